@@ -1,0 +1,12 @@
+"""Acoustics and vibration for FEniCSx/DOLFINx.
+
+The public interface is what this module, `fxacoustics.shapes` and `fxacoustics.forms` export.
+Every other module is internal. Names load on first use, from the list in `__init__.pyi`, so that
+work which needs no DOLFINx does not wait for it.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

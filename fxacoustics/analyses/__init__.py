@@ -1,0 +1,1 @@
+"""Analyses say what to find, for any model to which they apply."""

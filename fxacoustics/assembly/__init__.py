@@ -1,0 +1,1 @@
+"""From forms to matrices: C generation, the compile cache and the scatter."""

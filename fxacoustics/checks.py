@@ -1,0 +1,75 @@
+"""Validation of users' numbers and choices, and the size limits."""
+
+import math
+import numbers
+from collections.abc import Collection
+
+import psutil
+
+from fxacoustics.errors import InputError, LimitError
+
+MAX_CELLS = 200_000_000
+MAX_MODES = 5_000
+MAX_RANK_NONZEROS = 2**31 - 1  # the solvers index with 32 bits
+
+
+def positive(name: str, value: object) -> float:
+    """Return `value` as a float, if it is a finite real number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < value < math.inf:  # type: ignore[operator]
+        raise InputError(f"{name} must be a positive, finite number, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """Return `value` as an int, if it is a whole number within the bounds."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+
+
+def one_of[T](name: str, value: T, choices: Collection[T]) -> T:
+    """Return `value`, if it is among the choices."""
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def require_cells(count: float, what: str) -> None:
+    """Refuse a mesh that is past the cell limit or the memory, before it is made."""
+    if count > MAX_CELLS:
+        raise LimitError(
+            f"{what} has about {count:.3g} cells, and the limit is {MAX_CELLS:,}. "
+            "Use a coarser mesh, and check the length unit."
+        )
+    require_memory(600 * count, f"{what}, with about {count:.3g} cells,")
+
+
+def require_memory(size: float, what: str, remedy: str = "Use a coarser mesh.") -> None:
+    """Refuse work that needs `size` more bytes than are free, before the system kills it."""
+    if size < 2**24:
+        return
+    free = _free_memory()
+    if size > free:
+        raise LimitError(
+            f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. "
+            + remedy
+        )
+
+
+def _free_memory() -> float:
+    """The least of what the machine, the container and `ulimit -v` leave, in bytes."""
+    process = psutil.Process()
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(limit - used.vms)
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            with open(path) as file:
+                free.append(int(file.read()) - used.rss)
+        except (OSError, ValueError):
+            continue
+    return max(min(free), 0)

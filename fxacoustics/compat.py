@@ -1,0 +1,62 @@
+"""DOLFINx and Gmsh, imported safely. Import them from here, never directly."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+from fxacoustics.errors import SetupError
+
+GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1"
+
+dolfinx: Any
+MPI: Any
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("dolfinx", "MPI"):
+        return _stack()[name]
+    raise AttributeError(name)
+
+
+@functools.cache
+def _stack() -> dict[str, Any]:
+    # The wheel's bootstrap must load MPI before any compiled module.
+    with contextlib.suppress(ModuleNotFoundError):
+        import dolfinx_solver  # noqa: F401
+    try:
+        import dolfinx
+        from mpi4py import MPI
+    except ImportError as error:
+        raise SetupError(
+            f"DOLFINx 0.11 does not load ({error}). It installs with fxacoustics on Linux x86-64; "
+            "elsewhere, start from conda's fenics-dolfinx or the dolfinx/dolfinx image."
+        ) from None
+    return {"dolfinx": dolfinx, "MPI": MPI}
+
+
+@contextlib.contextmanager
+def gmsh_model() -> Iterator[Any]:
+    """Give the `gmsh` module with a new, silent model, and leave a user's own models alone."""
+    try:
+        import gmsh
+    except OSError as error:
+        raise SetupError(
+            f"Gmsh does not load ({error}). On Debian or Ubuntu, run: "
+            f"sudo apt-get install {GMSH_PACKAGES}"
+        ) from None
+    theirs = gmsh.model.getCurrent() if gmsh.isInitialized() else None
+    if theirs is None:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    terminal = gmsh.option.getNumber("General.Terminal")
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.add("fxacoustics")
+    try:
+        yield gmsh
+    finally:
+        if theirs is None:
+            gmsh.finalize()
+        else:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(theirs)
+            gmsh.option.setNumber("General.Terminal", terminal)

@@ -1,0 +1,1 @@
+"""Meshes with named regions, and the spaces and fields on them."""

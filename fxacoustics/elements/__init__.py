@@ -1,0 +1,1 @@
+"""Reference cells, custom Basix elements and their quadrature rules."""

@@ -1,0 +1,37 @@
+"""The errors that a user can cause. Each message names the cause and the remedy."""
+
+
+class Error(Exception):
+    """The base of every error that fxacoustics raises on purpose."""
+
+
+class InputError(Error, ValueError):
+    """An argument is missing, non-physical, or at odds with another."""
+
+
+class RegionError(InputError):
+    """A region is unknown, empty, or of the wrong kind."""
+
+
+class FileError(Error):
+    """A file cannot be read or written."""
+
+
+class MeshError(Error):
+    """A mesh cannot be solved on."""
+
+
+class LimitError(Error):
+    """A problem is past a size limit, or too large for the memory."""
+
+
+class SolverError(Error):
+    """A solver found no answer that it can vouch for."""
+
+
+class SetupError(Error):
+    """The installation lacks something, such as a compiler or a system library."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result was computed, but there is a stated reason to doubt it."""

@@ -1,0 +1,1 @@
+"""File formats. They take and give plain arrays and domains."""

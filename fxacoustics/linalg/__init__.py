@@ -1,0 +1,1 @@
+"""Factorizations and eigensolvers: the only home of PETSc, SLEPc and PARDISO."""

@@ -1,0 +1,1 @@
+"""Results know their own error, and can plot and save themselves."""

@@ -1,0 +1,60 @@
+"""A table that prints on a terminal, shows in a notebook and saves as CSV."""
+
+import csv
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.io.atomic import PathLike, replacing
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes:
+        columns: Values by heading.
+        formats: Display formats by heading, such as ".3f". Files hold every digit.
+        note: A line shown under the table.
+    """
+
+    columns: Mapping[str, Sequence[Any] | np.ndarray]
+    formats: Mapping[str, str] = field(default_factory=dict)
+    note: str = ""
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        cells = [
+            [heading, *(format(value, self.formats.get(heading, "")) for value in values)]
+            for heading, values in self.columns.items()
+        ]
+        return list(zip(*cells, strict=True))
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*lines, self.note]).rstrip()
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for number, row in enumerate(self._rows())
+            for tag in ["td" if number else "th"]
+        )
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table>{body}</table><p>{html.escape(self.note)}</p>"
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as CSV, in UTF-8."""
+        rows = [tuple(self.columns), *zip(*self.columns.values(), strict=True)]
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from reading text as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
