@@ -1,0 +1,22 @@
+"""Sound in a fluid at rest: ∇·(∇p/ρ) + ω²p/(ρc²) = 0, or (K − ω²M) p = 0."""
+
+from ufl import Form, Measure, grad, inner
+from ufl.core.expr import Expr
+
+
+def stiffness(p: Expr, q: Expr, rho: Expr, dx: Measure) -> Form:
+    """Kinetic energy of the sound field: ∫ ∇p·∇q̄ / ρ dx."""
+    return inner(grad(p), grad(q)) / rho * dx
+
+
+def mass(p: Expr, q: Expr, rho: Expr, c: Expr, dx: Measure) -> Form:
+    """Potential energy of the sound field: ∫ p q̄ / (ρc²) dx."""
+    return inner(p, q) / (rho * c**2) * dx
+
+
+def transverse(p: Expr, q: Expr, rho: Expr, wavenumber: Expr, dx: Measure) -> Form:
+    """Stiffness from a dimension that is not meshed: ∫ κ² p q̄ / ρ dx.
+
+    κ is nπ/a across a prism of width a, and m/r round an axis.
+    """
+    return wavenumber**2 * inner(p, q) / rho * dx

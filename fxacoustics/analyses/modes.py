@@ -1,0 +1,105 @@
+"""Undamped modes."""
+
+import math
+
+import numpy as np
+
+from fxacoustics.checks import MAX_MODES, positive, whole
+from fxacoustics.errors import InputError, LimitError
+from fxacoustics.linalg.spectrum import Spectrum, lowest_eigenpairs
+from fxacoustics.models.base import Model
+from fxacoustics.results.modes import Modes
+
+
+def solve_modes(
+    model: Model,
+    count: int | None = None,
+    *,
+    fmax: float | None = None,
+    verify: bool = True,
+    tolerance: float = 1e-8,
+    backend: str | None = None,
+) -> Modes:
+    """Find a model's lowest undamped modes, rigid ones included. Collective.
+
+    Args:
+        model: Any model with a stiffness and a mass.
+        count: How many; 10 if `fmax` is not given either.
+        fmax: Find all modes up to this frequency, in Hz.
+        verify: Whether to prove, by an inertia count, that none was missed. That costs one more
+            factorization.
+        tolerance: The relative residual to reach, where round-off allows it.
+        backend: "pardiso" or "petsc". By default PARDISO, where MKL loads and there is one rank.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"solve_modes takes a model, such as fx.Cavity, not {type(model).__name__}.")
+    if count is not None and fmax is not None:
+        raise InputError("Give either count or fmax, not both.")
+    limit = None
+    if fmax is None:
+        count = whole("count", 10 if count is None else count, 1, MAX_MODES)
+    else:
+        limit = (2 * math.pi * min(positive("fmax", fmax), 1e100)) ** 2
+    if not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
+        raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance!r}.")
+
+    free = model.constraints
+    mass = free.matrix(model.mass)
+    families: list[Spectrum] = []
+    for stiffness in model.modal_stiffnesses():
+        if np.iscomplexobj(stiffness.local.data) or np.iscomplexobj(mass.local.data):
+            raise InputError("Undamped modes need a real stiffness and a real mass.")
+        spectrum = lowest_eigenpairs(
+            free.matrix(stiffness),
+            mass,
+            count=None if families else count,
+            limit=limit,
+            verify=verify,
+            tolerance=tolerance,
+            backend=backend,
+        )
+        families.append(spectrum)
+        values = np.concatenate([family.pairs.values for family in families])
+        if not len(spectrum.pairs):
+            break
+        if count is not None:
+            limit = np.sort(values)[count - 1] * (1 - 1e-6)  # a later family matters only below it
+        elif len(values) > MAX_MODES:
+            raise LimitError(f"The band holds more than {MAX_MODES:,} modes. Lower fmax.")
+    return _merged(model, families, count)
+
+
+def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
+    values = np.concatenate([family.pairs.values for family in families])
+    kept = np.argsort(values, kind="stable")[:count]
+    vectors = np.hstack([family.pairs.vectors for family in families])[:, kept]
+    properties = {}
+    if model.width is not None:
+        orders = np.repeat(np.arange(len(families)), [len(family.pairs) for family in families])
+        properties["order"] = orders[kept]
+    notes = model.modal_notes()
+    if len(families) == 1 and families[0].twins:
+        notes.append(f"The last frequency has {families[0].twins} more past the count.")
+    return Modes(
+        frequencies=np.sqrt(values[kept]) / (2 * math.pi),
+        residuals=np.concatenate([family.pairs.residuals for family in families])[kept],
+        verified=all(family.verified for family in families),
+        space=model.space,
+        vectors=model.constraints.expand(_signed(model, vectors)),
+        quantity=model.quantity,
+        properties=properties,
+        width=model.width,
+        notes=tuple(notes),
+    )
+
+
+def _signed(model: Model, vectors: np.ndarray) -> np.ndarray:
+    """Fix each sign by the geometry, so that it depends on neither the solver nor the ranks."""
+    space, free = model.space, model.constraints
+    low, high = model.domain.bounds
+    x = space.coordinates[: space.node_layout.owned, : len(low)]
+    # Any weight will do that has no symmetry.
+    weight = 1 / (0.1 + (x - low) @ np.sqrt([2, 3, 5][: len(low)]) / (high - low).max())
+    weights = np.outer(weight, np.sqrt(np.arange(1, space.components + 1))).ravel()
+    vectors *= np.where(free.free.inner(free.vector(weights), vectors) < 0, -1, 1)
+    return vectors

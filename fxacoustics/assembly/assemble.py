@@ -1,0 +1,69 @@
+"""Assemble integrals into matrices, vectors and numbers. All of it is collective."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.assembly.batch import Batch, batches
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.assembly.pattern import pattern_of, whole_pattern
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.domain.space import Space
+from fxacoustics.parallel import Array, together
+
+
+def compiled(space: Space, *integrals: Integral) -> list[Batch]:
+    """The batches of the integrals, on every part where this rank has cells of theirs."""
+
+    def each() -> Iterator[Batch]:
+        for integral in integrals:
+            for number in range(len(space.kinds)):
+                site = Site(space, number, integral)
+                if len(site.cells):
+                    yield from batches(site, integral.form(site))
+
+    with together(space.domain.comm):
+        return list(each())
+
+
+def _scalar_type(space: Space, work: Sequence[Batch]) -> type:
+    mine = any(np.iscomplexobj(batch.coefficients) for batch in work)
+    return complex if space.layout.sum(int(mine)) else float
+
+
+def assemble_matrix(space: Space, *integrals: Integral) -> Matrix:
+    """The sum of bilinear forms. It is real unless a form or its data is complex."""
+    return scatter_matrix(space, compiled(space, *integrals))
+
+
+def scatter_matrix(space: Space, work: Sequence[Batch]) -> Matrix:
+    """The sum of compiled batches."""
+    dtype = _scalar_type(space, work)
+    with together(space.domain.comm):
+        if 2 * sum(len(batch.cells) for batch in work) > sum(map(len, space.nodes)):
+            pattern = whole_pattern(space)
+        else:
+            pattern = pattern_of(space, [batch.nodes for batch in work])
+        data: Array = np.zeros(len(pattern.indices))
+        for batch in sorted(work, key=lambda batch: np.iscomplexobj(batch.coefficients)):
+            data = data.astype(batch.coefficients.dtype, copy=False)
+            batch.scatter(pattern, data)
+    arrays = (data.astype(dtype, copy=False), pattern.indices, pattern.indptr)
+    return Matrix(scipy.sparse.csr_array(arrays, (space.layout.local,) * 2), space.layout)
+
+
+def assemble_vector(space: Space, *integrals: Integral) -> Array:
+    """The sum of linear forms, as an owned vector."""
+    work = compiled(space, *integrals)
+    local: Array = np.zeros((space.node_layout.local, space.components), _scalar_type(space, work))
+    for batch in work:
+        nodes = batch.nodes
+        np.add.at(local, nodes, batch.tensors().reshape(*nodes.shape, space.components))
+    return space.layout.reduce(local.ravel())
+
+
+def assemble_scalar(space: Space, *integrals: Integral) -> Any:
+    """The sum of forms that have no arguments."""
+    return space.layout.sum(sum(b.tensors().sum().item() for b in compiled(space, *integrals)))

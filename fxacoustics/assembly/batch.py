@@ -1,0 +1,151 @@
+"""A kernel with the cells and the data that it runs on, and the threaded loops over them."""
+
+import ctypes
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+
+from fxacoustics.assembly.cache import packaged_library
+from fxacoustics.assembly.kernels import compile_form
+from fxacoustics.assembly.pattern import Pattern
+from fxacoustics.assembly.site import Site
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array, thread_count
+
+
+class _Batch(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("kernel", "cells", "facets", "geometry")),
+        *((name, ctypes.c_void_p) for name in ("x", "constants", "coefficients")),
+        *((name, ctypes.c_int64) for name in ("geometry_nodes", "stride", "tensor_size")),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One UFCx kernel on some cells of one part. Its scalar type is that of `coefficients`.
+
+    Attributes:
+        space: The space of the form's arguments.
+        number: The part's place in the domain.
+        kernel: The kernel's address.
+        rank: The number of arguments: 2 for a matrix.
+        cells: The cells.
+        facets: Each cell's local facet, or zeros.
+        constants: What the kernel reads as c.
+        coefficients: What it reads as w, one row for each cell.
+    """
+
+    space: Space
+    number: int
+    kernel: int
+    rank: int
+    cells: Indices
+    facets: Indices
+    constants: Array
+    coefficients: Array
+
+    @property
+    def nodes(self) -> Indices:
+        """Each cell's local nodes."""
+        return self.space.nodes[self.number][self.cells]
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self.space.nodes[self.number].shape[1] * self.space.components,) * self.rank
+
+    def _struct(self) -> Any:
+        part, dtype = self.space.domain.parts[self.number], self.coefficients.dtype
+        width = dtype.itemsize // 8
+        arrays = [np.ascontiguousarray(a, np.int32) for a in (self.cells, self.facets, part.cells)]
+        arrays += [part.x, *(np.ascontiguousarray(a, dtype) for a in (self.constants, self.coefficients))]
+        sizes = (part.cells.shape[1], width * self.coefficients.shape[1], width * int(np.prod(self._shape)))
+        struct = _Batch(self.kernel, *(array.ctypes.data for array in arrays), *sizes)
+        struct.arrays = arrays  # keeps them alive
+        return ctypes.byref(struct)
+
+    def tensors(self) -> Array:
+        """Each cell's tensor, shape (cells, *unknowns)."""
+        result = np.empty((len(self.cells), *self._shape), self.coefficients.dtype)
+        struct = self._struct()
+        self._split(len(result), lambda *span: _call("fx_tabulate", struct, *span, result))
+        return result
+
+    def scatter(self, pattern: Pattern, data: Array) -> None:
+        """Add each cell's matrix to the entries `data` of a pattern."""
+        struct, width = self._struct(), data.itemsize // 8
+        dofmap = np.ascontiguousarray(self.space.nodes[self.number], np.int32)
+        head = (struct, len(self.cells), dofmap, dofmap.shape[1], self.space.components, width)
+
+        def add(first: int, last: int) -> None:
+            if _call("fx_scatter", *head, first, last, *pattern.between_nodes, data):
+                raise MemoryError
+
+        self._split(self.space.node_layout.local, add)
+
+    def _split(self, count: int, work: Callable[[int, int], object]) -> None:
+        threads = min(thread_count(), len(self.cells) // 500 + 1)
+        spans = list(itertools.pairwise(count * i // threads for i in range(threads + 1)))
+        _library()
+        with ThreadPoolExecutor(threads) as pool:
+            list((pool.map if threads > 1 else map)(lambda span: work(*span), spans))
+
+
+def _library() -> ctypes.CDLL:
+    return packaged_library(Path(__file__).with_name("loops.c"))
+
+
+def _call(name: str, *arguments: Any) -> int:
+    def passed(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return ctypes.c_void_p(value.ctypes.data)
+        return ctypes.c_int64(value) if isinstance(value, int) else value
+
+    return getattr(_library(), name)(*map(passed, arguments))
+
+
+def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
+    """Compile a site's form, in real arithmetic unless it holds a complex number."""
+    if form.empty():
+        return
+    expected = "cell" if site.facets is None else "exterior_facet"
+    if any(i.integral_type() != expected or i.subdomain_id() != "everywhere" for i in form.integrals()):
+        raise InputError("A form must be integrated with its site's measure, and no other.")
+    values = {symbol: _values(site, symbol) for symbol in (*form.constants(), *form.coefficients())}
+    literals = ufl.algorithms.extract_type(form, ufl.classes.ComplexValue)
+    dtype = np.result_type(complex if literals else float, *values.values())
+    kernels = compile_form(form, dtype)
+    constants = np.concatenate([np.zeros(0), *(values[symbol] for symbol in form.constants())])
+    columns = [values[form.coefficients()[position]] for position in kernels.positions]
+    coefficients = np.hstack([np.zeros((len(site.cells), 0)), *columns], dtype=dtype)
+    facets = np.zeros_like(site.cells) if site.facets is None else site.facets
+    shapes = basix.cell.subentity_types(site.part.kind.cell)[-1 if site.facets is None else -2]
+    for shape, kernel in kernels.addresses.items():
+        rows: Any = slice(None)
+        if len(kernels.addresses) > 1:  # a prism's triangles and quadrilaterals
+            rows = np.array([each == shape for each in shapes])[facets]
+        where = (site.cells[rows], facets[rows])
+        rank = len(form.arguments())
+        yield Batch(site.space, site.number, kernel, rank, *where, constants, coefficients[rows])
+
+
+def _values(site: Site, symbol: Any) -> Array:
+    """The numbers behind one of the site's symbols, or a DOLFINx Constant or Function."""
+    if symbol in site.data:
+        return site.data[symbol]
+    if isinstance(symbol, ufl.Constant):
+        values = np.ravel(symbol.value)
+    else:
+        dofmap = symbol.function_space.dofmap
+        values = symbol.x.array.reshape(-1, dofmap.bs)[dofmap.list[site.cells]]
+        values = values.reshape(len(site.cells), -1)
+    return values if values.imag.any() else values.real

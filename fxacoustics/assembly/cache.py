@@ -1,0 +1,99 @@
+"""Compile C for this processor, and cache the libraries safely across processes."""
+
+import atexit
+import contextlib
+import ctypes
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import ffcx.codegeneration
+import platformdirs
+
+from fxacoustics.errors import SetupError
+
+_NATIVE = "-mcpu=native" if platform.machine() in ("aarch64", "arm64") else "-march=native"
+_FLAGS = ("-std=gnu17", "-O3", _NATIVE, "-fno-math-errno", "-fPIC", "-shared")
+
+_loaded: dict[str, ctypes.CDLL] = {}
+
+
+def library(key: str, source: Callable[[], str], flags: tuple[str, ...] = ()) -> ctypes.CDLL:
+    """Load the library that `key` stands for, calling `source` for its C only if it is new."""
+    name = hashlib.sha256(repr((key, _FLAGS, flags, _machine())).encode()).hexdigest()[:32]
+    if name not in _loaded:
+        path = _folder() / f"{name}.so"
+        # The lock only saves work: a library is whole or absent, even if its maker is killed.
+        with path.with_suffix(".lock").open("a") as lock:
+            with contextlib.suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if not _intact(path):
+                _compile(source(), flags, path)
+        _loaded[name] = ctypes.CDLL(str(path))
+    return _loaded[name]
+
+
+@functools.cache
+def packaged_library(path: Path, flags: tuple[str, ...] = ()) -> ctypes.CDLL:
+    """Load a C file of this package."""
+    source = path.read_text(encoding="utf-8")
+    return library(source, lambda: source, flags)
+
+
+def _intact(path: Path) -> bool:
+    """Loading a damaged library would crash, so each ends with its own digest."""
+    data = path.read_bytes() if path.exists() else b""
+    return hashlib.sha256(data[:-32]).digest() == data[-32:]
+
+
+def _compile(source: str, flags: tuple[str, ...], target: Path) -> None:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    if not shutil.which(compiler[0]):
+        raise SetupError(
+            f"The C compiler {compiler[0]!r} is missing. On Debian or Ubuntu, run: "
+            "sudo apt-get install gcc libc6-dev"
+        )
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        code, built = Path(scratch, "kernel.c"), Path(scratch, "kernel.so")
+        code.write_text(source, encoding="utf-8")
+        include = f"-I{ffcx.codegeneration.get_include_path()}"
+        command = [*compiler, *_FLAGS, *flags, include, str(code), "-o", str(built), "-lm"]
+        run = subprocess.run(command, capture_output=True, text=True, check=False)
+        if run.returncode:
+            raise SetupError(f"The C compiler failed. It said: {run.stderr.strip()[-1000:]}")
+        data = built.read_bytes()
+        built.write_bytes(data + hashlib.sha256(data).digest())
+        os.replace(built, target)
+
+
+@functools.cache
+def _folder() -> Path:
+    """The user's cache, or a private folder for this process where that is read-only."""
+    folder = Path(os.environ.get("FXACOUSTICS_CACHE") or platformdirs.user_cache_dir("fxacoustics"))
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if folder.is_dir() and os.access(folder, os.W_OK):
+        return folder.absolute()
+    scratch = tempfile.mkdtemp(prefix="fxacoustics-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)
+
+
+@functools.cache
+def _machine() -> tuple[str, ...]:
+    """What tells processors apart, since a cluster's unlike nodes may share one cache."""
+    try:
+        with open("/proc/cpuinfo") as file:
+            traits = next(line for line in file if line.startswith(("flags", "Features")))
+    except (OSError, StopIteration):
+        traits = platform.node()
+    compiler = os.environ.get("CC", "")
+    return platform.machine(), traits, compiler, ffcx.codegeneration.get_signature()

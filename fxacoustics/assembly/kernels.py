@@ -1,0 +1,57 @@
+"""Turn a UFL form into C kernels."""
+
+import ctypes
+from dataclasses import dataclass
+
+import basix
+import ffcx
+import ffcx.compiler
+import numpy as np
+import ufl
+from numpy.typing import DTypeLike
+
+from fxacoustics.assembly.cache import library
+
+# FFCx's defaults would round its tables at 1e-6, which shows in zero modes and residuals.
+_OPTIONS = {"table_rtol": 1e-13, "table_atol": 1e-13}
+
+_ACCESSORS = """
+int fx_coefficients(void) {{ return form_fx_0->num_coefficients; }}
+int fx_position(int i) {{ return form_fx_0->original_coefficient_positions[i]; }}
+int fx_kernels(void) {{ return form_fx_0->form_integral_offsets[interior_facet]; }}
+int fx_shape(int i) {{ return form_fx_0->form_integrals[i]->domain; }}
+void *fx_kernel(int i) {{ return (void *)form_fx_0->form_integrals[i]->tabulate_tensor_{scalar}; }}
+"""
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """A compiled form.
+
+    Attributes:
+        addresses: The UFCx kernel for each shape of cell or facet.
+        positions: Which of the form's coefficients the kernels read, in order.
+    """
+
+    addresses: dict[basix.CellType, int]
+    positions: list[int]
+
+
+def generate(form: ufl.Form, dtype: DTypeLike) -> str:
+    """The C source of a form's kernels."""
+    options = ffcx.get_options({**_OPTIONS, "scalar_type": np.dtype(dtype).name})
+    (_, source), _ = ffcx.compiler.compile_ufl_objects([form], options=options, namespace="fx")
+    return source
+
+
+def compile_form(form: ufl.Form, dtype: DTypeLike) -> Kernels:
+    """Compile a form of cell or facet integrals, or load it from the cache."""
+    accessors = _ACCESSORS.format(scalar=np.dtype(dtype).name)
+    versions = (ffcx.__version__, basix.__version__, ufl.__version__)
+    key = repr((form.signature(), accessors, _OPTIONS, versions))
+    code = library(key, lambda: generate(form, dtype) + accessors, ("-fcx-limited-range",))
+    code.fx_kernel.restype = ctypes.c_void_p
+    return Kernels(
+        {basix.CellType(code.fx_shape(i)): code.fx_kernel(i) for i in range(code.fx_kernels())},
+        [code.fx_position(i) for i in range(code.fx_coefficients())],
+    )

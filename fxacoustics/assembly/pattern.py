@@ -1,0 +1,56 @@
+"""The sparsity pattern of a space's matrices."""
+
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.checks import MAX_RANK_NONZEROS, require_memory
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import LimitError
+
+_whole: "weakref.WeakKeyDictionary[Space, Pattern]" = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """CSR row starts and sorted columns, between local nodes and between local unknowns."""
+
+    between_nodes: tuple[Indices, Indices]
+    indptr: Indices
+    indices: Indices
+
+
+def whole_pattern(space: Space) -> Pattern:
+    """The pattern of all cells. Matrices share it, so their sums need no merge."""
+    if space not in _whole:
+        _whole[space] = pattern_of(space, space.nodes)
+    return _whole[space]
+
+
+def pattern_of(space: Space, cells: list[Indices]) -> Pattern:
+    """The pattern that joins the nodes within each row of the given arrays."""
+    size, block = space.node_layout.local, space.components
+    # Even with eight cells round each entry, this much is needed.
+    require_memory(block**2 * sum(4 * c.size * c.shape[1] for c in cells), "Assembly")
+    widths = np.concatenate([[0], *(np.full(len(c), c.shape[1]) for c in cells)])
+    nodes = np.concatenate([np.zeros(0, np.int32), *(c.ravel() for c in cells)])
+    incidence = scipy.sparse.csr_array(
+        (np.ones(len(nodes), bool), nodes, np.cumsum(widths).astype(np.int32)),
+        shape=(len(widths) - 1, size),
+    )
+    graph = (incidence.T @ incidence).tocsr()  # the conversion sorts the columns
+    if graph.nnz * block**2 > MAX_RANK_NONZEROS:
+        raise LimitError(
+            f"The matrix has {graph.nnz * block**2:,} entries on one process, and the limit is "
+            f"{MAX_RANK_NONZEROS:,}. Run under mpiexec, or use a coarser mesh."
+        )
+    require_memory(28 * graph.nnz * block**2, "Assembly")
+    between_nodes = (graph.indptr.astype(np.int32), graph.indices.astype(np.int32, copy=False))
+    if block == 1:
+        return Pattern(between_nodes, *between_nodes)
+    blocks = np.ones((graph.nnz, block, block), bool)
+    full = scipy.sparse.bsr_array((blocks, *between_nodes[::-1]), shape=(size * block,) * 2).tocsr()
+    return Pattern(between_nodes, full.indptr, full.indices)

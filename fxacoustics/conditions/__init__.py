@@ -1,0 +1,1 @@
+"""Boundary conditions and loads: frozen, validated values in SI units."""

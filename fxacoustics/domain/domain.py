@@ -1,0 +1,282 @@
+"""A mesh with named regions."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.checks import require_cells
+from fxacoustics.compat import MPI, dolfinx
+from fxacoustics.domain.editing import keep_cells, tidy
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import face_keys
+from fxacoustics.domain.part import distribute, wrap_mesh
+from fxacoustics.domain.regions import (
+    Name,
+    Parts,
+    Regions,
+    Selection,
+    gather_grid,
+    listed,
+    scatter_regions,
+    tagged_regions,
+)
+from fxacoustics.domain.simplices import Simplices, subdivide
+from fxacoustics.domain.validity import check_grid
+from fxacoustics.errors import InputError, MeshError, RegionError
+from fxacoustics.parallel import Array, Comm, combine, on_root, together
+
+type Locator = Callable[[NDArray[np.float64]], Any]
+
+
+class Domain:
+    """A mesh in metres, with named cells, faces and nodes. Its methods are collective.
+
+    Args:
+        mesh: A DOLFINx mesh.
+        cell_tags: DOLFINx cell tags. Each value becomes a region.
+        facet_tags: DOLFINx facet tags. Each value becomes a region.
+        names: Tag values by name, or Gmsh's `physical_groups`. A value that has no name is
+            known by its number.
+    """
+
+    parts: Parts
+    named: Regions
+
+    def __init__(
+        self,
+        mesh: Any,
+        cell_tags: Any = None,
+        facet_tags: Any = None,
+        names: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(mesh, dolfinx.mesh.Mesh):
+            raise InputError(
+                f"Domain takes a DOLFINx mesh, not {type(mesh).__name__}. "
+                "For a file, use fx.read_mesh."
+            )
+        part = wrap_mesh(mesh)
+        if 1 < part.kind.dim < mesh.geometry.dim:
+            raise MeshError("The mesh is a surface in space. Give a volume mesh, or one with gdim=2.")
+        with together(mesh.comm):
+            check_grid(Grid(part.nodes[:, : mesh.geometry.dim], {part.kind.name: part.cells}))
+        tags = [tag for tag in (cell_tags, facet_tags) if tag is not None]
+        self.parts, self.named = (part,), tagged_regions(part, tags, names or {})
+
+    @classmethod
+    def _of(cls, parts: Parts, named: Regions) -> "Domain":
+        domain = cls.__new__(cls)
+        domain.parts, domain.named = parts, named
+        return domain
+
+    def __repr__(self) -> str:
+        return f"<Domain: {self.dim}D; regions: {listed(self.regions)}>"
+
+    @property
+    def mesh(self) -> Any:
+        """The DOLFINx mesh.
+
+        A DOLFINx mesh has one cell type. Where the types are mixed, this is a copy cut into
+        simplices, for use with DOLFINx on one process; the solvers use the cells as they are.
+        """
+        return self.parts[0].mesh if len(self.parts) == 1 else self._simplices.part.mesh
+
+    @functools.cached_property
+    def _simplices(self) -> Simplices:
+        return subdivide(self.parts)
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The names of the regions."""
+        return tuple(self.named.names)
+
+    @property
+    def comm(self) -> Comm:
+        """The MPI communicator."""
+        return self.parts[0].mesh.comm
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the cells."""
+        return self.parts[0].kind.dim
+
+    @property
+    def cell_counts(self) -> dict[str, int]:
+        """The number of cells of each type, such as `{"wedge15": 240}`."""
+        return {part.kind.name: self.comm.allreduce(len(part)) for part in self.parts}
+
+    @property
+    def volume(self) -> float:
+        """The volume in m³; in 2D, the area."""
+        return self.comm.allreduce(sum(float(part.volumes.sum()) for part in self.parts))
+
+    @property
+    def bounds(self) -> NDArray[np.float64]:
+        """The least and the greatest coordinates, shape (2, dimension)."""
+        x = np.vstack([part.x for part in self.parts])[:, : self.parts[0].mesh.geometry.dim]
+        boxes = self.comm.allgather((x.min(0, initial=np.inf), x.max(0, initial=-np.inf)))
+        return np.array([np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]])
+
+    def mark(self, name: str, where: Locator) -> "Domain":
+        """Name the boundary faces whose corners all satisfy `where`.
+
+        Args:
+            name: The new region's name.
+            where: Takes coordinates of shape (3, n) and returns n booleans.
+
+        Returns:
+            A domain on the same mesh, with that region added.
+        """
+        faces = self._faces_within(self._test(where, [part.x for part in self.parts]))
+        return self._adding("faces", name, faces, len(faces))
+
+    def mark_cells(self, name: str, where: Locator) -> "Domain":
+        """Name the cells whose centres satisfy `where`, as `mark` names faces."""
+        cells = Selection.where(self._test(where, [part.centres for part in self.parts]))
+        return self._adding("cells", name, cells, len(cells))
+
+    def mark_nodes(self, name: str, where: Locator) -> "Domain":
+        """Name the nodes that satisfy `where`, as `mark` names faces."""
+        rows = tuple(map(np.flatnonzero, self._test(where, [part.x for part in self.parts])))
+        return self._adding("nodes", name, rows, sum(map(len, rows)))
+
+    def restrict(self, name: Name, *others: Name) -> "Domain":
+        """A domain of the named cell regions alone, with what lies in them of the other regions."""
+        keys = [self.named.resolve(region) for region in (name, *others)]
+        for key in keys:
+            select_cells(self, key)
+        grid = to_grid(self)
+
+        def kept() -> Grid:
+            assert grid is not None
+            return keep_cells(grid, np.concatenate([grid.cell_sets[key] for key in keys]))
+
+        return build_domain(kept, self.comm)
+
+    def _test(self, where: Locator, points: list[Array]) -> list[Array]:
+        with together(self.comm):
+            masks = [np.asarray(where(x.T.copy())) for x in points]
+            if any(m.dtype != bool or m.shape != (len(x),) for m, x in zip(masks, points, strict=True)):
+                raise InputError(
+                    "The test must take x of shape (3, n) and return n booleans, "
+                    "as in lambda x: x[0] < 1e-9."
+                )
+        return masks
+
+    def _adding(self, kind: str, name: str, region: Any, count: int) -> "Domain":
+        if not self.comm.allreduce(count):
+            low, high = self.bounds.tolist()
+            raise RegionError(
+                f"No {kind} pass the test for {name!r}. The mesh runs from {low} to {high}; "
+                "check the unit, and allow for round-off."
+            )
+        kept = {
+            field: {key: value for key, value in regions.items() if key != str(name)}
+            for field, regions in vars(self.named).items()
+        }
+        kept[kind][str(name)] = region
+        domain = Domain._of(self.parts, dataclasses.replace(self.named, **kept))
+        vars(domain).update({key: v for key, v in vars(self).items() if key.startswith("_")})
+        return domain
+
+    @functools.cached_property
+    def _outer(self) -> list[Array]:
+        """For each part, which facets lie on the boundary, shape (cells, facets)."""
+        keys = [face_keys(part.kind, part.corners) for part in self.parts]
+        flat = np.concatenate([key.ravel() for key in keys])
+        lone = combine(self.comm, flat, np.ones(len(flat), np.int8), np.add) == 1
+        pieces = np.split(lone, np.cumsum([key.size for key in keys])[:-1])
+        return [piece.reshape(key.shape) for piece, key in zip(pieces, keys, strict=True)]
+
+    def _faces_within(self, node_masks: Iterable[Array]) -> Selection:
+        return Selection.where(
+            outer & np.stack([mask[part.cells[:, f]].all(axis=1) for f in part.kind.faces], 1)
+            for part, outer, mask in zip(self.parts, self._outer, node_masks, strict=True)
+        )
+
+
+def build_domain(make: Callable[[], Grid], comm: Comm = None) -> Domain:
+    """Call `make` on rank 0, check the grid that it gives, and spread it over the ranks."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+
+    def checked() -> Grid:
+        grid = tidy(make())
+        require_cells(sum(map(len, grid.cells.values())), "The mesh")
+        check_grid(grid)
+        return grid
+
+    grid = on_root(comm, checked)
+    parts = distribute(comm, grid)
+    return Domain._of(parts, scatter_regions(comm, grid, parts))
+
+
+def to_grid(domain: Domain) -> Grid | None:
+    """The whole mesh on rank 0, and None elsewhere."""
+    return gather_grid(domain.comm, domain.parts, domain.named)
+
+
+def select_cells(domain: Domain, name: Name | None = None) -> Selection:
+    """A cell region, or all the cells."""
+    if name is None:
+        return Selection(tuple(np.arange(len(part), dtype=np.int32) for part in domain.parts))
+    key = domain.named.resolve(name)
+    if key not in domain.named.cells:
+        raise RegionError(
+            f"The region {key!r} holds no cells. Those that do: {listed(domain.named.cells)}."
+        )
+    return domain.named.cells[key]
+
+
+def select_faces(domain: Domain, name: Name | None = None) -> Selection:
+    """A face region, the boundary faces that a node region covers, or the whole boundary.
+
+    A face inside the mesh appears twice, once from each side.
+    """
+    if name is None:
+        return Selection.where(domain._outer)
+    key = domain.named.resolve(name)
+    if key in domain.named.faces:
+        return domain.named.faces[key]
+    if key in domain.named.nodes:
+        faces = domain._faces_within(node_masks(domain.parts, domain.named.nodes[key]))
+        if domain.comm.allreduce(len(faces)):
+            return faces
+    raise RegionError(
+        f"The region {key!r} holds no faces. Those that do: {listed(domain.named.faces)}."
+    )
+
+
+def node_masks(parts: Parts, rows: tuple[Indices, ...]) -> list[Array]:
+    """A node region as one mask over each part's `x`."""
+    return [np.isin(np.arange(len(part.x)), row) for part, row in zip(parts, rows, strict=True)]
+
+
+def assign_cells[T](domain: Domain, values: Mapping[Any, T], what: str) -> list[tuple[T, Selection]]:
+    """Give every cell exactly one value. The key `...` stands for the cells that are left."""
+    distinct: list[T] = []
+    owners = [np.full(len(part), -1) for part in domain.parts]
+    for name in sorted(values, key=lambda name: name is ...):
+        if values[name] not in distinct:
+            distinct.append(values[name])
+        number, clashes = distinct.index(values[name]), 0
+        if name is ...:
+            chosen = Selection.where(owner < 0 for owner in owners)
+        else:
+            chosen = select_cells(domain, name)
+        for owner, cells in zip(owners, chosen.cells, strict=True):
+            clashes += int(np.isin(owner[cells], (-1, number), invert=True).sum())
+            owner[cells] = number
+        if domain.comm.allreduce(clashes):
+            raise RegionError(
+                f"The region {name!r} overlaps one with another {what}. Name regions that do "
+                "not overlap; the key ... (Ellipsis) stands for all the other cells."
+            )
+    if bare := domain.comm.allreduce(sum(int((owner < 0).sum()) for owner in owners)):
+        raise RegionError(
+            f"{bare} cells have no {what}. The cell regions are: {listed(domain.named.cells)}; "
+            "the key ... (Ellipsis) stands for all the other cells."
+        )
+    return [(value, Selection.where(o == n for o in owners)) for n, value in enumerate(distinct)]

@@ -1,0 +1,79 @@
+"""Cut cells of any type into simplices that conform."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import point_keys
+from fxacoustics.domain.part import Part, distribute
+from fxacoustics.elements.cells import CellType, cell_type
+from fxacoustics.elements.nodal import basis
+from fxacoustics.parallel import Array, require_serial
+
+type Cuts = list[tuple[Indices, Indices]]
+
+
+def cut(kind: CellType, corners: Indices) -> tuple[Indices, Indices]:
+    """Join each cell's least corner to its far facets, each cut from its own least corner.
+
+    Neighbours then cut a shared facet alike.
+
+    Returns:
+        Each simplex's cell, and its local corners in that cell.
+    """
+    apex = corners.argmin(axis=1)
+    parents, pieces = [], []
+    for face in kind.faces:
+        cells = np.flatnonzero(~np.isin(apex, face))
+        halves = [np.tile(face, (len(cells), 1))]
+        if len(face) == 4:
+            rim = np.array(face)[[0, 1, 3, 2]]
+            least = corners[cells][:, rim].argmin(axis=1)[:, None]
+            halves = [rim[(least + steps) % 4] for steps in ([0, 1, 2], [0, 2, 3])]
+        parents += [cells] * len(halves)
+        pieces += [np.column_stack([apex[cells], half]) for half in halves]
+    return np.concatenate(parents), np.vstack(pieces)
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """A mixed mesh as one mesh of simplices, and the `cut` of each of its parts."""
+
+    part: Part
+    cuts: Cuts
+
+    def resample(self, fields: list[tuple[CellType, Array]], reference: Array) -> Array:
+        """Evaluate each part's nodal values (cells, nodes, components) in each simplex."""
+        return _resample(self.cuts, fields, reference)[self.part.cell_ids]
+
+
+def subdivide(parts: tuple[Part, ...]) -> Simplices:
+    """Cut every part. Curved and warped cells give curved simplices."""
+    comm, dim = parts[0].mesh.comm, parts[0].kind.dim
+    require_serial(comm, "The DOLFINx view of a mesh of mixed cell types")
+    degree = max(1 if part.affine else max(part.kind.degree, 2) for part in parts)
+    kind = cell_type("triangle" if dim == 2 else "tetrahedron", degree)
+    cuts = [cut(part.kind, part.corners) for part in parts]
+    corners = np.vstack(
+        [p.corners[cells[:, None], local] for p, (cells, local) in zip(parts, cuts, strict=True)]
+    )
+    x = _resample(cuts, [(part.kind, part.nodes[part.cells]) for part in parts], kind.nodes)
+    keys = point_keys(kind, corners, kind.nodes)
+    _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
+    grid = Grid(x.reshape(-1, 3)[first, :dim], {kind.name: cells.reshape(keys.shape)})
+    return Simplices(distribute(comm, grid)[0], cuts)
+
+
+def _resample(cuts: Cuts, fields: list[tuple[CellType, Array]], reference: NDArray) -> Array:
+    weights = np.column_stack([1 - reference.sum(axis=1), reference])
+    blocks = []
+    for (cells, local), (kind, values) in zip(cuts, fields, strict=True):
+        patterns, which = np.unique(local, axis=0, return_inverse=True)
+        block = np.empty((len(cells), len(reference), values.shape[2]), values.dtype)
+        for number, pattern in enumerate(patterns):
+            chosen = which == number
+            block[chosen] = basis(kind, weights @ kind.nodes[pattern]) @ values[cells[chosen]]
+        blocks.append(block)
+    return np.concatenate(blocks)

@@ -1,0 +1,106 @@
+"""Fields on a whole mesh as plain arrays: what files and figures are made from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxacoustics.domain.domain import build_domain, to_grid
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import point_keys
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.cells import CELL_TYPES, CellType
+from fxacoustics.elements.nodal import basis
+from fxacoustics.parallel import Array, Comm
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """Fields and their mesh on one process, numbered alike however many ranks made them.
+
+    Attributes:
+        grid: The mesh.
+        kinds: For each cell type of the grid, the field's node layout.
+        nodes: For each cell type, each cell's rows of `values`.
+        values: Shape (nodes, components, fields).
+    """
+
+    grid: Grid
+    kinds: dict[str, CellType]
+    nodes: dict[str, Indices]
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The same reference points in some cells of one type."""
+
+    name: str
+    cells: Indices
+    reference: Array
+
+
+def sample(snapshot: Snapshot, patches: list[Patch]) -> tuple[Array, Array, list[Indices]]:
+    """Evaluate the geometry and the fields, once at each distinct point.
+
+    Returns:
+        The points, shape (n, 3); the values, shape (n, components, fields); and for each patch
+        the rows of both, shape (cells, reference points).
+    """
+    grid = snapshot.grid
+    keys = [point_keys(CELL_TYPES[p.name], grid.cells[p.name][p.cells], p.reference) for p in patches]
+    numbers = _by_first_use(keys)
+    count = max(int(rows.max(initial=-1)) for rows in numbers) + 1
+    points = np.zeros((count, 3))
+    values = np.zeros((count, *snapshot.values.shape[1:]), snapshot.values.dtype)
+    for patch, rows in zip(patches, numbers, strict=True):
+        x = grid.points[grid.cells[patch.name][patch.cells]]
+        points[rows, : x.shape[2]] = basis(CELL_TYPES[patch.name], patch.reference) @ x
+        weights = basis(snapshot.kinds[patch.name], patch.reference)
+        nodes = snapshot.nodes[patch.name][patch.cells]
+        for component, field in np.ndindex(values.shape[1:]):
+            values[rows, component, field] = snapshot.values[nodes, component, field] @ weights.T
+    return points, values, numbers
+
+
+def _by_first_use(blocks: list[Array]) -> list[Indices]:
+    """Number the distinct entries of several arrays in the order of their first use."""
+    flat = np.concatenate([block.ravel() for block in blocks])
+    _, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
+    numbers = np.argsort(np.argsort(first))[inverse]
+    pieces = np.split(numbers, np.cumsum([block.size for block in blocks])[:-1])
+    return [piece.reshape(block.shape) for piece, block in zip(pieces, blocks, strict=True)]
+
+
+def gather(space: Space, values: Array) -> Snapshot | None:
+    """Collect one local field, or several in columns, on rank 0. The others get None."""
+    comm, layout = space.domain.comm, space.node_layout
+    grid = to_grid(space.domain)
+    nodal = values.reshape(layout.local, space.components, int(np.prod(values.shape[1:])))
+    pieces = [(p.cell_ids, layout.indices[n]) for p, n in zip(space.domain.parts, space.nodes, strict=True)]
+    ranks, owned = comm.gather(pieces), comm.gather(nodal[: layout.owned])
+    if grid is None:
+        return None
+    blocks = []
+    for part in zip(*ranks, strict=True):
+        ids, nodes = map(np.concatenate, zip(*part, strict=True))
+        blocks.append(nodes[np.argsort(ids)])
+    numbers = _by_first_use(blocks)
+    source = np.zeros(max(rows.max() for rows in numbers) + 1, np.int64)
+    for rows, block in zip(numbers, blocks, strict=True):
+        source[rows] = block
+    kinds, nodes = (dict(zip(grid.cells, each, strict=True)) for each in (space.kinds, numbers))
+    return Snapshot(grid, kinds, nodes, np.concatenate(owned)[source])
+
+
+def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:
+    """Undo `gather`, from a snapshot that every rank holds. The fields come back in columns."""
+    kinds = list(snapshot.kinds.values())
+    domain = build_domain(lambda: snapshot.grid, comm)
+    _, components, fields = snapshot.values.shape
+    space = Space(domain, kinds[0].degree, components, any(kind.serendipity for kind in kinds))
+    values = np.zeros((space.node_layout.local, components, fields), snapshot.values.dtype)
+    for part, nodes in zip(domain.parts, space.nodes, strict=True):
+        name = part.kind.name
+        rows = snapshot.nodes[name][part.cell_ids - snapshot.grid.offsets[name]]
+        values[nodes] = snapshot.values[rows]
+    return space, values.reshape(space.layout.local, fields)

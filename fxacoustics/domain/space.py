@@ -1,0 +1,180 @@
+"""A continuous nodal space on a domain of any cell types."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from fxacoustics.checks import whole
+from fxacoustics.compat import dolfinx
+from fxacoustics.domain.domain import Domain, node_masks, select_faces
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.keys import point_keys
+from fxacoustics.domain.locate import as_points, locate
+from fxacoustics.domain.part import Part
+from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.elements.cells import CellType, cell_type
+from fxacoustics.elements.nodal import Element, basis, face_nodes, nodal_element, supports
+from fxacoustics.parallel import Array, Layout, number_keys
+
+
+class Space:
+    """Fields with `components` values at each node. Its methods are collective.
+
+    A field is a local array (see `Layout`), with each node's components side by side. Further
+    axes hold further fields.
+
+    Args:
+        domain: The mesh.
+        degree: 1, 2 or 3.
+        components: 1 for a scalar.
+        serendipity: At degree 2, whether quadrilateral faces lack a centre node. By default they
+            do where there are prisms, so that PR15 conforms with its neighbours.
+
+    Attributes:
+        kinds: The field's node layout on each part.
+        nodes: For each part, each cell's local node numbers.
+        node_layout: How the nodes are spread over the ranks.
+        layout: How the unknowns are.
+    """
+
+    def __init__(
+        self, domain: Domain, degree: int, components: int = 1, serendipity: bool | None = None
+    ) -> None:
+        self.domain, self.components = domain, components
+        self.degree = whole("degree", degree, 1, 3)
+        if serendipity is None:
+            serendipity = any(part.kind.shape == "prism" for part in domain.parts)
+        self.kinds = [cell_type(part.kind.shape, self.degree, serendipity) for part in domain.parts]
+        self.node_layout, self.nodes = self._number()
+        self.layout = self.node_layout.blocked(components)
+
+    def _number(self) -> tuple[Layout, list[Indices]]:
+        parts, comm = self.domain.parts, self.domain.comm
+        if len(parts) == 1 and _dolfinx_numbers(self.kinds[0]):
+            dofmap = self.function_space.dofmap
+            layout = Layout(comm, dofmap.index_map.size_local, np.array(dofmap.index_map.ghosts))
+            return layout, [dofmap.list[: len(parts[0])]]
+        keys = [point_keys(kind, part.corners, kind.nodes) for part, kind, _ in self._zip(parts)]
+        layout, numbers = number_keys(comm, np.concatenate([key.ravel() for key in keys]))
+        pieces = np.split(numbers, np.cumsum([key.size for key in keys])[:-1])
+        return layout, [piece.reshape(key.shape) for piece, key in zip(pieces, keys, strict=True)]
+
+    def _zip(self, items: Any) -> "zip[tuple[Part, CellType, Any]]":
+        return zip(self.domain.parts, self.kinds, items, strict=True)
+
+    def element(self, number: int) -> Element:
+        """The UFL element on one part."""
+        return self._blocked(nodal_element(self.kinds[number]))
+
+    def _blocked(self, element: Element) -> Element:
+        if self.components == 1:
+            return element
+        return basix.ufl.blocked_element(element, shape=(self.components,))
+
+    @functools.cached_property
+    def function_space(self) -> Any:
+        """The DOLFINx space on `domain.mesh` that `function` fills."""
+        mesh, kind = self.domain.mesh, self.kinds[0]
+        if len(self.kinds) > 1:
+            kind = cell_type(mesh.topology.cell_name(), self.degree)
+        element = nodal_element(kind)
+        if not _dolfinx_numbers(kind):
+            variant = basix.LagrangeVariant.equispaced
+            element = basix.ufl.element("DG", kind.shape, kind.degree, lagrange_variant=variant)
+        return dolfinx.fem.functionspace(mesh, self._blocked(element))
+
+    def function(self, values: Array, name: str = "f") -> Any:
+        """A field as a DOLFINx Function, in a scalar type that DOLFINx's own forms accept."""
+        space = self.function_space
+        dtype = np.result_type(values, dolfinx.default_scalar_type)
+        function = dolfinx.fem.Function(space, name=name, dtype=dtype)
+        nodal, target = (a.reshape(-1, self.components) for a in (values, function.x.array))
+        if len(self.kinds) > 1:
+            fields = [(kind, nodal[nodes]) for _, kind, nodes in self._zip(self.nodes)]
+            points = space.element.interpolation_points
+            target[space.dofmap.list] = self.domain._simplices.resample(fields, points)
+        elif _dolfinx_numbers(self.kinds[0]):
+            target[:] = nodal
+        else:
+            target[space.dofmap.list[: len(self.nodes[0])]] = nodal[self.nodes[0]]
+            function.x.scatter_forward()
+        return function
+
+    @functools.cached_property
+    def coordinates(self) -> NDArray[np.float64]:
+        """Where the local nodes lie, shape (nodes, 3)."""
+        x = np.full((self.node_layout.local, 3), -np.inf)
+        for part, kind, nodes in self._zip(self.nodes):
+            x[nodes] = part.map(kind.nodes)
+        return self.node_layout.expand(self.node_layout.reduce(x, np.maximum))
+
+    def interpolate(self, function: Callable[[Array], Any]) -> Array:
+        """The field of a function of x, shape (3, n), that returns shape (components, n)."""
+        x = self.coordinates
+        return np.broadcast_to(function(x.T.copy()), (self.components, len(x))).T.ravel().copy()
+
+    def nodes_in(self, chosen: Selection) -> NDArray[np.bool_]:
+        """A local mask of the nodes in some cells or facets."""
+        mask = np.zeros(self.node_layout.local, bool)
+        for number, (_, kind, nodes) in enumerate(self._zip(self.nodes)):
+            nodes = nodes[chosen.cells[number]]
+            if chosen.facets is not None:
+                nodes = nodes[face_nodes(kind)[chosen.facets[number]]]
+            mask[nodes] = True
+        return self._agree(mask)
+
+    def nodes_on(self, name: Name) -> NDArray[np.bool_]:
+        """A local mask of a region's nodes: those of its faces, or else its nodes or cells."""
+        named = self.domain.named
+        key = named.resolve(name)
+        if key in named.faces or key not in named.nodes:
+            return self.nodes_in({**named.cells, **named.faces}[key])
+        outer = self.nodes_in(select_faces(self.domain))
+        mask = np.zeros(self.node_layout.local, bool)
+        members = node_masks(self.domain.parts, named.nodes[key])
+        for (part, kind, nodes), member in zip(self._zip(self.nodes), members, strict=True):
+            listed = member[part.cells]
+            missing = ~listed[:, : kind.corners]
+            # A node that the mesh lacks belongs if its corners do, unless it bridges the inside.
+            spanned = ~(missing @ supports(kind).T)
+            chosen = spanned & (outer[nodes] | ~missing.any(axis=1, keepdims=True))
+            ours, theirs = np.nonzero(np.isclose(kind.nodes[:, None], part.kind.nodes).all(axis=2))
+            chosen[:, ours] = listed[:, theirs]
+            mask[nodes[chosen]] = True
+        return self._agree(mask)
+
+    def _agree(self, mask: Array) -> Array:
+        return self.node_layout.expand(self.node_layout.reduce(mask, np.logical_or))
+
+    def sampler(self, points: ArrayLike, strict: bool = True) -> scipy.sparse.csr_array:
+        """The matrix from local nodes to values at points; each row is filled on one rank.
+
+        Its transpose spreads point loads. Unless `strict`, a point outside has an empty row.
+        """
+        shape = (len(as_points(points, self.domain.dim)), self.node_layout.local)
+        matrix = scipy.sparse.csr_array(shape)
+        found = locate(self.domain, points, strict)
+        for kind, nodes, hits in zip(self.kinds, self.nodes, found, strict=True):
+            if len(hits.points):
+                places = (np.repeat(hits.points, nodes.shape[1]), nodes[hits.cells].ravel())
+                weights = basis(kind, hits.reference).ravel()
+                matrix += scipy.sparse.csr_array((weights, places), shape=shape)
+        return matrix
+
+    def evaluate(self, values: Array, points: ArrayLike) -> Array:
+        """Fields at points, shape (points, *fields), and then components if there are several."""
+        sampler, fields = self.sampler(points), values.shape[1:]
+        width = self.components * int(np.prod(fields))
+        result = self.layout.sum(sampler @ values.reshape(sampler.shape[1], width))
+        result = result.reshape(len(result), self.components, *fields)
+        return result[:, 0] if self.components == 1 else np.moveaxis(result, 1, -1)
+
+
+def _dolfinx_numbers(kind: CellType) -> bool:
+    """DOLFINx cannot orient several nodes on an edge where a cell has two shapes of face."""
+    return kind.degree < 3 or kind.shape not in ("prism", "pyramid")

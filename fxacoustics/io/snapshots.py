@@ -1,0 +1,41 @@
+"""A snapshot as the header and the arrays of an archive."""
+
+from typing import Any
+
+from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.snapshot import Snapshot
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.io.archive import Arrays
+
+_SETS = ("cell_sets", "face_sets", "node_sets")
+
+
+def pack_snapshot(snapshot: Snapshot) -> tuple[dict[str, Any], Arrays]:
+    """The header entries and arrays that hold a mesh and its fields."""
+    grid = snapshot.grid
+    header: dict[str, Any] = {"cells": {name: kind.name for name, kind in snapshot.kinds.items()}}
+    arrays = {"points": grid.points, "values": snapshot.values}
+    for name, kind in snapshot.kinds.items():
+        arrays |= {f"cells_{name}": grid.cells[name], f"nodes_{name}": snapshot.nodes[name]}
+        # The file states its own node order, so it outlives a change in Basix's.
+        arrays |= {f"layout_{each.name}": each.nodes for each in (CELL_TYPES[name], kind)}
+    for group in _SETS:
+        header[group] = list(getattr(grid, group))
+        arrays |= {f"{group}_{i}": ids for i, ids in enumerate(getattr(grid, group).values())}
+    return header, arrays
+
+
+def unpack_snapshot(header: dict[str, Any], arrays: Arrays) -> Snapshot:
+    """Undo `pack_snapshot`."""
+
+    def ordered(key: str, kind: str) -> Any:
+        return arrays[key][:, CELL_TYPES[kind].order(arrays[f"layout_{kind}"])]
+
+    kinds = header["cells"]
+    sets = [{name: arrays[f"{g}_{i}"] for i, name in enumerate(header[g])} for g in _SETS]
+    return Snapshot(
+        Grid(arrays["points"], {name: ordered(f"cells_{name}", name) for name in kinds}, *sets),
+        {name: CELL_TYPES[kind] for name, kind in kinds.items()},
+        {name: ordered(f"nodes_{name}", kind) for name, kind in kinds.items()},
+        arrays["values"],
+    )

@@ -1,0 +1,86 @@
+"""Write fields for ParaView, on cells of their own order."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.domain.snapshot import Patch, Snapshot, sample
+from fxacoustics.domain.validity import orientations
+from fxacoustics.elements.cells import CELL_TYPES, CellType, cell_type
+from fxacoustics.errors import FileError
+from fxacoustics.io.atomic import PathLike, replacing
+from fxacoustics.parallel import Array
+
+VTK_TYPES = {
+    **{"line2": 3, "line3": 21, "line4": 68, "tri3": 5, "tri6": 22, "tri10": 69},
+    **{"quad4": 9, "quad8": 23, "quad9": 28, "quad16": 70, "tet4": 10, "tet10": 24, "tet20": 71},
+    **{"pyramid5": 14, "pyramid13": 27, "wedge6": 13, "wedge15": 26, "wedge18": 32, "wedge40": 73},
+    **{"hex8": 12, "hex20": 25, "hex27": 29, "hex64": 72},
+}
+
+
+@functools.cache
+def vtk_nodes(kind: CellType) -> Array:
+    """Where VTK's nodes of a cell type lie on the Basix cell, as VTK itself has them."""
+    from vtkmodules.vtkCommonDataModel import vtkGenericCell
+
+    holder = vtkGenericCell()
+    holder.SetCellType(VTK_TYPES[kind.name])
+    cell, count = holder.GetRepresentativeCell(), len(kind.nodes)
+    if kind.degree == 3:
+        cell.GetPointIds().SetNumberOfIds(count)
+        cell.GetPoints().SetNumberOfPoints(count)
+        if hasattr(cell, "SetUniformOrderFromNumPoints"):
+            cell.SetUniformOrderFromNumPoints(count)
+        cell.Initialize()
+    nodes = np.reshape(cell.GetParametricCoords(), (count, 3))
+    if kind.shape == "pyramid":  # VTK's is a cube with its top collapsed
+        nodes[:, :2] *= 1 - nodes[:, 2:]
+    return kind.nodes[np.argsort(kind.order(nodes[:, : kind.dim]))]
+
+
+def to_pyvista(snapshot: Snapshot, names: Sequence[str]) -> Any:
+    """A PyVista grid with one point array for each field; a complex one gives two."""
+    import pyvista
+
+    grid, patches, types = snapshot.grid, [], []
+    for name, cells in grid.cells.items():
+        both = (CELL_TYPES[name], snapshot.kinds[name])
+        degree = max(kind.degree for kind in both)
+        kind = cell_type(both[0].shape, degree, all(k.serendipity or k.degree == 1 for k in both))
+        kind = kind if kind.name in VTK_TYPES else CELL_TYPES["pyramid13"]
+        mirrored = orientations(both[0], grid.points, cells) < 0
+        flipped = kind.nodes[kind.mirror][np.argsort(kind.order(vtk_nodes(kind)))]
+        for chosen, reference in ((~mirrored, vtk_nodes(kind)), (mirrored, flipped)):
+            patches.append(Patch(name, np.flatnonzero(chosen), reference))
+            types.append(np.full(chosen.sum(), VTK_TYPES[kind.name], np.uint8))
+    points, values, rows = sample(snapshot, patches)
+    lists = [np.insert(block, 0, block.shape[1], axis=1).ravel() for block in rows]
+    result = pyvista.UnstructuredGrid(np.concatenate(lists), np.concatenate(types), points)
+    for name, field in zip(names, np.moveaxis(values, 2, 0), strict=True):
+        field = np.pad(field, ((0, 0), (0, 1))) if field.shape[1] == 2 else field.squeeze()
+        if np.iscomplexobj(field):
+            result.point_data.update({f"{name}_real": field.real, f"{name}_imag": field.imag})
+        else:
+            result.point_data[name] = field
+    return result
+
+
+def write_vtu(
+    path: PathLike, snapshot: Snapshot, names: Sequence[str], extras: Mapping[str, Array] = {}
+) -> None:
+    """Write the fields under the given names, and `extras` as data of the whole grid."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    grid = to_pyvista(snapshot, names)
+    grid.field_data.update({name: values for name, values in extras.items() if len(values)})
+    with replacing(path) as scratch:
+        # PyVista's own save ignores the writer's status, and would keep half a file.
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetFileName(str(scratch))
+        writer.SetInputData(grid)
+        writer.SetDataModeToBinary()
+        if not writer.Write() or writer.GetErrorCode():
+            raise FileError(f"Cannot write {path}. Check the space on the disk.")

@@ -1,0 +1,44 @@
+"""What every factorization offers."""
+
+import abc
+from typing import Literal, Self
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.errors import SolverError
+from fxacoustics.parallel import Array
+
+# Positive definite; equal to its transpose, real or complex; or neither.
+type Kind = Literal["positive", "symmetric", "general"]
+
+TOO_LARGE = "Use a coarser mesh or a lower degree, or run on several machines under mpiexec."
+
+
+class SingularError(SolverError):
+    """A factorization met a pivot that is zero, or negative where none may be."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message or "The matrix is singular or not positive. Check the supports and materials."
+        )
+
+
+class Factor(abc.ABC):
+    """A factorized matrix. Its methods are collective; use `with`, or call `close`."""
+
+    @abc.abstractmethod
+    def solve(self, loads: Array) -> Array:
+        """Solve for an owned vector, or for a block of them in columns."""
+
+    @abc.abstractmethod
+    def refactor(self, matrix: Matrix) -> None:
+        """Factorize another matrix of the same layout, kind and scalar type."""
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Free the factor."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

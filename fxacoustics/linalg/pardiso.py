@@ -1,0 +1,124 @@
+"""MKL PARDISO: sparse factorizations on one process and all its cores."""
+
+import ctypes
+import weakref
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.checks import require_memory
+from fxacoustics.errors import LimitError, SolverError
+from fxacoustics.linalg.base import TOO_LARGE, Factor, Kind, SingularError
+from fxacoustics.linalg.mkl import load_mkl
+from fxacoustics.parallel import Array
+
+# PARDISO's matrix type, for real and for complex entries.
+_TYPES = {"positive": (2, 6), "symmetric": (-2, 6), "general": (11, 13)}
+_ANALYSE, _FACTOR, _SOLVE, _RELEASE = 11, 22, 33, -1
+
+
+class Pardiso(Factor):
+    """A factorization by PARDISO.
+
+    Args:
+        matrix: The matrix, on one rank.
+        kind: What is known of it.
+        ordering: The `ordering` of a matrix with the same pattern, to save finding one.
+    """
+
+    def __init__(self, matrix: Matrix, kind: Kind, ordering: Array | None = None) -> None:
+        self._kind, self._dtype = kind, np.result_type(matrix.local.dtype, float)
+        self._type = _TYPES[kind][self._dtype.kind == "c"]
+        self._handle = np.zeros(64, np.int64)
+        self._options = options = np.zeros(64, np.int32)
+        options[0] = options[34] = 1  # these options; indices from zero
+        options[1] = 3 if matrix.layout.size > 20_000 else 2  # METIS, threaded or not
+        options[4] = 2 if ordering is None else 1
+        options[9] = 13  # perturb only pivots below 1e-13
+        options[10] = options[12] = kind == "general"  # scaling and matching
+        options[20] = 1  # Bunch-Kaufman pivots
+        self.ordering = np.zeros(matrix.layout.size, np.int32) if ordering is None else ordering
+        self._matrix = self._stored(matrix)
+        self._release = weakref.finalize(self, _release, self._handle, self._type, options)
+        self._analyse()
+        self._call(_FACTOR)
+
+    def _stored(self, matrix: Matrix) -> scipy.sparse.csr_array:
+        """Sorted rows with every diagonal entry; of a symmetric matrix, the upper triangle."""
+        local, size = matrix.local, matrix.layout.size
+        if not local.diagonal().all():
+            coo, diagonal = local.tocoo(), np.arange(size)
+            places = (np.r_[coo.row, diagonal], np.r_[coo.col, diagonal])
+            local = scipy.sparse.csr_array((np.r_[coo.data, np.zeros(size)], places), local.shape)
+        elif not local.has_canonical_format:
+            local = local.copy()
+            local.sum_duplicates()
+        data, indices, indptr = local.data, local.indices, local.indptr
+        if self._kind != "general":
+            upper = indices >= np.repeat(np.arange(size, dtype=np.int32), np.diff(indptr))
+            indptr = np.r_[0, np.cumsum(np.add.reduceat(upper, indptr[:-1], dtype=np.int32))]
+            data, indices = data[upper], indices[upper]
+        arrays = (data.astype(self._dtype, copy=False), indices.astype(np.int32, copy=False))
+        return scipy.sparse.csr_array((*arrays, indptr.astype(np.int32)), local.shape)
+
+    def _analyse(self) -> None:
+        self._call(_ANALYSE)
+        what = f"Factorizing {len(self.ordering):,} unknowns"
+        require_memory(1024.0 * int(self._options[16]), what, TOO_LARGE)
+
+    def refactor(self, matrix: Matrix) -> None:
+        """Factorize other entries, and keep the analysis if the pattern is the same."""
+        old, self._matrix = self._matrix, self._stored(matrix)
+        if not np.array_equal(old.indices, self._matrix.indices) or self._kind == "general":
+            self._analyse()  # the scaling of a general matrix depends on its entries
+        self._call(_FACTOR)
+
+    def solve(self, loads: Array) -> Array:
+        """Solve for an owned vector, or for a block of them in columns."""
+        if np.iscomplexobj(loads) and self._dtype.kind != "c":
+            return self.solve(loads.real) + 1j * self.solve(loads.imag)
+        loads = np.asfortranarray(loads, self._dtype)
+        solution = np.empty_like(loads)
+        if loads.size:
+            self._call(_SOLVE, loads, solution)
+        return solution
+
+    @property
+    def negative_pivots(self) -> int:
+        """The number of negative eigenvalues of a real matrix of the kind "symmetric"."""
+        return int(self._options[22])
+
+    def close(self) -> None:
+        """Free the factor."""
+        self._release()
+
+    def _call(self, phase: int, loads: Array | None = None, solution: Array | None = None) -> None:
+        size, matrix = len(self.ordering), self._matrix
+        count = 1 if loads is None else loads.size // size
+        system = (size, matrix.data, matrix.indptr, matrix.indices, self.ordering, count)
+        error = _pardiso(self._handle, self._type, phase, system, self._options, loads, solution)
+        if error in (-2, -8, -9):
+            raise LimitError(f"Factorizing {size:,} unknowns ran out of memory. {TOO_LARGE}")
+        if error in (-4, -7):
+            raise SingularError
+        if error:
+            raise SolverError(f"PARDISO failed with code {error}. Try backend='petsc'.")
+
+
+def _release(handle: Array, matrix_type: int, options: Array) -> None:
+    _pardiso(handle, matrix_type, _RELEASE, (0, None, None, None, None, 1), options, None, None)
+    load_mkl().MKL_Free_Buffers()  # type: ignore[union-attr]
+
+
+def _pardiso(handle: Array, matrix_type: int, phase: int, system: tuple, options: Array, *vectors: Any) -> int:
+    def pointer(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return ctypes.c_void_p(value.ctypes.data)
+        return ctypes.byref(ctypes.c_int32(value or 0))
+
+    error = np.zeros(1, np.int32)
+    arguments = (handle, 1, 1, matrix_type, phase, *system, options, 0, *vectors, error)
+    load_mkl().pardiso(*map(pointer, arguments))  # type: ignore[union-attr]
+    return int(error[0])

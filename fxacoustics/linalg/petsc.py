@@ -1,0 +1,147 @@
+"""PETSc's matrices and factorizations: the path for MPI, and for machines without MKL."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import threadpoolctl
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.compat import dolfinx
+from fxacoustics.errors import LimitError, SetupError, SolverError
+from fxacoustics.linalg.base import TOO_LARGE, Factor, Kind, SingularError
+from fxacoustics.parallel import Array, thread_count
+
+if dolfinx.has_petsc4py:
+    from petsc4py import PETSc
+else:
+    raise SetupError("This DOLFINx was built without petsc4py. Install one that has it.")
+
+
+@functools.cache
+def _share_cores() -> None:
+    threadpoolctl.threadpool_limits(thread_count())
+
+
+@contextlib.contextmanager
+def destroying(*objects: Any) -> Iterator[None]:
+    """Destroy PETSc objects on the way out; under MPI, garbage collection would not."""
+    try:
+        yield
+    finally:
+        for each in objects:
+            each.destroy()
+
+
+def to_petsc(matrix: Matrix, symmetric: bool = False) -> Any:
+    """A distributed PETSc copy of a matrix, which the caller destroys."""
+    _share_cores()
+    layout, entries = matrix.layout, matrix.local.tocoo()
+    real = not np.iscomplexobj(entries.data)
+    if not real and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+        raise SetupError(
+            "This problem is complex, and PETSc is real. Install dolfinx-solver-complex; "
+            "in the DOLFINx image, run: source /usr/local/bin/dolfinx-complex-mode"
+        )
+    indices, owned = layout.indices.astype(PETSc.IntType), np.arange(layout.owned)
+    result = PETSc.Mat().create(layout.comm)
+    result.setSizes(((layout.owned, layout.size),) * 2)
+    result.setType("aij")
+    # The factorizations need every diagonal entry, even a zero one.
+    result.setPreallocationCOO(*(indices[np.r_[each, owned]] for each in entries.coords))
+    result.setValuesCOO(np.r_[entries.data, np.zeros(layout.owned)].astype(PETSc.ScalarType))
+    if symmetric:  # never "Hermitian", which MUMPS refuses
+        result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return result
+
+
+def use_mumps(ksp: Any, symmetric: bool) -> None:
+    """Make a linear solver direct."""
+    ksp.setType("preonly")
+    ksp.getPC().setType("cholesky" if symmetric else "lu")
+    ksp.getPC().setFactorSolverType("mumps")
+
+
+class Mumps(Factor):
+    """A factorization by MUMPS, on any number of ranks."""
+
+    def __init__(self, matrix: Matrix, kind: Kind) -> None:
+        self._symmetric = kind != "general"
+        self._ksp = PETSc.KSP().create(matrix.layout.comm)
+        try:
+            self.refactor(matrix)
+        except Exception:
+            self.close()
+            raise
+
+    def refactor(self, matrix: Matrix) -> None:
+        """Factorize another matrix."""
+        self._real = not np.iscomplexobj(matrix.local.data)
+        operator = to_petsc(matrix, self._symmetric)
+        with destroying(operator):
+            for workspace in (40, 400):  # per cent over the estimate, which pivoting can exceed
+                self._ksp.reset()
+                self._ksp.setOperators(operator)
+                use_mumps(self._ksp, self._symmetric)
+                self._ksp.getPC().setFactorSetUpSolverType()
+                factor = self._ksp.getPC().getFactorMatrix()
+                with destroying(factor):
+                    factor.setMumpsIcntl(14, workspace)
+                    with contextlib.suppress(PETSc.Error):
+                        self._ksp.setUp()
+                    status = factor.getMumpsInfog(1)
+                if status not in (-8, -9):
+                    break
+        if status in (-6, -10):
+            raise SingularError
+        if status in (-5, -7, -8, -9, -13, -19):
+            raise LimitError(f"The factorization ran out of memory. {TOO_LARGE}")
+        if status < 0:
+            raise SolverError(f"MUMPS failed with code {status}. Check the model's properties.")
+
+    def solve(self, loads: Array) -> Array:
+        """Solve for an owned vector, or for a block of them in columns."""
+        if np.iscomplexobj(loads) and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+            return self.solve(loads.real) + 1j * self.solve(loads.imag)
+        columns = loads[:, None] if loads.ndim == 1 else loads
+        solution = np.empty(columns.shape, PETSc.ScalarType)
+        x, b = self._ksp.getOperators()[0].createVecs()
+        with destroying(x, b):
+            for number, column in enumerate(columns.T):
+                b.array[:] = column
+                self._ksp.solve(b, x)
+                solution[:, number] = x.array_r
+        real = self._real and not np.iscomplexobj(loads)
+        return (solution.real.copy() if real else solution).reshape(loads.shape)
+
+    def close(self) -> None:
+        """Free the factor."""
+        self._ksp.destroy()
+
+
+def negative_eigenvalues(matrix: Matrix) -> int | None:
+    """Count them for a real symmetric matrix, or give None where this PETSc cannot."""
+    # MUMPS has no inertia in a complex build. SuperLU_DIST has, if it keeps the rows in order.
+    complex_build = np.issubdtype(PETSc.ScalarType, np.complexfloating)
+    package = "superlu_dist" if complex_build else "mumps"
+    if not PETSc.Sys.hasExternalPackage(package):
+        return None
+    options = PETSc.Options("fxacoustics_count_")
+    settings = {"mat_superlu_dist_rowperm": "NOROWPERM"} if complex_build else {"mat_mumps_icntl_13": 1}
+    operator, pc = to_petsc(matrix, symmetric=True), PETSc.PC().create(matrix.layout.comm)
+    with destroying(pc, operator):
+        for name, value in settings.items():
+            options[name] = value
+        pc.setOptionsPrefix(options.prefix)
+        pc.setOperators(operator)
+        pc.setType("cholesky")
+        pc.setFactorSolverType(package)
+        try:
+            pc.setUp()
+            factor = pc.getFactorMatrix()
+            with destroying(factor):
+                return factor.getInertia()[0]
+        except PETSc.Error:
+            return None

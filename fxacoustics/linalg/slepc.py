@@ -1,0 +1,66 @@
+"""Eigenvectors by SLEPc's Krylov-Schur method, with MUMPS for the shift."""
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.errors import SolverError
+from fxacoustics.linalg.base import TOO_LARGE
+from fxacoustics.linalg.petsc import PETSc, destroying, to_petsc, use_mumps
+from fxacoustics.parallel import Array
+
+from slepc4py import SLEPc  # isort: skip  (after PETSc)
+
+
+class KrylovSchur:
+    """Finds the eigenvectors of K x = λ M x nearest above a shift. Collective."""
+
+    block = 1
+
+    def __init__(self, stiffness: Matrix, mass: Matrix, shift: float) -> None:
+        self._mass = mass
+        self._operators = [to_petsc(matrix, symmetric=True) for matrix in (stiffness, mass)]
+        self._eps = eps = SLEPc.EPS().create(mass.layout.comm)
+        eps.setOperators(*self._operators)
+        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+        eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        eps.setTarget(shift)
+        eps.getST().setType(SLEPc.ST.Type.SINVERT)
+        use_mumps(eps.getST().getKSP(), symmetric=True)
+
+    def search(self, known: Array, count: int, tolerance: float) -> Array:
+        """Real columns that span at least the `count` lowest eigenvectors besides the known."""
+        eps, layout = self._eps, self._mass.layout
+        random = np.random.default_rng([known.shape[1], layout.comm.rank])
+        vectors = [self._operators[0].createVecRight() for _ in range(known.shape[1] + 1)]
+        with destroying(*vectors):
+            for vector, values in zip(vectors, [random.random(layout.owned) - 0.5, *known.T], strict=True):
+                vector.array[:] = values
+            eps.setInitialSpace(vectors[:1])
+            if vectors[1:]:
+                eps.setDeflationSpace(vectors[1:])
+            eps.setDimensions(count, min(max(2 * count, count + 20), layout.size - known.shape[1]))
+            eps.setTolerances(tolerance, 300)
+            try:
+                eps.solve()
+            except (PETSc.Error, SystemError):  # slepc4py wraps the first in the second
+                raise SolverError(
+                    f"SLEPc failed, most often for want of memory. {TOO_LARGE}"
+                ) from None
+            if eps.getConverged() < count:
+                raise SolverError(
+                    f"Only {eps.getConverged()} of {count} modes converged. Check the mesh for "
+                    "very small cells, and the properties for extreme contrasts."
+                )
+            found = np.empty((layout.owned, count), PETSc.ScalarType)
+            for number in range(count):
+                eps.getEigenvector(number, vectors[0])
+                found[:, number] = vectors[0].array_r
+        # A complex build may mix a repeated pair with complex weights, so keep both parts.
+        parts = np.hstack([found.real, found.imag])
+        weights, rotation = np.linalg.eigh(layout.inner(parts, self._mass @ parts))
+        return parts @ rotation[:, weights > 1e-2 * weights[-1]]
+
+    def close(self) -> None:
+        """Free the factor and the matrices."""
+        for each in (self._eps, *self._operators):
+            each.destroy()

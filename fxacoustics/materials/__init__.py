@@ -1,0 +1,1 @@
+"""Materials: frozen, validated values in SI units."""

@@ -1,0 +1,63 @@
+"""Lossless fluids."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.checks import positive
+from fxacoustics.errors import InputError
+
+type Property = float | Callable[[NDArray[np.float64]], Any]
+
+_GAMMA, _GAS_CONSTANT, _ZERO_CELSIUS = 1.4, 287.05, 273.15
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """A fluid at rest. Each property is a number, or a function of x with shape (3, n).
+
+    Attributes:
+        c: The speed of sound, in m/s.
+        rho: The density, in kg/m³.
+    """
+
+    c: Property = 343.0
+    rho: Property = 1.2
+
+    def __post_init__(self) -> None:
+        for name, label in (("c", "The speed of sound c"), ("rho", "The density rho")):
+            if not callable(value := getattr(self, name)):
+                object.__setattr__(self, name, positive(label, value))
+
+    @classmethod
+    def air(cls, celsius: float = 20.0, pressure: float = 101_325.0) -> "Fluid":
+        """Dry air as an ideal gas, at a temperature in °C and a pressure in Pa."""
+        if not isinstance(celsius, numbers.Real) or not -_ZERO_CELSIUS < celsius < math.inf:
+            raise InputError(f"celsius must be a temperature above -273.15, not {celsius!r}.")
+        energy = _GAS_CONSTANT * (celsius + _ZERO_CELSIUS)
+        return cls(math.sqrt(_GAMMA * energy), positive("pressure", pressure) / energy)
+
+
+def checked(name: str, value: Property) -> Property:
+    """A property whose function, if it is one, refuses values that are not physical."""
+    if not callable(value):
+        return value
+
+    def sample(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        values = np.asarray(value(x))
+        if values.shape not in ((), x.shape[1:]) or values.dtype.kind not in "fiu":
+            raise InputError(f"{name} must take x of shape (3, n) and return n real numbers.")
+        values = np.broadcast_to(values, x.shape[1:]).astype(float)
+        if len(wrong := np.flatnonzero(~(np.isfinite(values) & (values > 0)))):
+            raise InputError(
+                f"{name} must be positive and finite, and is {values[wrong[0]]:g} "
+                f"at {x[:, wrong[0]].round(6).tolist()}."
+            )
+        return values
+
+    return sample

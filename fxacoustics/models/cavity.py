@@ -1,0 +1,165 @@
+"""An enclosed fluid."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from fxacoustics.assembly.assemble import assemble_matrix
+from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.checks import one_of, positive, whole
+from fxacoustics.conditions.acoustic import (
+    Admittance,
+    Antisymmetric,
+    Impedance,
+    Pressure,
+    Rigid,
+    Symmetric,
+    Velocity,
+)
+from fxacoustics.domain.domain import Domain, assign_cells, select_faces
+from fxacoustics.domain.regions import Name
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.quadrature import PRISM_RULES, Rule
+from fxacoustics.errors import InputError
+from fxacoustics.forms import helmholtz
+from fxacoustics.materials.fluid import Fluid, checked
+from fxacoustics.models.base import Model, check_boundaries, check_domain
+
+_CONDITIONS = (Pressure, Velocity, Admittance, Impedance, Rigid, Symmetric, Antisymmetric)
+
+
+class Cavity(Model):
+    """Sound pressure in an enclosed fluid at rest. Unnamed walls are rigid.
+
+    Args:
+        domain: A 2D or 3D mesh of the fluid.
+        fluid: One fluid, or one for each cell region; the key `...` stands for all other cells.
+        degree: 1, 2 or 3. On prisms, 2 is the 15-node element PR15.
+        boundaries: Conditions by region.
+        width: Makes a 2D mesh the section of a prism this wide, between rigid side walls.
+        azimuthal_order: Makes a 2D mesh, with x = (z, r), the section of a body of revolution
+            whose pressure varies as cos mθ with this m.
+        quadrature: "exact"; or, on prisms, "lorimer" for the points of Lorimer's program, and
+            "centroids" for those that she meant.
+    """
+
+    quantity = "pressure"
+
+    def __init__(
+        self,
+        domain: Domain,
+        fluid: Fluid | Mapping[Any, Fluid],
+        degree: int = 2,
+        boundaries: Mapping[Name, Any] | None = None,
+        *,
+        width: float | None = None,
+        azimuthal_order: int | None = None,
+        quadrature: str = "exact",
+    ) -> None:
+        check_domain("Cavity", domain)
+        fluids = fluid if isinstance(fluid, Mapping) else {...: fluid}
+        if not all(isinstance(each, Fluid) for each in fluids.values()):
+            raise InputError("fluid must be an fx.Fluid, or a dict of them by region.")
+        self._fluids = assign_cells(domain, fluids, "fluid")
+        self._boundaries = check_boundaries("Cavity", domain, boundaries, _CONDITIONS)
+        self._width = None if width is None else positive("width", width)
+        self._order = None if azimuthal_order is None else whole("azimuthal_order", azimuthal_order, 0)
+        _check_reduction(domain, self._width, self._order)
+        self.space = Space(domain, degree)
+        self._rule = self._choose_rule(one_of("quadrature", quadrature, ["exact", *PRISM_RULES]))
+        self.constraints = Constraints(self.space.layout, self._released())
+
+    def _choose_rule(self, name: str) -> int | Rule | None:
+        if name == "exact":
+            # The weights r and 1/r raise the degree.
+            return None if self._order is None else 2 * self.space.degree + 4
+        if any(kind.shape != "prism" or kind.degree > 2 for kind in self.space.kinds):
+            raise InputError(f"The {name!r} rule is for prisms of degree 1 or 2. Use 'exact'.")
+        return PRISM_RULES[name]
+
+    def _released(self) -> np.ndarray:
+        """The nodes whose pressure is given."""
+        fixed = np.zeros(self.space.layout.local, bool)
+        named = self.domain.named
+        for name, condition in self._boundaries:
+            given = isinstance(condition, Pressure | Antisymmetric)
+            if not given or name not in named.nodes:
+                select_faces(self.domain, name)
+            if given:
+                fixed |= self.space.nodes_on(name)
+        if self._order:
+            fixed |= self.space.coordinates[:, 1] <= 1e-9 * self.domain.bounds[1, 1]
+        return fixed
+
+    @property
+    def width(self) -> float | None:
+        """The width of the prism whose section the mesh is, if it is one."""
+        return self._width
+
+    def _extent(self, site: Site) -> Expr:
+        """The length of the dimension that is not meshed, weighted by cos² mθ."""
+        if self._order is None:
+            return site.coefficient(self._width or 1.0)
+        return site.coefficient(math.pi if self._order else 2 * math.pi) * site.x[1]
+
+    def _assemble(self, form: Callable[[Site, Expr, Fluid], Form]) -> Matrix:
+        def build(fluid: Fluid, site: Site) -> Form:
+            rho = site.coefficient(checked("The density rho", fluid.rho))
+            return form(site, rho / self._extent(site), fluid)  # every form has the factor 1/ρ
+
+        parts = [Integral(functools.partial(build, f), cells, self._rule) for f, cells in self._fluids]
+        return assemble_matrix(self.space, *parts)
+
+    @functools.cached_property
+    def stiffness(self) -> Matrix:
+        """∫ ∇p·∇q / ρ dV."""
+
+        def form(site: Site, rho: Expr, _: Fluid) -> Form:
+            energy = helmholtz.stiffness(site.u, site.v, rho, site.measure)
+            if self._order:
+                wavenumber = site.coefficient(self._order) / site.x[1]
+                energy += helmholtz.transverse(site.u, site.v, rho, wavenumber, site.measure)
+            return energy
+
+        return self._assemble(form)
+
+    @functools.cached_property
+    def mass(self) -> Matrix:
+        """∫ p q / (ρc²) dV."""
+
+        def form(site: Site, rho: Expr, fluid: Fluid) -> Form:
+            c = site.coefficient(checked("The speed of sound c", fluid.c))
+            return helmholtz.mass(site.u, site.v, rho, c, site.measure)
+
+        return self._assemble(form)
+
+    def modal_stiffnesses(self) -> Iterator[Matrix]:
+        """K, and for a prism K with 1, 2, ... half waves across the width."""
+        yield self.stiffness
+        if self._width is not None:
+            across = self._assemble(lambda s, rho, _: helmholtz.transverse(s.u, s.v, rho, 1, s.measure))
+            for order in itertools.count(1):
+                yield weighted_sum([(1, self.stiffness), ((order * math.pi / self._width) ** 2, across)])
+
+    def modal_notes(self) -> list[str]:
+        """What a reader of this model's undamped modes should know."""
+        notes = []
+        if any(isinstance(c, Admittance | Impedance) for _, c in self._boundaries):
+            notes.append("These are undamped modes: absorbing walls count as rigid.")
+        if self._order:
+            notes.append(f"Each mode stands for a pair, in cos {self._order}θ and sin {self._order}θ.")
+        return notes
+
+
+def _check_reduction(domain: Domain, width: float | None, order: int | None) -> None:
+    if (width, order) != (None, None) and (domain.dim != 2 or None not in (width, order)):
+        raise InputError("Give either a width or an azimuthal_order, and only with a 2D mesh.")
+    if order is not None and domain.bounds[0, 1] < -1e-9 * domain.bounds[1, 1]:
+        raise InputError("An axisymmetric mesh has x = (z, r), and must lie in r ≥ 0.")

@@ -1,0 +1,185 @@
+"""Work across MPI ranks. Every function here is collective, and cheap on one rank."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.compat import MPI
+from fxacoustics.errors import Error, InputError
+
+type Comm = Any
+type Array = NDArray[Any]
+
+
+def thread_count() -> int:
+    """Threads for this process: `OMP_NUM_THREADS`, or its share of the cores. Not collective."""
+    wanted = os.environ.get("OMP_NUM_THREADS", "")
+    if wanted.isdigit() and int(wanted) > 0:
+        return int(wanted)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max((cores or 1) // MPI.COMM_WORLD.size, 1)
+
+
+def require_serial(comm: Comm, what: str) -> None:
+    """Refuse, at once, something that runs on one rank only."""
+    if comm.size > 1:
+        raise InputError(f"{what} works on one process only. Run it without mpiexec.")
+
+
+@contextlib.contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """Raise on every rank if the block, which must not communicate, raises on any."""
+    if comm.size == 1:
+        yield
+        return
+    try:
+        yield
+    except Exception as error:
+        comm.allgather(error if isinstance(error, Error) else Error(repr(error)))
+        raise
+    for failure in comm.allgather(None):
+        if failure is not None:
+            raise failure
+
+
+def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
+    """Do `work` on rank 0 alone; the others get None, or its error."""
+    with together(comm):
+        return work() if comm.rank == 0 else None
+
+
+def combine(comm: Comm, keys: Array, values: Array, operation: np.ufunc) -> Array:
+    """For each entry, reduce the values of all entries on all ranks that have its key."""
+    if comm.size == 1:
+        return _reduce_by_key(keys, values, operation)
+    homes = [np.flatnonzero(keys % comm.size == rank) for rank in range(comm.size)]
+    their_keys, their_values = zip(*comm.alltoall([(keys[i], values[i]) for i in homes]), strict=True)
+    reduced = _reduce_by_key(np.concatenate(their_keys), np.concatenate(their_values), operation)
+    answers = comm.alltoall(np.split(reduced, np.cumsum(list(map(len, their_keys)))[:-1]))
+    result = np.empty_like(values)
+    result[np.concatenate(homes)] = np.concatenate(answers)
+    return result
+
+
+def _reduce_by_key(keys: Array, values: Array, operation: np.ufunc) -> Array:
+    result = np.empty_like(values)
+    if len(keys):
+        order = np.argsort(keys)
+        ordered = keys[order]
+        starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]])
+        counts = np.diff(starts, append=len(keys))
+        result[order] = np.repeat(operation.reduceat(values[order], starts), counts, axis=0)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How a vector's entries are spread over the ranks.
+
+    An *owned* array holds this rank's own entries. A *local* array holds those, and then copies
+    of the other ranks' entries that this rank's cells touch. On one rank they are the same.
+
+    Attributes:
+        comm: The communicator.
+        owned: The number of entries that this rank owns.
+        ghosts: The global index of each copy.
+    """
+
+    comm: Comm
+    owned: int
+    ghosts: Array
+
+    def __post_init__(self) -> None:
+        _ = self._plan  # so that no later property is collective
+
+    @classmethod
+    def serial(cls, size: int) -> "Layout":
+        """A vector that this process holds whole."""
+        return cls(MPI.COMM_SELF, size, np.zeros(0, np.int64))
+
+    @functools.cached_property
+    def _plan(self) -> tuple[Array, list[Array], list[Array]]:
+        """Each rank's first index; which copies it fills; which owned entries it wants."""
+        starts = np.cumsum([0, *self.comm.allgather(self.owned)])
+        owners = np.searchsorted(starts, self.ghosts, side="right") - 1
+        slots = [np.flatnonzero(owners == rank) for rank in range(self.comm.size)]
+        wanted = self.comm.alltoall([self.ghosts[s] - starts[r] for r, s in enumerate(slots)])
+        return starts, [self.owned + s for s in slots], wanted
+
+    @property
+    def local(self) -> int:
+        """The length of a local array."""
+        return self.owned + len(self.ghosts)
+
+    @property
+    def size(self) -> int:
+        """The number of entries on all ranks."""
+        return int(self._plan[0][-1])
+
+    @property
+    def indices(self) -> Array:
+        """The global index of each local entry."""
+        return np.r_[self._plan[0][self.comm.rank] + np.arange(self.owned), self.ghosts]
+
+    def expand(self, owned: Array) -> Array:
+        """Turn an owned array into a local one."""
+        if self.comm.size == 1:
+            return owned
+        _, slots, wanted = self._plan
+        local = np.empty((self.local, *owned.shape[1:]), owned.dtype)
+        local[: self.owned] = owned
+        for slot, part in zip(slots, self.comm.alltoall([owned[i] for i in wanted]), strict=True):
+            local[slot] = part
+        return local
+
+    def reduce(self, local: Array, operation: np.ufunc = np.add) -> Array:
+        """Sum each rank's local contributions into an owned array."""
+        if self.comm.size == 1:
+            return local
+        _, slots, wanted = self._plan
+        owned = local[: self.owned].copy()
+        for i, part in zip(wanted, self.comm.alltoall([local[s] for s in slots]), strict=True):
+            owned[i] = operation(owned[i], part)
+        return owned
+
+    def sum(self, value: Any) -> Any:
+        """Add a number or a small array over the ranks."""
+        return value if self.comm.size == 1 else self.comm.allreduce(value)
+
+    def inner(self, x: Array, y: Array) -> Any:
+        """The product xᴴy of owned vectors, or of blocks of them in columns."""
+        return self.sum(x.conj().T @ y)
+
+    def norms(self, x: Array) -> Any:
+        """The Euclidean norm of an owned vector, or of each column."""
+        return np.sqrt(self.sum(np.einsum("i...,i...->...", x.conj(), x).real))
+
+    def subset(self, keep: Array) -> "Layout":
+        """The layout of the entries where the local mask `keep` is true."""
+        kept = keep[: self.owned]
+        first = sum(self.comm.allgather(int(kept.sum()))[: self.comm.rank])
+        numbers = self.expand(first + np.cumsum(kept) - 1)
+        return Layout(self.comm, int(kept.sum()), numbers[self.owned :][keep[self.owned :]])
+
+    def blocked(self, size: int) -> "Layout":
+        """The layout with `size` consecutive entries in place of each one."""
+        ghosts = size * self.ghosts[:, None] + np.arange(size)
+        return Layout(self.comm, size * self.owned, ghosts.ravel())
+
+
+def number_keys(comm: Comm, keys: Array) -> tuple[Layout, Array]:
+    """Give equal keys one entry, on all ranks. Returns the layout and each key's local index."""
+    unique, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    foreign = combine(comm, unique, np.full(len(unique), comm.rank), np.minimum) != comm.rank
+    place = np.argsort(np.lexsort((first, foreign)))  # owned first, in order of appearance
+    owned = int((~foreign).sum())
+    start = sum(comm.allgather(owned)[: comm.rank])
+    numbers = np.empty(len(unique), np.int64)
+    numbers[place] = combine(comm, unique, np.where(foreign, -1, start + place), np.maximum)
+    return Layout(comm, owned, numbers[owned:]), place[inverse].astype(np.int32)

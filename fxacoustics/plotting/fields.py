@@ -1,0 +1,96 @@
+"""Draw a field on its mesh."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+
+from fxacoustics.domain.snapshot import Snapshot
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.parallel import Array
+from fxacoustics.plotting.figures import drawing
+from fxacoustics.plotting.scene import render
+from fxacoustics.plotting.surface import Surface, visible_surface
+
+
+def plot_field(
+    snapshot: Snapshot | None,
+    path: PathLike | None = None,
+    *,
+    ax: Any = None,
+    title: str = "",
+    label: str = "",
+    relative: bool = False,
+    signed: bool = True,
+    colorbar: bool = True,
+    axes: tuple[str, str] = ("x (m)", "y (m)"),
+    azimuth: float = -60.0,
+    elevation: float = 28.0,
+) -> Any:
+    """Draw the real part of a snapshot's first field, and return the Matplotlib figure.
+
+    A vector displaces the mesh, by a tenth of its size at most, and colours it by its length.
+
+    Args:
+        snapshot: The mesh and the field.
+        path: A picture file to write.
+        ax: Axes to draw in.
+        title: The heading.
+        label: The colour bar's label.
+        relative: Whether to scale the field to a peak of 1.
+        signed: Whether a scalar has colours centred on zero, and nodal lines.
+        colorbar: Whether to draw one.
+        axes: The labels of a 2D picture's axes.
+        azimuth: The direction of a 3D view from the x axis, in degrees.
+        elevation: Its angle above the x-y plane.
+    """
+    assert snapshot is not None
+    with drawing(path, ax) as ax:
+        surface = visible_surface(snapshot)
+        values, vector = surface.values.real, surface.values.shape[1] > 1
+        colours = np.linalg.norm(values, axis=1) if vector else values[:, 0]
+        peak = np.abs(colours).max() or 1.0
+        if vector:
+            motion = np.pad(values, ((0, 0), (0, 3 - values.shape[1]))) / peak
+            moved = surface.points + 0.1 * np.ptp(surface.points, axis=0).max() * motion
+            surface = dataclasses.replace(surface, points=moved)
+        if relative:
+            colours, peak = colours / peak, 1.0
+        signed = signed and not vector
+        limits = (-peak, peak) if signed else (colours.min(), max(colours.max(), colours.min() + 1e-9 * peak))
+        palette = "RdBu_r" if signed else "viridis"
+        # Round-off on a pressure-release face would draw as a tangle of nodal lines.
+        colours = np.where(np.abs(colours) < 1e-7 * peak, 1e-7 * peak, colours)
+        nodal = signed and colours.min() < 0 < colours.max()
+        if snapshot.grid.points.shape[1] == 2:
+            _draw_plane(ax, surface, colours, palette, limits, nodal)
+            ax.set(xlabel=axes[0], ylabel=axes[1], aspect="equal")
+        else:
+            ax.imshow(render(surface, colours, palette, limits, nodal, azimuth, elevation))
+            ax.set_axis_off()
+        ax.set_title(title, parse_math=False)
+        if colorbar:
+            _add_colorbar(ax, ScalarMappable(Normalize(*limits), palette), label)
+    return ax.figure
+
+
+def _draw_plane(ax: Any, surface: Surface, colours: Array, palette: str, limits: tuple[float, float], nodal: bool) -> None:
+    mesh = (*surface.points[:, :2].T, surface.triangles)
+    levels = np.linspace(*limits, 64)
+    ax.tricontourf(*mesh, colours.clip(*limits), levels, cmap=palette, extend="both")
+    if nodal:
+        ax.tricontour(*mesh, colours, [0.0], colors="black", linewidths=1.8)
+    rim = surface.points[surface.rim(), :2]
+    ax.add_collection(LineCollection(list(rim), colors="dimgray", linewidths=1))
+
+
+def _add_colorbar(ax: Any, scale: ScalarMappable, label: str) -> None:
+    """Beside the picture, or under a long and thin one."""
+    box = ax.dataLim
+    if box.width > 3 * box.height:
+        ax.figure.colorbar(scale, ax=ax, label=label, location="bottom", shrink=0.6, aspect=30)
+    else:
+        ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0.1, 0.035, 0.8)), label=label)

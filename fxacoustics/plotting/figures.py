@@ -1,0 +1,42 @@
+"""Where a figure goes: into given axes, into a file, or onto the screen."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from fxacoustics.io.atomic import PathLike, check_target, replacing
+
+SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+
+
+@contextlib.contextmanager
+def drawing(path: PathLike | None = None, ax: Any = None, **layout: Any) -> Iterator[Any]:
+    """Give axes to draw in, and afterwards save the figure, or show it if there is a screen.
+
+    Args:
+        path: A picture file to write.
+        ax: The caller's own axes. Without them, a new figure is made.
+        **layout: For `pyplot.subplots`.
+    """
+    import matplotlib.pyplot as plt
+
+    target = None if path is None else check_target(path, SUFFIXES)
+    figure, axes = (
+        plt.subplots(layout="constrained", **layout) if ax is None else (figure_of(ax), ax)
+    )
+    try:
+        yield axes
+        if target is not None:
+            with replacing(target) as scratch:
+                figure.savefig(scratch, dpi=150, bbox_inches="tight")
+        elif ax is None and figure.canvas.required_interactive_framework and "ipykernel" not in sys.modules:
+            plt.show(block=True)
+    finally:
+        if ax is None:
+            plt.close(figure)  # a notebook shows the returned figure; pyplot would show it twice
+
+
+def figure_of(axes: Any) -> Any:
+    """The figure of one set of axes, or of an array of them."""
+    return (axes.flat[0] if hasattr(axes, "flat") else axes).figure

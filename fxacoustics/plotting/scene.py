@@ -1,0 +1,62 @@
+"""Render a 3D surface to an image, with or without a display."""
+
+import ctypes.util
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.errors import SetupError
+from fxacoustics.parallel import Array
+from fxacoustics.plotting.surface import Surface
+
+
+def render(
+    surface: Surface,
+    colours: Array,
+    palette: Any,
+    limits: tuple[float, float],
+    nodal_lines: bool,
+    azimuth: float,
+    elevation: float,
+) -> Array:
+    """An RGB image of the surface, cropped to it, seen from a direction in degrees with z up."""
+    import pyvista
+
+    _require_opengl()
+    mesh = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles)
+    mesh["colours"] = colours
+    mesh = mesh.compute_normals(cell_normals=False, point_normals=True)  # orients the triangles
+    plotter = pyvista.Plotter(off_screen=True, notebook=False, window_size=[1200, 900])
+    try:
+        plotter.set_background("white")
+        shading = {"ambient": 0.35, "diffuse": 0.7, "smooth_shading": True, "split_sharp_edges": True}
+        plotter.add_mesh(mesh, scalars="colours", cmap=palette, clim=limits, show_scalar_bar=False, **shading)
+        lines = [(mesh.extract_feature_edges(35, non_manifold_edges=False, manifold_edges=False), "dimgray", 2)]
+        if nodal_lines:
+            lines.append((mesh.contour([0.0], scalars="colours"), "black", 5))
+        for line, colour, width in lines:
+            if line.n_points:
+                plotter.add_mesh(line, color=colour, line_width=width, lighting=False)
+        across, up = np.radians([azimuth, elevation])
+        direction = (np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up))
+        plotter.view_vector(direction, viewup=(0, 0, 1) if abs(elevation) < 89 else (0, 1, 0))
+        image = plotter.screenshot(return_img=True)
+    finally:
+        plotter.close()
+    rows, columns = np.nonzero((image < 250).any(axis=2))
+    return image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+
+
+def _require_opengl() -> None:
+    """VTK crashes the process where it finds no way to draw."""
+    import vtkmodules.vtkCommonCore as core
+
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        if not any(map(ctypes.util.find_library, ("EGL", "OSMesa"))):
+            raise SetupError(
+                "A 3D picture needs OpenGL. On Debian or Ubuntu, run: "
+                "sudo apt-get install libegl1 libgl1-mesa-dri"
+            )
+        core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_ERROR)  # it reports each try

@@ -1,0 +1,24 @@
+"""Reopen saved results."""
+
+from typing import Any
+
+import fxacoustics
+from fxacoustics.errors import Error, FileError
+from fxacoustics.io.archive import read_archive
+from fxacoustics.io.atomic import PathLike
+
+
+def load(path: PathLike) -> Any:
+    """Reopen a result that was saved as .npz. Nothing in the file is run. Collective."""
+    header, arrays = read_archive(path)
+    # The kind "damped_modes" is the public class DampedModes, which has an `_unpack`.
+    name = str(header.get("kind")).title().replace("_", "")
+    result = getattr(fxacoustics, name) if name in fxacoustics.__all__ else None
+    if not hasattr(result, "_unpack"):
+        raise FileError(f"{path} holds an unknown kind of result. Upgrade fxacoustics.")
+    try:
+        return result._unpack(header, arrays)  # type: ignore[union-attr]
+    except Error:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise FileError(f"{path} is damaged: a part of the result is missing.") from None

@@ -1,0 +1,186 @@
+"""Natural frequencies and mode shapes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fxacoustics.checks import whole
+from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.locate import as_points
+from fxacoustics.domain.snapshot import gather, restore
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.vtu import write_vtu
+from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+SUFFIXES = (".vtu", ".csv", ".npz")
+
+
+class Functions(Sequence[Any]):
+    """The columns of a local array as DOLFINx Functions, each made when it is first used."""
+
+    def __init__(self, space: Space, columns: Array, name: str) -> None:
+        self._space, self._columns, self._name = space, columns, name
+        self._made: dict[int, Any] = {}
+
+    def __len__(self) -> int:
+        return self._columns.shape[1]
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        number = range(len(self))[index]
+        if number not in self._made:
+            name = f"{self._name}_{number}"
+            self._made[number] = self._space.function(self._columns[:, number], name)
+        return self._made[number]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes:
+    """Undamped modes, by ascending frequency. The methods are collective.
+
+    Attributes:
+        frequencies: In Hz. A rigid mode's is exactly 0.0.
+        residuals: ‖Kx − ω²Mx‖ / ‖ω²Mx‖ for each mode; a rigid mode takes the next mode's ω.
+        verified: Whether an inertia count proved that no mode below the last was missed.
+        shapes: A DOLFINx Function for each mode, with xᵀMx = 1. For a cavity that is
+            ∫ p²/(ρc²) dV = 1.
+        properties: Further values for each mode, by name. A prism's modes have an "order", the
+            number of half waves across its width.
+        notes: Remarks that print under the table.
+    """
+
+    frequencies: NDArray[np.float64]
+    residuals: NDArray[np.float64]
+    verified: bool
+    space: Space
+    vectors: Array
+    quantity: str
+    properties: Mapping[str, Array] = field(default_factory=dict)
+    width: float | None = None
+    notes: tuple[str, ...] = ()
+    shapes: Sequence[Any] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shapes", Functions(self.space, self.vectors, "mode"))
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    @property
+    def domain(self) -> Domain:
+        """The mesh."""
+        return self.space.domain
+
+    @property
+    def dofs(self) -> int:
+        """The number of unknowns, the constrained ones included."""
+        return self.space.layout.size
+
+    def table(self) -> Table:
+        """The frequencies, residuals and properties."""
+        columns = {"frequency_hz": self.frequencies, "residual": self.residuals, **self.properties}
+        formats = {name: ".6g" for name, values in columns.items() if values.dtype.kind == "f"}
+        proof = (
+            "An inertia count proves that no mode was missed."
+            if self.verified
+            else "Not verified: the modes were not counted, so one may be missing."
+        )
+        return Table(
+            {"mode": range(len(self)), **columns},
+            {**formats, "frequency_hz": ".6f", "residual": ".1e"},
+            "\n".join([proof, *self.notes]),
+        )
+
+    def at(self, points: ArrayLike) -> Array:
+        """The shapes at points, with shape (modes, points), and then components for a vector.
+
+        For a prism's modes, a third coordinate is the distance from one side wall.
+        """
+        if self.width is None:
+            return self.space.evaluate(self.vectors, points).swapaxes(0, 1)
+        x = as_points(points, 2)
+        if (np.abs(x[:, 2] / self.width - 0.5) > 0.5 + 1e-9).any():
+            raise InputError(f"A point is outside the prism, whose z runs from 0 to {self.width}.")
+        orders = self.properties["order"][:, None]
+        across = np.where(orders, np.sqrt(2) * np.cos(orders * np.pi * x[:, 2] / self.width), 1)
+        return self.space.evaluate(self.vectors, x[:, :2]).T * across
+
+    def plot(self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any) -> "Figure | None":
+        """Draw one mode, with its nodal lines.
+
+        Args:
+            index: The mode's number.
+            path: A picture file to write, such as "mode.png".
+            ax: Matplotlib axes to draw in.
+            **view: `title`; `colorbar=False`; and in 3D `azimuth` and `elevation`, in degrees.
+
+        Returns:
+            The Matplotlib figure, on rank 0.
+        """
+        from fxacoustics.plotting.fields import plot_field
+
+        if not len(self):
+            raise InputError("There is no mode to plot. Raise fmax.")
+        number = whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
+        title = f"Mode {number}: {self.frequencies[number]:.6g} Hz"
+        if self.width is not None:
+            title += f", order {self.properties['order'][number]} across the width"
+        snapshot = gather(self.space, self.vectors[:, number])
+        options = {"title": title, "label": f"relative {self.quantity}", "relative": True, **view}
+        return on_root(self.domain.comm, lambda: plot_field(snapshot, path, ax=ax, **options))
+
+    def save(self, path: PathLike) -> None:
+        """Write the shapes to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
+        comm = self.domain.comm
+        target = comm.bcast(on_root(comm, lambda: check_target(path, SUFFIXES)))
+        if target.suffix.lower() == ".csv":
+            on_root(comm, lambda: self.table().save(target))
+            return
+        snapshot = gather(self.space, self.vectors)
+        if target.suffix.lower() == ".vtu":
+            names = [f"mode_{number}" for number in range(len(self))]
+            extras = {"frequencies_hz": self.frequencies, "residuals": self.residuals}
+            on_root(comm, lambda: write_vtu(target, snapshot, names, extras))
+        else:
+            on_root(comm, lambda: write_archive(target, "modes", *self._pack(snapshot)))
+
+    def _pack(self, snapshot: Any) -> tuple[dict[str, Any], Arrays]:
+        header, arrays = pack_snapshot(snapshot)
+        header |= {name: getattr(self, name) for name in ("verified", "quantity", "width", "notes")}
+        header["properties"] = list(self.properties)
+        arrays |= {f"property_{i}": values for i, values in enumerate(self.properties.values())}
+        return header, arrays | {"frequencies": self.frequencies, "residuals": self.residuals}
+
+    @classmethod
+    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        space, vectors = restore(unpack_snapshot(header, arrays))
+        return cls(
+            arrays["frequencies"],
+            arrays["residuals"],
+            header["verified"],
+            space,
+            vectors,
+            header["quantity"],
+            {name: arrays[f"property_{i}"] for i, name in enumerate(header["properties"])},
+            header["width"],
+            tuple(header["notes"]),
+        )
