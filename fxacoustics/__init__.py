@@ -7,6 +7,10 @@ work which needs no DOLFINx does not wait for it.
 
 import lazy_loader
 
+from fxacoustics import compat as _compat
+
 __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+_compat.prepare_imports()

@@ -21,6 +21,7 @@ from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
 from .materials.fluid import Fluid as Fluid
 from .models.cavity import Cavity as Cavity
+from .models.terms import Term as Term
 from .results.load import load as load
 from .results.modes import Modes as Modes
 

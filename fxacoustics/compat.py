@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,11 +20,25 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(name)
 
 
+class _Bootstrap:
+    """An import hook that finds nothing, but first runs the DOLFINx wheel's bootstrap."""
+
+    started = False
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in ("dolfinx", "petsc4py", "slepc4py") and not self.started:
+            self.started = True
+            with contextlib.suppress(ModuleNotFoundError):
+                import dolfinx_solver  # noqa: F401
+
+
+def prepare_imports() -> None:
+    """Let a plain `import dolfinx` work: its wheel must load MPI before any compiled module."""
+    sys.meta_path.insert(0, _Bootstrap())
+
+
 @functools.cache
 def _stack() -> dict[str, Any]:
-    # The wheel's bootstrap must load MPI before any compiled module.
-    with contextlib.suppress(ModuleNotFoundError):
-        import dolfinx_solver  # noqa: F401
     try:
         import dolfinx
         from mpi4py import MPI

@@ -59,7 +59,9 @@ def combine(comm: Comm, keys: Array, values: Array, operation: np.ufunc) -> Arra
     if comm.size == 1:
         return _reduce_by_key(keys, values, operation)
     homes = [np.flatnonzero(keys % comm.size == rank) for rank in range(comm.size)]
-    their_keys, their_values = zip(*comm.alltoall([(keys[i], values[i]) for i in homes]), strict=True)
+    their_keys, their_values = zip(
+        *comm.alltoall([(keys[i], values[i]) for i in homes]), strict=True
+    )
     reduced = _reduce_by_key(np.concatenate(their_keys), np.concatenate(their_values), operation)
     answers = comm.alltoall(np.split(reduced, np.cumsum(list(map(len, their_keys)))[:-1]))
     result = np.empty_like(values)

@@ -32,7 +32,9 @@ def solve_modes(
         backend: "pardiso" or "petsc". By default PARDISO, where MKL loads and there is one rank.
     """
     if not isinstance(model, Model):
-        raise InputError(f"solve_modes takes a model, such as fx.Cavity, not {type(model).__name__}.")
+        raise InputError(
+            f"solve_modes takes a model, such as fx.Cavity, not {type(model).__name__}."
+        )
     if count is not None and fmax is not None:
         raise InputError("Give either count or fmax, not both.")
     limit = None
@@ -73,7 +75,8 @@ def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
     values = np.concatenate([family.pairs.values for family in families])
     kept = np.argsort(values, kind="stable")[:count]
     vectors = np.hstack([family.pairs.vectors for family in families])[:, kept]
-    properties = {}
+    vectors = model.constraints.expand(_signed(model, vectors))
+    properties = model.modal_properties(values[kept], vectors[: model.constraints.layout.owned])
     if model.width is not None:
         orders = np.repeat(np.arange(len(families)), [len(family.pairs) for family in families])
         properties["order"] = orders[kept]
@@ -85,7 +88,7 @@ def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
         residuals=np.concatenate([family.pairs.residuals for family in families])[kept],
         verified=all(family.verified for family in families),
         space=model.space,
-        vectors=model.constraints.expand(_signed(model, vectors)),
+        vectors=vectors,
         quantity=model.quantity,
         properties=properties,
         width=model.width,

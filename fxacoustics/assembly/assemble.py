@@ -50,7 +50,7 @@ def scatter_matrix(space: Space, work: Sequence[Batch]) -> Matrix:
         for batch in sorted(work, key=lambda batch: np.iscomplexobj(batch.coefficients)):
             data = data.astype(batch.coefficients.dtype, copy=False)
             batch.scatter(pattern, data)
-    arrays = (data.astype(dtype, copy=False), pattern.indices, pattern.indptr)
+    arrays: tuple = (data.astype(dtype, copy=False), pattern.indices, pattern.indptr)
     return Matrix(scipy.sparse.csr_array(arrays, (space.layout.local,) * 2), space.layout)
 
 

@@ -67,8 +67,15 @@ class Batch:
         part, dtype = self.space.domain.parts[self.number], self.coefficients.dtype
         width = dtype.itemsize // 8
         arrays = [np.ascontiguousarray(a, np.int32) for a in (self.cells, self.facets, part.cells)]
-        arrays += [part.x, *(np.ascontiguousarray(a, dtype) for a in (self.constants, self.coefficients))]
-        sizes = (part.cells.shape[1], width * self.coefficients.shape[1], width * int(np.prod(self._shape)))
+        arrays += [
+            part.x,
+            *(np.ascontiguousarray(a, dtype) for a in (self.constants, self.coefficients)),
+        ]
+        sizes = (
+            part.cells.shape[1],
+            width * self.coefficients.shape[1],
+            width * int(np.prod(self._shape)),
+        )
         struct = _Batch(self.kernel, *(array.ctypes.data for array in arrays), *sizes)
         struct.arrays = arrays  # keeps them alive
         return ctypes.byref(struct)
@@ -118,7 +125,9 @@ def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
     if form.empty():
         return
     expected = "cell" if site.facets is None else "exterior_facet"
-    if any(i.integral_type() != expected or i.subdomain_id() != "everywhere" for i in form.integrals()):
+    if any(
+        i.integral_type() != expected or i.subdomain_id() != "everywhere" for i in form.integrals()
+    ):
         raise InputError("A form must be integrated with its site's measure, and no other.")
     values = {symbol: _values(site, symbol) for symbol in (*form.constants(), *form.coefficients())}
     literals = ufl.algorithms.extract_type(form, ufl.classes.ComplexValue)

@@ -33,7 +33,9 @@ class Matrix:
     def with_data(self, data: Array) -> "Matrix":
         """Other entries in the same pattern."""
         old = self.local
-        return Matrix(scipy.sparse.csr_array((data, old.indices, old.indptr), old.shape), self.layout)
+        return Matrix(
+            scipy.sparse.csr_array((data, old.indices, old.indptr), old.shape), self.layout
+        )
 
 
 def weighted_sum(terms: Iterable[tuple[complex, Matrix]]) -> Matrix:

@@ -8,7 +8,7 @@ A function's parameter names say what it depends on: `f` or `frequency` is the f
 import cmath
 import inspect
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,15 @@ def check_value(what: str, value: Any) -> None:
         raise InputError(f"{what} must be a finite number or a function, not {value!r}.")
 
 
+def require_known(what: str, names: Iterable[str], known: Mapping[str, Any]) -> None:
+    """Refuse a dependence on a variable that the analysis lacks."""
+    if missing := [_WORDS[name] for name in names if name not in known]:
+        raise InputError(f"{what} depends on {missing[0]}, which this analysis does not have.")
+
+
 def evaluate(what: str, value: Value, **known: Any) -> NDArray[Any]:
     """A value at the given `x`, `f` and `t`: one number, or one for each point of `x`."""
-    if missing := [_WORDS[name] for name in variables(value) if name not in known]:
-        raise InputError(f"{what} depends on {missing[0]}, which this analysis does not have.")
+    require_known(what, variables(value), known)
     result = np.asarray(value(*map(known.get, variables(value))) if callable(value) else value)
     shape = np.shape(known["x"])[1:] if "x" in known else ()
     if result.shape not in ((), shape) or result.dtype.kind not in "bfiuc":

@@ -60,7 +60,9 @@ class Domain:
             )
         part = wrap_mesh(mesh)
         if 1 < part.kind.dim < mesh.geometry.dim:
-            raise MeshError("The mesh is a surface in space. Give a volume mesh, or one with gdim=2.")
+            raise MeshError(
+                "The mesh is a surface in space. Give a volume mesh, or one with gdim=2."
+            )
         with together(mesh.comm):
             check_grid(Grid(part.nodes[:, : mesh.geometry.dim], {part.kind.name: part.cells}))
         tags = [tag for tag in (cell_tags, facet_tags) if tag is not None]
@@ -159,7 +161,9 @@ class Domain:
     def _test(self, where: Locator, points: list[Array]) -> list[Array]:
         with together(self.comm):
             masks = [np.asarray(where(x.T.copy())) for x in points]
-            if any(m.dtype != bool or m.shape != (len(x),) for m, x in zip(masks, points, strict=True)):
+            if any(
+                m.dtype != bool or m.shape != (len(x),) for m, x in zip(masks, points, strict=True)
+            ):
                 raise InputError(
                     "The test must take x of shape (3, n) and return n booleans, "
                     "as in lambda x: x[0] < 1e-9."
@@ -254,7 +258,9 @@ def node_masks(parts: Parts, rows: tuple[Indices, ...]) -> list[Array]:
     return [np.isin(np.arange(len(part.x)), row) for part, row in zip(parts, rows, strict=True)]
 
 
-def assign_cells[T](domain: Domain, values: Mapping[Any, T], what: str) -> list[tuple[T, Selection]]:
+def assign_cells[T](
+    domain: Domain, values: Mapping[Any, T], what: str
+) -> list[tuple[T, Selection]]:
     """Give every cell exactly one value. The key `...` stands for the cells that are left."""
     distinct: list[T] = []
     owners = [np.full(len(part), -1) for part in domain.parts]

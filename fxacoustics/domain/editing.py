@@ -27,7 +27,7 @@ def tidy(grid: Grid) -> Grid:
                 "a 2D mesh must lie in a plane of constant x, y or z."
             )
         points = np.delete(points, 2 - spans[::-1].argmin(), axis=1)
-    return dataclasses.replace(grid, points=points, cells=cells)
+    return dataclasses.replace(grid, points=points, cells=dict(cells))
 
 
 def keep_cells(grid: Grid, numbers: Indices) -> Grid:

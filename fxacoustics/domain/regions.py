@@ -169,7 +169,8 @@ def tagged_regions(part: Part, tags: Iterable[Any], names: Mapping[str, Any]) ->
             labels = [
                 name
                 for name, group in names.items()
-                if (getattr(group, "dim", tag.dim), getattr(group, "tag", group)) == (tag.dim, value)
+                if (getattr(group, "dim", tag.dim), getattr(group, "tag", group))
+                == (tag.dim, value)
             ]
             chosen = Selection.where([np.isin(entities, tag.find(value))])
             named[tag.dim].update(dict.fromkeys(labels or [str(value)], chosen))

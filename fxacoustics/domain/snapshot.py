@@ -47,7 +47,9 @@ def sample(snapshot: Snapshot, patches: list[Patch]) -> tuple[Array, Array, list
         the rows of both, shape (cells, reference points).
     """
     grid = snapshot.grid
-    keys = [point_keys(CELL_TYPES[p.name], grid.cells[p.name][p.cells], p.reference) for p in patches]
+    keys = [
+        point_keys(CELL_TYPES[p.name], grid.cells[p.name][p.cells], p.reference) for p in patches
+    ]
     numbers = _by_first_use(keys)
     count = max(int(rows.max(initial=-1)) for rows in numbers) + 1
     points = np.zeros((count, 3))
@@ -76,7 +78,10 @@ def gather(space: Space, values: Array) -> Snapshot | None:
     comm, layout = space.domain.comm, space.node_layout
     grid = to_grid(space.domain)
     nodal = values.reshape(layout.local, space.components, int(np.prod(values.shape[1:])))
-    pieces = [(p.cell_ids, layout.indices[n]) for p, n in zip(space.domain.parts, space.nodes, strict=True)]
+    pieces = [
+        (p.cell_ids, layout.indices[n])
+        for p, n in zip(space.domain.parts, space.nodes, strict=True)
+    ]
     ranks, owned = comm.gather(pieces), comm.gather(nodal[: layout.owned])
     if grid is None:
         return None
@@ -88,8 +93,9 @@ def gather(space: Space, values: Array) -> Snapshot | None:
     source = np.zeros(max(rows.max() for rows in numbers) + 1, np.int64)
     for rows, block in zip(numbers, blocks, strict=True):
         source[rows] = block
-    kinds, nodes = (dict(zip(grid.cells, each, strict=True)) for each in (space.kinds, numbers))
-    return Snapshot(grid, kinds, nodes, np.concatenate(owned)[source])
+    kinds = dict(zip(grid.cells, space.kinds, strict=True))
+    cell_nodes = dict(zip(grid.cells, numbers, strict=True))
+    return Snapshot(grid, kinds, cell_nodes, np.concatenate(owned)[source])
 
 
 def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:

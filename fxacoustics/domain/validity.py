@@ -86,7 +86,7 @@ def _check_neighbours(grid: Grid, blocks: list[tuple[CellType, Indices]], signs:
 
 
 def _windings(kind: CellType, cells: Indices) -> NDArray[np.int8]:
-    """Whether each facet, seen from outside, turns from its least corner to the lesser neighbour."""
+    """Whether each facet, from outside, turns from its least corner to the lesser neighbour."""
     columns = []
     for face, normal in zip(kind.faces, face_normals(kind), strict=True):
         edges = kind.nodes[face[1:3]] - kind.nodes[face[0]]

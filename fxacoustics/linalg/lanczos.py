@@ -54,7 +54,9 @@ class BlockLanczos:
 
         # One solve smooths the start, and gathers the zero modes into columns of their own.
         start = np.random.default_rng(locked).random((size, width)) - 0.5
-        block, weighted, _, _ = self._orthonormal(self.factor.solve(self._mass @ start).T, rows[:locked])
+        block, weighted, _, _ = self._orthonormal(
+            self.factor.solve(self._mass @ start).T, rows[:locked]
+        )
         used, restarts, recent = 0, 0, weighted[:0]
         while True:
             basis[used : used + width], recent = block, np.vstack([recent[-width:], weighted])

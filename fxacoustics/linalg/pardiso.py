@@ -112,7 +112,9 @@ def _release(handle: Array, matrix_type: int, options: Array) -> None:
     load_mkl().MKL_Free_Buffers()  # type: ignore[union-attr]
 
 
-def _pardiso(handle: Array, matrix_type: int, phase: int, system: tuple, options: Array, *vectors: Any) -> int:
+def _pardiso(
+    handle: Array, matrix_type: int, phase: int, system: tuple, options: Array, *vectors: Any
+) -> int:
     def pointer(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return ctypes.c_void_p(value.ctypes.data)

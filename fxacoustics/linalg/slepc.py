@@ -33,7 +33,9 @@ class KrylovSchur:
         random = np.random.default_rng([known.shape[1], layout.comm.rank])
         vectors = [self._operators[0].createVecRight() for _ in range(known.shape[1] + 1)]
         with destroying(*vectors):
-            for vector, values in zip(vectors, [random.random(layout.owned) - 0.5, *known.T], strict=True):
+            for vector, values in zip(
+                vectors, [random.random(layout.owned) - 0.5, *known.T], strict=True
+            ):
                 vector.array[:] = values
             eps.setInitialSpace(vectors[:1])
             if vectors[1:]:

@@ -81,7 +81,9 @@ def _too_few(count: int, available: int) -> InputError:
 class _Search:
     """The pairs found so far, and the solver that finds more."""
 
-    def __init__(self, stiffness: Matrix, mass: Matrix, tolerance: float, backend: str | None) -> None:
+    def __init__(
+        self, stiffness: Matrix, mass: Matrix, tolerance: float, backend: str | None
+    ) -> None:
         self.stiffness, self.mass, self.tolerance = stiffness, mass, tolerance
         self.layout = mass.layout
         self.backend = choose_backend(self.layout.comm, backend)

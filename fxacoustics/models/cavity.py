@@ -10,9 +10,8 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from fxacoustics.assembly.assemble import assemble_matrix
 from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
-from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.conditions.acoustic import (
     Admittance,
@@ -31,6 +30,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
 from fxacoustics.models.base import Model, check_boundaries, check_domain
+from fxacoustics.models.terms import Term, summand
 
 _CONDITIONS = (Pressure, Velocity, Admittance, Impedance, Rigid, Symmetric, Antisymmetric)
 
@@ -70,11 +70,16 @@ class Cavity(Model):
         self._fluids = assign_cells(domain, fluids, "fluid")
         self._boundaries = check_boundaries("Cavity", domain, boundaries, _CONDITIONS)
         self._width = None if width is None else positive("width", width)
-        self._order = None if azimuthal_order is None else whole("azimuthal_order", azimuthal_order, 0)
+        self._order = (
+            None if azimuthal_order is None else whole("azimuthal_order", azimuthal_order, 0)
+        )
         _check_reduction(domain, self._width, self._order)
         self.space = Space(domain, degree)
         self._rule = self._choose_rule(one_of("quadrature", quadrature, ["exact", *PRISM_RULES]))
         self.constraints = Constraints(self.space.layout, self._released())
+        self.summands = {}
+        self._add("stiffness", *self._in_fluids("stiffness", self._stiffness))
+        self._add("mass", *self._in_fluids("mass", self._mass))
 
     def _choose_rule(self, name: str) -> int | Rule | None:
         if name == "exact":
@@ -109,44 +114,37 @@ class Cavity(Model):
             return site.coefficient(self._width or 1.0)
         return site.coefficient(math.pi if self._order else 2 * math.pi) * site.x[1]
 
-    def _assemble(self, form: Callable[[Site, Expr, Fluid], Form]) -> Matrix:
+    def _in_fluids(self, role: str, form: Callable[[Site, Expr, Fluid], Form]) -> list[Term]:
         def build(fluid: Fluid, site: Site) -> Form:
             rho = site.coefficient(checked("The density rho", fluid.rho))
             return form(site, rho / self._extent(site), fluid)  # every form has the factor 1/ρ
 
-        parts = [Integral(functools.partial(build, f), cells, self._rule) for f, cells in self._fluids]
-        return assemble_matrix(self.space, *parts)
+        return [
+            Term(role, functools.partial(build, fluid), cells=cells, quadrature=self._rule)
+            for fluid, cells in self._fluids
+        ]
 
-    @functools.cached_property
-    def stiffness(self) -> Matrix:
-        """∫ ∇p·∇q / ρ dV."""
+    def _stiffness(self, site: Site, rho: Expr, _: Fluid) -> Form:
+        energy = helmholtz.stiffness(site.u, site.v, rho, site.measure)
+        if self._order:
+            wavenumber = site.coefficient(self._order) / site.x[1]
+            energy += helmholtz.transverse(site.u, site.v, rho, wavenumber, site.measure)
+        return energy
 
-        def form(site: Site, rho: Expr, _: Fluid) -> Form:
-            energy = helmholtz.stiffness(site.u, site.v, rho, site.measure)
-            if self._order:
-                wavenumber = site.coefficient(self._order) / site.x[1]
-                energy += helmholtz.transverse(site.u, site.v, rho, wavenumber, site.measure)
-            return energy
-
-        return self._assemble(form)
-
-    @functools.cached_property
-    def mass(self) -> Matrix:
-        """∫ p q / (ρc²) dV."""
-
-        def form(site: Site, rho: Expr, fluid: Fluid) -> Form:
-            c = site.coefficient(checked("The speed of sound c", fluid.c))
-            return helmholtz.mass(site.u, site.v, rho, c, site.measure)
-
-        return self._assemble(form)
+    def _mass(self, site: Site, rho: Expr, fluid: Fluid) -> Form:
+        c = site.coefficient(checked("The speed of sound c", fluid.c))
+        return helmholtz.mass(site.u, site.v, rho, c, site.measure)
 
     def modal_stiffnesses(self) -> Iterator[Matrix]:
         """K, and for a prism K with 1, 2, ... half waves across the width."""
-        yield self.stiffness
+        yield (stiffness := self.stiffness)
         if self._width is not None:
-            across = self._assemble(lambda s, rho, _: helmholtz.transverse(s.u, s.v, rho, 1, s.measure))
+            terms = self._in_fluids(
+                "stiffness", lambda s, rho, _: helmholtz.transverse(s.u, s.v, rho, 1, s.measure)
+            )
+            across = summand(self.space, *terms).value()
             for order in itertools.count(1):
-                yield weighted_sum([(1, self.stiffness), ((order * math.pi / self._width) ** 2, across)])
+                yield weighted_sum([(1, stiffness), ((order * math.pi / self._width) ** 2, across)])
 
     def modal_notes(self) -> list[str]:
         """What a reader of this model's undamped modes should know."""
@@ -154,7 +152,9 @@ class Cavity(Model):
         if any(isinstance(c, Admittance | Impedance) for _, c in self._boundaries):
             notes.append("These are undamped modes: absorbing walls count as rigid.")
         if self._order:
-            notes.append(f"Each mode stands for a pair, in cos {self._order}θ and sin {self._order}θ.")
+            notes.append(
+                f"Each mode stands for a pair, in cos {self._order}θ and sin {self._order}θ."
+            )
         return notes
 
 

@@ -60,7 +60,11 @@ def plot_field(
         if relative:
             colours, peak = colours / peak, 1.0
         signed = signed and not vector
-        limits = (-peak, peak) if signed else (colours.min(), max(colours.max(), colours.min() + 1e-9 * peak))
+        limits = (
+            (-peak, peak)
+            if signed
+            else (colours.min(), max(colours.max(), colours.min() + 1e-9 * peak))
+        )
         palette = "RdBu_r" if signed else "viridis"
         # Round-off on a pressure-release face would draw as a tangle of nodal lines.
         colours = np.where(np.abs(colours) < 1e-7 * peak, 1e-7 * peak, colours)
@@ -77,7 +81,14 @@ def plot_field(
     return ax.figure
 
 
-def _draw_plane(ax: Any, surface: Surface, colours: Array, palette: str, limits: tuple[float, float], nodal: bool) -> None:
+def _draw_plane(
+    ax: Any,
+    surface: Surface,
+    colours: Array,
+    palette: str,
+    limits: tuple[float, float],
+    nodal: bool,
+) -> None:
     mesh = (*surface.points[:, :2].T, surface.triangles)
     levels = np.linspace(*limits, 64)
     ax.tricontourf(*mesh, colours.clip(*limits), levels, cmap=palette, extend="both")

@@ -30,7 +30,11 @@ def drawing(path: PathLike | None = None, ax: Any = None, **layout: Any) -> Iter
         if target is not None:
             with replacing(target) as scratch:
                 figure.savefig(scratch, dpi=150, bbox_inches="tight")
-        elif ax is None and figure.canvas.required_interactive_framework and "ipykernel" not in sys.modules:
+        elif (
+            ax is None
+            and figure.canvas.required_interactive_framework
+            and "ipykernel" not in sys.modules
+        ):
             plt.show(block=True)
     finally:
         if ax is None:

@@ -31,9 +31,22 @@ def render(
     plotter = pyvista.Plotter(off_screen=True, notebook=False, window_size=[1200, 900])
     try:
         plotter.set_background("white")
-        shading = {"ambient": 0.35, "diffuse": 0.7, "smooth_shading": True, "split_sharp_edges": True}
-        plotter.add_mesh(mesh, scalars="colours", cmap=palette, clim=limits, show_scalar_bar=False, **shading)
-        lines = [(mesh.extract_feature_edges(35, non_manifold_edges=False, manifold_edges=False), "dimgray", 2)]
+        shading = {
+            "ambient": 0.35,
+            "diffuse": 0.7,
+            "smooth_shading": True,
+            "split_sharp_edges": True,
+        }
+        plotter.add_mesh(
+            mesh, scalars="colours", cmap=palette, clim=limits, show_scalar_bar=False, **shading
+        )
+        lines = [
+            (
+                mesh.extract_feature_edges(35, non_manifold_edges=False, manifold_edges=False),
+                "dimgray",
+                2,
+            )
+        ]
         if nodal_lines:
             lines.append((mesh.contour([0.0], scalars="colours"), "black", 5))
         for line, colour, width in lines:

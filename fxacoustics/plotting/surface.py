@@ -48,7 +48,9 @@ def _outer_faces(snapshot: Snapshot) -> list[tuple[str, Indices, list[int]]]:
     if CELL_TYPES[next(iter(blocks))].dim == 2:
         return [(n, np.arange(len(c)), CELL_TYPES[n].topology[2][0]) for n, c in blocks.items()]
     keys = {name: face_keys(CELL_TYPES[name], cells) for name, cells in blocks.items()}
-    every, counts = np.unique(np.concatenate([k.ravel() for k in keys.values()]), return_counts=True)
+    every, counts = np.unique(
+        np.concatenate([k.ravel() for k in keys.values()]), return_counts=True
+    )
     return [
         (name, np.flatnonzero(np.isin(key[:, number], every[counts == 1])), corners)
         for name, key in keys.items()

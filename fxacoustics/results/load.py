@@ -13,7 +13,7 @@ def load(path: PathLike) -> Any:
     header, arrays = read_archive(path)
     # The kind "damped_modes" is the public class DampedModes, which has an `_unpack`.
     name = str(header.get("kind")).title().replace("_", "")
-    result = getattr(fxacoustics, name) if name in fxacoustics.__all__ else None
+    result = getattr(fxacoustics, name) if name in dir(fxacoustics) else None
     if not hasattr(result, "_unpack"):
         raise FileError(f"{path} holds an unknown kind of result. Upgrade fxacoustics.")
     try:

@@ -124,7 +124,9 @@ class Modes:
         across = np.where(orders, np.sqrt(2) * np.cos(orders * np.pi * x[:, 2] / self.width), 1)
         return self.space.evaluate(self.vectors, x[:, :2]).T * across
 
-    def plot(self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any) -> "Figure | None":
+    def plot(
+        self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
+    ) -> "Figure | None":
         """Draw one mode, with its nodal lines.
 
         Args:
@@ -155,7 +157,7 @@ class Modes:
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
             return
-        snapshot = gather(self.space, self.vectors)
+        snapshot: Any = gather(self.space, self.vectors)
         if target.suffix.lower() == ".vtu":
             names = [f"mode_{number}" for number in range(len(self))]
             extras = {"frequencies_hz": self.frequencies, "residuals": self.residuals}

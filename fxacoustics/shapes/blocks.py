@@ -22,7 +22,10 @@ _PIECES = {
     3: {
         "hexahedron": ("hex8", [list(range(8))]),
         "prism": ("wedge6", [[0, 1, 2, 4, 5, 6], [3, 2, 1, 7, 6, 5]]),
-        "tetrahedron": ("tet4", [[0, a, a + b, 7] for a, b in itertools.permutations((1, 2, 4), 2)]),
+        "tetrahedron": (
+            "tet4",
+            [[0, a, a + b, 7] for a, b in itertools.permutations((1, 2, 4), 2)],
+        ),
     },
 }
 
@@ -41,7 +44,8 @@ def box(
     Args:
         lengths: Two or three side lengths.
         divisions: Cells along each side.
-        size: The longest cell edge, in place of `divisions`. By default, a tenth of the longest side.
+        size: The longest cell edge, in place of `divisions`. By default, a tenth of the
+            longest side.
         cell: "hexahedron" (the default), "prism" or "tetrahedron"; in 2D, "quadrilateral" (the
             default) or "triangle".
     """

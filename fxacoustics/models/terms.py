@@ -1,0 +1,174 @@
+"""The named terms of a model's equation, M ü + C u̇ + K u = F + Ġ."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from types import EllipsisType
+from typing import Any
+
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from fxacoustics.assembly.assemble import assemble_matrix, assemble_vector
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.checks import one_of
+from fxacoustics.conditions.values import Value, check_value, evaluate, require_known, variables
+from fxacoustics.domain.domain import select_cells, select_faces
+from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.quadrature import Rule
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array, together
+
+# The time derivative that each role takes, which is its power of iω.
+MATRIX_ROLES = {"stiffness": 0, "damping": 1, "mass": 2}
+LOAD_ROLES = {"load": 0, "load_rate": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A UFL form as one term of M ü + C u̇ + K u = F + Ġ.
+
+    Attributes:
+        role: "stiffness", "damping" or "mass" for a bilinear form; "load" or "load_rate" for a
+            linear one.
+        form: Builds the form from a `Site`. If it also takes `f` (in Hz) or `t` (in s), it is
+            assembled again at each; pass them through `site.coefficient`, and nothing recompiles.
+        cells: A cell region; by default, all cells.
+        faces: A face region, or `...` for the whole boundary, in place of cells.
+        factor: A number, or a function of `f` or `t`, that scales the term. It costs no assembly.
+        quadrature: The degree of the quadrature.
+    """
+
+    role: str
+    form: Callable[..., Form]
+    _: KW_ONLY
+    cells: Name | Selection | None = None
+    faces: Name | Selection | EllipsisType | None = None
+    factor: Value = 1.0
+    quadrature: int | Rule | None = None
+
+    def __post_init__(self) -> None:
+        one_of("role", self.role, [*MATRIX_ROLES, *LOAD_ROLES])
+        if not callable(self.form) or "x" in variables(self.form)[1:]:
+            raise InputError("A Term's form must be a function of a site, and then of f or t.")
+        if self.cells is not None and self.faces is not None:
+            raise InputError("Give a Term either cells or faces, not both.")
+        check_value("A Term's factor", self.factor)
+        if "x" in variables(self.factor):
+            raise InputError("A Term's factor may depend on f or t. Put position in its form.")
+
+
+@dataclass(frozen=True, eq=False)
+class Summand:
+    """A term as the analyses see it: `weight(...)` times `value(...)`.
+
+    Attributes:
+        role: A term's role, or "given" for the values of constrained unknowns.
+        build: Makes a `Matrix` between all the unknowns, or an owned vector. Collective.
+        factor: A number, or a function of f or t.
+        depends: Which of "f" and "t" `build` takes, by name. With neither, it is called once.
+        label: What messages call it.
+    """
+
+    role: str
+    build: Callable[..., Any]
+    factor: Value = 1.0
+    depends: tuple[str, ...] = ()
+    label: str = "A term"
+
+    @property
+    def variables(self) -> set[str]:
+        """Which of "f" and "t" the summand depends on."""
+        return {*self.depends, *variables(self.factor)}
+
+    def weight(self, **known: float) -> Any:
+        """The factor at `f` or `t`, without the role's power of iω."""
+        return evaluate(self.label, self.factor, **known).item()
+
+    def value(self, **known: float) -> Any:
+        """The matrix or vector at `f` or `t`. Never change it in place. Collective."""
+        require_known(self.label, self.depends, known)
+        return self.build(**{n: known[n] for n in self.depends}) if self.depends else self._kept
+
+    @functools.cached_property
+    def _kept(self) -> Any:
+        return self.build()
+
+
+def summand(space: Space, *terms: Term, label: str = "A term") -> Summand:
+    """Terms of one role and factor, to be assembled together when first needed. Collective."""
+    role, factor = terms[0].role, terms[0].factor
+    if any((term.role, term.factor) != (role, factor) for term in terms):
+        raise InputError("Terms under one name must share their role and their factor.")
+    places = [_selection(space, term) for term in terms]
+    assemble = assemble_matrix if role in MATRIX_ROLES else assemble_vector
+
+    def build(**known: float) -> Any:
+        def form(term: Term, site: Site) -> Form:
+            return term.form(site, *(known[name] for name in variables(term.form)[1:]))
+
+        pairs = zip(terms, places, strict=True)
+        return assemble(
+            space, *(Integral(functools.partial(form, t), p, t.quadrature) for t, p in pairs)
+        )
+
+    depends = {name for term in terms for name in variables(term.form)[1:]}
+    return Summand(role, build, factor, tuple(sorted(depends)), label)
+
+
+def _selection(space: Space, term: Term) -> Selection:
+    if isinstance(term.faces, Selection):
+        return term.faces
+    if term.faces is not None:
+        return select_faces(space.domain, None if term.faces is ... else term.faces)
+    return (
+        term.cells if isinstance(term.cells, Selection) else select_cells(space.domain, term.cells)
+    )
+
+
+def valued_term(
+    role: str, form: Callable[[Site, Expr], Form], value: Value, what: str, **where: Any
+) -> Term:
+    """A term that is linear in a condition's value, and is assembled once if that allows it."""
+
+    def at(site: Site, **known: float) -> Form:
+        return form(site, site.coefficient(lambda x: evaluate(what, value, x=x, **known)))
+
+    names = variables(value)
+    if "x" not in names:
+        return Term(role, lambda site: form(site, site.coefficient(1.0)), factor=value, **where)
+    if "f" in names:
+        return Term(role, lambda site, f: at(site, f=f), **where)
+    if "t" in names:
+        return Term(role, lambda site, t: at(site, t=t), **where)
+    return Term(role, at, **where)
+
+
+def given_values(
+    space: Space, conditions: Iterable[tuple[str, Array, Value]]
+) -> dict[str, Summand]:
+    """Summands from (name, local mask of unknowns, value). Where masks overlap, the last holds."""
+    owned, summands = space.layout.owned, {}
+    taken = np.zeros(owned, bool)
+    for name, mask, value in reversed(list(conditions)):
+        rows = np.flatnonzero(mask[:owned] & ~taken)
+        taken[rows] = True
+        if callable(value) or value != 0:
+            spatial = "x" in variables(value)
+            build = functools.partial(_given, space, rows, name, value if spatial else 1.0)
+            depends = tuple(n for n in variables(value) if spatial and n != "x")
+            summands[name] = Summand("given", build, 1.0 if spatial else value, depends, name)
+    return summands
+
+
+def _given(space: Space, rows: Array, what: str, value: Value, **known: float) -> Array:
+    x = space.coordinates[rows // space.components].T.copy()
+    with together(space.domain.comm):
+        values = evaluate(what, value, x=x, **known)
+    vector = np.zeros(
+        space.layout.owned, complex if space.layout.sum(int(np.iscomplexobj(values))) else float
+    )
+    vector[rows] = values
+    return vector
