@@ -21,7 +21,7 @@ def _scramble(numbers: Indices) -> Keys:
     z: Keys = (numbers.astype(np.int64) + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> 31)
+    return z ^ (z >> np.uint64(31))
 
 
 def set_keys(corners: Indices) -> Keys:
