@@ -1,1 +1,6 @@
 from .blocks import box as box
+from .cabins import cabin as cabin
+from .cabins import cabin_section as cabin_section
+from .cylinders import chamber as chamber
+from .cylinders import cylinder as cylinder
+from .cylinders import disc as disc
