@@ -8,6 +8,12 @@ from .conditions.acoustic import Pressure as Pressure
 from .conditions.acoustic import Rigid as Rigid
 from .conditions.acoustic import Symmetric as Symmetric
 from .conditions.acoustic import Velocity as Velocity
+from .conditions.damping import LossFactor as LossFactor
+from .conditions.damping import ModalDamping as ModalDamping
+from .conditions.damping import Rayleigh as Rayleigh
+from .conditions.flow import MassFlow as MassFlow
+from .conditions.flow import Potential as Potential
+from .conditions.flow import Robin as Robin
 from .domain.domain import Domain as Domain
 from .elements.nodal import pr15 as pr15
 from .errors import AccuracyWarning as AccuracyWarning
@@ -21,7 +27,9 @@ from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
 from .materials.fluid import Fluid as Fluid
 from .models.cavity import Cavity as Cavity
+from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.terms import Term as Term
+from .results.flow import Flow as Flow
 from .results.load import load as load
 from .results.modes import Modes as Modes
 

@@ -1,0 +1,111 @@
+"""A structure's damping as terms of its equation."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fxacoustics.conditions.damping import Damping, LossFactor, ModalDamping, Rayleigh
+from fxacoustics.conditions.values import Value, evaluate, variables
+from fxacoustics.errors import InputError
+from fxacoustics.models.base import Model
+from fxacoustics.models.terms import MATRIX_ROLES, Summand
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loss(Summand):
+    """A complex stiffness or mass, held as damping so that the undamped modes leave it out.
+
+    Attributes:
+        acts_as: "stiffness" or "mass".
+        scale: The matrix's factor in that role: a number, or a function of f.
+    """
+
+    acts_as: str
+    scale: Value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ByMode(Summand):
+    """Modal damping. It has no sparse matrix, so an analysis applies `damping` to its modes."""
+
+    damping: ModalDamping
+
+
+def loss(source: Summand, scale: Value, label: str) -> Loss:
+    """The term that adds `scale` times a stiffness or a mass, in the frequency domain."""
+    total = _product(scale, source)
+
+    def factor(f: float) -> complex:
+        shift = (2j * math.pi * f) ** (MATRIX_ROLES[source.role] - 1)
+        return shift * evaluate(label, total, f=f).item()
+
+    return Loss(
+        "damping", source.value, factor, source.depends, label, acts_as=source.role, scale=total
+    )
+
+
+def _product(scale: Value, source: Summand) -> Value:
+    """`scale`, a number or a function of f, times a summand's own factor."""
+    if callable(scale):
+        return lambda f: scale(f) * source.weight(f=f)
+    if "t" in variables(source.factor):
+        return lambda t: scale * source.weight(t=t)
+    if callable(source.factor):
+        return lambda f: scale * source.weight(f=f)
+    return scale * source.factor
+
+
+def damping_summands(
+    model: Model, damping: Damping | Sequence[Damping] | None
+) -> dict[str, Summand]:
+    """The named terms for a `damping=` argument, from the model's stiffnesses and masses so far.
+
+    They share the model's matrices, and assemble nothing.
+    """
+    given: Any = damping if isinstance(damping, list | tuple) else [damping]
+    kinds = [each for each in given if each is not None]
+    if len({type(each) for each in kinds}) < len(kinds):
+        raise InputError("damping may hold one of each kind, and no more.")
+    terms: dict[str, Summand] = {}
+    for kind in kinds:
+        if isinstance(kind, Rayleigh):
+            terms |= _rayleigh(model, kind)
+        elif isinstance(kind, LossFactor):
+            terms |= _hysteretic(model, kind)
+        elif isinstance(kind, ModalDamping):
+            terms["modal damping"] = ByMode("damping", _no_matrix, damping=kind)
+        else:
+            raise InputError(
+                "damping must be fx.Rayleigh(...), fx.ModalDamping(...) or fx.LossFactor(...), "
+                f"or a list of them, not {kind!r}."
+            )
+    return terms
+
+
+def _rayleigh(model: Model, damping: Rayleigh) -> dict[str, Summand]:
+    factors = {"mass": damping.mass, "stiffness": damping.stiffness}
+    return {
+        f"{name} damping": dataclasses.replace(
+            each, role="damping", build=each.value, factor=_product(factors[each.role], each)
+        )
+        for name, each in model.summands.items()
+        if factors.get(each.role)
+    }
+
+
+def _hysteretic(model: Model, damping: LossFactor) -> dict[str, Summand]:
+    scale = (lambda f: 1j * damping.at(f)) if callable(damping.value) else 1j * damping.value
+    return {
+        f"{name} loss": loss(each, scale, "A loss factor")
+        for name, each in model.summands.items()
+        if each.role == "stiffness"
+    }
+
+
+def _no_matrix() -> None:
+    raise InputError(
+        "Modal damping has no matrix, which this analysis needs. "
+        "Use fx.Rayleigh.from_ratios((low, high), ratio) for the band."
+    )
