@@ -1,0 +1,51 @@
+"""Numbers as spreadsheets and analysers spell them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_DIGITS = r"(?:\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)"
+_SIZE = rf"{_DIGITS}(?:[eEdD][+-]?\d+)?"
+_NUMBER = re.compile(
+    rf"[+-]?{_SIZE}|\(?(?:[+-]?{_SIZE} ?(?=[+-]))?(?:[+-] ?)?{_SIZE}[ij]\)?", re.ASCII
+)
+_FIGURES = re.compile(r"[\d.,]+")
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = {
+    mark: str.maketrans({mark: ".", "d": "e", "D": "e", "i": "j"} | dict.fromkeys(f"{other} '’()"))
+    for mark, other in (".,", ",.")
+}
+
+
+def tidy(cell: str) -> str:
+    """A cell without its padding, and without the marks that force a spreadsheet to keep text."""
+    cell = cell.strip() if cell.isascii() else cell.translate(_SIGNS).strip(" \t\u200b\ufeff")
+    return cell.lstrip("='\"").rstrip("'\"").strip()
+
+
+def is_number(cell: str) -> bool:
+    """Whether a tidy cell is a real or a complex number, with either decimal mark."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def decimal_marks(cell: str) -> Iterable[str]:
+    """What a number shows of its decimal mark: "." or ",", or with a "?" if it may mark 1000s."""
+    for figures in _FIGURES.findall(cell):
+        marks = [character for character in figures if character in ".,"]
+        if len(marks) > 1 and len(set(marks)) == 1:
+            yield "." if marks[0] == "," else ","
+        elif marks:
+            doubtful = _GROUPED.fullmatch(figures) and not re.search("[eEdD '’]", cell)
+            yield marks[-1] + ("?" if doubtful else "")
+
+
+def to_number(cell: str, decimal: str) -> complex:
+    """The value of a tidy cell, or NaN."""
+    if not is_number(cell):
+        return math.nan
+    plain = cell.translate(_PLAIN[decimal])
+    try:
+        return complex(plain) if "j" in plain else float(plain)
+    except ValueError:
+        return math.nan
