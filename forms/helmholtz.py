@@ -20,3 +20,13 @@ def transverse(p: Expr, q: Expr, rho: Expr, wavenumber: Expr, dx: Measure) -> Fo
     κ is nπ/a across a prism of width a, and m/r round an axis.
     """
     return wavenumber**2 * inner(p, q) / rho * dx
+
+
+def wall(p: Expr, q: Expr, admittance: Expr, ds: Measure) -> Form:
+    """Damping by a wall that yields with uₙ = Y p, where Y = β/(ρc) = 1/Z: ∫ Y p q̄ ds."""
+    return admittance * inner(p, q) * ds
+
+
+def inflow(q: Expr, velocity: Expr, ds: Measure) -> Form:
+    """The flow in through a moving wall, whose rate of change is a load: ∫ v q̄ ds."""
+    return inner(velocity, q) * ds

@@ -4,6 +4,8 @@ from .analyses.modes import solve_modes as solve_modes
 from .conditions.acoustic import Admittance as Admittance
 from .conditions.acoustic import Antisymmetric as Antisymmetric
 from .conditions.acoustic import Impedance as Impedance
+from .conditions.acoustic import PointSource as PointSource
+from .conditions.acoustic import Port as Port
 from .conditions.acoustic import Pressure as Pressure
 from .conditions.acoustic import Rigid as Rigid
 from .conditions.acoustic import Symmetric as Symmetric
@@ -14,6 +16,8 @@ from .conditions.damping import Rayleigh as Rayleigh
 from .conditions.flow import MassFlow as MassFlow
 from .conditions.flow import Potential as Potential
 from .conditions.flow import Robin as Robin
+from .conditions.spectrum import Spectrum as Spectrum
+from .conditions.vibration import WallVibration as WallVibration
 from .domain.domain import Domain as Domain
 from .elements.nodal import pr15 as pr15
 from .errors import AccuracyWarning as AccuracyWarning
@@ -25,7 +29,11 @@ from .errors import MeshError as MeshError
 from .errors import RegionError as RegionError
 from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
+from .io.spectra import read_spectrum as read_spectrum
+from .io.spectra import read_wall_vibration as read_wall_vibration
 from .materials.fluid import Fluid as Fluid
+from .materials.porous import JohnsonChampouxAllard as JohnsonChampouxAllard
+from .materials.porous import Miki as Miki
 from .models.cavity import Cavity as Cavity
 from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.terms import Term as Term

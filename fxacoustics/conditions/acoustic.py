@@ -1,8 +1,11 @@
 """Conditions on a fluid's boundary. Normals point out of the fluid."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fxacoustics.conditions.values import Value, check_value
+from fxacoustics.conditions.spectrum import Spectrum, finite_array
+from fxacoustics.conditions.values import Value, check_value, variables
 from fxacoustics.errors import InputError
 
 
@@ -13,7 +16,18 @@ class Valued:
     value: Value
 
     def __post_init__(self) -> None:
-        check_value(type(self).__name__, self.value)
+        kind = type(self).__name__
+        if isinstance(self.value, str | os.PathLike):
+            raise InputError(
+                f"{kind} takes a number or a function, not {self.value!r}. For a table in a "
+                f"file, use fx.{kind}(fx.read_spectrum(path))."
+            )
+        check_value(kind, self.value)
+        if isinstance(self.value, Spectrum) and self.value.normalised:
+            raise InputError(
+                f"{self.value.name} holds an impedance divided by ρc. "
+                "Use fx.Impedance(fx.read_spectrum(path, scale=rho * c))."
+            )
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,46 @@ class Impedance(Valued):
         super().__post_init__()
         if self.value == 0:
             raise InputError("An Impedance of zero is a pressure release. Use fx.Pressure(0).")
+
+
+@dataclass(frozen=True)
+class Port:
+    """The end of a pipe that goes on for ever: plane waves leave through it without an echo.
+
+    Attributes:
+        incident: The pressure of the plane wave that comes in, in Pa: a number, or a function
+            of f or t.
+    """
+
+    incident: Value = 0.0
+
+    def __post_init__(self) -> None:
+        check_value("A Port's incident pressure", self.incident)
+        if "x" in variables(self.incident):
+            raise InputError("A Port's incident wave is plane. It may depend on f or t, not on x.")
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """A monopole.
+
+    Attributes:
+        position: Where it is.
+        volume_velocity: In m³/s, or in m²/s on a 2D mesh with no width: a number, or a function
+            of f or t.
+    """
+
+    position: Sequence[float]
+    volume_velocity: Value = 1.0
+
+    def __post_init__(self) -> None:
+        x = finite_array("A PointSource's position", self.position)
+        if x.ndim != 1 or not 1 <= len(x) <= 3 or x.dtype.kind == "c":
+            raise InputError("A PointSource's position is one point, such as (0.5, 0.2, 0.1).")
+        object.__setattr__(self, "position", tuple(x.tolist()))
+        check_value("A PointSource's volume velocity", self.volume_velocity)
+        if "x" in variables(self.volume_velocity):
+            raise InputError("A PointSource's volume velocity may depend on f or t, by that name.")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ A function's parameter names say what it depends on: `f` or `frequency` is the f
 """
 
 import cmath
+import functools
 import inspect
 import numbers
 from collections.abc import Callable, Iterable, Mapping
@@ -63,3 +64,17 @@ def evaluate(what: str, value: Value, **known: Any) -> NDArray[Any]:
     if not np.isfinite(result).all():
         raise InputError(f"{what} is not finite everywhere. Check its function.")
     return np.broadcast_to(result, shape) * 1.0
+
+
+def reciprocal(value: Value) -> Value:
+    """1/value, with the same parameters if it is a function."""
+    if not callable(value):
+        return 1 / value
+
+    @functools.wraps(value, updated=())
+    def inverse(*arguments: Any) -> Any:
+        result = np.asarray(value(*arguments))
+        with np.errstate(divide="ignore", invalid="ignore"):  # `evaluate` reports it
+            return 1 / result if result.dtype.kind in "fiuc" else result
+
+    return inverse

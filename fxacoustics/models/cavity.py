@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,22 +17,30 @@ from fxacoustics.conditions.acoustic import (
     Admittance,
     Antisymmetric,
     Impedance,
+    PointSource,
+    Port,
     Pressure,
     Rigid,
     Symmetric,
     Velocity,
 )
+from fxacoustics.conditions.vibration import WallVibration
 from fxacoustics.domain.domain import Domain, assign_cells, select_faces
-from fxacoustics.domain.regions import Name
+from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.quadrature import PRISM_RULES, Rule
 from fxacoustics.errors import InputError
 from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
+from fxacoustics.materials.porous import Porous
 from fxacoustics.models.base import Model, check_boundaries, check_domain
-from fxacoustics.models.terms import Term, summand
+from fxacoustics.models.damping import loss
+from fxacoustics.models.terms import Summand, Term, given_values, summand
+from fxacoustics.models.walls import PlanePort, Walls, point_sources
 
-_CONDITIONS = (Pressure, Velocity, Admittance, Impedance, Rigid, Symmetric, Antisymmetric)
+_LOADS = (Pressure, Velocity, WallVibration)
+_ABSORBERS = (Admittance, Impedance, Port)
+_CONDITIONS = (*_LOADS, *_ABSORBERS, Rigid, Symmetric, Antisymmetric)
 
 
 class Cavity(Model):
@@ -41,13 +49,19 @@ class Cavity(Model):
     Args:
         domain: A 2D or 3D mesh of the fluid.
         fluid: One fluid, or one for each cell region; the key `...` stands for all other cells.
+            A porous material counts as a fluid.
         degree: 1, 2 or 3. On prisms, 2 is the 15-node element PR15.
-        boundaries: Conditions by region.
+        boundaries: A condition, or a list of them, for each region. A term of the model takes
+            its region's name.
+        sources: Point sources, in a list or by name.
         width: Makes a 2D mesh the section of a prism this wide, between rigid side walls.
         azimuthal_order: Makes a 2D mesh, with x = (z, r), the section of a body of revolution
             whose pressure varies as cos mθ with this m.
         quadrature: "exact"; or, on prisms, "lorimer" for the points of Lorimer's program, and
             "centroids" for those that she meant.
+
+    Attributes:
+        ports: The plane-wave ports, by region.
     """
 
     quantity = "pressure"
@@ -55,19 +69,23 @@ class Cavity(Model):
     def __init__(
         self,
         domain: Domain,
-        fluid: Fluid | Mapping[Any, Fluid],
+        fluid: Fluid | Porous | Mapping[Any, Fluid | Porous],
         degree: int = 2,
         boundaries: Mapping[Name, Any] | None = None,
         *,
+        sources: PointSource | Sequence[PointSource] | Mapping[str, PointSource] = (),
         width: float | None = None,
         azimuthal_order: int | None = None,
         quadrature: str = "exact",
     ) -> None:
         check_domain("Cavity", domain)
         fluids = fluid if isinstance(fluid, Mapping) else {...: fluid}
-        if not all(isinstance(each, Fluid) for each in fluids.values()):
-            raise InputError("fluid must be an fx.Fluid, or a dict of them by region.")
-        self._fluids = assign_cells(domain, fluids, "fluid")
+        if not all(isinstance(each, Fluid | Porous) for each in fluids.values()):
+            raise InputError(
+                "fluid must be an fx.Fluid or a porous material, or a dict of them by region."
+            )
+        media = assign_cells(domain, fluids, "fluid")
+        self._fluids = [(m.fluid if isinstance(m, Porous) else m, cells) for m, cells in media]
         self._boundaries = check_boundaries("Cavity", domain, boundaries, _CONDITIONS)
         self._width = None if width is None else positive("width", width)
         self._order = (
@@ -80,6 +98,61 @@ class Cavity(Model):
         self.summands = {}
         self._add("stiffness", *self._in_fluids("stiffness", self._stiffness))
         self._add("mass", *self._in_fluids("mass", self._mass))
+        self.ports: dict[str, PlanePort] = {}
+        self._add_pressures()
+        self._add_walls(Walls(self.space, media, self._extent, self._rule, self._order))
+        for name, source in point_sources(self.space, sources).items():
+            self._put(name, source)
+        self._porous = False
+        for medium, cells in media:
+            if isinstance(medium, Porous):
+                key = next(key for key, each in fluids.items() if each == medium)
+                self._add_losses("porous" if key is ... else str(key), medium, cells)
+
+    def _unused(self, name: str) -> str:
+        numbered = (f"{name} {number}" for number in itertools.count(2))
+        return next(n for n in itertools.chain([name], numbered) if n not in self.summands)
+
+    def _put(self, name: str, term: Summand) -> str:
+        self.summands[name := self._unused(name)] = term
+        return name
+
+    def _add_pressures(self) -> None:
+        given = [
+            (name, self.space.nodes_on(name), getattr(condition, "value", 0))
+            for name, condition in self._boundaries
+            if isinstance(condition, Pressure | Antisymmetric)
+        ]
+        for name, term in given_values(self.space, [*given, ("axis", self._axis(), 0)]).items():
+            self._put(name, term)
+
+    def _add_walls(self, walls: Walls) -> None:
+        # The loads come first, so that a panel's contribution has the panel's own name.
+        for name, condition in self._boundaries:
+            if isinstance(condition, Velocity):
+                self._put(name, walls.moving(name, condition))
+            elif isinstance(condition, WallVibration):
+                self._put(name, walls.measured(name, condition))
+        for name, condition in self._boundaries:
+            if isinstance(condition, Port):
+                port = walls.port(name, condition)
+                load = self._put(name, port.wave) if condition.incident != 0 else None
+                self.ports[name] = port.named(load, self._put(name, port.absorber))
+            elif isinstance(condition, Admittance | Impedance):
+                label = f"{name} lining" if name in self.summands else name
+                self._put(label, walls.absorbing(name, condition))
+
+    def _add_losses(self, name: str, porous: Porous, cells: Selection) -> None:
+        """What a porous material adds to the stiffness and the mass of the fluid in its pores."""
+        self._porous = True
+        rho, c = np.asarray(porous.fluid.rho), np.asarray(porous.fluid.c)
+        for kind, role, form, scale in (
+            ("viscous", "stiffness", self._stiffness, lambda f: rho / porous.density(f) - 1),
+            ("thermal", "mass", self._mass, lambda f: rho * c**2 / porous.bulk_modulus(f) - 1),
+        ):
+            terms = self._in_fluids(role, form, [(porous.fluid, cells)])
+            label = f"The porous material in {name!r}"
+            self._put(f"{name} {kind}", loss(summand(self.space, *terms), scale, label))
 
     def _choose_rule(self, name: str) -> int | Rule | None:
         if name == "exact":
@@ -91,17 +164,20 @@ class Cavity(Model):
 
     def _released(self) -> np.ndarray:
         """The nodes whose pressure is given."""
-        fixed = np.zeros(self.space.layout.local, bool)
-        named = self.domain.named
+        fixed, named = self._axis(), self.domain.named
         for name, condition in self._boundaries:
             given = isinstance(condition, Pressure | Antisymmetric)
             if not given or name not in named.nodes:
                 select_faces(self.domain, name)
             if given:
                 fixed |= self.space.nodes_on(name)
-        if self._order:
-            fixed |= self.space.coordinates[:, 1] <= 1e-9 * self.domain.bounds[1, 1]
         return fixed
+
+    def _axis(self) -> np.ndarray:
+        """The nodes on the axis, if the pressure there is zero."""
+        if not self._order:
+            return np.zeros(self.space.layout.local, bool)
+        return self.space.coordinates[:, 1] <= 1e-9 * self.domain.bounds[1, 1]
 
     @property
     def width(self) -> float | None:
@@ -114,14 +190,19 @@ class Cavity(Model):
             return site.coefficient(self._width or 1.0)
         return site.coefficient(math.pi if self._order else 2 * math.pi) * site.x[1]
 
-    def _in_fluids(self, role: str, form: Callable[[Site, Expr, Fluid], Form]) -> list[Term]:
+    def _in_fluids(
+        self,
+        role: str,
+        form: Callable[[Site, Expr, Fluid], Form],
+        fluids: Sequence[tuple[Fluid, Selection]] = (),
+    ) -> list[Term]:
         def build(fluid: Fluid, site: Site) -> Form:
             rho = site.coefficient(checked("The density rho", fluid.rho))
             return form(site, rho / self._extent(site), fluid)  # every form has the factor 1/ρ
 
         return [
             Term(role, functools.partial(build, fluid), cells=cells, quadrature=self._rule)
-            for fluid, cells in self._fluids
+            for fluid, cells in fluids or self._fluids
         ]
 
     def _stiffness(self, site: Site, rho: Expr, _: Fluid) -> Form:
@@ -149,8 +230,10 @@ class Cavity(Model):
     def modal_notes(self) -> list[str]:
         """What a reader of this model's undamped modes should know."""
         notes = []
-        if any(isinstance(c, Admittance | Impedance) for _, c in self._boundaries):
+        if any(isinstance(c, _ABSORBERS) for _, c in self._boundaries):
             notes.append("These are undamped modes: absorbing walls count as rigid.")
+        if self._porous:
+            notes.append("These are undamped modes: a porous region counts as the fluid in it.")
         if self._order:
             notes.append(
                 f"Each mode stands for a pair, in cos {self._order}θ and sin {self._order}θ."
