@@ -1,6 +1,10 @@
 from . import forms as forms
 from . import shapes as shapes
+from .analyses.labels import label_modes as label_modes
 from .analyses.modes import solve_modes as solve_modes
+from .analyses.static import solve_static as solve_static
+from .analyses.tracking import Tracks as Tracks
+from .analyses.tracking import track_modes as track_modes
 from .conditions.acoustic import Admittance as Admittance
 from .conditions.acoustic import Antisymmetric as Antisymmetric
 from .conditions.acoustic import Impedance as Impedance
@@ -17,8 +21,22 @@ from .conditions.flow import MassFlow as MassFlow
 from .conditions.flow import Potential as Potential
 from .conditions.flow import Robin as Robin
 from .conditions.spectrum import Spectrum as Spectrum
+from .conditions.structural import BodyForce as BodyForce
+from .conditions.structural import Displacement as Displacement
+from .conditions.structural import Fixed as Fixed
+from .conditions.structural import Force as Force
+from .conditions.structural import Gravity as Gravity
+from .conditions.structural import InitialStress as InitialStress
+from .conditions.structural import PointMass as PointMass
+from .conditions.structural import Spring as Spring
+from .conditions.structural import ThermalStrain as ThermalStrain
+from .conditions.structural import Traction as Traction
+from .conditions.thermal import Convection as Convection
+from .conditions.thermal import HeatFlux as HeatFlux
+from .conditions.thermal import Temperature as Temperature
 from .conditions.vibration import WallVibration as WallVibration
 from .domain.domain import Domain as Domain
+from .elements.directional import DirectionalHexa8 as DirectionalHexa8
 from .elements.nodal import pr15 as pr15
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import Error as Error
@@ -31,14 +49,22 @@ from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
 from .io.spectra import read_spectrum as read_spectrum
 from .io.spectra import read_wall_vibration as read_wall_vibration
+from .materials.elastic import Anisotropic as Anisotropic
+from .materials.elastic import Elastic as Elastic
 from .materials.fluid import Fluid as Fluid
 from .materials.porous import JohnsonChampouxAllard as JohnsonChampouxAllard
 from .materials.porous import Miki as Miki
 from .models.cavity import Cavity as Cavity
+from .models.conduction import Conduction as Conduction
 from .models.potential_flow import PotentialFlow as PotentialFlow
+from .models.solid import Solid as Solid
 from .models.terms import Term as Term
 from .results.flow import Flow as Flow
+from .results.flow_section import FlowSection as FlowSection
 from .results.load import load as load
 from .results.modes import Modes as Modes
+from .results.static import Deformation as Deformation
+from .results.static import Static as Static
+from .results.static import TemperatureField as TemperatureField
 
 __version__: str

@@ -51,7 +51,7 @@ def require_memory(size: float, what: str, remedy: str = "Use a coarser mesh.") 
     """Refuse work that needs `size` more bytes than are free, before the system kills it."""
     if size < 2**24:
         return
-    free = _free_memory()
+    free = free_memory()
     if size > free:
         raise LimitError(
             f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB is free. "
@@ -59,7 +59,7 @@ def require_memory(size: float, what: str, remedy: str = "Use a coarser mesh.") 
         )
 
 
-def _free_memory() -> float:
+def free_memory() -> float:
     """The least of what the machine, the container and `ulimit -v` leave, in bytes."""
     process = psutil.Process()
     used = process.memory_info()

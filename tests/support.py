@@ -1,6 +1,7 @@
 """Helpers shared by the tests."""
 
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -33,3 +34,9 @@ def mpi(ranks, *arguments, **options):
     """Run Python under mpiexec."""
     launcher = BIN / "mpiexec" if (BIN / "mpiexec").exists() else "mpiexec"
     return run(launcher, "-n", ranks, sys.executable, *arguments, **options)
+
+
+def require_backend(backend):
+    """Skip a test of PARDISO where MKL does not install."""
+    if backend == "pardiso" and platform.machine() != "x86_64":
+        pytest.skip("MKL is for x86-64 only")

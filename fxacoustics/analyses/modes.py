@@ -29,7 +29,9 @@ def solve_modes(
         verify: Whether to prove, by an inertia count, that none was missed. That costs one more
             factorization.
         tolerance: The relative residual to reach, where round-off allows it.
-        backend: "pardiso" or "petsc". By default PARDISO, where MKL loads and there is one rank.
+        backend: "cholesky", "multigrid", "pardiso" or "petsc". By default the built-in Cholesky
+            factor on one rank and PETSc on several, or multigrid, which cannot count the modes,
+            where a factor would be too slow or too large.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -59,6 +61,7 @@ def solve_modes(
             verify=verify,
             tolerance=tolerance,
             backend=backend,
+            unknowns=model.unknowns,
         )
         families.append(spectrum)
         values = np.concatenate([family.pairs.values for family in families])

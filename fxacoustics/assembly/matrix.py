@@ -39,16 +39,28 @@ class Matrix:
 
 
 def weighted_sum(terms: Iterable[tuple[complex, Matrix]]) -> Matrix:
-    """Σ weight × matrix."""
-    (weight, first), *others = terms
-    total = first.with_data(weight * first.local.data)
+    """Σ weight × matrix. It keeps the largest pattern if that holds the others, zeros and all."""
+    (weight, total), *others = terms = sorted(terms, key=lambda term: -term[1].local.nnz)
+    dtype = np.result_type(*(np.result_type(w, m.local.dtype) for w, m in terms))
+    total = total.with_data(np.multiply(total.local.data, weight, dtype=dtype))
     for weight, matrix in others:
-        a, b = total.local, matrix.local
-        if np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices):
-            total = total.with_data(a.data + weight * b.data)
+        if (places := _places(matrix.local, total.local)) is not None:
+            total.local.data[places] += weight * matrix.local.data
         else:
-            total = Matrix(a + weight * b, total.layout)
+            total = Matrix(total.local + weight * matrix.local, total.layout)
     return total
+
+
+def _places(part: scipy.sparse.csr_array, whole: scipy.sparse.csr_array) -> slice | Array | None:
+    """Where one matrix's entries lie among another's, if they all do."""
+    if np.array_equal(part.indptr, whole.indptr) and np.array_equal(part.indices, whole.indices):
+        return slice(None)
+    if not (part.nnz and part.has_canonical_format and whole.has_canonical_format):
+        return None
+    numbers = np.arange(1, whole.nnz + 1, dtype=whole.indptr.dtype)
+    lookup = scipy.sparse.csr_array((numbers, whole.indices, whole.indptr), whole.shape)
+    found = lookup[part.tocoo().coords]
+    return found - 1 if found.all() else None
 
 
 class Constraints:

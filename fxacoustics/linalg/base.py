@@ -22,6 +22,19 @@ class SingularError(SolverError):
         )
 
 
+class StalledError(SolverError):
+    """An eigensolver did not converge."""
+
+    def __init__(self, converged: int = 0, wanted: int = 0) -> None:
+        super().__init__(converged, wanted)
+
+    def __str__(self) -> str:
+        return (
+            f"Only {self.args[0]} of {self.args[1]} modes converged. Check the mesh for very "
+            "small cells, and the properties for extreme contrasts."
+        )
+
+
 class Factor(abc.ABC):
     """A factorized matrix. Its methods are collective; use `with`, or call `close`."""
 

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.linalg.base import SingularError
+from fxacoustics.linalg.native.blocks import LANES, combine, gram, multiply, padded
 from fxacoustics.parallel import Array
 
 _ROUND_OFF = 50 * np.finfo(float).eps
@@ -42,19 +43,35 @@ class Eigenpairs:
 def rayleigh_ritz(stiffness: Matrix, mass: Matrix, span: Array, scale: float) -> Eigenpairs:
     """The best pairs in the span of some columns. `scale` is a small λ, for lone zero modes."""
     layout = mass.layout
-    forces, inertias = stiffness @ span, mass @ span
-    values, rotation = scipy.linalg.eigh(layout.inner(span, forces), layout.inner(span, inertias))
-    vectors, forces, inertias = span @ rotation, forces @ rotation, inertias @ rotation
-    bound = stiffness.diagonal()[:, None] * vectors
-    noise = _ROUND_OFF * layout.sum(np.einsum("ij,ij->j", vectors, bound))
+    width = span.shape[1]
+    vectors = padded(span) if width % LANES else span.copy()
+    forces, inertias = multiply(stiffness, vectors), multiply(mass, vectors)
+
+    def inner(a: Array, b: Array) -> Array:
+        return layout.sum(gram([a], b))[:width, :width]
+
+    pencil = inner(vectors, forces), inner(vectors, inertias)
+    values, rotation = layout.comm.bcast(scipy.linalg.eigh(*pencil))
+    rotation = np.pad(rotation, (0, vectors.shape[1] - width))
+    vectors, forces, inertias = (
+        combine([a], rotation, [a])[:, :width] for a in (vectors, forces, inertias)
+    )
+    diagonal = stiffness.diagonal()
+    energies, bounds = (
+        layout.sum(np.einsum("i,ij,ij->j", d, vectors, vectors)) for d in (diagonal, diagonal**2)
+    )
+    noise = _ROUND_OFF * energies
     noise = np.maximum(noise, 0.1 * _ROUND_OFF * values.max(initial=0))
     if (values < -100 * noise).any():
         raise SingularError("The model has a negative stiffness, so it has no real modes.")
     values[: np.count_nonzero(values <= noise)] = 0.0
     elastic = values[values > 0]
-    size = np.maximum(values, elastic[0] if len(elastic) else scale) * layout.norms(inertias)
-    residuals = layout.norms(forces - inertias * values) / size
-    floors = 20 * (_ROUND_OFF * layout.norms(bound) + noise * layout.norms(inertias)) / size
+    lengths = layout.norms(inertias)
+    size = np.maximum(values, elastic[0] if len(elastic) else scale) * lengths
+    inertias *= values
+    forces -= inertias
+    residuals = layout.norms(forces) / size
+    floors = 20 * (_ROUND_OFF * np.sqrt(bounds) + noise * lengths) / size
     return Eigenpairs(values, vectors, residuals, noise, floors)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import require_memory
-from fxacoustics.errors import SolverError
-from fxacoustics.linalg.pardiso import Pardiso
+from fxacoustics.linalg.base import Factor, StalledError
+from fxacoustics.linalg.native.blocks import LANES, combine, gram, multiply
+from fxacoustics.linalg.native.calls import quiet_blas
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 
@@ -19,98 +20,108 @@ class BlockLanczos:
 
     A solve with many right-hand sides costs little more than one, so vectors go in blocks. That
     also finds every copy of a mode that is repeated up to `block` times.
+
+    Args:
+        stiffness: K.
+        mass: M.
+        shift: The shift σ.
+        factor: A factorization of K − σM, which this then owns.
     """
 
-    block = 8
+    block = LANES
 
-    def __init__(self, stiffness: Matrix, mass: Matrix, shift: float) -> None:
+    def __init__(self, stiffness: Matrix, mass: Matrix, shift: float, factor: Factor) -> None:
         self._stiffness, self._mass, self._shift = stiffness, mass, shift
         self._least_shift = 1e-4 * shift
-        self.factor = Pardiso(self._shifted(), "positive")
-
-    def _shifted(self) -> Matrix:
-        return weighted_sum([(1, self._stiffness), (-self._shift, self._mass)])
+        self._factor = factor
 
     def close(self) -> None:
         """Free the factor."""
-        self.factor.close()
+        self._factor.close()
 
     def search(self, known: Array, count: int, tolerance: float) -> Array:
-        """The `count` lowest eigenvectors that are M-orthogonal to the known, in columns."""
-        with progress("Modes", count, "mode") as bar:
-            while (found := self._iterate(known, count, tolerance, bar)) is None:
-                self.factor.refactor(self._shifted())
-        return found
+        """The known columns, and the `count` lowest eigenvectors that are M-orthogonal to them."""
+        locked = [np.ascontiguousarray(known)] if known.size else []
+        with progress("Modes", count, "mode") as bar, quiet_blas():
+            while (found := self._iterate(locked, count, tolerance / 4, bar)) is None:
+                self._factor.refactor(
+                    weighted_sum([(1, self._stiffness), (-self._shift, self._mass)])
+                )
+        return np.hstack([known, found]) if locked else found
 
-    def _iterate(self, known: Array, count: int, tolerance: float, bar: Any) -> Array | None:
+    def _iterate(self, locked: list[Array], count: int, tolerance: float, bar: Any) -> Array | None:
         """Run to convergence, or move a shift that lies too far below and return None."""
-        size, locked = known.shape
+        size, known = self._mass.layout.size, sum(each.shape[1] for each in locked)
         width = self.block if count < 80 else 2 * self.block
-        room = min(2 * count + 16 * width, size - locked - 2 * width)
+        room = min(5 * count // 2 + 16 * width, size - known - 2 * width)
         require_memory(8 * size * (room + 4 * count), f"Finding {count} modes", "Ask for fewer.")
-        rows = np.empty((locked + room + width, size))
-        rows[:locked] = known.T
-        basis, projected = rows[locked:], np.zeros((room + width, room + width))
+        projected = np.zeros((room + width, room + width))
 
         # One solve smooths the start, and gathers the zero modes into columns of their own.
-        start = np.random.default_rng(locked).random((size, width)) - 0.5
-        block, weighted, _, _ = self._orthonormal(
-            self.factor.solve(self._mass @ start).T, rows[:locked]
-        )
-        used, restarts, recent = 0, 0, weighted[:0]
+        start = np.random.default_rng(known).random((size, width)) - 0.5
+        block = self._solve(multiply(self._mass, start))
+        weighted, _, _ = self._orthonormalise(block, locked)
+        basis: list[Array] = []
+        recent: list[Array] = []
+        restarts, checked = 0, 0
         while True:
-            basis[used : used + width], recent = block, np.vstack([recent[-width:], weighted])
-            used += width
-            image = self.factor.solve(weighted.T).T
+            basis, recent = [*basis, block], [*recent[-1:], weighted]
+            used = width * len(basis)
+            block = self._solve(weighted)
             # Nearly all of the image lies in the last two blocks; M times those is at hand.
-            near = recent @ image.T
-            image -= near.T @ basis[used - len(recent) : used]
-            block, weighted, column, tail = self._orthonormal(image, rows[: locked + used])
-            column[-len(recent) :] += near
-            projected[:used, used - width : used] = column[locked:]
-            if used < count + width:
+            near = gram(recent, block)
+            combine(basis[-len(recent) :], -near, [block], add=True)
+            weighted, column, tail = self._orthonormalise(block, locked + basis)
+            column[-len(near) :] += near
+            projected[:used, used - width : used] = column[known:]
+            full = used + width > room
+            # With many modes, the test costs more than a step.
+            if used < count + width or (not full and (used - checked) * size < used**3 / 200):
                 continue
 
             values, vectors = np.linalg.eigh(projected[:used, :used], UPLO="U")
-            values, vectors = values[::-1], vectors[:, ::-1]
+            values, vectors, checked = values[::-1], vectors[:, ::-1], used
             leak = tail @ vectors[-width:, :count] / values[:count]
             converged = np.linalg.norm(leak, axis=0) <= tolerance
             bar.update(converged.sum() - bar.n)
             if converged.all():
                 # Adding the leak is one more inverse iteration, for free.
-                return basis[:used].T @ vectors[:, :count] + block.T @ leak
-            if used + width > room:
+                return combine([*basis, block], np.vstack([vectors[:, :count], leak]))
+            if full:
                 highest = 1 / values[count - 1] + self._shift
                 if highest < -self._shift / 4 and self._shift < self._least_shift:
                     self._shift = min(-highest / 10, self._least_shift)
                     return None
                 if (restarts := restarts + 1) > _RESTARTS:
-                    raise SolverError(
-                        f"Only {converged.sum()} of {count} modes converged. Check the mesh for "
-                        "very small cells, and the properties for extreme contrasts."
-                    )
-                keep = count + (used - count) // 3
-                basis[:keep] = vectors[:, :keep].T @ basis[:used]
+                    raise StalledError(converged.sum(), count)
+                kept = basis[: -(-(count + (used - count) // 3) // width)]
+                checked = keep = width * len(kept)
+                combine(basis, vectors[:, :keep], kept)
                 projected[:keep, :keep] = np.diag(values[:keep])
-                used, recent = keep, recent[:0]
+                basis, recent = kept, []
 
-    def _orthonormal(self, block: Array, basis: Array) -> tuple[Array, Array, Array, Array]:
-        """Split rows W into Cᵀ basis + Rᵀ Q, with Q M-orthonormal. Returns Q, MQ, C and R."""
-        along, tail = np.zeros((len(basis), len(block))), np.eye(len(block))
-        weighted = (self._mass @ block.T).T
+    def _solve(self, loads: Array) -> Array:
+        return np.ascontiguousarray(self._factor.solve(loads))
+
+    def _orthonormalise(self, block: Array, basis: list[Array]) -> tuple[Array, Array, Array]:
+        """Split W into [basis] C + Q R, with Q M-orthonormal in W's place. Returns MQ, C and R."""
+        width = block.shape[1]
+        along, tail = np.zeros((sum(each.shape[1] for each in basis), width)), np.eye(width)
+        weighted = multiply(self._mass, block)
         for _ in range(6):
-            overlap = basis @ weighted.T
-            along += overlap @ tail
-            block = block - overlap.T @ basis
-            weighted = (self._mass @ block.T).T
-            gram = block @ weighted.T
-            lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-            spread, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
+            overlap = gram(basis, weighted)
+            if basis:
+                along += overlap @ tail
+                combine(basis, -overlap, [block], add=True)
+                multiply(self._mass, block, weighted)
+            products = gram([block], weighted)
+            lengths = np.sqrt(np.maximum(products.diagonal(), 1e-300))
+            spread, axes = np.linalg.eigh(products / np.outer(lengths, lengths))
             roots = np.sqrt(np.maximum(spread, 1e-15))
-            transform = (axes / roots).T / lengths
-            block, weighted = transform @ block, transform @ weighted
+            for each in (block, weighted):
+                combine([each], axes / roots / lengths[:, None], [each])
             tail = (axes * roots).T * lengths @ tail
             # Cancellation loses orthogonality, and calls for another pass.
             if spread[0] > 1e-4 and (np.linalg.norm(overlap, axis=0) <= lengths).all():
                 break
-        return block, weighted, along, tail
+        return weighted, along, tail

@@ -25,21 +25,19 @@ class Pardiso(Factor):
     Args:
         matrix: The matrix, on one rank.
         kind: What is known of it.
-        ordering: The `ordering` of a matrix with the same pattern, to save finding one.
     """
 
-    def __init__(self, matrix: Matrix, kind: Kind, ordering: Array | None = None) -> None:
+    def __init__(self, matrix: Matrix, kind: Kind) -> None:
         self._kind, self._dtype = kind, np.result_type(matrix.local.dtype, float)
         self._type = _TYPES[kind][self._dtype.kind == "c"]
         self._handle = np.zeros(64, np.int64)
         self._options = options = np.zeros(64, np.int32)
         options[0] = options[34] = 1  # these options; indices from zero
         options[1] = 3 if matrix.layout.size > 20_000 else 2  # METIS, threaded or not
-        options[4] = 2 if ordering is None else 1
         options[9] = 13  # perturb only pivots below 1e-13
         options[10] = options[12] = kind == "general"  # scaling and matching
         options[20] = 1  # Bunch-Kaufman pivots
-        self.ordering = np.zeros(matrix.layout.size, np.int32) if ordering is None else ordering
+        self._ordering = np.zeros(matrix.layout.size, np.int32)  # unused, but PARDISO reads it
         self._matrix = self._stored(matrix)
         self._release = weakref.finalize(self, _release, self._handle, self._type, options)
         self._analyse()
@@ -65,7 +63,7 @@ class Pardiso(Factor):
 
     def _analyse(self) -> None:
         self._call(_ANALYSE)
-        what = f"Factorizing {len(self.ordering):,} unknowns"
+        what = f"Factorizing {len(self._ordering):,} unknowns"
         require_memory(1024.0 * int(self._options[16]), what, TOO_LARGE)
 
     def refactor(self, matrix: Matrix) -> None:
@@ -95,9 +93,9 @@ class Pardiso(Factor):
         self._release()
 
     def _call(self, phase: int, loads: Array | None = None, solution: Array | None = None) -> None:
-        size, matrix = len(self.ordering), self._matrix
+        size, matrix = len(self._ordering), self._matrix
         count = 1 if loads is None else loads.size // size
-        system = (size, matrix.data, matrix.indptr, matrix.indices, self.ordering, count)
+        system = (size, matrix.data, matrix.indptr, matrix.indices, self._ordering, count)
         error = _pardiso(self._handle, self._type, phase, system, self._options, loads, solution)
         if error in (-2, -8, -9):
             raise LimitError(f"Factorizing {size:,} unknowns ran out of memory. {TOO_LARGE}")

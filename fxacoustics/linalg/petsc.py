@@ -35,7 +35,7 @@ def destroying(*objects: Any) -> Iterator[None]:
             each.destroy()
 
 
-def to_petsc(matrix: Matrix, symmetric: bool = False) -> Any:
+def to_petsc(matrix: Matrix, symmetric: bool = False, block: int = 1) -> Any:
     """A distributed PETSc copy of a matrix, which the caller destroys."""
     _share_cores()
     layout, entries = matrix.layout, matrix.local.tocoo()
@@ -47,7 +47,7 @@ def to_petsc(matrix: Matrix, symmetric: bool = False) -> Any:
         )
     indices, owned = layout.indices.astype(PETSc.IntType), np.arange(layout.owned)
     result = PETSc.Mat().create(layout.comm)
-    result.setSizes(((layout.owned, layout.size),) * 2)
+    result.setSizes(((layout.owned, layout.size),) * 2, block)
     result.setType("aij")
     # The factorizations need every diagonal entry, even a zero one.
     result.setPreallocationCOO(*(indices[np.r_[each, owned]] for each in entries.coords))
@@ -62,6 +62,28 @@ def use_mumps(ksp: Any, symmetric: bool) -> None:
     ksp.setType("preonly")
     ksp.getPC().setType("cholesky" if symmetric else "lu")
     ksp.getPC().setFactorSolverType("mumps")
+
+
+def solve_columns(ksp: Any, loads: Array, real: bool) -> Array:
+    """Apply a solver, whose matrix may be `real`, to an owned vector or to columns."""
+    columns = loads[:, None] if loads.ndim == 1 else loads
+    complex_build = np.issubdtype(PETSc.ScalarType, np.complexfloating)
+    if np.iscomplexobj(loads) and not complex_build:
+        return solve_columns(ksp, loads.real, real) + 1j * solve_columns(ksp, loads.imag, real)
+    paired = real and complex_build and not np.iscomplexobj(loads)
+    if paired:  # two real columns travel as one complex one
+        columns = np.pad(columns, ((0, 0), (0, columns.shape[1] % 2)))
+        columns = columns[:, ::2] + 1j * columns[:, 1::2]
+    solution = np.empty(columns.shape, PETSc.ScalarType)
+    x, b = ksp.getOperators()[0].createVecs()
+    with destroying(x, b):
+        for number, column in enumerate(columns.T):
+            b.array[:] = column
+            ksp.solve(b, x)
+            solution[:, number] = x.array_r
+    if paired:
+        solution = solution.view(float)[:, : 1 if loads.ndim == 1 else loads.shape[1]]
+    return np.ascontiguousarray(solution).reshape(loads.shape)
 
 
 class Mumps(Factor):
@@ -103,18 +125,7 @@ class Mumps(Factor):
 
     def solve(self, loads: Array) -> Array:
         """Solve for an owned vector, or for a block of them in columns."""
-        if np.iscomplexobj(loads) and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
-            return self.solve(loads.real) + 1j * self.solve(loads.imag)
-        columns = loads[:, None] if loads.ndim == 1 else loads
-        solution = np.empty(columns.shape, PETSc.ScalarType)
-        x, b = self._ksp.getOperators()[0].createVecs()
-        with destroying(x, b):
-            for number, column in enumerate(columns.T):
-                b.array[:] = column
-                self._ksp.solve(b, x)
-                solution[:, number] = x.array_r
-        real = self._real and not np.iscomplexobj(loads)
-        return (solution.real.copy() if real else solution).reshape(loads.shape)
+        return solve_columns(self._ksp, loads, self._real)
 
     def close(self) -> None:
         """Free the factor."""

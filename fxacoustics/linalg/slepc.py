@@ -4,7 +4,7 @@ import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.errors import SolverError
-from fxacoustics.linalg.base import TOO_LARGE
+from fxacoustics.linalg.base import TOO_LARGE, StalledError
 from fxacoustics.linalg.petsc import PETSc, destroying, to_petsc, use_mumps
 from fxacoustics.parallel import Array
 
@@ -28,7 +28,7 @@ class KrylovSchur:
         use_mumps(eps.getST().getKSP(), symmetric=True)
 
     def search(self, known: Array, count: int, tolerance: float) -> Array:
-        """Real columns that span at least the `count` lowest eigenvectors besides the known."""
+        """The known columns, and real ones that span the next `count` eigenvectors, or more."""
         eps, layout = self._eps, self._mass.layout
         random = np.random.default_rng([known.shape[1], layout.comm.rank])
         vectors = [self._operators[0].createVecRight() for _ in range(known.shape[1] + 1)]
@@ -41,7 +41,7 @@ class KrylovSchur:
             if vectors[1:]:
                 eps.setDeflationSpace(vectors[1:])
             eps.setDimensions(count, min(max(2 * count, count + 20), layout.size - known.shape[1]))
-            eps.setTolerances(tolerance, 300)
+            eps.setTolerances(tolerance / 4, 300)
             try:
                 eps.solve()
             except (PETSc.Error, SystemError):  # slepc4py wraps the first in the second
@@ -49,10 +49,7 @@ class KrylovSchur:
                     f"SLEPc failed, most often for want of memory. {TOO_LARGE}"
                 ) from None
             if eps.getConverged() < count:
-                raise SolverError(
-                    f"Only {eps.getConverged()} of {count} modes converged. Check the mesh for "
-                    "very small cells, and the properties for extreme contrasts."
-                )
+                raise StalledError(eps.getConverged(), count)
             found = np.empty((layout.owned, count), PETSc.ScalarType)
             for number in range(count):
                 eps.getEigenvector(number, vectors[0])
@@ -60,7 +57,7 @@ class KrylovSchur:
         # A complex build may mix a repeated pair with complex weights, so keep both parts.
         parts = np.hstack([found.real, found.imag])
         weights, rotation = np.linalg.eigh(layout.inner(parts, self._mass @ parts))
-        return parts @ rotation[:, weights > 1e-2 * weights[-1]]
+        return np.hstack([known, parts @ rotation[:, weights > 1e-2 * weights[-1]]])
 
     def close(self) -> None:
         """Free the factor and the matrices."""

@@ -9,13 +9,21 @@ import numpy as np
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, require_memory
 from fxacoustics.errors import InputError, LimitError, SolverError
-from fxacoustics.linalg.backends import choose_backend
+from fxacoustics.linalg.backends import Choice
+from fxacoustics.linalg.base import StalledError
+from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import Eigenpairs, dense_span, rayleigh_ritz
+from fxacoustics.linalg.inertia import count_negative
 from fxacoustics.linalg.lanczos import BlockLanczos
+from fxacoustics.linalg.lobpcg import Lobpcg
+from fxacoustics.linalg.multigrid import Multigrid
+from fxacoustics.linalg.native.cholesky import Cholesky
 from fxacoustics.linalg.pardiso import Pardiso
 from fxacoustics.parallel import Array
 
 _REPEATED = 1e-5  # eigenvalues this close, relatively, are counted together
+_DENSE = 200  # unknowns, below which sparse methods gain nothing
+_PROOF = 10  # how much more a factor is worth for the count than for the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +57,13 @@ def lowest_eigenpairs(
     verify: bool = True,
     tolerance: float = 1e-8,
     backend: str | None = None,
+    unknowns: Unknowns | None = None,
 ) -> Spectrum:
     """Find the `count` lowest pairs, or else all up to λ = `limit`. Collective."""
     if count is not None and count > mass.layout.size:
         raise _too_few(count, mass.layout.size)
-    with contextlib.closing(_Search(stiffness, mass, tolerance, backend)) as search:
+    search = _Search(stiffness, mass, tolerance, backend, unknowns)
+    with contextlib.closing(search):
         if count is not None:
             search.extend(count)
             if len(search.pairs) < count:
@@ -82,14 +92,20 @@ class _Search:
     """The pairs found so far, and the solver that finds more."""
 
     def __init__(
-        self, stiffness: Matrix, mass: Matrix, tolerance: float, backend: str | None
+        self,
+        stiffness: Matrix,
+        mass: Matrix,
+        tolerance: float,
+        backend: str | None,
+        unknowns: Unknowns | None,
     ) -> None:
         self.stiffness, self.mass, self.tolerance = stiffness, mass, tolerance
         self.layout = mass.layout
-        self.backend = choose_backend(self.layout.comm, backend)
+        self.unknowns = unknowns if self.layout.size > 5 * _DENSE else None
+        self.choice = Choice(self._shifted(1.0), backend, self.unknowns)
+        self.backend: str | None = None
         self.searcher: _Searcher | None = None
         self.block = 1
-        self.ordering: Array | None = None
         self.dense: Array | None = None
         # Just below zero: far enough for a safe factorization, near enough for quick convergence.
         masses = mass.diagonal()
@@ -116,16 +132,11 @@ class _Search:
                 f"The band holds about {total:,} modes or more, and the limit is {MAX_MODES:,}. "
                 "Lower fmax, and check the length unit."
             )
-        if self.dense is None and size < 4 * total + 200:
+        if self.dense is None and size < 4 * total + _DENSE:
             require_memory(48 * size**2, f"Finding {total} modes", "Ask for fewer.")
             # Every mode may be wanted, so the shift lies amid them on a logarithmic scale.
             self.dense = dense_span(self.stiffness, self.mass, 1e3 * self.shift)
-        if self.dense is not None:
-            span = self.dense[:, :total]
-        else:
-            known = self.pairs.vectors
-            span = self._searcher().search(known, count, self.tolerance / 4)
-            span = np.hstack([known, span]) if known.shape[1] else span
+        span = self._search(count) if self.dense is None else self.dense[:, :total]
         self.pairs = pairs = rayleigh_ritz(self.stiffness, self.mass, span, -self.shift)
         excess = pairs.residuals / np.maximum(self.tolerance, pairs.floors)
         if not (excess <= 10).all():
@@ -134,27 +145,47 @@ class _Search:
                 "mesh for very small cells, and the properties for extreme contrasts."
             )
 
-    def _searcher(self) -> _Searcher:
-        if self.searcher is None and self.backend == "pardiso":
-            lanczos = BlockLanczos(self.stiffness, self.mass, self.shift)
-            self.searcher, self.ordering = lanczos, lanczos.factor.ordering
-        elif self.searcher is None:
-            from fxacoustics.linalg.slepc import KrylovSchur
+    def _search(self, count: int) -> Array:
+        """The pairs' vectors and the next `count`."""
+        if self.searcher is None:
+            self.searcher = self._searcher(count)
+            self.block = self.searcher.block
+        try:
+            return self.searcher.search(self.pairs.vectors, count, self.tolerance)
+        except StalledError:
+            if self.backend != "multigrid":
+                raise
+        # Multigrid can stall on thin walls and extreme contrasts, which a factor does not mind.
+        self.close()
+        self.backend = self.choice.direct
+        return self._search(count)
 
-            self.searcher = KrylovSchur(self.stiffness, self.mass, self.shift)
-        self.block = self.searcher.block
-        return self.searcher
+    def _searcher(self, count: int) -> _Searcher:
+        pencil = (self.stiffness, self.mass, self.shift)
+        shifted = self._shifted(self.shift)
+        # Multigrid's cost grows faster with the number of modes than a factor's does.
+        self.backend = self.backend or self.choice.backend(max(count / 30, 1))
+        if self.backend == "multigrid":
+            assert self.unknowns is not None
+            return Lobpcg(*pencil, Multigrid(shifted, self.unknowns))
+        if self.backend == "cholesky":
+            return BlockLanczos(*pencil, Cholesky(shifted, self.choice.analysis))
+        if self.backend == "pardiso":
+            return BlockLanczos(*pencil, Pardiso(shifted, "positive"))
+        from fxacoustics.linalg.slepc import KrylovSchur
+
+        return KrylovSchur(*pencil)
+
+    def _shifted(self, shift: float) -> Matrix:
+        return weighted_sum([(1, self.stiffness), (-shift, self.mass)])
 
     def count_below(self, limit: float) -> int | None:
-        """By Sylvester's law, K − limit·M has one negative pivot for each lower eigenvalue."""
-        self.close()  # one factor in memory at a time
-        shifted = weighted_sum([(1, self.stiffness), (-max(limit, -1e-5 * self.shift), self.mass)])
-        if self.backend == "pardiso":
-            with Pardiso(shifted, "symmetric", self.ordering) as factor:
-                return factor.negative_pivots
-        from fxacoustics.linalg.petsc import negative_eigenvalues
-
-        return negative_eigenvalues(shifted)
+        """How many eigenvalues lie below `limit`, unless a factor would cost too much."""
+        if self.backend != "multigrid":
+            self.close()  # one factor in memory at a time
+        if self.backend in (None, "multigrid") and self.choice.backend(_PROOF) == "multigrid":
+            return None
+        return count_negative(self._shifted(max(limit, -1e-5 * self.shift)), self.choice)
 
     def complete(self, limit: float, expected: int) -> None:
         """Search until the pairs below `limit` are as many as were counted."""
@@ -178,11 +209,17 @@ class _Search:
         before = -1
         while step and before < len(self.pairs) == self.found_below(limit):
             before = len(self.pairs)
-            self.extend(max(before, 16))
+            self.extend(self._estimate(limit))
         before = -1
         while self.dense is None and before < self.found_below(limit) and self._crowded():
             before = self.found_below(limit)
             self.extend(max(self.block, 2))
+
+    def _estimate(self, limit: float) -> int:
+        """How many more pairs may lie below `limit`, by Weyl's law in 3D."""
+        found, last = len(self.pairs), self.pairs.values.max(initial=0)
+        growth = min(1.1 * min(limit / last, 4) ** 1.5 - 1, 3) if last else 1
+        return max(round(growth * found), 16)
 
     def _crowded(self) -> bool:
         """Whether a whole block's worth of pairs share an eigenvalue."""

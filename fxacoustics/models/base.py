@@ -11,6 +11,7 @@ from fxacoustics.checks import one_of
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
+from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.terms import Summand, Term, summand
 from fxacoustics.parallel import Array
 
@@ -43,6 +44,17 @@ class Model:
     def dofs(self) -> int:
         """The number of unknowns, the constrained ones included."""
         return self.constraints.layout.size
+
+    @property
+    def unknowns(self) -> Unknowns | None:
+        """What the free unknowns stand for, which multigrid needs; None if they are not nodal."""
+        space = getattr(self, "space", None)
+        nodal = (
+            space is not None
+            and type(self.constraints) is Constraints
+            and self.constraints.layout is space.layout
+        )
+        return Unknowns(self.space, self.constraints) if nodal else None
 
     @property
     def terms(self) -> tuple[str, ...]:

@@ -6,3 +6,5 @@ from .cylinders import cylinder as cylinder
 from .cylinders import disc as disc
 from .ducts import duct as duct
 from .ducts import horn as horn
+from .engine import engine_block as engine_block
+from .loft import bend as bend

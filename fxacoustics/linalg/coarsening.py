@@ -1,0 +1,112 @@
+"""Coarser sets of unknowns for multigrid: degree 1 on the same mesh, and then aggregates."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.nodal import basis
+from fxacoustics.linalg.native.blocks import sparse_product
+from fxacoustics.parallel import Array, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """What a matrix's rows stand for: the unknowns of a space that constraints leave free."""
+
+    space: Space
+    constraints: Constraints
+
+    def motions(self) -> tuple[Array, Array]:
+        """Each owned unknown's node, and the fields that cost no energy, in columns."""
+        components, owned = self.space.components, self.space.node_layout.owned
+        low, high = self.space.domain.bounds
+        x = (self.space.coordinates[:owned, : len(low)] - (low + high) / 2) / (high - low).max()
+        fields = [np.tile(axis, (owned, 1)) for axis in np.eye(components)]
+        for i, j in itertools.combinations(range(components if components == len(low) else 0), 2):
+            fields.append(fields[i] * x[:, [j]] - fields[j] * x[:, [i]])
+        nodes = self.constraints.vector(np.repeat(np.arange(owned), components))
+        return nodes, self.constraints.vector(np.column_stack([f.ravel() for f in fields]))
+
+
+class Transfer:
+    """The interpolation from coarse unknowns to fine ones. Its methods are collective."""
+
+    def __init__(self, local: scipy.sparse.csr_array, fine: Layout, coarse: Layout) -> None:
+        self.coarse, self._local = coarse, local
+        self._up = local[: fine.owned] if len(fine.ghosts) else local
+        self._down = self._up.T.tocsr()
+
+    def project(self, matrix: Matrix) -> Matrix:
+        """The coarse matrix PᵀAP."""
+        local = (self._local.T.tocsr() @ matrix.local) @ self._local
+        local.sort_indices()
+        return Matrix(local, self.coarse)
+
+    def up(self, block: Array, into: Array | None = None) -> Array:
+        """Interpolate an owned block."""
+        return sparse_product(self._up, self.coarse.expand(block), into)
+
+    def down(self, block: Array) -> Array:
+        """Gather an owned block of loads onto the coarse unknowns."""
+        return self.coarse.reduce(sparse_product(self._down, block))
+
+
+def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
+    """Degree 1 on the same mesh. Collective."""
+    space, fixed = fine.space, fine.constraints.fixed
+    coarse = Space(space.domain, 1, space.components)
+    shape = (space.node_layout.local, coarse.node_layout.local)
+    between, taken = scipy.sparse.csr_array(shape), np.zeros(shape[0], bool)
+    held = np.zeros((shape[1], space.components), bool)
+    for kind, linear, nodes, corners in zip(
+        space.kinds, coarse.kinds, space.nodes, coarse.nodes, strict=True
+    ):
+        held[corners] = fixed.reshape(-1, space.components)[nodes[:, : kind.corners]]
+        # Any one cell that holds a node gives its weights.
+        source = np.full(shape[0], -1)
+        source[nodes.ravel()] = np.arange(nodes.size)
+        rows = np.flatnonzero((source >= 0) & ~taken)
+        taken[rows] = True
+        cells, places = np.divmod(source[rows], nodes.shape[1])
+        weights = basis(linear, kind.nodes).round(12)[places].ravel()
+        entries = (np.repeat(rows, kind.corners).astype(np.int32), corners[cells].ravel())
+        between += scipy.sparse.csr_array((weights, entries), shape)
+    mask = coarse.layout.expand(coarse.layout.reduce(held.ravel(), np.logical_or))
+    constraints = Constraints(coarse.layout, mask)
+    local = scipy.sparse.kron(between, scipy.sparse.eye_array(space.components), "csr")
+    local = local[np.flatnonzero(~fixed)][:, np.flatnonzero(~mask)]
+    return Transfer(local, fine.constraints.free, constraints.free), Unknowns(coarse, constraints)
+
+
+def aggregate(
+    matrix: Matrix, nodes: Array, motions: Array, radius: float
+) -> tuple[Transfer, Array, Array]:
+    """Smoothed aggregation, on one rank, for a matrix whose D⁻¹A has this spectral radius.
+
+    Returns:
+        The transfer, and the coarse unknowns' nodes and motions.
+    """
+    from pyamg.aggregation import fit_candidates, standard_aggregation
+
+    local = matrix.local
+    _, first, nodes = np.unique(nodes, return_index=True, return_inverse=True)
+    graph = local[first][:, first]
+    graph.indptr, graph.indices = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
+    members = scipy.sparse.csr_array(standard_aggregation(graph)[0])[nodes]
+    members.indptr, members.indices = (
+        members.indptr.astype(np.int32),
+        members.indices.astype(np.int32),
+    )
+    tentative, coarse_motions = fit_candidates(members, np.ascontiguousarray(motions))
+    tentative = scipy.sparse.csr_array(tentative)
+    # A small aggregate cannot tell all the motions apart, and leaves empty columns.
+    kept = np.flatnonzero(abs(tentative).sum(axis=0))
+    tentative = tentative[:, kept]
+    damping = scipy.sparse.diags_array(4 / (3 * radius) / local.diagonal())
+    smoothed = (tentative - damping @ (local @ tentative)).tocsr()
+    transfer = Transfer(smoothed, matrix.layout, Layout.serial(len(kept)))
+    return transfer, kept // motions.shape[1], coarse_motions[kept]

@@ -1,0 +1,1 @@
+"""Dense, sparse and Cholesky kernels for blocks of vectors, compiled for this processor."""
