@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.assembly.batch import Batch, batches
+from fxacoustics.assembly.batch import Batch, CellMatrices, batches
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.pattern import pattern_of, whole_pattern
 from fxacoustics.assembly.site import Integral, Site
@@ -28,7 +28,7 @@ def compiled(space: Space, *integrals: Integral) -> list[Batch]:
         return list(each())
 
 
-def _scalar_type(space: Space, work: Sequence[Batch]) -> type:
+def _scalar_type(space: Space, work: Sequence[CellMatrices]) -> type:
     mine = any(np.iscomplexobj(batch.coefficients) for batch in work)
     return complex if space.layout.sum(int(mine)) else float
 
@@ -38,7 +38,7 @@ def assemble_matrix(space: Space, *integrals: Integral) -> Matrix:
     return scatter_matrix(space, compiled(space, *integrals))
 
 
-def scatter_matrix(space: Space, work: Sequence[Batch]) -> Matrix:
+def scatter_matrix(space: Space, work: Sequence[CellMatrices]) -> Matrix:
     """The sum of compiled batches."""
     dtype = _scalar_type(space, work)
     with together(space.domain.comm):

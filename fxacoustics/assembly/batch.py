@@ -1,25 +1,22 @@
 """A kernel with the cells and the data that it runs on, and the threaded loops over them."""
 
 import ctypes
-import itertools
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import basix
 import numpy as np
 import ufl
 
-from fxacoustics.assembly.cache import packaged_library
 from fxacoustics.assembly.kernels import compile_form
+from fxacoustics.assembly.native import call, in_threads, loops
 from fxacoustics.assembly.pattern import Pattern
 from fxacoustics.assembly.site import Site
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.parallel import Array, thread_count
+from fxacoustics.parallel import Array
 
 
 class _Batch(ctypes.Structure):
@@ -28,6 +25,32 @@ class _Batch(ctypes.Structure):
         *((name, ctypes.c_void_p) for name in ("x", "constants", "coefficients")),
         *((name, ctypes.c_int64) for name in ("geometry_nodes", "stride", "tensor_size")),
     )
+
+
+class CellMatrices(Protocol):
+    """What assembly needs of a `Batch`, or of a kernel that is no form's."""
+
+    @property
+    def number(self) -> int:
+        """The part's place in the domain."""
+
+    @property
+    def cells(self) -> Indices:
+        """The cells."""
+
+    @property
+    def nodes(self) -> Indices:
+        """Each cell's local nodes."""
+
+    @property
+    def coefficients(self) -> Array:
+        """The kernel's data, whose scalar type is that of the matrices."""
+
+    def tensors(self) -> Array:
+        """Each cell's matrix."""
+
+    def scatter(self, pattern: Pattern, data: Array) -> None:
+        """Add each cell's matrix to the entries `data` of a pattern."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +106,8 @@ class Batch:
     def tensors(self) -> Array:
         """Each cell's tensor, shape (cells, *unknowns)."""
         result = np.empty((len(self.cells), *self._shape), self.coefficients.dtype)
-        struct = self._struct()
-        self._split(len(result), lambda *span: _call("fx_tabulate", struct, *span, result))
+        run, struct = loops().fx_tabulate, self._struct()
+        in_threads(len(result), len(result), lambda *span: call(run, struct, *span, result))
         return result
 
     def scatter(self, pattern: Pattern, data: Array) -> None:
@@ -92,32 +115,13 @@ class Batch:
         struct, width = self._struct(), data.itemsize // 8
         dofmap = np.ascontiguousarray(self.space.nodes[self.number], np.int32)
         head = (struct, len(self.cells), dofmap, dofmap.shape[1], self.space.components, width)
+        run = loops().fx_scatter
 
         def add(first: int, last: int) -> None:
-            if _call("fx_scatter", *head, first, last, *pattern.between_nodes, data):
+            if call(run, *head, first, last, *pattern.between_nodes, data):
                 raise MemoryError
 
-        self._split(self.space.node_layout.local, add)
-
-    def _split(self, count: int, work: Callable[[int, int], object]) -> None:
-        threads = min(thread_count(), len(self.cells) // 500 + 1)
-        spans = list(itertools.pairwise(count * i // threads for i in range(threads + 1)))
-        _library()
-        with ThreadPoolExecutor(threads) as pool:
-            list((pool.map if threads > 1 else map)(lambda span: work(*span), spans))
-
-
-def _library() -> ctypes.CDLL:
-    return packaged_library(Path(__file__).with_name("loops.c"))
-
-
-def _call(name: str, *arguments: Any) -> int:
-    def passed(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return ctypes.c_void_p(value.ctypes.data)
-        return ctypes.c_int64(value) if isinstance(value, int) else value
-
-    return getattr(_library(), name)(*map(passed, arguments))
+        in_threads(len(self.cells), self.space.node_layout.local, add)
 
 
 def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:

@@ -17,6 +17,8 @@ from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu
+from fxacoustics.models.elastic.modal import MOSTLY
+from fxacoustics.models.rigid import MOTIONS
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.table import Table
 
@@ -58,8 +60,12 @@ class Modes:
         shapes: A DOLFINx Function for each mode, with xᵀMx = 1. For a cavity that is
             ∫ p²/(ρc²) dV = 1.
         properties: Further values for each mode, by name. A prism's modes have an "order", the
-            number of half waves across its width.
+            number of half waves across its width. A solid's have "participation_x" to
+            "participation_rz", "effective_mass_x" to "effective_mass_rz" and, with reduced
+            integration, "hourglass_share".
         notes: Remarks that print under the table.
+        totals: Values that belong to no one mode: a solid's "mass", "centre_of_gravity" and
+            "inertia".
     """
 
     frequencies: NDArray[np.float64]
@@ -71,6 +77,7 @@ class Modes:
     properties: Mapping[str, Array] = field(default_factory=dict)
     width: float | None = None
     notes: tuple[str, ...] = ()
+    totals: Mapping[str, Any] = field(default_factory=dict)
     shapes: Sequence[Any] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -80,10 +87,10 @@ class Modes:
         return len(self.frequencies)
 
     def __repr__(self) -> str:
-        return repr(self.table())
+        return repr(self._shown())
 
     def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+        return self._shown()._repr_html_()
 
     @property
     def domain(self) -> Domain:
@@ -110,6 +117,42 @@ class Modes:
             "\n".join([proof, *self.notes]),
         )
 
+    def _shown(self) -> Table:
+        """The table at a screen's width: of the twelve columns of inertia, the effective masses."""
+        table = self.table()
+        if "effective_mass_x" not in table.columns:
+            return table
+        hidden = ("participation_", "effective_mass_r")
+        columns = {n: values for n, values in table.columns.items() if not n.startswith(hidden)}
+        masses = self.effective_masses[:, :3]
+        floor = 1e-12 * self.totals.get("mass", masses.max(initial=0))  # below it is round-off
+        for axis, values in zip("xyz", masses.T, strict=True):
+            columns[f"effective_mass_{axis}"] = np.where(values > floor, values, 0.0)
+        formats = {**table.formats, "hourglass_share": ".2f"}
+        if "hourglass_share" in columns:
+            columns[""] = ["hourglass" if flag else "" for flag in self.hourglass]
+        return Table(columns, formats, table.note)
+
+    def _by_motion(self, name: str) -> Array:
+        if f"{name}_x" not in self.properties:
+            raise InputError(f"Only a solid's modes have {name.replace('_', ' ')} values.")
+        return np.column_stack([self.properties[f"{name}_{motion}"] for motion in MOTIONS])
+
+    @property
+    def participation_factors(self) -> Array:
+        """φᵀMr, shape (modes, 6), for unit motions r along x, y, z and about the centre of mass."""
+        return self._by_motion("participation")
+
+    @property
+    def effective_masses(self) -> Array:
+        """The squares of the participation factors, in kg and kg·m², shape (modes, 6)."""
+        return self._by_motion("effective_mass")
+
+    @property
+    def hourglass(self) -> NDArray[np.bool_]:
+        """Which modes come from reduced integration: their energy is mostly hourglass."""
+        return self.properties.get("hourglass_share", np.zeros(len(self))) > MOSTLY
+
     def at(self, points: ArrayLike) -> Array:
         """The shapes at points, with shape (modes, points), and then components for a vector.
 
@@ -127,13 +170,14 @@ class Modes:
     def plot(
         self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
     ) -> "Figure | None":
-        """Draw one mode, with its nodal lines.
+        """Draw one mode: a scalar with its nodal lines, and a vector as the deformed mesh.
 
         Args:
             index: The mode's number.
             path: A picture file to write, such as "mode.png".
             ax: Matplotlib axes to draw in.
-            **view: `title`; `colorbar=False`; and in 3D `azimuth` and `elevation`, in degrees.
+            **view: `title`; `colorbar=False`; `deformation`, as a share of the body's size; and
+                in 3D `azimuth` and `elevation`, in degrees.
 
         Returns:
             The Matplotlib figure, on rank 0.
@@ -168,7 +212,7 @@ class Modes:
     def _pack(self, snapshot: Any) -> tuple[dict[str, Any], Arrays]:
         header, arrays = pack_snapshot(snapshot)
         header |= {name: getattr(self, name) for name in ("verified", "quantity", "width", "notes")}
-        header["properties"] = list(self.properties)
+        header |= {"properties": list(self.properties), "totals": dict(self.totals)}
         arrays |= {f"property_{i}": values for i, values in enumerate(self.properties.values())}
         return header, arrays | {"frequencies": self.frequencies, "residuals": self.residuals}
 
@@ -185,4 +229,5 @@ class Modes:
             {name: arrays[f"property_{i}"] for i, name in enumerate(header["properties"])},
             header["width"],
             tuple(header["notes"]),
+            header.get("totals", {}),
         )

@@ -1,0 +1,1 @@
+"""The parts of `Solid`: its cells' matrices, stresses, loads and modal properties."""

@@ -1,0 +1,293 @@
+"""Cells that share a material and an element, and their stiffness and mass."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from ufl import Form
+from ufl.core.expr import Expr
+
+from fxacoustics.assembly.batch import Batch, CellMatrices, batches
+from fxacoustics.assembly.hexa8 import Hexa8Batch
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.assembly.pattern import Pattern
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.domain.domain import Domain, assign_cells, select_faces
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.cells import CellType
+from fxacoustics.elements.directional import DirectionalHexa8
+from fxacoustics.elements.hexa8 import HEX8, OPPOSITE, Relief, term_weights
+from fxacoustics.errors import InputError
+from fxacoustics.forms import elasticity
+from fxacoustics.materials.elastic import Anisotropic, Elastic, Material, moduli_at, varies
+from fxacoustics.parallel import Array
+
+type Formulation = str | DirectionalHexa8
+
+ELEMENTS = ("enhanced", "incompatible", "full", "reduced")
+RELIEFS: dict[Formulation, Relief] = {"enhanced": Relief.ALL, "incompatible": Relief.LINEAR}
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """This rank's cells of one type, one material and one element.
+
+    Attributes:
+        space: The displacement's space.
+        number: The part's place in the domain.
+        cells: The cells.
+        material: Their material.
+        element: Their element. Cells other than hex8 have "full", or "reduced" if hexahedra.
+        exposed: Which faces of the part's cells are on the boundary, if the element asks.
+    """
+
+    space: Space
+    number: int
+    cells: Indices
+    material: Material
+    element: Formulation
+    exposed: Array | None = None
+
+    @property
+    def kind(self) -> CellType:
+        """The displacement's node layout."""
+        return self.space.kinds[self.number]
+
+    @property
+    def nodes(self) -> Indices:
+        """Each cell's local nodes."""
+        return self.space.nodes[self.number][self.cells]
+
+    @functools.cached_property
+    def x(self) -> Array:
+        """Where each cell's nodes lie, shape (cells, nodes, 3)."""
+        part = self.space.domain.parts[self.number]
+        if part.kind == self.kind:
+            return part.nodes.take(part.cells.take(self.cells, axis=0), axis=0)
+        return part.map(self.kind.nodes, self.cells)
+
+    @property
+    def sites(self) -> Array:
+        """Where the material is sampled: each cell's centre, or one point if it is uniform."""
+        if varies(self.material):
+            return self.x[:, : self.kind.corners].mean(axis=1)
+        return np.zeros((1, 3))
+
+    @functools.cached_property
+    def moduli(self) -> Array:
+        """D, shape (cells or 1, 6, 6)."""
+        return moduli_at(self.material, self.sites)
+
+    @property
+    def density(self) -> float:
+        """The density, which must be known."""
+        if self.material.rho is None:
+            raise InputError("A material has no density, and this analysis needs it. Give it rho.")
+        return self.material.rho
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether the element is one of `elements.hexa8`."""
+        return self.element not in ("full", "reduced")
+
+    @property
+    def reduced_axes(self) -> Array:
+        """Which of its own axes each cell of a directional element reduces, shape (cells, 3)."""
+        assert isinstance(self.element, DirectionalHexa8)
+        spanning = (
+            None if self.exposed is None else self.exposed[self.cells][:, OPPOSITE].all(axis=2)
+        )
+        return self.element.reduced_axes(self.x, spanning)
+
+    @property
+    def weights(self) -> Array:
+        """The weights of a closed-form element's strain terms, shape (cells, 6)."""
+        if isinstance(self.element, DirectionalHexa8):
+            return term_weights(self.reduced_axes, self.element.shares(self.x))
+        return np.ones((len(self.cells), 6))
+
+    def rule(self, role: str) -> int:
+        """The degree of the quadrature for "stiffness" or "mass". It is exact on affine cells."""
+        degree = self.kind.degree
+        if role == "stiffness" and self.element == "reduced":
+            return 2 * degree - 1
+        straight = self.space.domain.parts[self.number].affine
+        if role == "stiffness" and self.kind.shape == "tetrahedron" and straight:
+            return max(2 * degree - 2, 1)
+        return 2 * degree
+
+    def take(self, rows: Any) -> "Group":
+        """Some of the cells."""
+        return dataclasses.replace(self, cells=self.cells[rows])
+
+    def within(self, chosen: Selection | None) -> "Group":
+        """The cells that are also in a selection."""
+        return self if chosen is None else self.take(np.isin(self.cells, chosen.cells[self.number]))
+
+    def chunks(self, size: int) -> Iterator["Group"]:
+        """The cells in small groups, to bound the memory of dense work."""
+        return (self.take(slice(at, at + size)) for at in range(0, len(self.cells), size))
+
+    def compile(self, form: Callable[[Site], Form], rule: int | None = None) -> list[Batch]:
+        """The batches of a form on these cells."""
+        cells = (self.cells,) * len(self.space.kinds)
+        site = Site(self.space, self.number, Integral(form, Selection(cells), rule))
+        return list(batches(site, form(site)))
+
+
+def displacement_space(domain: Domain, degree: int | None, components: int = 3) -> Space:
+    """The space of a degree, or of the mesh's own. Quadratic hexahedra default to hex20."""
+    kinds = [part.kind for part in domain.parts]
+    degree = max(kind.degree for kind in kinds) if degree is None else degree
+    centred = any(kind.degree > 1 and kind.corners > 4 and not kind.serendipity for kind in kinds)
+    return Space(domain, degree, components, serendipity=not centred)
+
+
+def assign_materials(domain: Domain, material: Any) -> list[tuple[Material, Selection]]:
+    """Each material with its cells, from one material or a dict of them by region."""
+    materials = material if isinstance(material, Mapping) else {...: material}
+    if not all(isinstance(each, Elastic | Anisotropic) for each in materials.values()):
+        raise InputError(
+            "material must be an fx.Elastic or an fx.Anisotropic, or a dict of them by region."
+        )
+    return assign_cells(domain, materials, "material")
+
+
+def group_cells(space: Space, material: Any, element: Any) -> list[Group]:
+    """Sort the cells by type, material and element. Collective."""
+    given = {...: None, **element} if isinstance(element, Mapping) else {...: element}
+    elements = {region: _checked(each, space) for region, each in given.items()}
+    by_element = assign_cells(space.domain, elements, "element")
+    by_shape = any(getattr(each, "reduced", ()) is None for each in elements.values())
+    exposed = _exposed(space.domain) if by_shape else [None] * len(space.kinds)
+    groups = [
+        Group(space, number, cells, each, _suited(chosen, kind), exposed[number]).within(where)
+        for each, selection in assign_materials(space.domain, material)
+        for number, (kind, cells) in enumerate(zip(space.kinds, selection.cells, strict=True))
+        for chosen, where in by_element
+    ]
+    return [group for group in groups if len(group.cells)]
+
+
+def _exposed(domain: Domain) -> list[Any]:
+    outer = select_faces(domain)
+    masks = [np.zeros((len(part), len(part.kind.faces)), bool) for part in domain.parts]
+    for mask, cells, facets in zip(masks, outer.cells, outer.facets or (), strict=True):
+        mask[cells, facets] = True
+    return masks
+
+
+def _checked(element: Any, space: Space) -> Formulation:
+    if isinstance(element, DirectionalHexa8):
+        if HEX8 not in space.kinds:
+            names = ", ".join(kind.name for kind in space.kinds)
+            raise InputError(
+                f"DirectionalHexa8 is for eight-node hexahedra, and these cells are {names}. "
+                "Leave the element out, or use a hex8 mesh at degree 1."
+            )
+    elif element is not None and element not in ELEMENTS:
+        raise InputError(
+            f"element must be {', '.join(map(repr, ELEMENTS))} or an fx.DirectionalHexa8(...), "
+            f"or a dict of them by region, not {element!r}."
+        )
+    return element or "enhanced"
+
+
+def _suited(element: Formulation, kind: CellType) -> Formulation:
+    if kind == HEX8:
+        return DirectionalHexa8((0, 1, 2)) if element == "reduced" else element
+    return element if (element, kind.shape) == ("reduced", "hexahedron") else "full"
+
+
+def material_symbol(site: Site, values: Array) -> Expr:
+    """A tensor of shape (cells or 1, ...) on a site's cells."""
+    if len(values) == 1:
+        return site.coefficient(values[0])
+    everywhere = np.zeros((len(site.part), *values.shape[1:]))
+    everywhere[site.cells] = values
+    return site.per_cell(everywhere)
+
+
+def stiffness_batches(group: Group) -> list[CellMatrices]:
+    """The kernels of a group's stiffness."""
+    element = group.element
+    if isinstance(element, DirectionalHexa8) and element.kernel == "ufl":
+        patterns, which = np.unique(group.reduced_axes, axis=0, return_inverse=True)
+        return [
+            batch
+            for number, pattern in enumerate(patterns)
+            for batch in _directional(group.take(which == number), element, pattern)
+        ]
+    if group.closed_form:
+        data = (group.moduli, group.weights, RELIEFS.get(element, Relief.NONE))
+        return [Hexa8Batch(group.space, group.number, group.cells, *data)]
+
+    def form(site: Site) -> Form:
+        moduli = material_symbol(site, group.moduli)
+        return elasticity.stiffness(site.u, site.v, moduli, site.measure)
+
+    return [*group.compile(form, group.rule("stiffness"))]
+
+
+def _directional(group: Group, element: DirectionalHexa8, reduced: Array) -> list[Batch]:
+    def form(site: Site) -> Form:
+        data = (material_symbol(site, each) for each in (group.moduli, element.shares(group.x)))
+        rules = (
+            element.measure(axes, site.mesh) for axes in (np.flatnonzero(reduced).tolist(), ())
+        )
+        return elasticity.directional_stiffness(site.u, site.v, *data, *rules)
+
+    return group.compile(form)
+
+
+def mass_batches(group: Group, lumped: bool) -> list[CellMatrices]:
+    """The kernels of a group's mass."""
+    work = group.compile(
+        lambda site: elasticity.mass(site.u, site.v, site.coefficient(group.density), site.measure),
+        group.rule("mass"),
+    )
+    return [_Lumped(**vars(batch)) if lumped else batch for batch in work]
+
+
+class _Lumped(Batch):
+    """A mass by row sums. A quadratic cell's can be negative, so its diagonal is scaled."""
+
+    def masses(self) -> Array:
+        """The mass at each node of each cell."""
+        pieces = []
+        for at in range(0, len(self.cells), 1024):
+            rows = slice(at, at + 1024)
+            some = {name: getattr(self, name)[rows] for name in ("cells", "facets", "coefficients")}
+            scalar = Batch(**vars(self) | some).tensors()[:, ::3, ::3]
+            shares = scalar.sum(axis=2)
+            if self.space.degree > 1:
+                diagonal = scalar.diagonal(axis1=1, axis2=2)
+                shares = diagonal * (shares.sum(axis=1) / (diagonal.sum(axis=1) + 1e-300))[:, None]
+            pieces.append(shares)
+        return np.concatenate(pieces)
+
+    def tensors(self) -> Array:
+        """Each cell's diagonal matrix."""
+        diagonals = self.masses().repeat(3, axis=1)
+        return diagonals[:, :, None] * np.eye(diagonals.shape[1])
+
+    def scatter(self, pattern: Pattern, data: Array) -> None:
+        """Add each cell's diagonal to the entries `data` of a pattern."""
+        size = self.space.node_layout.local
+        diagonal = np.bincount(self.nodes.ravel(), self.masses().ravel(), size).repeat(3)
+        rows = np.repeat(np.arange(3 * size, dtype=np.int32), np.diff(pattern.indptr))
+        places = np.flatnonzero(rows == pattern.indices)
+        data[places] += diagonal[rows[places]]
+
+
+def without_zeros(matrix: Matrix) -> Matrix:
+    """A matrix that stores no zeros, which makes a lumped mass a true diagonal."""
+    local = scipy.sparse.csr_array(matrix.local, copy=True)
+    local.eliminate_zeros()
+    return Matrix(local.copy(), matrix.layout)

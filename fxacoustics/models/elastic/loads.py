@@ -1,0 +1,115 @@
+"""A solid's loads, as summands. A vector gives one for each component that is not zero."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from fxacoustics.assembly.site import Site
+from fxacoustics.conditions.structural import InitialStress, ThermalStrain, components
+from fxacoustics.conditions.values import Value, evaluate, variables
+from fxacoustics.domain.domain import select_cells
+from fxacoustics.domain.space import Space
+from fxacoustics.elements.nodal import basis
+from fxacoustics.errors import InputError
+from fxacoustics.forms import elasticity
+from fxacoustics.materials.elastic import tensor_at
+from fxacoustics.models.elastic.cells import Group
+from fxacoustics.models.elastic.places import Field
+from fxacoustics.models.elastic.strains import SELECT, InitialStrain
+from fxacoustics.models.terms import Summand
+from fxacoustics.parallel import Array, together
+
+STRESSES = ("xx", "yy", "zz", "yz", "xz", "xy")
+
+# The value that scales an initial strain, and what makes the strain from that value's field.
+type Straining = tuple[Value, Callable[[Field], InitialStrain]]
+
+
+def nonzero(what: str, vector: Any, names: Any = "xyz") -> Iterator[tuple[int, str, Value]]:
+    """The number, the name and the value of each component that is not zero."""
+    for index, value in enumerate(components(what, vector, len(names))):
+        if callable(value) or value != 0:
+            yield index, names[index], value
+
+
+def field_of(what: str, value: Value, **known: float) -> Field:
+    """A value as a function of x alone."""
+    return lambda x: evaluate(what, value, x=x, **known)
+
+
+def valued_load(what: str, value: Value, build: Callable[[Field], Array]) -> Summand:
+    """A load that is linear in a value, and is built once if that allows it."""
+    if "x" not in variables(value):
+        return Summand("load", lambda: build(field_of(what, 1.0)), value, label=what)
+    depends = tuple(name for name in variables(value) if name != "x")
+    return Summand("load", lambda **at: build(field_of(what, value, **at)), 1.0, depends, what)
+
+
+def pressure_form(site: Site, value: Expr) -> Form:
+    """A pressure on a site's faces."""
+    return elasticity.pressure(site.v, value, site.n, site.measure)
+
+
+def force_form(component: int, site: Site, value: Expr) -> Form:
+    """A traction or a body force along one axis."""
+    return elasticity.force(site.v, value * site.coefficient(np.eye(3)[component]), site.measure)
+
+
+def at_nodes(space: Space, value: Field) -> Array:
+    """A function of x at the local nodes. Collective."""
+    x = space.coordinates.T.copy()
+    with together(space.domain.comm):
+        return value(x)
+
+
+def stress_strainings(space: Space, load: InitialStress) -> Iterator[tuple[str, Straining]]:
+    """Each component of an initial stress, as the strain that would relieve it."""
+    cells = None if load.region is None else select_cells(space.domain, load.region)
+
+    def strain(index: int, value: Field) -> InitialStrain:
+        return InitialStrain(
+            at_nodes(space, value), lambda group: -np.linalg.inv(group.moduli)[:, index], cells
+        )
+
+    for index, name, value in nonzero("InitialStress", load.value, STRESSES):
+        yield name, (value, functools.partial(strain, index))
+
+
+def thermal_straining(space: Space, groups: list[Group], load: ThermalStrain) -> Straining:
+    """A temperature's rise over the reference, as a strain. Collective."""
+    with together(space.domain.comm):
+        if any(group.material.expansion is None for group in groups):
+            raise InputError(
+                "ThermalStrain needs every material's coefficient of expansion, as in "
+                "fx.Elastic(..., expansion=1.2e-5). Give 0 where there is none."
+            )
+    given, profile = load.temperature, np.ones(space.node_layout.local)
+    if hasattr(given, "space"):
+        rise: Value = 1.0
+        profile = _transferred(given.space, given.values, space) - load.reference
+    elif callable(given):
+        rise = functools.wraps(given)(lambda *at: np.subtract(given(*at), load.reference))
+    else:
+        rise = given - load.reference
+    return rise, lambda value: InitialStrain(profile * at_nodes(space, value), _expansion)
+
+
+def _expansion(group: Group) -> Array:
+    return np.einsum("sij,cij->cs", SELECT, tensor_at(group.material, "expansion", group.sites))
+
+
+def _transferred(source: Space, values: Array, target: Space) -> Array:
+    """A scalar field at another space's nodes."""
+    if source.domain.parts != target.domain.parts:
+        comm = target.domain.comm
+        pieces = [source.evaluate(values, x) for x in comm.allgather(target.coordinates)]
+        return pieces[comm.rank]
+    result = np.zeros(target.node_layout.local, values.dtype)
+    for number, kind in enumerate(target.kinds):
+        weights = basis(source.kinds[number], kind.nodes)
+        result[target.nodes[number]] = values[source.nodes[number]] @ weights.T
+    return result

@@ -1,0 +1,211 @@
+"""A linear elastic body."""
+
+import functools
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fxacoustics.assembly.assemble import scatter_matrix
+from fxacoustics.assembly.batch import CellMatrices
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.checks import one_of
+from fxacoustics.conditions.damping import Damping
+from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.errors import AccuracyWarning, InputError
+from fxacoustics.materials.elastic import Material
+from fxacoustics.models.base import Model, check_domain
+from fxacoustics.models.damping import damping_summands
+from fxacoustics.models.elastic import modal
+from fxacoustics.models.elastic.cells import (
+    Formulation,
+    displacement_space,
+    group_cells,
+    mass_batches,
+    stiffness_batches,
+    without_zeros,
+)
+from fxacoustics.models.elastic.conditions import Conditions
+from fxacoustics.models.elastic.loads import field_of
+from fxacoustics.models.elastic.strains import nodal_stress
+from fxacoustics.models.rigid import describe_motions, loose_body, point, rigid_motions
+from fxacoustics.models.terms import Summand
+from fxacoustics.parallel import Array, together
+
+
+class Solid(Model):
+    """The small displacements of an elastic body. Unnamed faces are free.
+
+    Args:
+        domain: A 3D mesh of hexahedra, tetrahedra, wedges or pyramids, alone or mixed.
+        material: One material, or one for each cell region; the key `...` stands for the rest.
+        boundaries: Supports, loads, springs and masses by region: one, or a list, for each.
+        element: For hex8 cells: "enhanced", the default; "incompatible"; "full"; "reduced"; or a
+            `DirectionalHexa8`. Quadratic hexahedra heed "reduced" alone. A dict sets it by region.
+        mass: "consistent" or "lumped".
+        degree: 1, 2 or 3; by default, the mesh's own. At 2, hex8 cells become hex20.
+        loads: Loads that belong to no boundary: `Force` at points, `BodyForce`, `Gravity`,
+            `InitialStress` and `ThermalStrain`.
+        attachments: Each `Spring` and `PointMass` at points.
+        damping: `Rayleigh`, `ModalDamping` or `LossFactor`, or a list of them.
+
+    Attributes:
+        supports: For each region that is held, the local mask of its unknowns.
+    """
+
+    quantity = "displacement"
+
+    def __init__(
+        self,
+        domain: Domain,
+        material: Material | Mapping[Any, Material],
+        boundaries: Mapping[Name, Any] | None = None,
+        *,
+        element: Formulation | Mapping[Any, Formulation] | None = None,
+        mass: str = "consistent",
+        degree: int | None = None,
+        loads: Sequence[Any] = (),
+        attachments: Sequence[Any] = (),
+        damping: Damping | Sequence[Damping] | None = None,
+    ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        if check_domain("Solid", domain).dim != 3:
+            raise InputError(
+                f"A Solid needs a 3D mesh, and this one is {domain.dim}D. "
+                "Mesh the volume, or use fx.Frame for beams."
+            )
+        self.material, self.damping = material, damping
+        self._lumped = one_of("mass", mass, ("consistent", "lumped")) == "lumped"
+        self.space = displacement_space(domain, degree)
+        self._require_geometry()
+        self._groups = group_cells(self.space, material, element)
+
+        given = Conditions(self.space, self._groups, boundaries, loads, attachments)
+        self.constraints, self.supports = given.constraints, given.supports
+        self._strainings, self._springs = given.strainings, given.springs
+        self.summands = {
+            role: Summand(role, functools.partial(self.region_matrix, role), label=f"The {role}")
+            for role in ("stiffness", "mass")
+        } | given.summands
+        self._own_stiffness = self.summands["stiffness"]
+        self.summands |= damping_summands(self, damping)
+
+    def _require_geometry(self) -> None:
+        """A field that is poorer than the geometry cannot even rotate without strain."""
+        parts = self.domain.parts
+        if self.space.layout.sum(
+            sum(p.kind.degree > self.space.degree and not p.affine for p in parts)
+        ):
+            raise InputError(
+                f"The mesh's cells are of a higher order than degree={self.space.degree}. "
+                "Leave the degree out, or mesh at a lower order."
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """The solid built again with some other arguments, such as `domain` or `material`.
+
+        Terms from `with_terms` are not carried over.
+        """
+        for name in changes:
+            one_of("An argument of Solid", name, self._arguments)
+        return type(self)(**self._arguments | changes)
+
+    def _batches(self, role: str, cells: Name | Selection | None) -> list[CellMatrices]:
+        """The one source of the cells' matrices."""
+        one_of("The matrix", role, ("stiffness", "mass"))
+        if not isinstance(cells, Selection | None):
+            cells = select_cells(self.domain, cells)
+        lumping = functools.partial(mass_batches, lumped=self._lumped)
+        make = stiffness_batches if role == "stiffness" else lumping
+        with together(self.domain.comm):
+            groups = (group.within(cells) for group in self._groups)
+            return [batch for group in groups if len(group.cells) for batch in make(group)]
+
+    def region_matrix(self, role: str, cells: Name | Selection | None = None) -> Matrix:
+        """The "stiffness" or the "mass" of a region's cells, without attachments. Collective."""
+        matrix = scatter_matrix(self.space, self._batches(role, cells))
+        return without_zeros(matrix) if role == "mass" and self._lumped else matrix
+
+    def cell_matrices(
+        self, role: str, cells: Name | Selection | None = None
+    ) -> Iterator[tuple[int, Indices, Array]]:
+        """Each cell's "stiffness" or "mass". Collective.
+
+        Returns:
+            Tuples of a part's number, some of its cells, and their matrices, shape (cells, n, n),
+            whose rows run through each cell's nodes and then their components.
+        """
+        return ((b.number, b.cells, b.tensors()) for b in self._batches(role, cells))
+
+    @property
+    def total_mass(self) -> float:
+        """The mass, in kg, point masses included. Collective."""
+        return modal.mass_properties(self.space, self.mass)[0]
+
+    @property
+    def centre_of_gravity(self) -> Array:
+        """The centre of gravity, shape (3,). Collective."""
+        return modal.mass_properties(self.space, self.mass)[1]
+
+    @property
+    def inertia(self) -> Array:
+        """The inertia tensor about the centre of gravity, in kg·m², shape (3, 3). Collective."""
+        return modal.mass_properties(self.space, self.mass)[2]
+
+    def modal_properties(self, values: Array, vectors: Array) -> dict[str, Array]:
+        """Participation factors, effective masses, and the share of hourglass energy."""
+        properties = modal.participation(self.space, self.mass, vectors)
+        if self.space.layout.sum(sum(map(modal.under_integrated, self._groups))):
+            shares = modal.hourglass_shares(self.space, self._groups, values, vectors, self._lumped)
+            properties["hourglass_share"] = shares
+            if len(spurious := np.flatnonzero(shares > modal.MOSTLY)):
+                warnings.warn(
+                    f"The energy of modes {spurious.tolist()} is mostly hourglass, so they come "
+                    "from the reduced integration and not from the structure. Use the default "
+                    "element, or refine the mesh.",
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
+        return properties
+
+    def modal_totals(self) -> dict[str, Any]:
+        """The values that belong to no one mode."""
+        total, centre, inertia = modal.mass_properties(self.space, self.mass)
+        return {"mass": total, "centre_of_gravity": centre.tolist(), "inertia": inertia.tolist()}
+
+    def modal_notes(self) -> list[str]:
+        """The mass and its centre, and a word on elements that are too stiff."""
+        total, centre, _ = modal.mass_properties(self.space, self.mass)
+        size = np.ptp(self.domain.bounds, axis=0).max()
+        notes = [f"Total mass {total:.6g}; centre of gravity {point(centre, size)}."]
+        if any(kind.name in ("tet4", "wedge6") for kind in self.space.kinds):
+            notes.append("Linear tetrahedra and wedges are too stiff in bending. Use degree 2.")
+        return notes
+
+    def require_held(self, **known: float) -> None:
+        """Refuse a body that can move freely, and say how. Collective."""
+        if self.summands.get("stiffness") is not self._own_stiffness:
+            return
+        others = [each for each in self.of_role("stiffness") if each is not self._own_stiffness]
+        springs = [each.value(**known) for each in others if each.weight(**known)]
+        if loose := loose_body(self, rigid_motions, springs):
+            raise InputError(
+                f"The structure is not held. {loose[0]} can {describe_motions(*loose[1:])}. "
+                "Stop each motion with an fx.Fixed(...) or an fx.Spring(...)."
+            )
+
+    def stress(self, displacement: Array, **known: float) -> Array:
+        """The stress of a local displacement field at each local node, (nodes, 6). Collective."""
+        initial = [
+            make(field_of(name, value, **known))
+            for name, (value, make) in self._strainings.items()
+            if name in self.summands
+        ]
+        return nodal_stress(self.space, self._groups, displacement, initial)
+
+    def ground_springs(self) -> list[str]:
+        """The names of the terms that are springs to the ground."""
+        return [name for name in self._springs if name in self.summands]
