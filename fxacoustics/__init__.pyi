@@ -47,6 +47,7 @@ from .errors import MeshError as MeshError
 from .errors import RegionError as RegionError
 from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
+from .io.meshes.read import read_mesh as read_mesh
 from .io.spectra import read_spectrum as read_spectrum
 from .io.spectra import read_wall_vibration as read_wall_vibration
 from .materials.elastic import Anisotropic as Anisotropic
@@ -56,6 +57,7 @@ from .materials.porous import JohnsonChampouxAllard as JohnsonChampouxAllard
 from .materials.porous import Miki as Miki
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
+from .models.elastic.custom_form import hexa8_form as hexa8_form
 from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term

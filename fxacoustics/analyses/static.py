@@ -11,7 +11,6 @@ from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Kind, SingularError
-from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.base import Model
 from fxacoustics.models.conduction import Conduction
 from fxacoustics.models.potential_flow import PotentialFlow
@@ -80,7 +79,7 @@ def solve_linear(
         return given, 0.0, 0.0
     for kind in _kinds(free):
         try:
-            with factorize(free, kind, backend, unknowns=Unknowns(model.space, held)) as factor:
+            with factorize(free, kind, backend, unknowns=model.unknowns) as factor:
                 solution = factor.solve(right)
                 for _ in range(3):
                     step = factor.solve(right - free @ solution)

@@ -1,11 +1,13 @@
 """The sparsity pattern of a space's matrices."""
 
+import functools
 import weakref
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 
+from fxacoustics.assembly.native import call, loops
 from fxacoustics.checks import MAX_RANK_NONZEROS, require_memory
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
@@ -41,16 +43,25 @@ def pattern_of(space: Space, cells: list[Indices]) -> Pattern:
         (np.ones(len(nodes), bool), nodes, np.cumsum(widths).astype(np.int32)),
         shape=(len(widths) - 1, size),
     )
-    graph = (incidence.T @ incidence).tocsr()  # the conversion sorts the columns
-    if graph.nnz * block**2 > MAX_RANK_NONZEROS:
+    members, seen, ends = incidence.tocsc(), np.empty(size, np.int32), np.zeros(size, np.int64)
+    lists = (incidence.indptr, incidence.indices, members.indptr, members.indices)
+    join = functools.partial(
+        call, loops().fx_join, size, *(a.astype(np.int32) for a in lists), seen
+    )
+    join(ends, None)
+    starts = np.r_[0, np.cumsum(ends)]
+    entries = int(starts[-1]) * block**2
+    if entries > MAX_RANK_NONZEROS:
         raise LimitError(
-            f"The matrix has {graph.nnz * block**2:,} entries on one process, and the limit is "
+            f"The matrix has {entries:,} entries on one process, and the limit is "
             f"{MAX_RANK_NONZEROS:,}. Run under mpiexec, or use a coarser mesh."
         )
-    require_memory(28 * graph.nnz * block**2, "Assembly")
-    between_nodes = (graph.indptr.astype(np.int32), graph.indices.astype(np.int32, copy=False))
+    require_memory(28 * entries, "Assembly")
+    between_nodes = (starts.astype(np.int32), np.empty(starts[-1], np.int32))
+    join(starts, between_nodes[1])
     if block == 1:
         return Pattern(between_nodes, *between_nodes)
-    blocks = np.ones((graph.nnz, block, block), bool)
-    full = scipy.sparse.bsr_array((blocks, *between_nodes[::-1]), shape=(size * block,) * 2).tocsr()
-    return Pattern(between_nodes, full.indptr, full.indices)
+    indptr = np.r_[0, np.cumsum(np.repeat(block * ends, block))].astype(np.int32)
+    indices = np.empty(entries, np.int32)
+    call(loops().fx_expand, size, block, *between_nodes, indices)
+    return Pattern(between_nodes, indptr, indices)

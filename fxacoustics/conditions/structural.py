@@ -181,7 +181,7 @@ class Spring:
     each: bool = False
 
     def __post_init__(self) -> None:
-        shapes = [()] if self.direction is not None else [(), (3,)]
+        shapes = [()] if self.direction is not None else [(), (2,), (3,)]
         for name in ("stiffness", "damping"):
             value = _real(getattr(self, name))
             if value.shape not in shapes or not (value >= 0).all():
@@ -191,7 +191,7 @@ class Spring:
                 )
         if self.direction is not None:
             direction = _real(self.direction)
-            if direction.shape != (3,) or not direction.any():
+            if direction.shape not in ((2,), (3,)) or not direction.any():
                 raise InputError("A Spring's direction must be three numbers, not all zero.")
         if self.to is not None and np.shape(_real(self.at)) != np.shape(_real(self.to)):
             raise InputError("A Spring between points needs as many points `at` as `to`.")

@@ -54,6 +54,7 @@ class Solid(Model):
 
     Attributes:
         supports: For each region that is held, the local mask of its unknowns.
+        groups: This rank's cells, by type, material and element.
     """
 
     quantity = "displacement"
@@ -81,9 +82,9 @@ class Solid(Model):
         self._lumped = one_of("mass", mass, ("consistent", "lumped")) == "lumped"
         self.space = displacement_space(domain, degree)
         self._require_geometry()
-        self._groups = group_cells(self.space, material, element)
+        self.groups = group_cells(self.space, material, element)
 
-        given = Conditions(self.space, self._groups, boundaries, loads, attachments)
+        given = Conditions(self.space, self.groups, boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
         self._strainings, self._springs = given.strainings, given.springs
         self.summands = {
@@ -121,7 +122,7 @@ class Solid(Model):
         lumping = functools.partial(mass_batches, lumped=self._lumped)
         make = stiffness_batches if role == "stiffness" else lumping
         with together(self.domain.comm):
-            groups = (group.within(cells) for group in self._groups)
+            groups = (group.within(cells) for group in self.groups)
             return [batch for group in groups if len(group.cells) for batch in make(group)]
 
     def region_matrix(self, role: str, cells: Name | Selection | None = None) -> Matrix:
@@ -158,8 +159,8 @@ class Solid(Model):
     def modal_properties(self, values: Array, vectors: Array) -> dict[str, Array]:
         """Participation factors, effective masses, and the share of hourglass energy."""
         properties = modal.participation(self.space, self.mass, vectors)
-        if self.space.layout.sum(sum(map(modal.under_integrated, self._groups))):
-            shares = modal.hourglass_shares(self.space, self._groups, values, vectors, self._lumped)
+        if self.space.layout.sum(sum(map(modal.under_integrated, self.groups))):
+            shares = modal.hourglass_shares(self.space, self.groups, values, vectors, self._lumped)
             properties["hourglass_share"] = shares
             if len(spurious := np.flatnonzero(shares > modal.MOSTLY)):
                 warnings.warn(
@@ -204,7 +205,7 @@ class Solid(Model):
             for name, (value, make) in self._strainings.items()
             if name in self.summands
         ]
-        return nodal_stress(self.space, self._groups, displacement, initial)
+        return nodal_stress(self.space, self.groups, displacement, initial)
 
     def ground_springs(self) -> list[str]:
         """The names of the terms that are springs to the ground."""

@@ -8,10 +8,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from fxacoustics.domain.beams import holds_beams
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing
+from fxacoustics.plotting.frames import plot_frame
 from fxacoustics.plotting.scene import render
 from fxacoustics.plotting.surface import Surface, visible_surface
 
@@ -29,10 +31,14 @@ def plot_field(
     axes: tuple[str, str] = ("x (m)", "y (m)"),
     azimuth: float = -60.0,
     elevation: float = 28.0,
+    deformation: float = 0.1,
+    coloured: bool = False,
+    limits: tuple[float, float] | None = None,
+    palette: str | None = None,
 ) -> Any:
     """Draw the real part of a snapshot's first field, and return the Matplotlib figure.
 
-    A vector displaces the mesh, by a tenth of its size at most, and colours it by its length.
+    A vector displaces the mesh, and colours it by its length.
 
     Args:
         snapshot: The mesh and the field.
@@ -46,29 +52,33 @@ def plot_field(
         axes: The labels of a 2D picture's axes.
         azimuth: The direction of a 3D view from the x axis, in degrees.
         elevation: Its angle above the x-y plane.
+        deformation: The largest displacement that is drawn, as a share of the mesh's size.
+        coloured: Whether a vector's last component is a scalar that gives the colours.
+        limits: The values at the two ends of the colours; by default, the field's own.
+        palette: The name of a Matplotlib colour map.
     """
     assert snapshot is not None
+    if holds_beams(snapshot.grid, snapshot.values.shape[1]):
+        options = {"title": title, "label": label, "relative": relative, "colorbar": colorbar}
+        return plot_frame(snapshot, path, ax=ax, **options)  # type: ignore[arg-type]
     with drawing(path, ax) as ax:
         surface = visible_surface(snapshot)
-        values, vector = surface.values.real, surface.values.shape[1] > 1
-        colours = np.linalg.norm(values, axis=1) if vector else values[:, 0]
+        values = surface.values.real
+        scalar = coloured or values.shape[1] == 1
+        motion = values[:, :-1] if scalar else values
+        colours = values[:, -1] if scalar else np.linalg.norm(values, axis=1)
+        surface = _displaced(surface, motion, deformation)
         peak = np.abs(colours).max() or 1.0
-        if vector:
-            motion = np.pad(values, ((0, 0), (0, 3 - values.shape[1]))) / peak
-            moved = surface.points + 0.1 * np.ptp(surface.points, axis=0).max() * motion
-            surface = dataclasses.replace(surface, points=moved)
         if relative:
             colours, peak = colours / peak, 1.0
-        signed = signed and not vector
-        limits = (
-            (-peak, peak)
-            if signed
-            else (colours.min(), max(colours.max(), colours.min() + 1e-9 * peak))
-        )
-        palette = "RdBu_r" if signed else "viridis"
+        signed = signed and scalar
+        if limits is None:
+            low = -peak if signed else colours.min()
+            limits = (low, peak if signed else max(colours.max(), low + 1e-9 * peak))
+        palette = palette or ("RdBu_r" if signed else "viridis")
         # Round-off on a pressure-release face would draw as a tangle of nodal lines.
         colours = np.where(np.abs(colours) < 1e-7 * peak, 1e-7 * peak, colours)
-        nodal = signed and colours.min() < 0 < colours.max()
+        nodal = signed and not coloured and colours.min() < 0 < colours.max()
         if snapshot.grid.points.shape[1] == 2:
             _draw_plane(ax, surface, colours, palette, limits, nodal)
             ax.set(xlabel=axes[0], ylabel=axes[1], aspect="equal")
@@ -79,6 +89,14 @@ def plot_field(
         if colorbar:
             _add_colorbar(ax, ScalarMappable(Normalize(*limits), palette), label)
     return ax.figure
+
+
+def _displaced(surface: Surface, motion: Array, share: float) -> Surface:
+    if not motion.any() or motion.shape[1] > 3:
+        return surface
+    scale = share * np.ptp(surface.points, axis=0).max() / np.linalg.norm(motion, axis=1).max()
+    moved = surface.points + scale * np.pad(motion, ((0, 0), (0, 3 - motion.shape[1])))
+    return dataclasses.replace(surface, points=moved)
 
 
 def _draw_plane(

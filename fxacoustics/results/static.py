@@ -304,7 +304,7 @@ class Deformation(Static):
     def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
         field = self._chosen(name)
         colours = field if field.shape[1] == 1 else np.linalg.norm(field, axis=1, keepdims=True)
-        options = {"signed": name.startswith("stress_"), "deformation": 0.04}
+        options = {"signed": name.startswith("stress_"), "deformation": 0.04, "coloured": True}
         return [self.nodal["displacement"], colours], options
 
     def _for_paraview(self) -> dict[str, Array]:

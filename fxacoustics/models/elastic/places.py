@@ -108,6 +108,8 @@ def place(space: Space, region: str | None, item: Force | Spring | PointMass) ->
 
 def spring_blocks(spring: Spring, value: Any) -> Array:
     """A spring's stiffness or damping as one 3 × 3 block, or as one for each pair of ends."""
+    if (2,) in (np.shape(value), np.shape(spring.direction)):  # type: ignore[arg-type]
+        raise InputError("A Spring on a Solid needs three components, for x, y and z.")
     if spring.direction is not None:
         along = np.array(spring.direction, float)
     elif spring.to is not None and np.ndim(value) == 0:
