@@ -1,0 +1,75 @@
+"""Hexahedral meshes from mapped blocks, joined where their nodes coincide."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import set_keys
+from fxacoustics.domain.validity import orientations
+from fxacoustics.elements.cells import CellType
+from fxacoustics.parallel import Array
+
+
+@dataclass(frozen=True)
+class Block:
+    """An image of the unit cube.
+
+    Attributes:
+        map: From three arrays of coordinates in the cube to x, y and z.
+        divisions: Cells along each coordinate.
+        region: The cell region that it belongs to.
+        sides: The face regions at the low and the high end of each coordinate, where exposed.
+    """
+
+    map: Callable[[Array, Array, Array], Sequence[Array] | Array]
+    divisions: Sequence[int]
+    region: str
+    sides: Sequence[str]
+
+
+def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Grid:
+    """One grid, with every block's divisions multiplied by `refinement`."""
+    points, regions, sides = [], [], []
+    for block in blocks:
+        counts = refinement * np.array(block.divisions)
+        places = np.indices(tuple(counts)).reshape(3, -1).T
+        unit = (places[:, None] + kind.nodes) / counts
+        points.append(np.stack(block.map(*np.moveaxis(unit, 2, 0)), axis=2))
+        regions += [block.region] * len(places)
+        sides.append(np.tile(block.sides, (len(places), 1)))
+    x, numbers = weld(np.concatenate(points).reshape(-1, 3))
+    cells = numbers.reshape(len(regions), -1)
+    ends = [np.flatnonzero(kind.nodes[:8, axis] == end) for axis in range(3) for end in (0, 1)]
+    faces, names, labels = cells[:, ends], np.concatenate(sides), np.array(regions)
+    names[~exposed(faces)] = ""
+    return Grid(
+        x,
+        {kind.name: right_handed(kind, x, cells)},
+        {name: np.flatnonzero(labels == name) for name in sorted(set(regions))},
+        {str(name): faces[names == name] for name in np.unique(names) if name},
+    )
+
+
+def weld(points: Array) -> tuple[Array, Indices]:
+    """The distinct points, and each given point's number among them."""
+    pairs = KDTree(points).query_pairs(1e-9 * np.ptp(points, axis=0).max(), output_type="ndarray")
+    links = scipy.sparse.coo_array((np.ones(len(pairs), bool), pairs.T), (len(points),) * 2)
+    _, numbers = connected_components(links, directed=False)
+    return points[np.unique(numbers, return_index=True)[1]], numbers.astype(np.int64)
+
+
+def exposed(faces: Indices) -> Array:
+    """Which faces, each a row of corners, appear only once."""
+    keys = set_keys(faces)
+    _, inverse, counts = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
+    return (counts[inverse] == 1).reshape(keys.shape)
+
+
+def right_handed(kind: CellType, points: Array, cells: Indices) -> Indices:
+    """The cells, with the mirrored ones turned."""
+    return np.where(orientations(kind, points, cells)[:, None] < 0, cells[:, kind.mirror], cells)
