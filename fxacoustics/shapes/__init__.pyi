@@ -7,4 +7,8 @@ from .cylinders import disc as disc
 from .ducts import duct as duct
 from .ducts import horn as horn
 from .engine import engine_block as engine_block
+from .lines import framework as framework
+from .lines import outline as outline
+from .lines import polyline as polyline
+from .lines import ring as ring
 from .loft import bend as bend

@@ -1,0 +1,132 @@
+"""A duct's equations at one frequency after another."""
+
+import math
+import warnings
+from typing import Self
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.errors import AccuracyWarning, SolverError
+from fxacoustics.linalg.backends import factorize
+from fxacoustics.linalg.base import Factor, SingularError
+from fxacoustics.models.ducts.boundaries import Closure
+from fxacoustics.models.ducts.model import Duct
+from fxacoustics.models.terms import LOAD_ROLES, MATRIX_ROLES
+from fxacoustics.parallel import Array
+
+_TOLERANCE = 1e-8
+_NODES_PER_WAVELENGTH = {1: 10.0, 2: 6.0, 3: 5.0}
+
+
+class DuctSystem:
+    """The factorized matrix, with the modal ends as an update of low rank. Collective.
+
+    Attributes:
+        closures: The corrections at the source and at the exit.
+        residual: The greatest relative residual at this frequency.
+    """
+
+    closures: list[Closure]
+
+    def __init__(self, duct: Duct, backend: str | None = None) -> None:
+        self.duct, self._backend = duct, backend
+        self._factor: Factor | None = None
+        self._matrix: Matrix | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._factor is not None:
+            self._factor.close()
+
+    def tune(self, f: float) -> None:
+        """Factorize the equations at a frequency in Hz."""
+        duct, self._f, self.residual = self.duct, f, 0.0
+        self.closures = [end.closure(f) for end in duct._ends]
+        self._matrix = weighted_sum(self._weighted(MATRIX_ROLES))
+        try:
+            if self._factor is None:
+                self._factor = factorize(self._matrix, "general", self._backend)
+            else:
+                self._factor.refactor(self._matrix)
+        except SingularError:
+            raise self._failure() from None
+        pairs = zip(duct._ends, self.closures, strict=True)
+        self._echoes = self._plain(np.hstack([end.forces(each.shapes) for end, each in pairs]))
+        self._coupling = np.eye(self._echoes.shape[1]) - self._amplitudes(self._echoes)
+
+    def _weighted(self, powers: dict[str, int]) -> list:
+        rate, f = 2j * math.pi * self._f, self._f
+        terms = self.duct.of_role(*powers)
+        return [(rate ** powers[t.role] * t.weight(f=f), t.value(f=f)) for t in terms]
+
+    def load(self) -> Array:
+        """The sources' owned load."""
+        return np.sum([weight * vector for weight, vector in self._weighted(LOAD_ROLES)], axis=0)
+
+    def solve(self, loads: Array) -> Array:
+        """The local fields of owned loads in columns."""
+        fields = self._plain(loads)
+        if not len(self._coupling):
+            return fields
+        return fields + self._echoes @ np.linalg.solve(self._coupling, self._amplitudes(fields))
+
+    def states(self, fields: Array) -> list[Array]:
+        """Q + d at the source and at the exit, (points, 4, fields). The first field is driven."""
+        states = []
+        for end, closure in zip(self.duct._ends, self.closures, strict=True):
+            states.append(end.corrected(closure, fields))
+            states[-1][..., 0] += closure.offset
+        return states
+
+    def _amplitudes(self, fields: Array) -> Array:
+        pairs = zip(self.duct._ends, self.closures, strict=True)
+        return np.vstack([end.amplitudes(closure, fields) for end, closure in pairs])
+
+    def _plain(self, loads: Array) -> Array:
+        """Solve without the modal ends, and check the answer."""
+        assert self._factor is not None and self._matrix is not None
+        layout, fields = self._matrix.layout, np.zeros(loads.shape, complex)
+        # A block's columns share the factor's error, so one mixture of them is test enough.
+        mixture = np.exp(1j * np.arange(loads.shape[1]) ** 2)
+        scale, left = layout.norms(loads @ mixture) or 1.0, loads.astype(complex)
+        for _ in range(4):
+            if loads.shape[1]:
+                fields += self._factor.solve(left)
+            residual = layout.norms(loads @ mixture - self._matrix @ (fields @ mixture)) / scale
+            if residual < _TOLERANCE:
+                self.residual = max(self.residual, float(residual))
+                return layout.expand(fields)
+            left = loads - self._matrix @ fields
+        raise self._failure()
+
+    def _failure(self) -> SolverError:
+        return SolverError(
+            f"The duct's equations are singular at {self._f:g} Hz. Give the exit or a wall some "
+            "absorption, keep the stabilization above zero, or move the frequency."
+        )
+
+
+def check_resolution(duct: Duct, f: float) -> None:
+    """Warn if the shortest wave, which runs against the flow, has too few nodes. Collective."""
+    space, mean = duct.space, duct._mean
+    speeds, least = mean.nodal[:, 3] * (1 - mean.mach), (math.inf, 0.0, 0.0)
+    for part, nodes in zip(space.domain.parts, space.nodes, strict=True):
+        if len(part):
+            ends = part.x[part.cells[:, np.array(part.kind.faces)]]
+            sizes = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).max(axis=1)
+            lengths = speeds[nodes].min(axis=1) / f
+            at = (lengths / sizes).argmin()
+            least = min(least, (lengths[at] / sizes[at], lengths[at], sizes[at]))
+    cells, wavelength, size = min(space.domain.comm.allgather(least))
+    needed = _NODES_PER_WAVELENGTH[space.degree] / space.degree
+    if cells < needed:
+        warnings.warn(
+            f"The mesh does not resolve the wavelength at {f:g} Hz: it is {wavelength:.3g} m "
+            f"where the cells are {size:.3g} m long. At degree {space.degree}, use cells under "
+            f"{wavelength / needed:.3g} m.",
+            AccuracyWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,1 @@
+"""The lined duct with mean flow, and what it is built from."""

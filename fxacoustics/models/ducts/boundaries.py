@@ -1,0 +1,240 @@
+"""A duct's boundary conditions, imposed weakly. Building one is collective."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.assembly.trace import Trace, trace
+from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Velocity
+from fxacoustics.conditions.liners import PolynomialLiner, SectionedLiner
+from fxacoustics.conditions.values import evaluate, variables
+from fxacoustics.domain.regions import Selection
+from fxacoustics.errors import InputError
+from fxacoustics.forms import linearized_euler as euler
+from fxacoustics.models.ducts.mean import Mean
+from fxacoustics.parallel import Array, together
+
+LINERS = (SectionedLiner, PolynomialLiner)
+INTENSITIES = {"morfey": euler.morfey, "eversman": euler.eversman}
+
+# Unit values of q and of its slope. A linear function of them gives its own coefficients.
+_VALUE, _SLOPE = np.split(np.eye(8)[:, :, None], 2)
+
+
+def _table(rows: Sequence[Array]) -> Array:
+    """From rows of shape (columns, points) to one matrix a point."""
+    return np.moveaxis(np.array(np.broadcast_arrays(*rows)), 2, 0)
+
+
+def extent(points: Trace, axis: int) -> tuple[float, float]:
+    """The least and the greatest z (axis 0) or r (axis 1) on all ranks."""
+    x = points.x[axis]
+    ends = points.space.domain.comm.allgather((x.min(initial=np.inf), x.max(initial=-np.inf)))
+    return float(np.min(ends, axis=0)[0]), float(np.max(ends, axis=0)[1])
+
+
+class Boundary:
+    """A condition on some edges, with the mean flow there.
+
+    Attributes:
+        points: The quadrature points.
+        span: The least and the greatest z.
+        flow: (U, V, ρ, c), shape (4, points).
+        area: The area per radian that each point stands for.
+    """
+
+    def __init__(self, name: str, condition: Any, edges: Selection, mean: Mean) -> None:
+        self.name, self.condition, self.layout = name, condition, mean.space.layout
+        self.points = trace(mean.space, edges)
+        self.span = extent(self.points, 0)
+        if isinstance(condition, LINERS):
+            self.points = trace(mean.space, edges, self._checked_edges())
+        self.flow, self._flow_slope = np.split(self.points.sample(mean.nodal.ravel()).T, 2)
+        self.area = self.points.weights * self.points.x[1]
+        self._impedance = self.flow[2] * self.flow[3]
+
+    def _checked_edges(self) -> Sequence[float]:
+        edges, (low, high) = self.condition._edges(self.span), self.span
+        if edges[0] < low - 1e-6 * (high - low) or edges[-1] > high + 1e-6 * (high - low):
+            raise InputError(
+                f"The liner runs from z = {edges[0]:g} to {edges[-1]:g}, and {self.name!r} only "
+                f"from {low:.6f} to {high:.6f}. Move its edges."
+            )
+        return edges
+
+    @property
+    def variables(self) -> set[str]:
+        """Which of "x", "f" and "t" the condition's values depend on."""
+        condition = self.condition
+        values = getattr(condition, "admittances", [getattr(condition, "value", 0)])
+        return {name for value in values for name in variables(value)}
+
+    def _evaluate(self, value: Any, f: float) -> Array:
+        with together(self.layout.comm):
+            if not len(self.points):
+                return np.zeros(0)
+            return evaluate(f"The condition on {self.name!r}", value, x=self.points.x, f=f)
+
+    def admittance(self, f: float) -> Array:
+        """β at each point."""
+        condition = self.condition
+        if isinstance(condition, LINERS):
+            values = np.array([self._evaluate(value, f) for value in condition.admittances])
+            return (condition._basis(self.points.x[0], self.span) * values.T).sum(axis=1)
+        if not isinstance(condition, Admittance | Impedance):
+            return np.zeros(len(self.points))
+        value = self._evaluate(condition.value, f)
+        if isinstance(condition, Admittance):
+            return value
+        if self.layout.sum(int((value == 0).sum())):
+            raise InputError(f"The Impedance on {self.name!r} is zero at {f:g} Hz. Add resistance.")
+        return self._impedance / value
+
+    def _between(self, test: Any, trial: Any) -> Matrix:
+        return Matrix(scipy.sparse.csr_array(test.T @ trial), self.layout)
+
+
+class Lining(Boundary):
+    """A locally reacting wall. Its term is linear in β: ∮ (uₙ of the liner − uₙ) φ̄_p r ds.
+
+    Args:
+        open_nodes: A local mask of the nodes on the source and the exit.
+    """
+
+    def __init__(self, *arguments: Any, open_nodes: Array) -> None:
+        super().__init__(*arguments)
+        points = self.points
+        self._slip = euler.along(self.flow, (-points.n[1], points.n[0]))
+        nearest = np.take_along_axis(points.nodes, points.basis[:, 0].argmax(axis=1)[:, None], 1)
+        # Integration by parts leaves a term where the liner runs out of the mesh. At a junction
+        # inside, the absence of one conserves mass.
+        self._rim = points.ends * open_nodes[nearest[:, 0]] * points.x[1]
+        slips = np.abs(self._slip) > 1e-12 * self.flow[3]
+        self.steady = not self.layout.sum(int(slips.sum())) and "f" not in self.variables
+
+    def factors(self, f: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+        """T and S, of shape (points, local unknowns): the liner adds Tᵀ diag(β) S."""
+        omega, density_slope = 2 * math.pi * f, self._flow_slope[2] / self.flow[2]
+        weight = euler.myers_weight(_VALUE[3], _SLOPE[3], self._slip, density_slope, omega)
+        test = self.area * weight + self._rim * self._slip / (1j * omega) * _VALUE[3]
+        trial = _VALUE[3] / self._impedance
+        return self.points.rows(_table([test])), self.points.rows(_table([trial]))
+
+    def matrix(self, f: float) -> Matrix:
+        """The wall's term."""
+        test, trial = self.factors(f)
+        rows = (self.area * _VALUE[3], -euler.along(_VALUE, self.points.n))
+        hard = [self.points.rows(_table([row])) for row in rows]
+        lined = scipy.sparse.diags_array(self.admittance(f) + 0j) @ trial
+        return self._between(*map(scipy.sparse.vstack, zip((test, lined), hard, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """The correction d = D q + e + E (F q), where q stands for the values and slopes at points.
+
+    Attributes:
+        operator: D, shape (points, 4, 8).
+        offset: e, shape (points, 4).
+        shapes: E, shape (points, 4, modes).
+        fit: F, which finds the leaving modes' amplitudes; shape (modes, points, 4).
+        incident: The incident wave, shape (points, 4), if there is one.
+    """
+
+    operator: Array
+    offset: Array
+    shapes: Array
+    fit: Array
+    incident: Array | None = None
+
+
+class Upwind(Boundary):
+    """A condition a·p + b·ρc·uₙ = g that leaves the outgoing wave alone: ∮ (Aₙd)·φ̄ r ds.
+
+    Args:
+        order: The azimuthal order.
+        opening: Whether the mean flow may cross it.
+    """
+
+    def __init__(self, *arguments: Any, order: int, opening: bool) -> None:
+        super().__init__(*arguments)
+        self._order = order
+        self._inflow = opening & (euler.along(self.flow, self.points.n) < 0)
+        self._enters = bool(self.layout.sum(int(self._inflow.sum())))
+        self.steady = not self._enters and "f" not in self.variables
+
+    def _coefficients(self, f: float) -> tuple[Any, Any, Any]:
+        """The condition's a, b and g."""
+        if isinstance(self.condition, Pressure):
+            return 1, 0, self._evaluate(self.condition.value, f)
+        if isinstance(self.condition, Velocity):
+            return 0, -1, self._impedance * self._evaluate(self.condition.value, f)
+        if isinstance(self.condition, Port):
+            return 1, -1, 2 * self._evaluate(self.condition.incident, f)
+        beta = self.admittance(f)
+        if self.layout.sum(int((np.abs(beta + 1) < 1e-9).sum())):
+            raise InputError(
+                f"An admittance of −1 on {self.name!r} lets no sound leave. For a ρc end, use +1."
+            )
+        return beta, -1, np.zeros(len(beta))
+
+    def _local_closure(self, f: float) -> Closure:
+        (a, b, g), n, count = self._coefficients(f), self.points.n, len(self.points)
+        operator = _table(euler.sound_correction(_VALUE, self.flow, n, a, b))
+        if self._enters:
+            swirl, omega = self._order / self.points.x[1], 2 * math.pi * f
+            vortical = euler.vorticity_correction(_VALUE, _SLOPE, self.flow, n, swirl, omega)
+            operator = operator + self._inflow[:, None, None] * _table(vortical)
+        offset = np.array(euler.incoming_wave(g / (a - b), self.flow, n)).T
+        incident = offset if isinstance(self.condition, Port) else None
+        return Closure(operator, offset, np.zeros((count, 4, 0)), np.zeros((0, count, 4)), incident)
+
+    def closure(self, f: float) -> Closure:
+        """The correction at a frequency."""
+        return self._local_closure(f)
+
+    @functools.cached_property
+    def _normal_flux(self) -> Array:
+        flux = euler.normal_flux(_VALUE[:, :4], self.flow, self.points.n)
+        return self.area[:, None, None] * _table(flux)
+
+    def matrix(self, f: float) -> Matrix:
+        """The term of D."""
+        values = self.points.rows(np.broadcast_to(np.eye(4), (len(self.points), 4, 4)))
+        flux = self._normal_flux @ self._local_closure(f).operator
+        return self._between(values, self.points.rows(flux))
+
+    def forces(self, corrections: Array) -> Array:
+        """The owned loads of corrections with shape (points, 4, loads)."""
+        return -self.points.spread(self._normal_flux @ corrections)
+
+    def load(self, f: float) -> Array:
+        """The load of e."""
+        return self.forces(self.closure(f).offset[..., None])[:, 0]
+
+    def amplitudes(self, closure: Closure, fields: Array) -> Array:
+        """F q for local fields in columns, shape (modes, fields)."""
+        return self.layout.sum(np.tensordot(closure.fit, self.points.sample(fields)[:, :4]))
+
+    def corrected(self, closure: Closure, fields: Array) -> Array:
+        """What q + d is without e, for local fields in columns; shape (points, 4, fields)."""
+        q = self.points.sample(fields)
+        return q[:, :4] + closure.operator @ q + closure.shapes @ self.amplitudes(closure, fields)
+
+    def power_matrices(self, intensity: str) -> Array:
+        """The H, shape (points, 4, 4), for which Σ qᴴHq is the power that leaves, in W."""
+        units = np.eye(4)
+        pairs = (units[:, :, None, None], units[:, None, :, None])
+        table = np.moveaxis(INTENSITIES[intensity](*pairs, self.flow, self.points.n), 2, 0)
+        return math.pi * self.area[:, None, None] * (table + table.mT)
+
+    def power(self, state: Array, intensity: str) -> float:
+        """The power that a state of shape (points, 4) carries out, in W."""
+        local = np.einsum("pa,pab,pb->", state.conj(), self.power_matrices(intensity), state)
+        return self.layout.sum(float(local.real))

@@ -1,0 +1,229 @@
+"""An axisymmetric duct that carries sound on a mean flow."""
+
+import copy
+import functools
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from ufl import Form
+from ufl.core.expr import Expr
+
+from fxacoustics.assembly.assemble import assemble_scalar
+from fxacoustics.assembly.matrix import Constraints
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.trace import trace
+from fxacoustics.checks import whole
+from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Rigid, Velocity
+from fxacoustics.conditions.duct import DuctMode, NonReflecting
+from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.part import Part
+from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.space import Space
+from fxacoustics.domain.validity import jacobians
+from fxacoustics.errors import AccuracyWarning, InputError
+from fxacoustics.forms import linearized_euler as euler
+from fxacoustics.materials.fluid import Fluid
+from fxacoustics.models.base import Model, check_boundaries, check_domain
+from fxacoustics.models.ducts.boundaries import LINERS, Boundary, Lining, Upwind, extent
+from fxacoustics.models.ducts.contour import contour
+from fxacoustics.models.ducts.mean import mean_flow
+from fxacoustics.models.ducts.ports import ModalEnd
+from fxacoustics.models.ducts.regions import drives, find_exit, find_source, same_edges, share_edges
+from fxacoustics.models.terms import Summand, Term
+from fxacoustics.parallel import Array
+
+_ABSORBERS = (Admittance, Impedance, *LINERS)
+_CONDITIONS = (Pressure, Velocity, DuctMode, NonReflecting, Port, Rigid, *_ABSORBERS)
+_UNNAMED = "unnamed walls"
+
+
+class Duct(Model):
+    """The linearized Euler equations for one azimuthal order. Unnamed walls are hard.
+
+    The unknown is (u, v, w, p): the axial and radial velocities, the swirl over i, and the
+    pressure. It varies as exp(iωt − imθ).
+
+    Args:
+        domain: Quadrilaterals or triangles in x = (z, r), with r ≥ 0.
+        fluid: The fluid; with a `UniformFlow` or `ShearFlow`, its state at the source.
+        degree: 1, 2 or 3.
+        boundaries: Conditions by region. Flow that slips over a liner meets Ingard-Myers.
+        azimuthal_order: m.
+        flow: None, a `UniformFlow`, `ShearFlow` or `MeanFlow`, or a solved `PotentialFlow`, which
+            brings its own density and speed of sound.
+        stabilization: The least-squares term's τ, in units of h/(degree·c). With 0, the method
+            is plain Galerkin, whose fields do not converge in a flow.
+        source: The region where power enters; by default, the one that is driven.
+        exit: The region where it leaves; by default "exit", or the other end that has a condition.
+    """
+
+    quantity = "sound"
+    symmetric = False
+
+    def __init__(
+        self,
+        domain: Domain,
+        fluid: Fluid,
+        degree: int = 2,
+        boundaries: Mapping[Name, Any] | None = None,
+        *,
+        azimuthal_order: int = 0,
+        flow: Any = None,
+        stabilization: float = 0.1,
+        source: Name | None = None,
+        exit: Name | None = None,
+    ) -> None:
+        _check_inputs(check_domain("Duct", domain), fluid, stabilization)
+        self.azimuthal_order = whole("azimuthal_order", azimuthal_order, -1000, 1000)
+        self.space = Space(domain, degree, 4)
+        self.constraints = Constraints(self.space.layout)
+        self._stabilization = float(stabilization)
+        conditions = self._conditions(boundaries)
+        self._source = find_source(domain, conditions, source)
+        self._exit = find_exit(self.space, conditions, self._source, exit)
+        conditions.setdefault(self._exit, Rigid())
+        edges, _, walls = share_edges(domain, conditions, (self._source, self._exit))
+        self._contour = contour(trace(self.space, walls))
+        start, _ = extent(trace(self.space, edges[self._source]), 0)
+        self._mean = mean_flow(self.space, fluid, flow, self._contour, start)
+        self._open_nodes = self.space.nodes_on(self._source) | self.space.nodes_on(self._exit)
+        self.summands = {}
+        self._add_volume_terms()
+        self._sides: dict[str, tuple[Selection, Boundary]] = {}
+        self._bound(conditions)
+        self._check_tangency()
+
+    def with_boundaries(self, boundaries: Mapping[Name, Any]) -> Self:
+        """A copy with some conditions changed. It shares every other matrix. Collective."""
+        duct = copy.copy(self)
+        duct.summands, duct._sides = dict(self.summands), dict(self._sides)
+        conditions = self.boundaries | self._conditions(boundaries)
+        find_source(self.domain, conditions, self._source)
+        duct._bound(conditions)
+        return duct
+
+    @property
+    def boundaries(self) -> dict[str, Any]:
+        """The conditions, by region."""
+        return {name: s.condition for name, (_, s) in self._sides.items() if name != _UNNAMED}
+
+    def _conditions(self, boundaries: Any) -> dict[str, Any]:
+        pairs = check_boundaries("Duct", self.domain, boundaries, _CONDITIONS)
+        if len(dict(pairs)) < len(pairs):
+            raise InputError("A Duct takes one condition for each region.")
+        return dict(pairs)
+
+    def _symbols(self, site: Site) -> dict[str, Expr]:
+        """What every volume form takes, besides the field."""
+        mean = site.field(self.space, self._mean.nodal.ravel())
+        lengths = self._stabilization / self.space.degree * _cell_sizes(site.part)
+        tau = site.per_cell(lengths) / mean[3]
+        return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
+
+    def _add_volume_terms(self) -> None:
+        def with_order(form: Callable[..., Form], site: Site) -> Form:
+            m = site.coefficient(float(self.azimuthal_order))
+            return form(site.u, site.v, m=m, **self._symbols(site))
+
+        def mass(site: Site) -> Form:
+            return euler.mass(site.u, site.v, **self._symbols(site))
+
+        term = functools.partial(Term, quadrature=2 * self.space.degree + 3)
+        self._add("stiffness", term("stiffness", functools.partial(with_order, euler.stiffness)))
+        self._add("damping", term("damping", functools.partial(with_order, euler.damping)))
+        # This sign is right at real frequencies only, so analyses without one must refuse it.
+        self._add("mass", term("mass", mass, factor=lambda f: -1.0))
+
+    def _dissipation(self, field: Array, f: float) -> float:
+        """The power that the stabilization takes from a local field, in W. Collective."""
+
+        def form(site: Site) -> Form:
+            real, imag = (site.field(self.space, part) for part in (field.real, field.imag))
+            m, omega = map(site.coefficient, (float(self.azimuthal_order), 2 * math.pi * f))
+            return euler.dissipation(real, imag, m=m, omega=omega, **self._symbols(site))
+
+        integral = Integral(form, rule=2 * self.space.degree + 3)
+        return 2 * math.pi * assemble_scalar(self.space, integral)
+
+    def _bound(self, conditions: dict[str, Any]) -> None:
+        """Make the boundary's terms, and keep those that are unchanged."""
+        edges, unnamed, _ = share_edges(self.domain, conditions, (self._source, self._exit))
+        conditions, edges = {_UNNAMED: Rigid(), **conditions}, {_UNNAMED: unnamed, **edges}
+        # Ends come last, since they may continue the walls' liners.
+        for name in sorted(conditions, key=lambda name: name in (self._source, self._exit)):
+            condition, (old_edges, old) = conditions[name], self._sides.get(name, (None, None))
+            kept = old is not None and (old.condition is condition or name == _UNNAMED)
+            kept = kept and not getattr(condition, "lined", False)
+            if kept and old_edges is not None and same_edges(self.domain, old_edges, edges[name]):
+                continue
+            side = self._side(name, condition, edges[name])
+            self._sides[name] = (edges[name], side)
+            build, depends = (
+                (functools.partial(side.matrix, 1.0), ()) if side.steady else (side.matrix, ("f",))
+            )
+            label = f"The condition on {name!r}"
+            self.summands[f"{name} condition"] = Summand("stiffness", build, 1.0, depends, label)
+            self.summands.pop(f"{name} load", None)
+            if isinstance(side, Upwind) and drives(condition):
+                self.summands[f"{name} load"] = Summand("load", side.load, 1.0, ("f",), label)
+
+    def _side(self, name: str, condition: Any, edges: Selection) -> Lining | Upwind:
+        common, order = (name, condition, edges, self._mean), self.azimuthal_order
+        opening = name in (self._source, self._exit)
+        if isinstance(condition, DuctMode | NonReflecting):
+            if not opening:
+                raise InputError(f"{type(condition).__name__} is for an end, and {name!r} is none.")
+            walls = self._walls if condition.lined else []
+            return ModalEnd(*common, order=order, walls=walls)
+        if isinstance(condition, _ABSORBERS) and not opening:
+            return Lining(*common, open_nodes=self._open_nodes)
+        return Upwind(*common, order=order, opening=opening)
+
+    @property
+    def _walls(self) -> list[Boundary]:
+        return [s for name, (_, s) in self._sides.items() if name not in (self._source, self._exit)]
+
+    @property
+    def _ends(self) -> list[Any]:
+        """The source and the exit."""
+        return [self._sides[name][1] for name in (self._source, self._exit)]
+
+    def _check_tangency(self) -> None:
+        def crossing(sides: list[Boundary]) -> float:
+            fluxes = (s.area @ np.abs(s.flow[2] * euler.along(s.flow, s.points.n)) for s in sides)
+            return self.space.layout.sum(float(sum(fluxes)))
+
+        leak, through = crossing(self._walls), crossing(self._ends) / 2
+        if leak > 0.1 * through:
+            warnings.warn(
+                "Much of the mean flow crosses the duct's walls, which assume that none does. "
+                "Check that the flow belongs to this shape, and that its mesh is fine enough.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+
+
+def _cell_sizes(part: Part) -> Array:
+    """√(2 / Σ (J⁻¹)ᵢⱼ²) at each cell's centre: a square's side, and near a thin cell's width."""
+    centre = part.kind.nodes[: part.kind.corners].mean(axis=0, keepdims=True)
+    maps = jacobians(part.kind, part.nodes[part.cells][..., :2], centre).reshape(-1, 2, 2)
+    squares = (maps**2).sum(axis=(1, 2))
+    if part.kind.shape == "triangle":  # count all three sides, so that no corner is special
+        squares = (squares + ((maps[..., 0] - maps[..., 1]) ** 2).sum(axis=1)) / 2
+    return np.abs(np.linalg.det(maps)) * np.sqrt(2 / squares)
+
+
+def _check_inputs(domain: Domain, fluid: Any, stabilization: Any) -> None:
+    bounds = domain.bounds
+    if domain.dim != 2 or bounds[0, 1] < -1e-9 * abs(bounds[1, 1]):
+        raise InputError(
+            "A Duct needs a 2D mesh in x = (z, r) that lies in r ≥ 0, as fx.shapes.duct gives."
+        )
+    if not isinstance(fluid, Fluid):
+        raise InputError(f"fluid must be an fx.Fluid, not {type(fluid).__name__}.")
+    if not isinstance(stabilization, numbers.Real) or not 0 <= float(stabilization) < math.inf:
+        raise InputError(f"stabilization must be zero or positive, not {stabilization!r}.")

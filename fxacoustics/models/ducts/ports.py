@@ -1,0 +1,109 @@
+"""The open ends of a duct that continues with the same section. All of it is collective."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.conditions.duct import DuctMode
+from fxacoustics.conditions.values import evaluate
+from fxacoustics.errors import InputError
+from fxacoustics.forms import linearized_euler as euler
+from fxacoustics.models.ducts.boundaries import Boundary, Closure, Upwind, extent
+from fxacoustics.models.ducts.mean import Mean
+from fxacoustics.models.ducts.section import Family, Section, section_modes
+from fxacoustics.parallel import Array, on_root
+
+_CUT_OFF = 3  # modes past the cut-on ones that leave freely too
+
+
+def section_at(
+    mean: Mean, walls: Iterable[Boundary], order: int, z: float, radii: Any
+) -> Callable[[float], Section]:
+    """The section between two radii at z, with the nearest walls' liners, as a function of f."""
+    comm, walls = mean.space.domain.comm, list(walls)
+    inner, outer = (float(r) if r > 1e-8 * radii[1] else 0.0 for r in radii)
+    flow = mean.along_radius(z, inner, outer)
+
+    def section(f: float) -> Section:
+        mine = [np.vstack([wall.points.x[:2], wall.admittance(f)]) for wall in walls]
+        far = np.array([[math.inf], [0], [0]])  # a hard wall, where there is no other
+        zs, rs, betas = np.hstack(comm.allgather(np.hstack([far, *mine])))
+        hub, wall = (betas[np.hypot(zs.real - z, rs.real - r).argmin()] for r in (inner, outer))
+        return Section((inner, outer), (hub * bool(inner), wall), flow, order, 2 * math.pi * f)
+
+    return section
+
+
+def shared_modes(comm: Any, section: Section, count: int, tolerance: float) -> dict[int, Family]:
+    """A section's modes, found once so that all the ranks agree to the last digit."""
+    return comm.bcast(on_root(comm, lambda: section_modes(section, count, tolerance)))
+
+
+class ModalEnd(Upwind):
+    """An end where the field, less the incident and the leaving modes, meets a ρc condition.
+
+    Args:
+        walls: The walls whose liners continue beyond it; none for hard walls.
+    """
+
+    def __init__(
+        self, name: str, condition: Any, edges: Any, mean: Mean, *, order: int, walls: list
+    ) -> None:
+        super().__init__(name, condition, edges, mean, order=order, opening=True)
+        radii, total = extent(self.points, 1), self.layout.sum
+        width, facing = radii[1] - radii[0], total(self.points.weights @ self.points.n[0])
+        if self.span[1] - self.span[0] > 1e-6 * width or abs(abs(facing) - width) > 1e-6 * width:
+            raise InputError(
+                f"{type(condition).__name__} needs one flat section at constant z, and {name!r} "
+                "is none. Use fx.Pressure for the source, or fx.Admittance(1) for the exit."
+            )
+        self._outward = 1 if facing > 0 else -1
+        self._section = section_at(mean, walls, order, self.span[0], radii)
+        self._nodes = total(int((self.points.ends > 0).sum())) * mean.space.degree
+        self._last: tuple[float, Closure] | None = None
+
+    def _coefficients(self, f: float) -> tuple[Any, Any, Any]:
+        return 1, -1, np.zeros(len(self.points))
+
+    def closure(self, f: float) -> Closure:
+        """The correction at a frequency."""
+        if self._last is None or self._last[0] != f:
+            self._last = (f, self._modal_closure(f))
+        return self._last[1]
+
+    def _modal_closure(self, f: float) -> Closure:
+        section, source = self._section(f), isinstance(self.condition, DuctMode)
+        count = max(min(section.cut_on + _CUT_OFF, self._nodes // 2), 1)
+        wanted = self.condition.radial_order if source else 0
+        families = shared_modes(self.layout.comm, section, max(count, wanted + 1), 1e-5)
+        operator = self._local_closure(f).operator
+        leaving = self._sampled(section, families[self._outward])[..., :count]
+        shapes, fit = -operator @ leaving, self._fit(leaving)
+        if not source:
+            return Closure(operator, np.zeros((len(self.points), 4)), shapes, fit)
+        amplitude = evaluate("A DuctMode's amplitude", self.condition.amplitude, f=f)
+        incident = amplitude * self._sampled(section, families[-self._outward])[..., wanted]
+        mistaken = self.layout.sum(np.tensordot(fit, incident[:, :4]))
+        offset = -np.einsum("pab,pb->pa", operator, incident) - shapes @ mistaken
+        return Closure(operator, offset, shapes, fit, incident[:, :4])
+
+    def _sampled(self, section: Section, family: Family) -> Array:
+        """The modes' values and slopes along the tangent, shape (points, 8, modes)."""
+
+        def fields(r: Array) -> Array:
+            return section.fields(family.wavenumbers, family.series, r)
+
+        r = self.points.x[1]
+        slopes = self._outward * section.slope(fields, r)
+        return np.moveaxis(np.concatenate([fields(r), slopes]), 2, 0)
+
+    def _fit(self, modes: Array) -> Array:
+        """The least-squares fit of the modes to the outgoing wave p + ρc·uₙ."""
+        units = np.eye(4)[:, :, None]
+        outgoing = (units[3] + self._impedance * euler.along(units, self.points.n)).T
+        waves = np.einsum("pa,pam->pm", outgoing, modes[:, :4])
+        weighted = waves.conj().T * self.area
+        inverse = np.linalg.pinv(self.layout.sum(weighted @ waves), hermitian=True)
+        return (inverse @ weighted)[:, :, None] * outgoing

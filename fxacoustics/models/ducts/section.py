@@ -1,0 +1,204 @@
+"""The modes exp(iωt − imθ − ikz) of one section, with shear or with slip over its liners.
+
+With Ω = ω − Uk, the pressure obeys the Pridmore-Brown equation
+
+    (r p′/ρΩ²)′/r + (1/ρc² − (k² + m²/r²)/ρΩ²) p = 0.
+
+p′/ρΩ² is the fluid's displacement, which at a wall equals the liner's, βp/iωρc. That is the
+Ingard-Myers condition, and the usual one where the flow does not slip. Tested with polynomials
+times Ω³, the problem is cubic in k; in plug flow Ω² will do.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from fxacoustics.errors import SolverError
+from fxacoustics.parallel import Array
+
+_MOST_TERMS = 260
+_REAL = 1e-6  # a smaller share of k that is imaginary counts as round-off
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """A plane section at one frequency.
+
+    Attributes:
+        radii: The hub's, which may be zero, and the wall's.
+        admittances: β on each.
+        flow: Gives (U, V, ρ, c) for an array of r. V is left out of the modes.
+        order: The azimuthal order.
+        omega: The angular frequency.
+    """
+
+    radii: tuple[float, float]
+    admittances: tuple[complex, complex]
+    flow: Callable[[Array], Array]
+    order: int
+    omega: float
+
+    @property
+    def gap(self) -> float:
+        """The distance from the hub to the wall."""
+        return self.radii[1] - self.radii[0]
+
+    @property
+    def grid(self) -> Array:
+        """Radii close enough together to find a peak on."""
+        return np.linspace(*self.radii, 513)
+
+    @property
+    def cut_on(self) -> int:
+        """A bound on the number of modes that propagate each way."""
+        speed, _, _, c = self.flow(self.grid)
+        return math.ceil(self.omega * self.gap / math.pi / np.sqrt(c**2 - speed**2).min()) + 1
+
+    def slope(self, function: Callable[[Array], Array], r: Array) -> Array:
+        """A function's derivative, by differences that stay within the section."""
+        low, high = ((r + step * self.gap).clip(*self.radii) for step in (-1e-5, 1e-5))
+        return (function(high) - function(low)) / (high - low)
+
+    def polynomials(self, series: Array, r: Array) -> tuple[Array, Array]:
+        """Legendre series, given in columns, and their slopes; shape (series, radii)."""
+        table = legendre.legvander(2 * (r - self.radii[0]) / self.gap - 1, len(series) - 1)
+        return (table @ series).T, (table[:, :-1] @ legendre.legder(series)).T * 2 / self.gap
+
+    def fields(self, k: Array, series: Array, r: Array) -> Array:
+        """The modes' (u, v, w, p), where i·w is the swirl; shape (4, modes, radii)."""
+        r = r.clip(1e-9 * self.gap)
+        speed, _, rho, _ = self.flow(r)
+        p, dp = self.polynomials(series, r)
+        shifted = self.omega - speed * k[:, None]
+        v = 1j * dp / (rho * shifted)
+        u = (k[:, None] * p / rho + 1j * self.slope(self.flow, r)[0] * v) / shifted
+        return np.array([u, v, -1j * self.order * p / (rho * r * shifted), p])
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The modes that travel one way, the least attenuated first.
+
+    Attributes:
+        wavenumbers: k, in rad/m.
+        series: Each mode's pressure as a column of Legendre coefficients, with a peak of 1.
+        errors: How far each k moved at the last refinement.
+    """
+
+    wavenumbers: Array
+    series: Array
+    errors: Array
+
+
+def section_modes(section: Section, count: int, tolerance: float = 1e-8) -> dict[int, Family]:
+    """The first modes towards +z (key 1) and towards −z (key −1), refined until they settle."""
+    terms = 10 + 2 * max(count, section.cut_on) + abs(section.order) // 3
+    coarse, _ = _eigenpairs(section, terms)
+    while True:
+        terms = terms * 3 // 2
+        k, series = _eigenpairs(section, terms)
+        errors = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf)
+        relative = errors / (np.abs(k) + 1 / section.gap)
+        acoustic = _acoustic(section, k, relative)
+        signs = np.where(acoustic, _directions(section, k, series), 0)
+        decay = np.where(_real(section, k), 0, np.abs(k.imag))
+        ranked = np.lexsort((-signs * k.real, decay))
+        chosen = {sign: ranked[signs[ranked] == sign][:count] for sign in (1, -1)}
+        both = np.concatenate(list(chosen.values()))
+        worst = relative[both].max() if len(both) == 2 * count else math.inf
+        last = terms * 3 // 2 > _MOST_TERMS
+        if worst < (max(tolerance, 1e-4) if last else tolerance):
+            k = np.where(decay == 0, k.real, k) if _lossless(section) else k
+            return {
+                sign: Family(k[rows], _normalised(section, series[:, rows]), errors[rows])
+                for sign, rows in chosen.items()
+            }
+        if last:
+            raise SolverError(
+                f"The section's first {count} modes at {section.omega / 2 / math.pi:g} Hz do not "
+                "converge. Smooth the flow's profile, or ask for fewer modes."
+            )
+        coarse = k
+
+
+def _lossless(section: Section) -> bool:
+    return not np.real(section.admittances).any()
+
+
+def _real(section: Section, k: Array) -> Array:
+    return np.abs(k.imag) < _REAL * (np.abs(k) + 1 / section.gap)
+
+
+def _basis(section: Section, terms: int) -> Array:
+    """Two linear functions and the integrals of Legendre's polynomials, as series in columns."""
+    series = (np.eye(terms) - np.eye(terms, k=2)) / np.sqrt(4 * np.arange(terms).clip(1) - 2)
+    series[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
+    return series[:, 1:] if section.order and section.radii[0] == 0 else series
+
+
+def _rule(section: Section, terms: int) -> tuple[Array, Array]:
+    """Radii, and weights for ∫ r dr. The spare points are for a profile with kinks."""
+    from scipy.special import roots_legendre
+
+    x, weights = roots_legendre(3 * terms)
+    r = section.radii[0] + section.gap * (x + 1) / 2
+    return r, weights * r * section.gap / 2
+
+
+def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:
+    """All the finite k of one discretisation, and their series."""
+    (r, weights), walls, omega = _rule(section, terms), np.array(section.radii), section.omega
+    basis = _basis(section, terms)
+    (p, dp), (ends, _) = section.polynomials(basis, r), section.polynomials(basis, walls)
+    (speed, _, rho, c), (slip, _, wall_rho, wall_c) = section.flow(r), section.flow(walls)
+    sheared = np.ptp(np.r_[speed, slip]) > 1e-10 * c.min()
+    shear = section.slope(section.flow, r)[0] * sheared
+    liners = 1j * walls * np.array(section.admittances) / (omega * wall_rho * wall_c)
+
+    def matrix(k: complex) -> Array:
+        shifted, power = omega - speed * k, 2 + sheared
+        flux = weights * shifted ** (power - 2) / rho
+        along = flux * (k**2 + (section.order / r) ** 2 - (shifted / c) ** 2)
+        inside = (dp * flux - p * (3 * k * shear * weights / rho)) @ dp.T + (p * along) @ p.T
+        return inside + (ends * liners * (omega - slip * k) ** power) @ ends.T
+
+    # Samples on a circle give the polynomial's coefficients in κ = (k − shift)/scale.
+    scale = omega / c.mean() + (1 + abs(section.order)) / section.radii[1]
+    shift, degree, size = (-0.23 + 0.41j) * scale, 2 + sheared, len(p)
+    circle = np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
+    first, *others = np.fft.fft([matrix(shift + scale * each) for each in circle], axis=0)
+    companion = np.eye(degree * size, k=-size, dtype=complex)
+    companion[:size] = -np.linalg.solve(first, np.hstack(others))
+    inverses, vectors = np.linalg.eig(companion)
+    resolved = np.abs(inverses) * (3 * terms / section.gap + 3 * scale) > scale
+    return shift + scale / inverses[resolved], basis @ vectors[:size, resolved]
+
+
+def _acoustic(section: Section, k: Array, errors: Array) -> Array:
+    """Leave out the continuum that drifts with the flow, where Ω is zero at some radius."""
+    speed = section.flow(section.grid)[0]
+    drift = k[:, None] * np.array([speed.min(), speed.max()]) / section.omega
+    slow = drift.real.max(axis=1) > 0.6  # sound, whose k is below ω/(c + U), stays under 0.5
+    critical = np.abs(1 - k[:, None] * speed / section.omega).min(axis=1) < 0.05
+    return ~critical & ~(slow & (errors > 1e-6))
+
+
+def _directions(section: Section, k: Array, series: Array) -> Array:
+    """The way that each mode decays, or else the sign of its group velocity."""
+    r, weights = _rule(section, len(series))
+    (speed, _, rho, _), real = section.flow(r), _real(section, k)
+    p, dp = (np.abs(each) ** 2 for each in section.polynomials(series[:, real], r))
+    along = k.real[real, None]
+    shifted = section.omega - speed * along
+    gradient = dp + (along**2 + (section.order / r) ** 2) * p
+    signs = -np.sign(k.imag)
+    signs[real] = np.sign((along * p + speed * gradient / shifted) / (rho * shifted**2) @ weights)
+    return signs
+
+
+def _normalised(section: Section, series: Array) -> Array:
+    p, _ = section.polynomials(series, section.grid)
+    return series / p[np.arange(len(p)), (np.abs(p) * (1 + 1e-9 * section.grid)).argmax(axis=1)]

@@ -1,0 +1,291 @@
+"""The sound in a duct, and its attenuation."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.checks import one_of, whole
+from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.snapshot import gather, restore
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError, SolverError
+from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.vtu import write_vtu
+from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.modes import Functions
+from fxacoustics.results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_QUANTITIES = ("axial_velocity", "radial_velocity", "azimuthal_velocity", "pressure")
+_PHASES = np.array([1, 1, 1j, 1])  # the unknown is the swirl over i
+_SOURCE, _EXIT, _INCIDENT = range(3)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DuctResponse:
+    """A duct's sound at each frequency. The methods are collective.
+
+    Attributes:
+        frequencies: In Hz.
+        residuals: The linear solver's relative residuals.
+        numerical_loss: The share of the source's power that the stabilization takes. It measures
+            how far the field is from meeting the equations, and falls as the mesh is refined.
+        azimuthal_order: The m of the factor exp(−imθ).
+        intensity: Which intensity the powers and the decibels use. See `using`.
+    """
+
+    frequencies: Array
+    residuals: Array
+    numerical_loss: Array
+    azimuthal_order: int
+    space: Space
+    _fields: Array
+    _powers: Mapping[str, Array]
+    _causes: tuple[str, ...]
+    intensity: str = "morfey"
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    @property
+    def domain(self) -> Domain:
+        """The mesh."""
+        return self.space.domain
+
+    @property
+    def dofs(self) -> int:
+        """The number of unknowns."""
+        return self.space.layout.size
+
+    def using(self, intensity: str) -> Self:
+        """The same response, with its powers from the "morfey" or the "eversman" intensity."""
+        return dataclasses.replace(self, intensity=one_of("intensity", intensity, self._powers))
+
+    @property
+    def source_power(self) -> Array:
+        """The net power that enters at the source, in W."""
+        return self._powers[self.intensity][_SOURCE].copy()
+
+    @property
+    def exit_power(self) -> Array:
+        """The power that leaves at the exit, in W."""
+        return self._powers[self.intensity][_EXIT].copy()
+
+    @property
+    def attenuation(self) -> Array:
+        """The source's power over the exit's, in dB. A flux that is not positive is an error."""
+        return 10 * np.log10(self._positive(_SOURCE) / self._positive(_EXIT))
+
+    @property
+    def transmission_loss(self) -> Array:
+        """The incident wave's power over the exit's, in dB. It counts reflection as a loss."""
+        return 10 * np.log10(self._positive(_INCIDENT) / self._positive(_EXIT))
+
+    def _positive(self, row: int) -> Array:
+        power = self._powers[self.intensity][row]
+        if row == _INCIDENT and np.isnan(power).any():
+            raise InputError("A transmission loss needs an incident wave. Use fx.DuctMode().")
+        if (power > 0).all():
+            return power
+        at = int((power > 0).argmin())
+        cause = self._causes[at]
+        if row == _INCIDENT:
+            cause = "That mode is cut off. Raise the frequency, or lower its order."
+        elif self.exit_power[at] == 0:
+            cause = "Nothing leaves the exit: let it absorb, as fx.Admittance(1) does."
+        place = ("at the source", "at the exit", "of the incident wave")[row]
+        raise SolverError(
+            f"At {self.frequencies[at]:g} Hz the energy flux {place} is not positive "
+            f"({power[at] + 0:.3g} W), so there is no attenuation to give. {cause}"
+        )
+
+    def table(self) -> Table:
+        """The attenuation and the powers. Where a flux is not positive, it shows nan."""
+        source, exit, incident = self._powers[self.intensity]
+
+        def decibels(power: Array) -> Array:
+            valid = (power > 0) & (exit > 0)
+            return 10 * np.log10(np.divide(power, exit, out=power * np.nan, where=valid))
+
+        levels = {"attenuation_db": decibels(source)}
+        if not np.isnan(incident).all():
+            levels["transmission_loss_db"] = decibels(incident)
+        powers = {"source_power_w": source, "exit_power_w": exit}
+        errors = {"numerical_loss": self.numerical_loss, "residual": self.residuals}
+        formats = ((levels, ".4f"), (powers, ".5g"), (errors, ".1e"))
+        return Table(
+            {"frequency_hz": self.frequencies, **levels, **powers, **errors},
+            {"frequency_hz": ".6g"} | {name: form for group, form in formats for name in group},
+            f"m = {self.azimuthal_order}; {self.intensity.title()}'s intensity.",
+        )
+
+    @functools.cached_property
+    def _scalar_space(self) -> Space:
+        return Space(self.domain, self.space.degree)
+
+    def _scalar(self, quantity: str) -> Array:
+        """One quantity in the scalar space, with a column for each frequency."""
+        row = _QUANTITIES.index(one_of("quantity", quantity, _QUANTITIES))
+        values = np.zeros((self._scalar_space.layout.local, len(self)), complex)
+        for ours, theirs in zip(self._scalar_space.nodes, self.space.nodes, strict=True):
+            values[ours] = _PHASES[row] * self._fields[4 * theirs + row]
+        layout = self._scalar_space.layout
+        return layout.expand(values[: layout.owned])
+
+    def functions(self, quantity: str = "pressure") -> Sequence[Any]:
+        """A quantity as a DOLFINx Function for each frequency. See `at` for the names."""
+        return Functions(self._scalar_space, self._scalar(quantity), quantity)
+
+    def at(self, points: ArrayLike, quantity: str = "pressure") -> Array:
+        """Complex values at points (z, r), shape (frequencies, points).
+
+        Args:
+            points: Shape (points, 2).
+            quantity: "pressure", "axial_velocity", "radial_velocity" or "azimuthal_velocity".
+        """
+        row = _QUANTITIES.index(one_of("quantity", quantity, _QUANTITIES))
+        return _PHASES[row] * self.space.evaluate(self._fields, points)[..., row].T
+
+    def _picture(self, index: int, quantity: str) -> tuple[Any, str]:
+        number = whole("The frequency's number", index, -len(self), len(self) - 1)
+        title = f"{self.frequencies[number]:g} Hz, m = {self.azimuthal_order}"
+        return gather(self._scalar_space, self._scalar(quantity)[:, number]), title
+
+    def plot(
+        self,
+        index: int = 0,
+        path: PathLike | None = None,
+        *,
+        quantity: str = "pressure",
+        part: str = "real",
+        ax: "Axes | None" = None,
+        **view: Any,
+    ) -> "Figure | None":
+        """Draw the field at one frequency, and return the figure on rank 0.
+
+        Args:
+            index: The frequency's number.
+            path: A picture file to write.
+            quantity: As for `at`.
+            part: "real", "imag", "abs", or "level" for decibels under the peak.
+            ax: Matplotlib axes to draw in.
+            **view: `title`, or `colorbar=False`.
+        """
+        from fxacoustics.plotting.ducts import PARTS, plot_sound
+
+        snapshot, title = self._picture(index, quantity)
+        options = {"title": title, "ax": ax, **view}
+        one_of("part", part, PARTS)
+        return on_root(
+            self.domain.comm, lambda: plot_sound(snapshot, path, quantity, part, **options)
+        )
+
+    def plot_envelope(
+        self, index: int = 0, path: PathLike | None = None, *, ax: "Axes | None" = None
+    ) -> "Figure | None":
+        """Draw the range of |p| over each section against z, with its values at the walls."""
+        from fxacoustics.plotting.ducts import plot_envelope
+
+        snapshot, title = self._picture(index, "pressure")
+        return on_root(self.domain.comm, lambda: plot_envelope(snapshot, path, ax, title))
+
+    def plot_attenuation(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None, **style: Any
+    ) -> "Figure | None":
+        """Draw the attenuation against frequency. `style` goes to Matplotlib's `plot`."""
+        from fxacoustics.plotting.ducts import plot_spectrum
+
+        curve = (self.frequencies, self.attenuation)
+        return on_root(self.domain.comm, lambda: plot_spectrum(*curve, path, ax, style))
+
+    def save(self, path: PathLike) -> None:
+        """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
+        comm = self.domain.comm
+        target = comm.bcast(on_root(comm, lambda: check_target(path, (".vtu", ".csv", ".npz"))))
+        if target.suffix.lower() == ".csv":
+            on_root(comm, lambda: self.table().save(target))
+        elif target.suffix.lower() == ".vtu":
+            scalars: Any = gather(self._scalar_space, np.hstack([*map(self._scalar, _QUANTITIES)]))
+            names = [f"{name}_{number}" for name in _QUANTITIES for number in range(len(self))]
+            extras = {"frequencies_hz": self.frequencies}
+            on_root(comm, lambda: write_vtu(target, scalars, names, extras))
+        else:
+            snapshot = gather(self.space, self._fields)
+            on_root(comm, lambda: write_archive(target, "duct_response", *self._pack(snapshot)))
+
+    def _pack(self, snapshot: Any) -> tuple[dict[str, Any], Arrays]:
+        header, arrays = pack_snapshot(snapshot)
+        header |= {"azimuthal_order": self.azimuthal_order, "intensity": self.intensity}
+        arrays |= {n: getattr(self, n) for n in ("frequencies", "residuals", "numerical_loss")}
+        arrays |= {f"power_{name}": table for name, table in self._powers.items()}
+        return header | {"causes": self._causes, "intensities": list(self._powers)}, arrays
+
+    @classmethod
+    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        space, fields = restore(unpack_snapshot(header, arrays))
+        return cls(
+            arrays["frequencies"],
+            arrays["residuals"],
+            arrays["numerical_loss"],
+            header["azimuthal_order"],
+            space,
+            fields,
+            {name: arrays[f"power_{name}"] for name in header["intensities"]},
+            tuple(header["causes"]),
+            header["intensity"],
+        )
+
+
+def total_attenuation(
+    responses: DuctResponse | Iterable[DuctResponse], weights: ArrayLike | None = None
+) -> float:
+    """The attenuation in dB of the power summed over frequencies and azimuthal orders.
+
+    Args:
+        responses: One response, or one for each order. Their powers add, as for different
+            frequencies or orders, or for sources that are not coherent.
+        weights: Factors on the powers: one for each frequency, or a row of them for each response.
+    """
+    given = list(responses) if isinstance(responses, Iterable) else [responses]
+    if not given or not all(isinstance(each, DuctResponse) for each in given):
+        raise InputError("total_attenuation takes what fx.solve_harmonic gives for ducts.")
+    if len({each.intensity for each in given}) > 1:
+        raise InputError("The responses use different intensities. Give each the same `using`.")
+    factors = power_weights(weights, [len(each) for each in given])
+    source, exit = (
+        factors @ np.concatenate([each._positive(row) for each in given])
+        for row in (_SOURCE, _EXIT)
+    )
+    return float(10 * np.log10(source / exit))
+
+
+def power_weights(weights: ArrayLike | None, counts: Sequence[int]) -> Array:
+    """Check the weights for ducts with these numbers of frequencies, and join them in one row."""
+    try:
+        table = np.atleast_2d(np.asarray(1.0 if weights is None else weights, float))
+        rows = np.broadcast_to(table, (len(counts), table.shape[1]))
+        joined = np.concatenate([np.broadcast_to(*pair) for pair in zip(rows, counts, strict=True)])
+    except (TypeError, ValueError):
+        joined = np.zeros(0)
+    if not joined.any() or not (np.isfinite(joined) & (joined >= 0)).all():
+        raise InputError(
+            "weights must be numbers that are not negative and not all zero: one for each "
+            "frequency, or a row of them for each duct."
+        )
+    return joined
