@@ -56,7 +56,7 @@ def box(
     name, pieces = choices[one_of("cell", cell or next(iter(choices)), choices)]
     if divisions is None:
         step = max(sides) / 10 if size is None else positive("size", size)
-        counts = [max(math.ceil(side / step - 1e-9), 1) for side in sides]
+        counts = [max(math.ceil(min(side / step, 1e30) - 1e-9), 1) for side in sides]
     elif size is not None or np.shape(divisions) not in ((), (len(sides),)):
         raise InputError("Give either a size, or one number of divisions for each length.")
     else:

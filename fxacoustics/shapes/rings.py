@@ -80,7 +80,7 @@ def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -
         half: Whether to keep y ≥ 0 alone.
         grading: How many thinner rings lie on each side of the overlap's rim.
     """
-    levels, counts = _rings(discs, size, grading)
+    levels, counts, curved = _rings(discs, size, grading)
     ring, step = _triangles(counts, 3 if half else 6)
     level, turn = levels[ring], step / np.maximum(counts[ring], 1)
     numbers = ring * 6 * counts.max() + step % np.maximum(6 * counts[ring], 1)
@@ -91,15 +91,17 @@ def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -
     level, turn, pinched = level[proper], turn[proper], pinched[proper]
     _, first, corners = np.unique(numbers[proper], return_index=True, return_inverse=True)
 
-    # An edge from a pinch follows its other end's ring, and one from the centre that end's ray.
+    # An edge from a pinch follows its other end's ring.
     ends = np.array(CELL_TYPES["tri6"].topology[1])
-    end_levels, end_turns = level[:, ends], turn[:, ends]
+    end_levels = level[:, ends]
     end_levels = np.where(pinched[:, ends], np.maximum(end_levels[..., ::-1], 1), end_levels)
-    end_turns = np.where(end_levels == 0, end_turns[..., ::-1], end_turns)
     keys = np.sort(corners[:, ends], axis=2) @ [len(first), 1]
     _, first_edge, edges = np.unique(keys, return_index=True, return_inverse=True)
-    middles = discs.place(end_levels.mean(axis=2), end_turns.mean(axis=2))
-    points = [discs.place(level, turn).reshape(-1, 2)[first], middles.reshape(-1, 2)[first_edge]]
+    middles = discs.place(end_levels.mean(axis=2), turn[:, ends].mean(axis=2))
+    x = discs.place(level, turn)
+    # Curved edges near the centre would cost accuracy, and nothing there needs them.
+    middles = np.where(end_levels.min(2, keepdims=True) < curved, x[:, ends].mean(2), middles)
+    points = [x.reshape(-1, 2)[first], middles.reshape(-1, 2)[first_edge]]
 
     overlap, farther = level.max(axis=1) <= 1, discs.rims(turn.mean(axis=1)).argmax(axis=0)
     sets = {
@@ -109,8 +111,8 @@ def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -
     return Grid(np.vstack(points), {"tri6": np.hstack([corners, len(first) + edges])}, sets)
 
 
-def _rings(discs: Discs, size: float, grading: int) -> tuple[Array, Indices]:
-    """Each ring's level, and its number of edges in a sector."""
+def _rings(discs: Discs, size: float, grading: int) -> tuple[Array, Indices, float]:
+    """Each ring's level and its number of edges in a sector; and the first level to be curved."""
     turns = np.linspace(0, 3, 61)
     inner, outer = np.sort(discs.rims(turns), axis=0)
     core, band = inner.max(), (outer - inner).max()
@@ -122,11 +124,12 @@ def _rings(discs: Discs, size: float, grading: int) -> tuple[Array, Indices]:
     reach = discs.reach(levels[:, None], turns)
     arcs = reach.max(axis=1) * np.diff(discs.rays).max()
     counts = np.maximum(np.rint(arcs / size), np.where(levels < 1, levels > 0, 2)).astype(int)
+    curved = 1.0
     for ring in range(len(levels) - 2, 0, -1):
         # Thin triangles would tangle between rings whose nodes do not face each other.
         if (reach[ring + 1] - reach[ring]).min() < 0.4 * arcs[ring + 1] / counts[ring + 1]:
-            counts[ring] = counts[ring + 1]
-    return levels, counts
+            counts[ring], curved = counts[ring + 1], min(curved, levels[ring])
+    return levels, counts, curved
 
 
 def _triangles(counts: Indices, sectors: int) -> tuple[Indices, Indices]:
