@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxacoustics.domain.beams import BeamSpace, holds_beams
 from fxacoustics.domain.domain import build_domain, to_grid
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import point_keys
@@ -103,7 +104,10 @@ def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:
     kinds = list(snapshot.kinds.values())
     domain = build_domain(lambda: snapshot.grid, comm)
     _, components, fields = snapshot.values.shape
-    space = Space(domain, kinds[0].degree, components, any(kind.serendipity for kind in kinds))
+    if holds_beams(snapshot.grid, components):
+        space: Space = BeamSpace(domain)
+    else:
+        space = Space(domain, kinds[0].degree, components, any(k.serendipity for k in kinds))
     values = np.zeros((space.node_layout.local, components, fields), snapshot.values.dtype)
     for part, nodes in zip(domain.parts, space.nodes, strict=True):
         name = part.kind.name

@@ -166,6 +166,11 @@ class Space:
                 matrix += scipy.sparse.csr_array((weights, places), shape=shape)
         return matrix
 
+    def probe(self, points: ArrayLike, strict: bool = True) -> scipy.sparse.csr_array:
+        """As `sampler`, between unknowns: row `point * components + component`."""
+        identity = scipy.sparse.eye_array(self.components)
+        return scipy.sparse.csr_array(scipy.sparse.kron(self.sampler(points, strict), identity))
+
     def evaluate(self, values: Array, points: ArrayLike) -> Array:
         """Fields at points, shape (points, *fields), and then components if there are several."""
         sampler, fields = self.sampler(points), values.shape[1:]
