@@ -30,15 +30,27 @@ def library(key: str, source: Callable[[], str], flags: tuple[str, ...] = ()) ->
     """Load the library that `key` stands for, calling `source` for its C only if it is new."""
     name = hashlib.sha256(repr((key, _FLAGS, flags, _machine())).encode()).hexdigest()[:32]
     if name not in _loaded:
-        path = _folder() / f"{name}.so"
-        # The lock only saves work: a library is whole or absent, even if its maker is killed.
-        with path.with_suffix(".lock").open("a") as lock:
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            if not _intact(path):
-                _compile(source(), flags, path)
-        _loaded[name] = ctypes.CDLL(str(path))
+        path = _home() / f"{name}.so"
+        try:
+            if not _intact(path):  # a read-only cache still serves what it holds
+                path = _folder() / path.name
+                _build_once(source, flags, path)
+            _loaded[name] = ctypes.CDLL(str(path))
+        except OSError as error:
+            raise SetupError(
+                f"Cannot keep compiled code in {path.parent}: {error.strerror or error}. Set "
+                "FXACOUSTICS_CACHE to a folder that has free space and allows programs to run."
+            ) from None
     return _loaded[name]
+
+
+def _build_once(source: Callable[[], str], flags: tuple[str, ...], path: Path) -> None:
+    # The lock only saves work: a library is whole or absent, even if its maker is killed.
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):
+            fcntl.flock(held.enter_context(path.with_suffix(".lock").open("a")), fcntl.LOCK_EX)
+        if not _intact(path):
+            _compile(source(), flags, path)
 
 
 @functools.cache
@@ -50,7 +62,10 @@ def packaged_library(path: Path, flags: tuple[str, ...] = ()) -> ctypes.CDLL:
 
 def _intact(path: Path) -> bool:
     """Loading a damaged library would crash, so each ends with its own digest."""
-    data = path.read_bytes() if path.exists() else b""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return False
     return hashlib.sha256(data[:-32]).digest() == data[-32:]
 
 
@@ -74,14 +89,19 @@ def _compile(source: str, flags: tuple[str, ...], target: Path) -> None:
         os.replace(built, target)
 
 
+def _home() -> Path:
+    chosen = os.environ.get("FXACOUSTICS_CACHE") or platformdirs.user_cache_dir("fxacoustics")
+    return Path(os.path.expanduser(chosen)).absolute()
+
+
 @functools.cache
 def _folder() -> Path:
     """The user's cache, or a private folder for this process where that is read-only."""
-    folder = Path(os.environ.get("FXACOUSTICS_CACHE") or platformdirs.user_cache_dir("fxacoustics"))
+    folder = _home()
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     if folder.is_dir() and os.access(folder, os.W_OK):
-        return folder.absolute()
+        return folder
     scratch = tempfile.mkdtemp(prefix="fxacoustics-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     return Path(scratch)
