@@ -1,0 +1,95 @@
+"""Name the modes of a round cavity by their nodal diameters, circles and planes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fxacoustics.analyses.tracking import sample_modes
+from fxacoustics.checks import one_of
+from fxacoustics.domain.locate import as_points
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array
+from fxacoustics.results.modes import Modes
+
+_ANGLES = 24
+_FAINT = 0.05  # a lobe below this fraction of the peak is not counted
+
+
+def label_modes(
+    modes: Modes, *, axis: str = "z", centre: Sequence[float] = (0.0, 0.0, 0.0)
+) -> list[tuple[int, int, int]]:
+    """Count each mode's nodal diameters m, circles n and planes z. Collective.
+
+    The cavity is a body of revolution or nearly one, whole or cut by planes through its axis.
+    A 2D mesh is its cross-section. The counts are those of the shape's strongest part of the form
+    R(r) Z(z) cos(mθ + φ), and m goes up to 11.
+
+    Args:
+        modes: The modes of a scalar field.
+        axis: "x", "y" or "z": the direction of the axis.
+        centre: A point on the axis.
+
+    Returns:
+        (m, n, z) for each mode.
+    """
+    if not isinstance(modes, Modes) or modes.space.components > 1 or modes.domain.dim < 2:
+        raise InputError("label_modes takes the modes of a 2D or 3D cavity, from solve_modes.")
+    along = "xyz".index(one_of("axis", axis, ("x", "y", "z") if modes.domain.dim == 3 else "z"))
+    angles, points = _polar_lattice(modes, along, as_points(centre, 2)[0])
+    values, inside = sample_modes(modes, points.reshape(-1, 3))
+    inside = inside.reshape(points.shape[:-1])
+    # The angles that the mesh covers, and the rings that lie in it at all of them.
+    covered = inside.sum(axis=(1, 2)) > inside.sum(axis=(1, 2)).max() / 4
+    whole = inside[covered].all(axis=0)
+    if covered.sum() < _ANGLES / 4 or whole.sum() < 4:
+        raise InputError(
+            f"The mesh does not lie round the {axis} axis through {list(centre)}. "
+            "Give its own axis and centre."
+        )
+    fields = values.reshape(*inside.shape, len(modes))[covered] * whole[..., None]
+    labels = [_label(angles[covered], field) for field in np.moveaxis(fields, -1, 0)]
+    if modes.width is not None:
+        orders = modes.properties["order"].tolist()
+        labels = [(m, n, z) for (m, n, _), z in zip(labels, orders, strict=True)]
+    return labels
+
+
+def _polar_lattice(modes: Modes, along: int, centre: Array) -> tuple[Array, Array]:
+    """Angles, and points of shape (angles, radii, heights, 3) that resolve the modes."""
+    first, second = (along + 1) % 3, (along + 2) % 3
+    x = modes.space.coordinates - centre
+    radius = max(modes.domain.comm.allgather(np.hypot(x[:, first], x[:, second]).max(initial=0)))
+    heights = np.zeros(1)
+    # Of N modes, none has more than N planes, or more than about √N circles.
+    if modes.domain.dim == 3:
+        low, high = modes.domain.bounds[:, along]
+        waves = min(len(modes), np.cbrt(len(modes) * ((high - low) / radius) ** 2))
+        heights = low + (high - low) * _middles(8 + int(3 * waves))
+    angles = 2 * np.pi * _middles(_ANGLES)
+    radii = radius * _middles(8 + int(2 * np.sqrt(len(modes))))
+    points = np.zeros((_ANGLES, len(radii), len(heights), 3))
+    points[..., first] = centre[first] + np.outer(np.cos(angles), radii)[..., None]
+    points[..., second] = centre[second] + np.outer(np.sin(angles), radii)[..., None]
+    points[..., along] = heights
+    return angles, points
+
+
+def _middles(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count
+
+
+def _label(angles: Array, field: Array) -> tuple[int, int, int]:
+    """From values of shape (angles, radii, heights)."""
+    rings, parts = field.reshape(len(angles), -1), []
+    for m in range(_ANGLES // 2):
+        waves = [np.cos(m * angles), np.sin(m * angles)][: 2 if m else 1]
+        parts.append(np.linalg.qr(np.column_stack(waves)).Q.T @ rings)
+    m = int(np.argmax([np.linalg.norm(part) for part in parts]))
+    profile = np.linalg.svd(parts[m], full_matrices=False).Vh[0].reshape(field.shape[1:])
+    radial, _, axial = np.linalg.svd(profile)
+    return m, _sign_changes(radial[:, 0]), _sign_changes(axial[0])
+
+
+def _sign_changes(values: Array) -> int:
+    signs = np.sign(values[np.abs(values) > _FAINT * np.abs(values).max()])
+    return int(np.count_nonzero(np.diff(signs)))

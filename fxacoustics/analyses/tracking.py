@@ -1,0 +1,142 @@
+"""Follow modes by their shapes while a parameter changes."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.checks import positive
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array
+from fxacoustics.results.modes import Modes
+from fxacoustics.results.table import Table
+
+_POINTS = 1000
+_REPEATED = 1e-3  # frequencies this close, relatively, may mix their shapes at will
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracks:
+    """Where each mode of a sweep's first step went. The arrays have shape (steps, tracks).
+
+    Attributes:
+        indices: The track's mode number at each step; -1 once it is lost.
+        frequencies: In Hz; NaN once it is lost.
+        likeness: The modal assurance criterion against the step before, from 0 to 1.
+    """
+
+    indices: NDArray[np.int64]
+    frequencies: NDArray[np.float64]
+    likeness: NDArray[np.float64]
+
+    def table(self) -> Table:
+        """Each track's frequency at each step."""
+        tracks = {f"track_{i}_hz": column for i, column in enumerate(self.frequencies.T)}
+        lost = "nan: the mode left those computed, or changed too much in one step."
+        return Table(
+            {"step": range(len(self.indices)), **tracks},
+            dict.fromkeys(tracks, ".6g"),
+            lost if (self.indices < 0).any() else "",
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:
+    """Follow each mode of the first step through the others, across any crossing. Collective.
+
+    Each step is matched with the one before. The meshes may differ: shapes are compared at the
+    same places in each domain's bounding box, so a domain may stretch from step to step.
+
+    Args:
+        sweep: The modes at each step, in order.
+        threshold: The least likeness, from 0 to 1, at which a track goes on.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    steps = list(sweep) if isinstance(sweep, Iterable) else []
+    if not steps or not all(isinstance(modes, Modes) for modes in steps):
+        raise InputError("track_modes takes a list of the results of solve_modes.")
+    if len({(m.domain.bounds.shape, m.space.components, m.width is None) for m in steps}) > 1:
+        raise InputError("The steps of a sweep must share their dimension and their kind of model.")
+    if positive("threshold", threshold) > 1:
+        raise InputError(f"threshold must be at most 1, not {threshold!r}.")
+
+    shape = (len(steps), len(steps[0]))
+    tracks = Tracks(np.full(shape, -1), np.full(shape, np.nan), np.zeros(shape))
+    tracks.indices[0], tracks.likeness[0] = np.arange(shape[1]), 1
+    tracks.frequencies[0] = steps[0].frequencies
+    for step, (old, new) in enumerate(itertools.pairwise(map(_Samples.of, steps)), 1):
+        plain, likeness = _likeness(old, new)
+        # Among repeated modes, the plain criterion breaks the tie.
+        before, after = linear_sum_assignment(likeness + 0.01 * plain, maximize=True)
+        for source, target in zip(before, after, strict=True):
+            if likeness[source, target] >= threshold:
+                track = tracks.indices[step - 1] == source
+                tracks.indices[step, track] = target
+                tracks.frequencies[step, track] = new.modes.frequencies[target]
+                tracks.likeness[step, track] = min(likeness[source, target], 1)
+    return tracks
+
+
+def sample_modes(modes: Modes, points: Array) -> tuple[Array, Array]:
+    """Shapes, as (points, components, modes), and which points lie in the mesh. Collective."""
+    space = modes.space
+    sampler = space.sampler(points, strict=False)
+    nodal = modes.vectors.reshape(sampler.shape[1], space.components * len(modes))
+    values = space.layout.sum(sampler @ nodal).reshape(len(points), space.components, len(modes))
+    return values, space.layout.sum(np.diff(sampler.indptr)) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    modes: Modes
+    values: Array
+    inside: Array
+
+    @classmethod
+    def of(cls, modes: Modes) -> "_Samples":
+        low, high = modes.domain.bounds
+        # Irrational strides fill the box evenly, and resonate with no mode.
+        strides = 1.2207440846 ** -np.arange(1.0, len(low) + 1)
+        places = (0.5 + np.outer(np.arange(_POINTS), strides)) % 1
+        return cls(modes, *sample_modes(modes, low + places * (high - low)))
+
+    @property
+    def orders(self) -> Array:
+        """Half waves across a prism, which the section's shapes do not show."""
+        return self.modes.properties.get("order", np.zeros(len(self.modes)))
+
+    def within(self, chosen: Array) -> Array:
+        """Unit columns of the values at some points."""
+        columns = np.vstack(self.values[chosen])
+        return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+
+    def shares(self, chosen: Array, others: Array) -> Array:
+        """How much of each unit column lies in the span of each mode and its repeats."""
+        columns, frequencies = self.within(chosen), self.modes.frequencies
+        shares = np.zeros((len(frequencies), others.shape[1]))
+        for number, (frequency, order) in enumerate(zip(frequencies, self.orders, strict=True)):
+            alike = (abs(frequencies - frequency) <= _REPEATED * frequency) & (self.orders == order)
+            shares[number] = np.sum((np.linalg.qr(columns[:, alike]).Q.T @ others) ** 2, axis=0)
+        return shares
+
+
+def _likeness(old: _Samples, new: _Samples) -> tuple[Array, Array]:
+    """The assurance criterion between modes, and that which lets repeated modes mix."""
+    common = old.inside & new.inside
+    if common.sum() < max(len(old.modes), len(new.modes), 20):
+        raise InputError(
+            "Two steps' domains have too little in common to compare their modes. They must "
+            "fill a like part of their bounding boxes; take smaller steps, or fewer modes."
+        )
+    a, b = old.within(common), new.within(common)
+    same_order = old.orders[:, None] == new.orders
+    mixed = np.maximum(old.shares(common, b), new.shares(common, a).T)
+    return same_order * (a.T @ b) ** 2, same_order * mixed
