@@ -28,12 +28,16 @@ def render(
     mesh = pyvista.PolyData.from_regular_faces(surface.points, surface.triangles)
     mesh["colours"] = colours
     mesh = mesh.compute_normals(cell_normals=False, point_normals=True)  # orients the triangles
-    plotter = pyvista.Plotter(off_screen=True, notebook=False, window_size=[1200, 900])
+    plotter = pyvista.Plotter(
+        off_screen=True, notebook=False, window_size=[1200, 900], lighting="none"
+    )
     try:
         plotter.set_background("white")
+        # Mostly even light keeps each face true to the colour bar; one lamp shows the form.
+        plotter.add_light(pyvista.Light(position=(0.3, 0.45, 1), light_type="camera light"))
         shading = {
-            "ambient": 0.35,
-            "diffuse": 0.7,
+            "ambient": 0.78,
+            "diffuse": 0.25,
             "smooth_shading": True,
             "split_sharp_edges": True,
         }
@@ -49,11 +53,14 @@ def render(
         ]
         if nodal_lines:
             lines.append((mesh.contour([0.0], scalars="colours"), "black", 5))
-        for line, colour, width in lines:
-            if line.n_points:
-                plotter.add_mesh(line, color=colour, line_width=width, lighting=False)
         across, up = np.radians([azimuth, elevation])
         direction = (np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up))
+        lift = 0.002 * mesh.length * np.array(direction)  # or the surface hides parts of a line
+        for line, colour, width in lines:
+            if line.n_points:
+                plotter.add_mesh(
+                    line.translate(lift), color=colour, line_width=width, lighting=False
+                )
         plotter.view_vector(direction, viewup=(0, 0, 1) if abs(elevation) < 89 else (0, 1, 0))
         image = plotter.screenshot(return_img=True)
     finally:
