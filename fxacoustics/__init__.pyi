@@ -2,6 +2,7 @@ from . import forms as forms
 from . import shapes as shapes
 from .analyses.coupling import solve_coupling as solve_coupling
 from .analyses.duct_modes import solve_duct_modes as solve_duct_modes
+from .analyses.harmonic import solve_harmonic as solve_harmonic
 from .analyses.labels import label_modes as label_modes
 from .analyses.modes import solve_modes as solve_modes
 from .analyses.static import solve_static as solve_static
@@ -58,6 +59,7 @@ from .errors import MeshError as MeshError
 from .errors import RegionError as RegionError
 from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
+from .io.decks.read import read_deck as read_deck
 from .io.meshes.read import read_mesh as read_mesh
 from .io.spectra import read_spectrum as read_spectrum
 from .io.spectra import read_wall_vibration as read_wall_vibration
@@ -67,11 +69,16 @@ from .materials.fluid import Fluid as Fluid
 from .materials.porous import JohnsonChampouxAllard as JohnsonChampouxAllard
 from .materials.porous import Miki as Miki
 from .materials.section import Section as Section
+from .measurement.correlation import Correlation as Correlation
+from .measurement.correlation import correlate as correlate
+from .measurement.correlation import mac as mac
 from .measurement.estimation import double_hits as double_hits
 from .measurement.estimation import estimate_frf as estimate_frf
 from .measurement.identification import identify as identify
 from .measurement.identified import IdentifiedModes as IdentifiedModes
 from .measurement.reading import read_frf as read_frf
+from .measurement.updating import ModelUpdate as ModelUpdate
+from .measurement.updating import update_model as update_model
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
 from .models.ducts.model import Duct as Duct
@@ -81,6 +88,8 @@ from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term
 from .models.vibroacoustic import Vibroacoustic as Vibroacoustic
+from .results.bands import Bands as Bands
+from .results.contributions import Contributions as Contributions
 from .results.coupled_modes import CoupledModes as CoupledModes
 from .results.coupling import Coupling as Coupling
 from .results.duct import DuctResponse as DuctResponse
@@ -89,8 +98,11 @@ from .results.duct_modes import DuctModes as DuctModes
 from .results.flow import Flow as Flow
 from .results.flow_section import FlowSection as FlowSection
 from .results.frf import FRF as FRF
+from .results.levels import weighting_db as weighting_db
 from .results.load import load as load
 from .results.modes import Modes as Modes
+from .results.power import Power as Power
+from .results.response import Response as Response
 from .results.static import Deformation as Deformation
 from .results.static import Static as Static
 from .results.static import TemperatureField as TemperatureField

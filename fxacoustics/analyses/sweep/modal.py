@@ -1,0 +1,174 @@
+"""The response in the undamped modes, with static shapes for the modes that are left out."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxacoustics.analyses.sweep.equation import Equation, LowRank, Segment
+from fxacoustics.analyses.sweep.inverse import ratio, resonance
+from fxacoustics.analyses.sweep.projection import Projection
+from fxacoustics.analyses.sweep.separation import is_symmetric
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.checks import MAX_MODES, whole
+from fxacoustics.errors import AccuracyWarning, InputError
+from fxacoustics.linalg.backends import factorize
+from fxacoustics.linalg.span import project, times
+from fxacoustics.linalg.spectrum import lowest_eigenpairs
+from fxacoustics.models.base import Model
+from fxacoustics.models.damping import ByMode
+from fxacoustics.parallel import Array
+from fxacoustics.results.modes import Modes
+
+_REACH = 2.0  # by default, the modes run to this multiple of the highest frequency
+_DOUBTFUL = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class ModalBasis:
+    """Undamped modes.
+
+    Attributes:
+        frequencies: In Hz.
+        shapes: Owned, mass-normalised columns.
+        stiffness: K.
+        mass: M.
+    """
+
+    frequencies: Array
+    shapes: Array
+    stiffness: Matrix
+    mass: Matrix
+
+    def damping(self, term: ByMode) -> LowRank:
+        """The matrix MΦ diag(2ζω) ΦᵀM."""
+        rates = 4 * math.pi * self.frequencies * term.damping.ratios(self.frequencies)
+        return LowRank((self.mass @ self.shapes) * np.sqrt(rates), self.mass.layout)
+
+
+def modal_basis(
+    model: Model, modes: Modes | int | None, top: float, backend: str | None
+) -> ModalBasis:
+    """The given modes, so many of the lowest, or enough for frequencies up to `top`."""
+    stiffness, mass, free = model.stiffness, model.mass, model.constraints
+    if any(np.iscomplexobj(m.local.data) or not is_symmetric(m) for m in (stiffness, mass)):
+        raise InputError("Modes need a real, symmetric stiffness and mass. Use method='reduced'.")
+    if isinstance(modes, Modes):
+        return _adopted(model, modes, stiffness, mass)
+    count = None if modes is None else whole("modes, if it is not a Modes,", modes, 1, MAX_MODES)
+    pairs = lowest_eigenpairs(
+        free.matrix(stiffness),
+        free.matrix(mass),
+        count=count,
+        limit=(2 * math.pi * _REACH * top) ** 2 if count is None else None,
+        backend=backend,
+    ).pairs
+    shapes = free.expand(pairs.vectors)[: free.layout.owned]
+    return ModalBasis(np.sqrt(pairs.values) / (2 * math.pi), shapes, stiffness, mass)
+
+
+def _adopted(model: Model, modes: Modes, stiffness: Matrix, mass: Matrix) -> ModalBasis:
+    layout, fixed = mass.layout, model.constraints.fixed
+    foreign = InputError("These modes are not this model's. Pass modes=fx.solve_modes(model, ...).")
+    if layout.sum(int(len(modes.vectors) != layout.local or modes.vectors[fixed].any())):
+        raise foreign
+    # Uniform loads excite only the modes that are uniform across a prism's width.
+    kept = modes.properties["order"] == 0 if modes.width else np.ones(len(modes), bool)
+    shapes, frequencies = modes.vectors[: layout.owned, kept], modes.frequencies[kept]
+    values = (2 * math.pi * frequencies) ** 2
+    noise = 1e-13 * layout.sum(stiffness.diagonal() @ shapes**2).max(initial=0)
+    for matrix, expected, slack in ((mass, values * 0 + 1, 0), (stiffness, values, noise)):
+        error = np.abs(layout.inner(shapes, matrix @ shapes) - np.diag(expected)).max(initial=0)
+        if error > 1e-6 * expected.max(initial=0) + slack:
+            raise foreign
+    return ModalBasis(frequencies, shapes, stiffness, mass)
+
+
+def modal(
+    equation: Equation,
+    tick: Callable[[], object],
+    backend: str | None,
+    modes: ModalBasis,
+    correct: bool,
+) -> Generator[Segment]:
+    """Solve in the modes, with the damping's whole projected matrix."""
+    # The shift lets a free body take a static load, and barely moves the modes that are left out.
+    shift = (0.2 * math.pi * max(equation.frequencies[-1], modes.frequencies.max(initial=0))) ** 2
+    energy = weighted_sum([(1, modes.stiffness), (shift, modes.mass)])
+    constraints, rows = equation.constraints, np.arange(len(equation.frequencies))
+    with contextlib.closing(factorize(constraints.matrix(energy), "positive", backend)) as factor:
+
+        def deflect(loads: Array) -> Array:
+            fields = np.zeros_like(loads)
+            fields[equation.free] = factor.solve(loads[equation.free])
+            return fields
+
+        basis = modes.shapes
+        if correct:
+            basis = np.hstack([basis, _static_shapes(equation, modes, energy, deflect)])
+        if not basis.shape[1]:
+            raise InputError("No mode lies in the band. Ask for more, with modes=10.")
+        projection = Projection(equation, rows[-1])
+        projection.update(basis)
+        projection.uncouple()
+        solutions = []
+        for k in rows:
+            solutions.append(solution := projection.solve(k))
+            if solution.residuals.any() and not solution.coordinates.any() and correct:
+                raise resonance(equation.frequencies[k])
+            projection.check(k, solution.coordinates)
+            tick()
+        coordinates = np.array([each.coordinates for each in solutions])
+        residuals = np.array([each.residuals.max() for each in solutions])
+        segment = Segment(rows, basis, coordinates, residuals)
+        _check_truncation(equation, segment, modes, deflect)
+    yield segment
+
+
+def _static_shapes(
+    equation: Equation, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
+) -> Array:
+    """What the modes miss of the static deflections under the loads and the damping's forces."""
+    layout, shapes = equation.layout, modes.shapes
+    middle = len(equation.frequencies) // 2
+    loads = np.hstack([equation.forces, equation.apply(middle, shapes, "damping")])
+    loads = np.hstack([loads.real, loads.imag])
+    momenta, sizes = modes.mass @ shapes, layout.norms(loads)
+    loads = (loads - momenta @ project(layout, shapes, loads)) * equation.free[:, None]
+    loads = loads[:, layout.norms(loads) > 1e-6 * sizes]  # proportional damping leaves nothing
+    if not loads.shape[1]:
+        return loads
+    fields = deflect(loads)
+    for least in (1e-10, 1e-2):  # twice, for orthogonality to round-off
+        fields -= shapes @ project(layout, momenta, fields)
+        gram = layout.inner(fields, energy @ fields)
+        scale = np.abs(gram.diagonal()) ** -0.5
+        values, vectors = layout.comm.bcast(np.linalg.eigh(scale[:, None] * gram * scale))
+        kept = values > least * values[-1]
+        fields = fields @ (scale[:, None] * vectors[:, kept] / np.sqrt(values[kept]))
+    # Like the modes, these then make both K and M diagonal.
+    return fields @ layout.comm.bcast(np.linalg.eigh(layout.inner(fields, modes.mass @ fields))[1])
+
+
+def _check_truncation(
+    equation: Equation, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
+) -> None:
+    """Modes above the band answer a residual almost statically, which estimates the error."""
+    errors = {}
+    spaced = np.linspace(0, len(segment.rows) - 1, 8).round().astype(int)
+    for k in equation.layout.comm.bcast(np.union1d(spaced, segment.residuals.argmax())):
+        field = times(segment.basis, segment.coordinates[k].sum(axis=1, keepdims=True))
+        missed = deflect(equation.load(k).sum(axis=1, keepdims=True) - equation.apply(k, field))
+        sizes = (abs(equation.layout.inner(x, times(modes.mass, x))) for x in (missed, field))
+        errors[equation.frequencies[k]] = math.sqrt(ratio(*sizes).item())
+    frequency, error = max(errors.items(), key=lambda item: item[1])
+    if error > _DOUBTFUL:
+        warnings.warn(
+            f"With {len(modes.frequencies)} modes, the field at {frequency:g} Hz is in error by "
+            f"about {100 * error:.0f} %. Use more modes, or method='reduced'.",
+            AccuracyWarning,
+            stacklevel=2,
+        )

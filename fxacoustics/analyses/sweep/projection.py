@@ -1,0 +1,127 @@
+"""An equation projected on a few vectors, with residuals that cost nothing of the mesh's size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.analyses.sweep.equation import Equation
+from fxacoustics.analyses.sweep.inverse import check_resonance, ratio
+from fxacoustics.linalg.span import project, times
+from fxacoustics.parallel import Array
+
+_SKETCH = 256  # rows of the random sketch, which keeps a vector's norm to about 5 %
+_BLOCK = 16  # columns multiplied at once
+_ROUND_OFF = 100 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The projected solutions at one frequency.
+
+    Attributes:
+        coordinates: Shape (columns, cases).
+        residuals: ‖b − A u‖ / ‖b‖ for each case.
+        floors: The residuals that round-off alone can cause.
+    """
+
+    coordinates: Array
+    residuals: Array
+    floors: Array
+
+
+class Projection:
+    """Vᴴ A V q = Vᴴ b for a basis V that may grow. Only `update` is collective.
+
+    Args:
+        equation: What is projected.
+        centre: The frequency whose diagonal scales the residuals' rows.
+    """
+
+    def __init__(self, equation: Equation, centre: int) -> None:
+        self._equation, self._layout = equation, equation.layout
+        count = len(equation.matrices)
+        self._diagonal = equation.diagonal(centre)
+        self._sketcher = _sketcher(equation, self._diagonal**-0.5)
+        self._sketched_forces = self._sketch(equation.forces)
+        self._forces = np.zeros((0, equation.forces.shape[1]))
+        self._matrices = np.zeros((count, 0, 0), equation.dtype)
+        self._sketches = np.zeros((count + 1, _SKETCH, 0), equation.dtype)  # of each A V, and D V
+        self._masses = np.array([share.role == "mass" for share in equation.matrices])
+        self._uncoupled = False
+
+    def _sketch(self, columns: Array) -> Array:
+        return self._layout.sum(self._sketcher @ columns)
+
+    def update(self, basis: Array) -> None:
+        """Take in the columns that were added to the end of the basis."""
+        old, size = len(self._forces), basis.shape[1]
+        self._matrices = np.pad(self._matrices, ((0, 0), (0, size - old), (0, size - old)))
+        self._sketches = np.pad(self._sketches, ((0, 0), (0, 0), (0, size - old)))
+        added = project(self._layout, basis[:, old:], self._equation.forces)
+        self._forces = np.vstack([self._forces, added])
+        for start in range(old, size, _BLOCK):
+            new = slice(start, start + _BLOCK)
+            columns = np.ascontiguousarray(basis[:, new])
+            self._sketches[-1, :, new] = self._sketch(self._diagonal[:, None] * columns)
+            for number, share in enumerate(self._equation.matrices):
+                product = times(share.value, columns)
+                self._sketches[number, :, new] = self._sketch(product)
+                self._matrices[number, :, new] = block = project(self._layout, basis, product)
+                if not share.hermitian:
+                    block = project(self._layout, basis, share.adjoint_times(columns))
+                self._matrices[number, new, :] = block.conj().T
+
+    def uncouple(self) -> None:
+        """Solve entry by entry from now on, if every projected matrix is diagonal."""
+        sizes = np.abs(self._matrices)
+        couplings = (sizes * (1 - np.eye(sizes.shape[1]))).max(axis=(1, 2), initial=0)
+        self._uncoupled = bool((couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)).all())
+
+    def solve(self, k: int) -> Solution:
+        """Solve at the k-th frequency. Where the matrix is singular, the coordinates are zero."""
+        weights, amplitudes = self._equation.weights[k], self._equation.amplitudes(k)
+        loads = self._forces @ amplitudes
+        if self._uncoupled:
+            pivots = weights @ np.einsum("tii->ti", self._matrices)
+            coordinates = loads / np.where(pivots == 0, 1e-100, pivots)[:, None]
+        else:
+            try:
+                coordinates = np.linalg.solve(np.tensordot(weights, self._matrices, 1), loads)
+            except np.linalg.LinAlgError:
+                coordinates = np.zeros_like(loads)
+        *products, rows = self._products(coordinates)
+        wanted = self._sketched_forces @ amplitudes
+        size = np.linalg.norm(wanted, axis=0)
+        residuals = np.linalg.norm(wanted - np.tensordot(weights, products, 1), axis=0)
+        floors = _ROUND_OFF * np.linalg.norm(rows, axis=0)
+        return Solution(coordinates, ratio(residuals, size), ratio(floors, size))
+
+    def _products(self, coordinates: Array) -> Array:
+        count, rows, size = self._sketches.shape
+        products = times(self._sketches.reshape(count * rows, size), coordinates)
+        return products.reshape(count, rows, -1)
+
+    def check(self, k: int, coordinates: Array) -> None:
+        """Refuse a solution that is an undamped resonance."""
+        weights = self._equation.weights[k] * self._masses
+        amplitudes = self._equation.amplitudes(k)
+        inertia = np.tensordot(weights, self._products(coordinates)[:-1], 1)
+        sizes = (np.linalg.norm(x, axis=0) for x in (inertia, self._sketched_forces @ amplitudes))
+        if ((gain := ratio(*sizes)) > 1).any():
+            momenta = np.tensordot(weights, self._matrices, 1) @ coordinates
+            forces = (self._forces @ amplitudes, momenta)
+            work, kinetic = ((coordinates.conj() * each).sum(axis=0) for each in forces)
+            check_resonance(self._equation.frequencies[k], work, kinetic, gain)
+
+
+def _sketcher(equation: Equation, scale: Array) -> scipy.sparse.csc_array:
+    """Adds each free, scaled row, with a random sign, into one random row in each of 4 groups."""
+    layout, groups = equation.layout, 4
+    random, height = np.random.default_rng(layout.comm.rank), _SKETCH // groups
+    shape = (layout.owned, groups)
+    rows = random.integers(height, size=shape) + height * np.arange(groups)
+    signs = random.choice([-1.0, 1.0], size=shape) / np.sqrt(groups)
+    entries = (signs * (scale * equation.free)[:, None]).ravel()
+    starts = groups * np.arange(layout.owned + 1)
+    return scipy.sparse.csc_array((entries, rows.ravel(), starts), (_SKETCH, layout.owned))

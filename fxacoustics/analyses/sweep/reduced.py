@@ -1,0 +1,104 @@
+"""A reduced-order sweep: one factorization serves a whole window of frequencies.
+
+From the window's centre outwards, each frequency is solved in a small basis. While its residual
+is too large, the centre's inverse is applied to that residual and the result joins the basis.
+This is the residual Arnoldi method: it builds a Krylov space for any dependence on frequency.
+When the basis is full, or a frequency is slow to converge, what is left gets windows of its own.
+"""
+
+import contextlib
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from fxacoustics.analyses.sweep.direct import solve_refined
+from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.inverse import Inverse
+from fxacoustics.analyses.sweep.projection import Projection, Solution
+from fxacoustics.linalg.span import Span, stack, times
+from fxacoustics.parallel import Array
+
+_COLUMNS, _COLUMNS_PER_CASE = 120, 30  # a window's largest basis
+_PATIENCE = 40  # steps for one frequency, about the price of a factorization
+_NEW = 1e-12  # less than this of a vector outside the basis is round-off
+_LOOSEST = 1e-4  # past this, round-off is no excuse, and the direct method judges the frequency
+
+
+def reduced(
+    equation: Equation, tick: Callable[[], object], backend: str | None, tolerance: float
+) -> Generator[Segment]:
+    """Solve at every frequency to a relative residual, where round-off allows it."""
+    bands = [np.arange(len(equation.frequencies))]
+    with contextlib.closing(Inverse(equation, backend)) as inverse:
+        while bands:
+            rows = bands.pop()
+            squares = equation.frequencies[rows] ** 2
+            centre = np.abs(squares - (squares[0] + squares[-1]) / 2).argmin()
+            outwards = rows[np.argsort(np.abs(squares - squares[centre]), kind="stable")]
+            segment = _Window(equation, inverse, outwards[0], tolerance).sweep(outwards, tick)
+            left = np.setdiff1d(rows, segment.rows)
+            sides = (left[left > outwards[0]], left[left < outwards[0]])
+            bands += [side for side in sides if len(side)]
+            yield segment
+
+
+class _Window:
+    """The basis round one factorization."""
+
+    def __init__(self, equation: Equation, inverse: Inverse, centre: int, tolerance: float) -> None:
+        self._equation, self._inverse, self._tolerance = equation, inverse, tolerance
+        layout, cases = equation.layout, equation.case_count
+        self._limit = _COLUMNS + _COLUMNS_PER_CASE * cases
+        self._span = Span(layout, layout.owned, equation.dtype, self._limit + 2 * cases)
+        self._projection = Projection(equation, centre)
+        inverse.move_to(centre)
+        # The centre is solved directly, so every window settles at least one frequency.
+        solutions, residual = solve_refined(equation, inverse, centre)
+        columns = [self._span.add(solution, _NEW) for solution in solutions.T]
+        self._projection.update(self._span.vectors)
+        self._first = Solution(stack(columns, len(self._span)).T, *np.full((2, cases), residual))
+
+    def sweep(self, rows: Array, tick: Callable[[], object]) -> Segment:
+        """Solve at the centre, which is the first of `rows`, and at the next ones while it pays."""
+        found = [self._first]
+        tick()
+        for k in rows[1:]:
+            if (solution := self._converge(k)) is None:
+                break
+            found.append(solution)
+            tick()
+        for number, k in enumerate(rows[1 : len(found)], 1):
+            if len(found[number].coordinates) < len(self._span):  # the later vectors help too
+                choices = (found[number], self._projection.solve(k))
+                found[number] = min(choices, key=lambda each: each.residuals.max())
+        coordinates = stack([each.coordinates for each in found], len(self._span))
+        residuals = np.array([each.residuals.max() for each in found])
+        return Segment(rows[: len(found)], self._span.vectors, coordinates, residuals)
+
+    def _converge(self, k: int) -> Solution | None:
+        equation, span = self._equation, self._span
+        for _ in range(_PATIENCE):
+            solution = self._projection.solve(k)
+            allowed = np.maximum(self._tolerance, np.minimum(solution.floors, _LOOSEST))
+            # Every rank must take the same turn, whatever its own round-off.
+            short = equation.layout.comm.bcast(~(solution.residuals <= allowed))
+            if not short.any():
+                self._projection.check(k, solution.coordinates)
+                return solution
+            if (size := len(span)) >= self._limit:
+                break
+            fields = times(span.vectors, solution.coordinates[:, short])
+            residuals = equation.load(k)[:, short] - equation.apply(k, fields)
+            for vector in self._inverse.solve(residuals).T:
+                span.add(self._simplest(vector), _NEW)
+            if len(span) == size:
+                break
+            self._projection.update(span.vectors)
+        return None
+
+    def _simplest(self, vector: Array) -> Array:
+        """For a real basis, the largest real part that a common phase can give the vector."""
+        if self._equation.dtype is complex:
+            return vector
+        phase = np.angle(self._equation.layout.sum(vector @ vector)) / 2
+        return (vector * np.exp(-1j * phase)).real

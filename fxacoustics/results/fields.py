@@ -1,0 +1,149 @@
+"""The solutions of a sweep: whole fields in a compressed form, or their values at microphones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.domain.locate import as_points
+from fxacoustics.domain.snapshot import gather, restore
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.io.archive import Arrays
+from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.linalg.span import times
+from fxacoustics.parallel import Array
+
+
+def checked_points(space: Space | None, points: ArrayLike, size: int) -> Array:
+    """Points that lie in the mesh; or, where there is none, numbers of the `size` unknowns."""
+    if space is not None:
+        x = as_points(points, space.domain.dim)
+        space.evaluate(np.zeros(space.layout.local), x)
+        return x
+    numbers = np.atleast_1d(points)
+    if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or (abs(numbers + 0.5) > size).any():
+        raise InputError(f"The model has no mesh. Give numbers of unknowns, from 0 to {size - 1}.")
+    return numbers
+
+
+def sample(space: Space | None, columns: Array, points: Array) -> Array:
+    """Local columns at checked points, shape (columns, points), and then components."""
+    if space is None:
+        return columns[points].T
+    probe, components = space.probe(points), space.components
+    used = np.unique(probe.indices)  # only these rows are copied
+    values = space.layout.sum(probe[:, used] @ columns[used]).T
+    return values if components == 1 else values.reshape(len(values), len(points), components)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The fields at some frequencies, as combinations of a few vectors.
+
+    Attributes:
+        rows: The frequencies' numbers.
+        basis: Local columns.
+        coordinates: Shape (frequencies, columns, loads). The response is the sum over the loads.
+    """
+
+    rows: Array
+    basis: Array
+    coordinates: Array
+
+    def at(self, space: Space | None, points: Array) -> Array:
+        """Shape (frequencies, loads, points), and then components. Collective."""
+        return np.tensordot(self.coordinates, sample(space, self.basis, points), (1, 0))
+
+    def compact(self) -> "Piece":
+        """The same, as the fields themselves if those are fewer than the columns."""
+        count, size, loads = self.coordinates.shape
+        if size <= count * loads:
+            return self
+        fields = times(self.basis, np.hstack(list(self.coordinates)))
+        picks = np.eye(count * loads).reshape(count, loads, -1).swapaxes(1, 2)
+        return Piece(self.rows, fields, picks)
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The field at every frequency. The methods are collective.
+
+    Attributes:
+        space: Where the fields live; None for a model without a mesh.
+        pieces: Together they hold each frequency once.
+        shapes: The local shapes of the modes whose contributions are known.
+    """
+
+    space: Space | None
+    pieces: Sequence[Piece]
+    shapes: Array | None = None
+
+    def read(self, points: ArrayLike) -> "Readings":
+        """The values at some points."""
+        x = checked_points(self.space, points, len(self.pieces[0].basis))
+        values = np.concatenate([piece.at(self.space, x) for piece in self.pieces])
+        order = np.argsort(np.concatenate([piece.rows for piece in self.pieces]))
+        shapes = None if self.shapes is None else sample(self.space, self.shapes, x)
+        return Readings(x, values[order], shapes)
+
+    def vector(self, row: int) -> Array:
+        """The local field at one frequency."""
+        piece = next(piece for piece in self.pieces if row in piece.rows)
+        coordinates = piece.coordinates[piece.rows == row][0].sum(axis=1)
+        return times(piece.basis, coordinates.astype(complex))
+
+    def pack(self) -> tuple[dict[str, Any], Arrays]:
+        """An archive's header entries and arrays, on rank 0."""
+        extra = [] if self.shapes is None else [self.shapes]
+        columns = np.hstack([*(piece.basis for piece in self.pieces), *extra])
+        header: dict[str, Any] = {}
+        arrays = {"values": columns}
+        if self.space is not None and (snapshot := gather(self.space, columns)) is not None:
+            header, arrays = pack_snapshot(snapshot)
+        for number, piece in enumerate(self.pieces):
+            arrays |= {f"rows_{number}": piece.rows, f"coordinates_{number}": piece.coordinates}
+        return header | {"pieces": len(self.pieces), "shapes": bool(extra)}, arrays
+
+    @classmethod
+    def unpack(cls, header: dict[str, Any], arrays: Arrays) -> "Fields":
+        """Undo `pack`."""
+        space, columns = None, arrays["values"]
+        if "cells" in header:
+            space, columns = restore(unpack_snapshot(header, arrays))
+        pieces = []
+        for number in range(header["pieces"]):
+            coordinates = arrays[f"coordinates_{number}"]
+            basis, columns = np.split(columns, [coordinates.shape[1]], axis=1)
+            pieces.append(Piece(arrays[f"rows_{number}"], basis, coordinates))
+        return cls(space, pieces, columns.real if header["shapes"] else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Values at some points.
+
+    Attributes:
+        points: Shape (points, 3); or numbers of unknowns, for a model without a mesh.
+        values: Shape (frequencies, loads, points), and then components.
+        shapes: The modes' values, shape (modes, points), and then components.
+    """
+
+    points: Array
+    values: Array
+    shapes: Array | None = None
+
+    def pick(self, points: ArrayLike) -> "Readings | None":
+        """The readings at some of the points, or None if one of them is not among these."""
+        wanted = np.atleast_1d(points) if self.points.ndim == 1 else as_points(points, 1)
+        if wanted.ndim != self.points.ndim or wanted.dtype.kind not in "iuf":
+            return None
+        gaps = np.abs(wanted[:, None] - self.points).reshape(len(wanted), len(self.points), -1)
+        matches = gaps.max(axis=2) <= 1e-12 * np.abs(self.points).max()
+        if not matches.any(axis=1).all():
+            return None
+        chosen = matches.argmax(axis=1)
+        shapes = None if self.shapes is None else self.shapes[:, chosen]
+        return Readings(self.points[chosen], self.values[:, :, chosen], shapes)

@@ -1,0 +1,273 @@
+"""The steady response to harmonic loads."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fxacoustics.checks import require_memory, whole
+from fxacoustics.domain.snapshot import gather
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.vtu import write_vtu
+from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.bands import Bands, band_levels
+from fxacoustics.results.contributions import Contributions
+from fxacoustics.results.fields import Fields, Readings
+from fxacoustics.results.levels import amplitude_label, decibels, level_label
+from fxacoustics.results.power import Power
+from fxacoustics.results.stored import pack_response, unpack_response
+from fxacoustics.results.table import Table
+from fxacoustics.results.tabular import Tabular, once, row_of
+
+_NO_FIELDS = "The fields were not kept. Solve with fields=True"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Response(Tabular):
+    """Complex peak amplitudes, with the time factor exp(+iωt). The methods are collective.
+
+    Where a method takes `points`, the default is the microphones given to `solve_harmonic`.
+
+    Attributes:
+        frequencies: In Hz, in the order in which they were given.
+        residuals: ‖b − A u‖ / ‖b‖ at each, with the rows scaled by the root of A's diagonal.
+        method: "direct", "reduced" or "modal".
+        quantity: "pressure" or "displacement".
+        loads: The names of the loads whose contributions are known.
+        mode_frequencies: Those of the modes whose contributions are known, or None.
+        mode_amplitudes: Those modes' amplitudes, shape (frequencies, modes), or None.
+    """
+
+    frequencies: NDArray[np.float64]
+    residuals: NDArray[np.float64]
+    method: str
+    quantity: str
+    _: KW_ONLY
+    fields: Fields | None = None
+    readings: Readings | None = None
+    loads: tuple[str, ...] = ()
+    balance: Power | None = None
+    mode_frequencies: Array | None = None
+    mode_amplitudes: Array | None = None
+    directions: int = 3  # the leading components of a vector that are displacements
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    def _read(self, points: ArrayLike | None) -> Readings:
+        if points is None:
+            if self.readings is None:
+                raise InputError("Give points, or pass microphones= to solve_harmonic.")
+            return self.readings
+        if self.fields is not None:
+            return self.fields.read(points)
+        if self.readings is None or (found := self.readings.pick(points)) is None:
+            raise InputError(f"{_NO_FIELDS}, or list these points among the microphones.")
+        return found
+
+    def at(self, points: ArrayLike | None = None) -> Array:
+        """The amplitudes, shape (frequencies, points), and then components for a vector."""
+        return self._read(points).values.sum(axis=1)
+
+    def levels(self, points: ArrayLike | None = None, weighting: str = "Z") -> Array:
+        """Levels with the weighting "A", "B", "C" or "Z", shape (frequencies, points).
+
+        They are in dB re 20 µPa rms; for a displacement's magnitude, in dB re 1 pm rms.
+        """
+        return self._levels(self.at(points), weighting)
+
+    def _levels(self, values: Array, weighting: str) -> Array:
+        if values.ndim == 3:
+            values = np.linalg.norm(values[..., : self.directions], axis=2)
+        return decibels(values, self.frequencies, weighting, self.quantity)
+
+    def bands(
+        self,
+        points: ArrayLike | None = None,
+        weighting: str = "Z",
+        *,
+        per_octave: int = 3,
+        tones: bool = False,
+    ) -> Bands:
+        """Levels in third-octave bands, or with `per_octave=1` in octaves.
+
+        A band's level is that of the mean square across it, and only the bands that the sweep
+        covers are given. With `tones`, the frequencies sound together and their energies add.
+        """
+        levels = self.levels(points, weighting)
+        found = band_levels(self.frequencies, levels, per_octave, tones)
+        return Bands(*found, _names(levels), level_label(self.quantity, weighting))
+
+    @property
+    def power(self) -> Power:
+        """The power that each load supplies and each term dissipates."""
+        if self.balance is None:
+            raise InputError("This response holds no power balance.")
+        return self.balance
+
+    @property
+    def transmission_loss(self) -> Array:
+        """From the ports with an incident wave to the others, in dB at each frequency."""
+        return self.power.transmission_loss
+
+    def contributions(
+        self, point: ArrayLike | None = None, component: int | None = None
+    ) -> Contributions:
+        """What each panel or other load gives at one point, and for a vector in one component."""
+        if not self.loads:
+            raise InputError("The loads were solved for together. Solve with contributions=True.")
+        values = _one(self._read(point).values, 2, component)
+        parts = dict(zip(self.loads, values.T, strict=True))
+        return Contributions(self.frequencies, parts, self.quantity)
+
+    def mode_contributions(
+        self, point: ArrayLike | None = None, component: int | None = None
+    ) -> Contributions:
+        """What each undamped mode gives at one point; "rest" is all that those modes leave."""
+        readings = self._read(point)
+        if readings.shapes is None or self.mode_frequencies is None:
+            raise InputError("No modes are known. Solve with method='modal', or pass modes=.")
+        values = self.mode_amplitudes * _one(readings.shapes, 1, component)
+        names = [f"mode {n}, {f:.4g} Hz" for n, f in enumerate(self.mode_frequencies)]
+        parts = dict(zip(names, values.T, strict=True))
+        parts["rest"] = _one(readings.values, 2, component).sum(axis=1) - values.sum(axis=1)
+        return Contributions(self.frequencies, parts, self.quantity)
+
+    def _fields(self, frequencies: Sequence[float] | Array) -> tuple[Space, Array]:
+        if self.fields is None:
+            raise InputError(f"{_NO_FIELDS}.")
+        if (space := self.fields.space) is None:
+            raise InputError("The model has no mesh. Read its unknowns with at([0, 1, ...]).")
+        what, size = f"Expanding {len(frequencies)} fields", 64.0 * space.layout.size
+        require_memory(size * len(frequencies), what, "Choose fewer, with frequencies=[...].")
+        rows = [row_of(self.frequencies, frequency) for frequency in frequencies]
+        return space, np.column_stack([self.fields.vector(row) for row in rows])
+
+    def field(self, frequency: float) -> Any:
+        """The complex field at one of the frequencies, as a DOLFINx Function."""
+        space, values = self._fields([frequency])
+        return space.function(values[:, 0], self.quantity)
+
+    def table(self, points: ArrayLike | None = None, weighting: str = "Z") -> Table:
+        """The residuals; the level and the amplitude at each point; any transmission loss."""
+        columns: dict[str, Array] = {"frequency_hz": self.frequencies}
+        note = f"By the {self.method} method."
+        if points is not None or self.readings is not None:
+            values = self.at(points)
+            levels = self._levels(values, weighting)
+            for number, name in enumerate(_names(levels)):
+                columns[f"{name}_db"] = levels[:, number]
+                for axis, part in enumerate(values[:, number].reshape(len(self), -1).T):
+                    stem = name if values.ndim == 2 else f"{name}_{axis}"
+                    columns |= {f"{stem}_real": part.real, f"{stem}_imag": part.imag}
+            note += f" The {level_label(self.quantity, weighting)}."
+        if self._has_ports:
+            columns["transmission_loss_db"] = self.transmission_loss
+        formats = {name: ".2f" if name.endswith("_db") else ".6g" for name in columns}
+        return Table(columns | {"residual": self.residuals}, formats | {"residual": ".1e"}, note)
+
+    @property
+    def _has_ports(self) -> bool:
+        power = self.balance
+        return power is not None and 0 < len(power.incident) < len(power.outgoing)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        points: ArrayLike | None = None,
+        weighting: str = "Z",
+        ax: Any = None,
+        title: str = "",
+    ) -> Any:
+        """Draw the level at each point against frequency; with no points, the transmission loss.
+
+        Returns:
+            The Matplotlib figure, on rank 0.
+        """
+        from fxacoustics.plotting.spectra import plot_curves
+
+        if points is None and self.readings is None and self._has_ports:
+            curves, label = {"": self.transmission_loss}, "transmission loss (dB)"
+        else:
+            levels = self.levels(points, weighting)
+            curves = dict(zip(_names(levels), levels.T, strict=True))
+            label = level_label(self.quantity, weighting)
+        return once(lambda: plot_curves(self.frequencies, curves, label, path, ax, title))
+
+    def plot_field(
+        self, frequency: float, path: PathLike | None = None, *, level: bool = False, **view: Any
+    ) -> Any:
+        """Draw the field at the instant when it is largest; or, with `level`, a scalar's level.
+
+        `view` takes `ax` and the other keywords of `Modes.plot`. Returns the figure, on rank 0.
+        """
+        from fxacoustics.plotting.fields import plot_field
+
+        space, values = self._fields([frequency])
+        options = {"title": f"{frequency:.6g} Hz", "label": amplitude_label(self.quantity)}
+        owned = values[: space.layout.owned]
+        if level and space.components > 1:
+            raise InputError("level=True is for a pressure. Leave it out to draw the motion.")
+        if level:
+            peak = max(space.domain.comm.allgather(np.abs(owned).max(initial=1e-30)))
+            sizes = np.maximum(np.abs(values), 1e-2 * peak)  # a nodal line would take every colour
+            values = decibels(sizes.T, np.array([frequency]), quantity=self.quantity).T
+            view = {"label": level_label(self.quantity), "signed": False, **view}
+        else:
+            values = (values * np.exp(-0.5j * np.angle(space.layout.sum((owned**2).sum())))).real
+        snapshot = gather(space, values)
+        return on_root(space.domain.comm, lambda: plot_field(snapshot, path, **(options | view)))
+
+    def save(
+        self,
+        path: PathLike,
+        *,
+        points: ArrayLike | None = None,
+        weighting: str = "Z",
+        frequencies: Sequence[float] | None = None,
+    ) -> None:
+        """Write the table to .csv, the fields to .vtu, or all to .npz, which `fx.load` reopens.
+
+        Args:
+            path: The file.
+            points: For .csv, where to read.
+            weighting: For .csv, that of the levels.
+            frequencies: For .vtu, which fields; by default, all.
+        """
+        once(lambda: check_target(path, (".csv", ".vtu", ".npz")))
+        suffix = str(path).lower()[-4:]
+        if suffix == ".csv":
+            table = self.table(points, weighting)
+            once(lambda: table.save(path))
+        elif suffix == ".vtu":
+            chosen = self.frequencies if frequencies is None else np.atleast_1d(frequencies)
+            snapshot: Any = gather(*self._fields(chosen))
+            names = [f"{self.quantity}_{f:.9g}_hz" for f in chosen]
+            once(lambda: write_vtu(path, snapshot, names, {"frequencies_hz": chosen}))
+        else:
+            packed = pack_response(vars(self))
+            once(lambda: write_archive(path, "response", *packed))
+
+    @classmethod
+    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        return cls(**unpack_response(header, arrays))
+
+
+def _names(levels: Array) -> list[str]:
+    return [f"point_{number}" for number in range(levels.shape[1])]
+
+
+def _one(values: Array, axis: int, component: int | None) -> Array:
+    """Drop the axis of points, which must have one entry, and any axis of components after it."""
+    if values.shape[axis] != 1:
+        raise InputError(f"Contributions are for one point. Give one, not {values.shape[axis]}.")
+    values = values.take(0, axis)
+    if values.ndim == axis:
+        return values
+    return values[..., whole("For a vector, component", component, 0, values.shape[-1] - 1)]
