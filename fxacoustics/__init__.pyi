@@ -1,6 +1,7 @@
 from . import forms as forms
 from . import shapes as shapes
 from .analyses.coupling import solve_coupling as solve_coupling
+from .analyses.damped_modes import solve_damped_modes as solve_damped_modes
 from .analyses.duct_modes import solve_duct_modes as solve_duct_modes
 from .analyses.harmonic import solve_harmonic as solve_harmonic
 from .analyses.labels import label_modes as label_modes
@@ -47,6 +48,14 @@ from .conditions.thermal import Convection as Convection
 from .conditions.thermal import HeatFlux as HeatFlux
 from .conditions.thermal import Temperature as Temperature
 from .conditions.vibration import WallVibration as WallVibration
+from .design.derivatives import coupling_sensitivities as coupling_sensitivities
+from .design.derivatives import sensitivities as sensitivities
+from .design.modification import modify as modify
+from .design.optimizer import optimize as optimize
+from .design.optimum import Design as Design
+from .design.perturbation import perturb as perturb
+from .design.reports import CouplingSensitivities as CouplingSensitivities
+from .design.reports import Sensitivities as Sensitivities
 from .domain.domain import Domain as Domain
 from .elements.directional import DirectionalHexa8 as DirectionalHexa8
 from .elements.nodal import pr15 as pr15
@@ -92,6 +101,7 @@ from .results.bands import Bands as Bands
 from .results.contributions import Contributions as Contributions
 from .results.coupled_modes import CoupledModes as CoupledModes
 from .results.coupling import Coupling as Coupling
+from .results.damped_modes import DampedModes as DampedModes
 from .results.duct import DuctResponse as DuctResponse
 from .results.duct import total_attenuation as total_attenuation
 from .results.duct_modes import DuctModes as DuctModes

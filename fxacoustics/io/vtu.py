@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.domain.beams import bent, holds_beams
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CELL_TYPES, CellType, cell_type
@@ -72,10 +73,26 @@ def write_vtu(
     path: PathLike, snapshot: Snapshot, names: Sequence[str], extras: Mapping[str, Array] = {}
 ) -> None:
     """Write the fields under the given names, and `extras` as data of the whole grid."""
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
-
+    if holds_beams(snapshot.grid, snapshot.values.shape[1]):
+        snapshot = as_cubic(snapshot)
     grid = to_pyvista(snapshot, names)
     grid.field_data.update({name: values for name, values in extras.items() if len(values)})
+    write_grid(path, grid)
+
+
+def as_cubic(snapshot: Snapshot) -> Snapshot:
+    """A frame's displacements, without its rotations, on the four-node lines that hold them."""
+    grid, cubic = snapshot.grid, CELL_TYPES["line4"]
+    unknowns = snapshot.values[snapshot.nodes["line2"]]
+    values = bent(grid.points[grid.cells["line2"]], unknowns, cubic.nodes[:, 0])[1][:, :, :2]
+    nodes = np.arange(4 * len(values)).reshape(-1, 4)
+    return Snapshot(grid, {"line2": cubic}, {"line2": nodes}, np.concatenate(values))
+
+
+def write_grid(path: PathLike, grid: Any) -> None:
+    """Write a PyVista grid, whole or not at all."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
     with replacing(path) as scratch:
         # PyVista's own save ignores the writer's status, and would keep half a file.
         writer = vtkXMLUnstructuredGridWriter()

@@ -1,0 +1,175 @@
+"""Integrate ∫ p n·v dS between two meshes, over the overlap of each pair of faces.
+
+A structure's face is projected onto a fluid's, and clipped by it. Both fields are smooth on such
+a piece, so Gauss points are exact on flat faces, whether the meshes match or not.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.surfaces import Faces, Surface, mapped, normals
+from fxacoustics.elements.cells import CellType, cell_type
+from fxacoustics.elements.nodal import basis
+from fxacoustics.parallel import Array
+
+_FACING = 0.85  # the cosine of the widest angle between faces that can touch
+_NEAR = 0.3  # faces this close, relative to their size, may be meant to touch
+_CHUNK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Overlaps:
+    """Pairs of a fluid's face and a structure's.
+
+    Attributes:
+        wet: The fluid's face.
+        dry: The structure's face.
+        areas: Of the overlap, on the fluid's face.
+        gaps: The greatest distance between the two.
+        tilts: The sine of the greatest angle between them.
+        blocks: The integrals, shape (pairs, the fluid's nodes, the structure's nodes × dimension).
+    """
+
+    wet: Indices
+    dry: Indices
+    areas: Array
+    gaps: Array
+    tilts: Array
+    blocks: Array
+
+
+def overlaps(fluid: Faces, structure: Faces, gap: float) -> Iterator[Overlaps]:
+    """The pairs that face each other, nearly touching or within `gap`, some at a time."""
+    if not len(fluid.x) or not len(structure.x):
+        return
+    wet, dry = _neighbours(fluid, structure, gap)
+    for start in range(0, len(wet), _CHUNK):
+        chunk = wet[start : start + _CHUNK], dry[start : start + _CHUNK]
+        pairs, simplices = _pieces(fluid, structure, *chunk)
+        if len(pairs):
+            yield _integrate(fluid, structure, chunk[0][pairs], chunk[1][pairs], simplices)
+
+
+def face_areas(surface: Surface) -> Array:
+    """The area of each face; in 2D, its length."""
+    areas = []
+    for faces in surface.groups:
+        points, weights = basix.make_quadrature(faces.geometry.cell, 4 * faces.geometry.degree - 2)
+        tangents = mapped(faces.geometry, faces.x, np.tile(points, (len(faces.x), 1, 1)))[1]
+        areas.append(np.linalg.norm(normals(tangents), axis=2) @ weights)
+    return np.concatenate(areas)
+
+
+def _neighbours(fluid: Faces, structure: Faces, gap: float) -> tuple[Indices, Indices]:
+    from scipy.spatial import KDTree
+
+    def near(large: Faces, small: Faces) -> Array:
+        found = KDTree(small.centres).query_ball_point(large.centres, 1.1 * large.sizes + gap)
+        rows = np.repeat(np.arange(len(found)), [len(each) for each in found])
+        return np.array([rows, np.fromiter(itertools.chain(*found), np.int64)])
+
+    both = np.hstack([near(fluid, structure), near(structure, fluid)[::-1]])
+    wet, dry = np.divmod(np.unique(both[0] * len(structure.x) + both[1]), len(structure.x))
+    outward = fluid.directions[wet] * fluid.signs[wet, None]
+    cosines = np.einsum("pd,pd->p", outward, structure.directions[dry])
+    signs = structure.signs[dry]
+    heights = np.einsum("pnd,pd->pn", structure.x[dry] - fluid.centres[wet, None], outward)
+    reach = np.maximum(_NEAR * np.maximum(fluid.sizes[wet], structure.sizes[dry]), 1.01 * gap)
+    kept = np.where(signs == 0, np.abs(cosines), -signs * cosines) > _FACING
+    kept &= (heights.min(axis=1) < reach) & (heights.max(axis=1) > -reach)
+    return wet[kept], dry[kept]
+
+
+def _pieces(fluid: Faces, structure: Faces, wet: Indices, dry: Indices) -> tuple[Indices, Array]:
+    """Cut the overlaps into simplices in the fluid's faces: their pairs, and their corners."""
+    origins, normal = fluid.centres[wet, None], fluid.directions[wet]
+    first = fluid.corners[wet, 1] - fluid.corners[wet, 0]
+    first -= normal * np.einsum("pd,pd->p", first, normal)[:, None]
+    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    axes = np.stack([first] if first.shape[1] == 2 else [first, np.cross(normal, first)], axis=1)
+    window, shape = (
+        (corners[:, [0, 1, 3, 2] if corners.shape[1] == 4 else slice(None)] - origins) @ axes.mT
+        for corners in (fluid.corners[wet], structure.corners[dry])
+    )
+    if axes.shape[1] == 1:
+        simplices = shape.clip(window[:, :1], window[:, 1:])[:, None]
+    else:
+        for corner in range(window.shape[1]):
+            shape = _clipped(shape, window[:, corner - 1, None], window[:, corner, None])
+        simplices = shape[:, [[0, k, k + 1] for k in range(1, shape.shape[1] - 1)]]
+    measures = np.abs(np.linalg.det(simplices[:, :, 1:] - simplices[:, :, :1]))
+    pairs, kept = np.nonzero(measures > 1e-13 * fluid.sizes[wet, None] ** axes.shape[1])
+    return pairs, origins[pairs] + simplices[pairs, kept] @ axes[pairs]
+
+
+def _clipped(polygons: Array, start: Array, end: Array) -> Array:
+    """What lies to the left of a line (Sutherland-Hodgman), padded with its last corner."""
+    edge, offsets = end - start, polygons - start
+    depths = edge[..., 0] * offsets[..., 1] - edge[..., 1] * offsets[..., 0]
+    following, next_depths = np.roll(polygons, -1, axis=1), np.roll(depths, -1, axis=1)
+    inside, crossing = depths >= 0, (depths >= 0) != (next_depths >= 0)
+    shares = np.divide(depths, depths - next_depths, np.zeros_like(depths), where=crossing)
+    cuts = polygons + shares[..., None] * (following - polygons)
+    candidates = np.stack([polygons, cuts], axis=2).reshape(len(polygons), -1, 2)
+    kept = np.stack([inside, crossing], axis=2).reshape(len(polygons), -1)
+    counts = kept.sum(axis=1, keepdims=True)
+    places = np.minimum(np.arange(max(counts.max(), 3)), np.maximum(counts - 1, 0))
+    order = np.take_along_axis(np.argsort(~kept, axis=1, kind="stable"), places, axis=1)
+    return np.take_along_axis(candidates, order[..., None], axis=1)
+
+
+def _integrate(
+    fluid: Faces, structure: Faces, wet: Indices, dry: Indices, simplices: Array
+) -> Overlaps:
+    fields = (fluid.field, structure.field)
+    degree = sum(kind.degree * (2 if kind.corners == 4 else 1) for kind in fields)
+    simplex = cell_type("interval" if simplices.shape[1] == 2 else "triangle", 1)
+    points, weights = basix.make_quadrature(simplex.cell, degree + 2 * (fluid.geometry.degree - 1))
+    edges = simplices[:, 1:] - simplices[:, :1]
+    plane = fluid.directions[wet, None]
+    flat = cell_type(fluid.geometry.shape, 1)
+    here, _, flat_normal = _hit(flat, fluid.corners[wet], simplices[:, :1] + points @ edges, plane)
+    x, tangents = mapped(fluid.geometry, fluid.x[wet], here)
+    normal = normals(tangents) * fluid.signs[wet, None, None]
+    stretch = np.linalg.norm(normal, axis=2)
+    normal /= stretch[..., None]
+    measure = np.linalg.norm(normals(edges), axis=1)[:, None] * weights
+    measure *= stretch / np.abs((flat_normal * plane).sum(axis=2))
+
+    # Along the fluid's own normal, so that no rigid motion of a closed shell sweeps any volume.
+    there, gaps, other = _hit(structure.geometry, structure.x[dry], x, normal)
+    cosines = (other * normal).sum(axis=2) / np.linalg.norm(other, axis=2)
+    pressure, motion = (
+        basis(kind, reference.reshape(-1, kind.dim)).reshape(*measure.shape, -1)
+        for kind, reference in zip(fields, (here, there), strict=True)
+    )
+    outward = (motion[..., None] * normal[:, :, None]).reshape(*measure.shape, -1)
+    starts = np.flatnonzero(np.diff(wet, prepend=-1) | np.diff(dry, prepend=-1))
+    return Overlaps(
+        wet[starts],
+        dry[starts],
+        np.add.reduceat(measure.sum(axis=1), starts),
+        np.maximum.reduceat(np.abs(gaps).max(axis=1), starts),
+        np.maximum.reduceat(np.sqrt(np.abs(1 - cosines**2)).max(axis=1), starts),
+        np.add.reduceat((pressure * measure[..., None]).mT @ outward, starts),
+    )
+
+
+def _hit(kind: CellType, x: Array, origins: Array, rays: Array) -> tuple[Array, Array, Array]:
+    """Where rays meet faces, by Newton's method: reference points, distances and `normals`."""
+    reference = np.tile(kind.nodes.mean(axis=0), (*origins.shape[:2], 1))
+    rays = np.broadcast_to(rays, origins.shape)
+    x, origins = x - x[:, :1], origins - x[:, :1]
+    for _ in range(12):
+        points, tangents = mapped(kind, x, reference)
+        matrix = np.concatenate([tangents, -rays[:, :, None]], axis=2).mT
+        step = np.linalg.solve(matrix, (origins - points)[..., None])[..., 0]
+        reference = (reference + step[..., :-1]).clip(-0.5, 1.5)
+        if len(kind.nodes) == kind.dim + 1 or np.abs(step[..., :-1]).max() < 1e-11:
+            break
+    return reference, step[..., -1], normals(tangents)

@@ -1,0 +1,88 @@
+"""Vectors that stand in for the modes left out of a truncated basis."""
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.errors import SolverError
+from fxacoustics.linalg.backends import factorize
+from fxacoustics.parallel import Array
+
+REPEATED = 1e-6  # eigenvalues this close, relatively, are one repeated eigenvalue
+_DEPTH = 60
+
+
+def extension(mass: Matrix, basis: Array, vectors: Array) -> Array:
+    """M-orthonormal columns that add the span of `vectors` to an M-orthonormal basis."""
+    layout = mass.layout
+
+    def lengths(block: Array, weighted: Array) -> Array:
+        return np.sqrt(np.abs(layout.sum(np.einsum("ij,ij->j", block, weighted))))
+
+    for _ in range(2):  # the second pass mends the first one's cancellation
+        weighted = mass @ vectors
+        before = lengths(vectors, weighted)
+        vectors = vectors - basis @ layout.inner(basis, weighted)
+        weighted = mass @ vectors
+        after = lengths(vectors, weighted)
+        new = after > 1e-12 * before
+        vectors, weighted = vectors[:, new] / after[new], weighted[:, new] / after[new]
+        spread, axes = np.linalg.eigh(layout.inner(vectors, weighted))
+        vectors = vectors @ (axes[:, spread > 1e-12] / np.sqrt(spread[spread > 1e-12]))
+    return vectors
+
+
+def diagonalized(stiffness: Matrix, basis: Array) -> tuple[Array, Array]:
+    """The Ritz values and vectors in an M-orthonormal basis."""
+    values, rotation = np.linalg.eigh(stiffness.layout.inner(basis, stiffness @ basis))
+    return values, basis @ rotation
+
+
+def remainder(
+    stiffness: Matrix,
+    mass: Matrix,
+    values: Array,
+    vectors: Array,
+    loads: Array,
+    *,
+    exact: bool = True,
+    backend: str | None = None,
+) -> tuple[Array, Array]:
+    """Ritz pairs that complete the lowest modes, as far as some loads can tell. Collective.
+
+    They span a block Krylov space, which costs one factorization. Its first block is the static
+    remainder. If `exact`, blocks are added until a modal sum solves (K − λM)x = load for every
+    λ up to the last mode's.
+
+    Args:
+        stiffness: K.
+        mass: M.
+        values: The modes' eigenvalues, ascending.
+        vectors: The modes, in owned, M-orthonormal columns.
+        loads: Real, owned columns.
+        exact: Whether to go on past the static remainder.
+        backend: The factorization's.
+    """
+    layout, top = mass.layout, values.max(initial=0)
+    typical = layout.sum(stiffness.diagonal().sum()) / layout.sum(mass.diagonal().sum())
+    shifted = weighted_sum([(1, stiffness), (0.01 * top + 1e-11 * typical, mass)])
+    loads = loads - mass @ (vectors @ layout.inner(vectors, loads))
+    basis, forces = vectors, loads
+    with factorize(shifted, "positive", backend) as factor:
+        for _ in range(_DEPTH):
+            block = extension(mass, basis, factor.solve(forces))
+            basis, forces = np.hstack([basis, block]), mass @ block
+            added = basis[:, len(values) :]
+            ritz, rotation = np.linalg.eigh(layout.inner(added, stiffness @ added))
+            apart = np.abs(ritz - top) > REPEATED * top
+            shares = rotation[:, apart].T @ layout.inner(added, loads)
+            solution = rotation[:, apart] @ (shares / (ritz[apart, None] - top))
+            last = np.linalg.norm(solution[len(ritz) - block.shape[1] :], axis=0)
+            if not exact or (last <= 1e-7 * np.linalg.norm(solution, axis=0)).all():
+                return ritz, added @ rotation
+    raise SolverError("The sum over the modes that are left out did not converge. Use more modes.")
+
+
+def clusters(values: Array, tolerance: float = REPEATED) -> list[Array]:
+    """The indices of ascending eigenvalues, in runs that are equal within a relative tolerance."""
+    breaks = np.flatnonzero(np.diff(values) > tolerance * values[1:]) + 1
+    return np.split(np.arange(len(values)), breaks)

@@ -1,0 +1,169 @@
+"""A plane frame of beams."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from ufl import Form
+
+from fxacoustics.assembly.assemble import compiled
+from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.checks import one_of
+from fxacoustics.conditions.damping import Damping
+from fxacoustics.domain.beams import BeamSpace
+from fxacoustics.domain.domain import Domain, assign_cells
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.regions import Name
+from fxacoustics.errors import InputError
+from fxacoustics.forms import beam
+from fxacoustics.materials.elastic import Elastic
+from fxacoustics.materials.section import Section
+from fxacoustics.models.base import Model, check_domain
+from fxacoustics.models.damping import damping_summands
+from fxacoustics.models.frame_loads import FrameConditions
+from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.terms import Term
+from fxacoustics.parallel import Array
+
+_FORMS = {"stretching": beam.stretching, "bending": beam.bending, "mass": beam.mass}
+_EXACT = 6  # the degree of a product of two cubics
+
+
+class Frame(Model):
+    """Straight Euler-Bernoulli beams in a plane, with rigid joints.
+
+    A field's components are uₓ, u_y and the anticlockwise rotation θ. The mass is consistent,
+    with no rotary inertia.
+
+    Args:
+        domain: Two-node lines in a plane, as from `fx.shapes.polyline`.
+        material: One `Elastic`, or one for each region; the key `...` stands for the rest.
+        section: One `Section`, or one for each region.
+        boundaries: By region: `Fixed`, `Displacement`, `Force`, `Moment`, `LineLoad`, `Pressure`,
+            `Spring` or `PointMass`, or a list of them. `Fixed()` clamps, and `Fixed("xy")` pins.
+        loads: `Force` and `Moment` at points; `LineLoad` and `Gravity` on every beam.
+        attachments: Each `Spring` and `PointMass` at points.
+        damping: `Rayleigh`, `ModalDamping` or `LossFactor`, or a list of them.
+
+    Attributes:
+        supports: For each region that is held, the local mask of its unknowns.
+    """
+
+    quantity = "displacement"
+    space: BeamSpace
+
+    def __init__(
+        self,
+        domain: Domain,
+        material: Elastic | Mapping[Any, Elastic],
+        section: Section | Mapping[Any, Section],
+        boundaries: Mapping[Name, Any] | None = None,
+        *,
+        loads: Sequence[Any] = (),
+        attachments: Sequence[Any] = (),
+        damping: Damping | Sequence[Damping] | None = None,
+        _scales: Mapping[str, Array] | None = None,
+    ) -> None:
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        kinds = list(check_domain("Frame", domain).cell_counts)
+        if kinds != ["line2"] or domain.bounds.shape[1] != 2:
+            raise InputError(
+                f"A Frame needs two-node lines in a plane, and this mesh has {', '.join(kinds)} "
+                f"cells in {domain.bounds.shape[1]}D. Use fx.shapes.polyline or fx.shapes.outline."
+            )
+        self.space, self.damping = BeamSpace(domain), damping
+        young, rho = _by_cell(domain, material, Elastic, "material", ("young", "rho"))
+        area, inertia, width = _by_cell(
+            domain, section, Section, "section", ("area", "inertia", "width")
+        )
+        self._data = {"stretching": young * area, "bending": young * inertia, "mass": rho * area}
+        for name, factors in (_scales or {}).items():  # from `fx.modify`, by cell number
+            self._data[name] *= factors[domain.parts[0].cell_ids]
+        self.summands = {}
+        self._add(
+            "stiffness", Term("stiffness", self._form("stretching", "bending"), quadrature=_EXACT)
+        )
+        self._add("mass", Term("mass", self._form("mass"), quadrature=_EXACT))
+        given = FrameConditions(
+            self.space, width, self.summands["mass"], boundaries, loads, attachments
+        )
+        self.constraints, self.supports = given.constraints, given.supports
+        self.summands |= given.summands
+        self.summands |= damping_summands(self, damping)
+        self._built = dict(self.summands)  # before any `with_terms`
+
+    def _form(self, *names: str) -> Callable[[Site], Form]:
+        return functools.partial(_sum_of_forms, {name: self._data[name] for name in names})
+
+    def replace(self, **changes: Any) -> Self:
+        """The frame built again with some other arguments, such as `section` or `loads`.
+
+        Terms from `with_terms` are not carried over.
+        """
+        for name in changes:
+            one_of("An argument of Frame", name, self._arguments)
+        return type(self)(**self._arguments | changes)
+
+    def cell_matrices(self, role: str) -> Iterator[tuple[int, Indices, Array]]:
+        """Each beam's "mass" or "stiffness", or the "stretching" or "bending" in it. Collective.
+
+        Returns:
+            Tuples of a part's number, some of its cells, and their matrices, shape (cells, 6, 6).
+        """
+        one_of("The matrix", role, ["stiffness", *_FORMS])
+        form = self._form(*(("stretching", "bending") if role == "stiffness" else (role,)))
+        work = compiled(self.space, Integral(form, rule=_EXACT))
+        return ((batch.number, batch.cells, batch.tensors()) for batch in work)
+
+    @property
+    def total_mass(self) -> float:
+        """The mass, in kg, point masses included. Collective."""
+        slide = np.tile([1.0, 0.0, 0.0], self.space.node_layout.owned)
+        return float(self.space.layout.inner(slide, self.mass @ slide))
+
+    def modal_notes(self) -> list[str]:
+        """The mass."""
+        return [f"Total mass {self.total_mass:.6g}."]
+
+    def require_held(self, **known: float) -> None:
+        """Refuse a frame that can move freely, and say how. Collective."""
+        if self.summands.get("stiffness") is not (own := self._built["stiffness"]):
+            return
+        others = [each for each in self.of_role("stiffness") if each is not own]
+        springs = [each.value(**known) for each in others if each.weight(**known)]
+        if loose := loose_body(self, _rigid_motions, springs):
+            name, _, _, free = loose
+            shares = np.linalg.norm(free, axis=1)
+            words = [f"slide along {a}" for a, s in zip("xy", shares, strict=False) if s > 1 - 1e-9]
+            raise InputError(
+                f"The frame is not held. {name} can "
+                f"{' and '.join(words + ['turn'] * int(shares[2] > 1e-6)) or 'slide'}. "
+                "Stop each motion with an fx.Fixed(...) or an fx.Spring(...)."
+            )
+
+
+def _sum_of_forms(data: Mapping[str, Array], site: Site) -> Form:
+    if any(np.isnan(values).any() for values in data.values()):
+        raise InputError("A material has no density, and this analysis needs it. Give it rho.")
+    return sum(
+        _FORMS[name](site.u, site.v, site.per_cell(values), site.measure)
+        for name, values in data.items()
+    )
+
+
+def _by_cell(domain: Domain, given: Any, kind: type, what: str, names: Sequence[str]) -> Array:
+    """Attributes of one value, or of a dict of them, shape (names, local cells); NaN for None."""
+    values = given if isinstance(given, Mapping) else {...: given}
+    if not all(isinstance(each, kind) for each in values.values()):
+        raise InputError(f"{what} must be an fx.{kind.__name__}, or a dict of them by region.")
+    table = np.zeros((len(domain.parts[0]), len(names)))
+    for value, chosen in assign_cells(domain, values, what):
+        table[chosen.cells[0]] = np.array([getattr(value, name) for name in names], float)
+    return table.T
+
+
+def _rigid_motions(x: Array) -> Array:
+    motions = np.tile(np.eye(3), (len(x), 1, 1))
+    motions[:, 0, 2], motions[:, 1, 2] = -x[:, 1], x[:, 0]
+    return motions

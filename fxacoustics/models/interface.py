@@ -1,0 +1,180 @@
+"""Where a structure touches a fluid, and the matrix that joins them."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.domain.overlaps import face_areas, overlaps
+from fxacoustics.domain.surfaces import Surface
+from fxacoustics.errors import AccuracyWarning, MeshError
+from fxacoustics.parallel import Array
+
+_TIGHT = 1e-3  # of a face's size: the round-off of a mesh file, with room to spare
+SLACK = 0.02  # of an area: two meshes outline a curved panel differently
+
+
+class Interface:
+    """The contact of two surfaces. Every rank holds all of it. Collective.
+
+    Faces touch if they are no farther apart than two facetings of one curved surface would be,
+    or than `gap`.
+
+    Args:
+        fluid: The fluid's surface.
+        structure: The structure's.
+        names: Face regions of the fluid, which the structure must cover. Without any, all the
+            faces that touch are joined.
+        allowed: A mask of the structure's faces that may be joined.
+        gap: A distance to bridge, in m.
+        label: What messages call the fluid.
+
+    Attributes:
+        areas: Of each of the fluid's faces.
+        covered: The area of each that is joined.
+        gap: The greatest distance between joined faces.
+    """
+
+    def __init__(
+        self,
+        fluid: Surface,
+        structure: Surface,
+        names: Sequence[str],
+        allowed: Array,
+        gap: float,
+        label: str,
+    ) -> None:
+        self.fluid, self.structure, self._label = fluid, structure, label
+        self.areas = face_areas(fluid)
+        self._find_pairs(gap)
+        regions = {name: fluid.within(name) for name in names}
+        wanted = np.any(list(regions.values()), axis=0) if names else np.ones(len(fluid), bool)
+        self._eligible = wanted[self._wet] & allowed[self._dry]
+        self._joined = self._touching(gap) & self._eligible
+        self.covered = self._by_face(self._joined)
+        self.gap = float(self._gaps[self._joined & self._sizeable].max(initial=0))
+        for name, region in regions.items():
+            self._check_cover(name, region)
+        if not names:
+            self._check_contact()
+        if (twice := self.covered > (1 + SLACK) * self.areas).any():
+            raise MeshError(
+                f"The structure covers {label} twice at {self._place(twice.argmax())}. "
+                "Remove the doubled faces, or lower gap."
+            )
+
+    def _find_pairs(self, gap: float) -> None:
+        fluid, structure = self.fluid, self.structure
+        found = [
+            (each.wet + wet, each.dry + dry, each, row, column)
+            for a, wet, row in _numbered(fluid)
+            for b, dry, column in _numbered(structure)
+            for each in overlaps(a, b, gap)
+        ]
+        self._wet, self._dry = (
+            np.concatenate([np.zeros(0, int), *(each[side] for each in found)]) for side in (0, 1)
+        )
+        self._areas, self._gaps, self._tilts = (
+            np.concatenate([np.zeros(0), *(getattr(each[2], name) for each in found)])
+            for name in ("areas", "gaps", "tilts")
+        )
+        self._blocks = [each[2:] for each in found]
+        self._sizes = np.maximum(fluid.each("sizes")[self._wet], structure.each("sizes")[self._dry])
+        dry_areas = face_areas(structure)
+        self._sizeable = self._areas > 1e-3 * np.minimum(
+            self.areas[self._wet], dry_areas[self._dry]
+        )
+
+    def _touching(self, gap: float) -> Array:
+        # A chord lies within (its length) × (the angle at its end) / 4 of its arc.
+        tilts = np.zeros(len(self._wet))
+        for faces, count in ((self._wet, len(self.fluid)), (self._dry, len(self.structure))):
+            greatest = np.zeros(count)
+            np.maximum.at(greatest, faces, self._tilts * self._sizeable)
+            tilts = np.maximum(tilts, greatest[faces])
+        tight = self._eligible & (self._gaps <= _TIGHT * self._sizes)
+        loose = self._gaps <= np.maximum(self._sizes * (_TIGHT + tilts / 2), 1.001 * gap)
+        full = self._by_face(tight) > (1 - 1e-6) * self.areas
+        return tight | (loose & ~full[self._wet])
+
+    def _by_face(self, pairs: Array) -> Array:
+        return np.bincount(self._wet, self._areas * pairs, len(self.fluid))
+
+    def _place(self, face: int | np.integer) -> list[float]:
+        return self.fluid.each("centres")[face].round(6).tolist()
+
+    def _gap_among(self, faces: Array, unused: bool = False) -> str:
+        """Describe the gap in front of some bare faces, if the structure is near."""
+        bare = faces & (self.covered < (1 - SLACK) * self.areas)
+        near = np.flatnonzero(bare[self._wet] & self._eligible & ~self._joined & self._sizeable)
+        if unused:
+            near = near[~np.isin(self._dry[near], self._dry[self._joined & self._sizeable])]
+        if not len(near):
+            return ""
+        nearest = np.full(len(self.fluid), np.inf)
+        np.minimum.at(nearest, self._wet[near], self._gaps[near])
+        face = np.where(np.isfinite(nearest), nearest, -1).argmax()
+        return (
+            f"There is a gap of {nearest[face]:.3g} m between the structure and {self._label} at "
+            f"{self._place(face)}. Move one mesh, or bridge it with gap={1.1 * nearest[face]:.2g}."
+        )
+
+    def _check_cover(self, name: str, region: Array) -> None:
+        missing = np.where(region, self.areas - self.covered, 0)
+        share = missing.sum() / self.areas[region].sum()
+        text = (
+            f"The structure leaves {100 * share:.3g} % of the interface {name!r} uncovered, "
+            f"as at {self._place(missing.argmax())}."
+        )
+        if share > SLACK or (missing > self.areas / 2).any():
+            remedy = "Extend it, name a smaller region, or name none to join only what touches."
+            raise MeshError(f"{text} {self._gap_among(region) or remedy}")
+        if share > _TIGHT:
+            warnings.warn(f"{text} That part is rigid.", AccuracyWarning, stacklevel=4)
+
+    def _check_contact(self) -> None:
+        everywhere = np.ones(len(self.fluid), bool)
+        if not (self._joined & self._sizeable).any():
+            ours, theirs = (s.space.domain.bounds.round(9) for s in (self.structure, self.fluid))
+            raise MeshError(
+                self._gap_among(everywhere)
+                or f"The structure does not touch {self._label}: there is a gap, or they overlap. "
+                f"It runs from {ours[0].tolist()} to {ours[1].tolist()}, and the fluid from "
+                f"{theirs[0].tolist()} to {theirs[1].tolist()}. Check the positions and the units."
+            )
+        if text := self._gap_among(everywhere, unused=True):
+            warnings.warn(f"{text} That wall is now rigid.", AccuracyWarning, stacklevel=4)
+
+    def pairs(self, wet: Array | None = None, dry: Array | None = None) -> Array:
+        """A mask of the joined pairs, among some faces of the fluid or of the structure."""
+        chosen = self._joined if wet is None else self._joined & wet[self._wet]
+        return chosen if dry is None else chosen & dry[self._dry]
+
+    def area(self, pairs: Array) -> float:
+        """The area of some pairs."""
+        return float(self._areas[pairs].sum())
+
+    def matrix(self, pairs: Array) -> scipy.sparse.csr_array:
+        """Aᵀ = ∫ q n·u dS over some pairs, from the structure's global unknowns to the fluid's."""
+        left, right = (
+            scipy.sparse.vstack([faces.trace for faces in side.groups], "csr")
+            for side in (self.fluid, self.structure)
+        )
+        total, done = scipy.sparse.csr_array((left.shape[0], right.shape[0])), 0
+        for each, row, column in self._blocks:
+            kept = pairs[done : done + len(each.wet)]
+            done += len(each.wet)
+            _, height, width = each.blocks.shape
+            rows = row + height * each.wet[kept, None, None] + np.arange(height)[:, None]
+            columns = column + width * each.dry[kept, None, None] + np.arange(width)
+            places = tuple(index.ravel() for index in np.broadcast_arrays(rows, columns))
+            total += scipy.sparse.csr_array((each.blocks[kept].ravel(), places), total.shape)
+        return left.T.tocsr() @ (total @ right)
+
+
+def _numbered(surface: Surface) -> list[tuple]:
+    """Each group of faces, with the numbers of its first face and of its trace's first row."""
+    faces = np.cumsum([0, *(len(group.x) for group in surface.groups)])
+    rows = np.cumsum([0, *(group.trace.shape[0] for group in surface.groups)])
+    return list(zip(surface.groups, faces, rows, strict=False))

@@ -1,0 +1,234 @@
+"""A structure and the fluids that it touches."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.checks import positive
+from fxacoustics.domain.overlaps import face_areas
+from fxacoustics.domain.regions import Name, listed
+from fxacoustics.domain.surfaces import Surface
+from fxacoustics.errors import InputError, MeshError, RegionError
+from fxacoustics.linalg.coupled import Pencil
+from fxacoustics.models.base import Model
+from fxacoustics.models.cavity import Cavity
+from fxacoustics.models.frame import Frame
+from fxacoustics.models.interface import SLACK, Interface
+from fxacoustics.models.joint import Joint, transposed
+from fxacoustics.models.solid import Solid
+from fxacoustics.parallel import Array
+
+
+class Vibroacoustic:
+    """A frame round a 2D cavity, or a solid against 3D cavities. Collective.
+
+    The meshes need not match, and their normals may point either way. Each model keeps its own
+    supports, walls, loads and damping. A 2D cavity is as deep as its `width`, or else 1 m.
+
+    Args:
+        structure: A `Frame` or a `Solid`.
+        cavity: A `Cavity`, a list of them, or a dict of them by name.
+        interface: Regions of the cavities' walls, or else of the structure, that must be in
+            contact all over. Only those are joined. By default, all that touches is.
+        gap: A distance between the meshes to bridge, in m, such as half a beam's thickness.
+
+    Attributes:
+        structure: The structure.
+        cavities: The cavities, by name.
+    """
+
+    def __init__(
+        self,
+        structure: Frame | Solid,
+        cavity: Cavity | Sequence[Cavity] | Mapping[str, Cavity],
+        interface: Name | Sequence[Name] | None = None,
+        *,
+        gap: float | None = None,
+    ) -> None:
+        self.structure, self.cavities = structure, _check_members(structure, cavity)
+        reach = 0.0 if gap is None or gap == 0 else positive("gap", gap)
+        self._surface = Surface(structure.space)
+        self._named = _names("interface", interface)
+        dry = {n: self._surface.within(n) for n in self._named if not self._wet_owners(n)}
+        allowed = np.any(list(dry.values()), axis=0) if dry else np.ones(len(self._surface), bool)
+        self._interfaces = {
+            label: Interface(
+                Surface(each.space),
+                self._surface,
+                [name for name in self._named if label in self._wet_owners(name)],
+                allowed,
+                reach,
+                "the cavity" if len(self.cavities) == 1 else repr(label),
+            )
+            for label, each in self.cavities.items()
+        }
+        for name, faces in dry.items():
+            self._check_wetted(name, faces)
+        couplings = self._couplings([each.pairs() for each in self._interfaces.values()])
+        self.joint = Joint([member.constraints for member in self.members], couplings)
+
+    @property
+    def cavity(self) -> Cavity:
+        """The first cavity."""
+        return next(iter(self.cavities.values()))
+
+    @property
+    def members(self) -> list[Model]:
+        """The structure, and then the cavities."""
+        return [self.structure, *self.cavities.values()]
+
+    @property
+    def dofs(self) -> int:
+        """The number of unknowns, the constrained ones included."""
+        return self.joint.layout.size
+
+    @property
+    def area(self) -> float:
+        """The area in contact, in m²; in 2D, the length."""
+        return sum(float(each.covered.sum()) for each in self._interfaces.values())
+
+    @property
+    def gap(self) -> float:
+        """The greatest distance between faces that are joined, in m."""
+        return max(each.gap for each in self._interfaces.values())
+
+    def __repr__(self) -> str:
+        unit = "m²" if self.cavity.domain.dim == 3 else "m"
+        lines = [f"Vibroacoustic: a {type(self.structure).__name__}; {self.dofs:,} unknowns in all"]
+        for name, each in self._interfaces.items():
+            joined, total = each.covered.sum(), each.areas.sum()
+            lines.append(
+                f"  {name}: {joined:.4g} {unit} of wall joined, {100 * joined / total:.3g} %; "
+                f"{max(round(1 - joined / total, 6), 0) * total:.4g} {unit} uncovered; "
+                f"greatest gap {round(each.gap, 12):.2g} m"
+            )
+        return "\n".join(lines)
+
+    def with_structure(self, structure: Frame | Solid) -> Self:
+        """The same interface, for a structure with other properties or loads. Collective."""
+        old = self.structure
+        same = (
+            type(structure) is type(old)
+            and structure.domain.parts == old.domain.parts
+            and structure.space.kinds == old.space.kinds
+        )
+        if not same:
+            raise InputError("The structure has another mesh or degree. Make a new Vibroacoustic.")
+        model = copy.copy(self)
+        model.structure, model._surface = structure, copy.copy(self._surface)
+        model._surface.space = structure.space  # its domain may have more regions
+        couplings = self._couplings([each.pairs() for each in self._interfaces.values()])
+        model.joint = Joint([member.constraints for member in model.members], couplings)
+        return model
+
+    def pencil(self, **known: float) -> Pencil:
+        """The undamped matrices, between the free joint unknowns."""
+        joint, free = self.joint, self.joint.constraints
+        blocks = [[m.matrix(role, **known) for m in self.members] for role in ("stiffness", "mass")]
+        stiffness, mass = (free.matrix(joint.diagonal(each)) for each in blocks)
+        push = free.matrix(joint.coupling)
+        return Pencil(stiffness, mass, push, transposed(push), joint.fluid[~free.fixed])
+
+    def panels(self, names: Name | Sequence[Name] | None = None) -> dict[str, Matrix]:
+        """A for each panel, and for the "other walls" that are joined. Collective.
+
+        A panel is a region of a cavity's walls, or else of the structure. Where panels overlap,
+        the first takes the faces. By default they are the interface's regions, or all there are.
+        """
+        wanted = _names("panels", names) or self._named
+        walls = (name for each in self.cavities.values() for name in each.domain.named.faces)
+        dry = self.structure.domain.named
+        interfaces = self._interfaces.items()
+        left, found = [each.pairs() for _, each in interfaces], {}
+        for name in wanted or dict.fromkeys([*walls, *dry.cells, *dry.faces]):
+            if isinstance(self.structure, Frame) and not wanted and name in dry.faces:
+                continue  # a frame's faces are points
+            if owners := self._wet_owners(name):
+                pairs = [
+                    each.pairs(
+                        wet=each.fluid.within(name)
+                        if label in owners
+                        else np.zeros(len(each.fluid), bool)
+                    )
+                    for label, each in interfaces
+                ]
+            else:
+                faces = self._surface.within(name)
+                pairs = [each.pairs(dry=faces) for _, each in interfaces]
+            pairs = [mine & rest for mine, rest in zip(pairs, left, strict=True)]
+            if self._area(pairs) > 1e-9 * self.area:
+                found[name] = pairs
+                left = [rest & ~mine for mine, rest in zip(pairs, left, strict=True)]
+            elif names is not None:
+                raise RegionError(f"The panel {name!r} has no face of its own in the interface.")
+        if self._area(left) > 1e-9 * self.area:
+            found["other walls" if found else "walls"] = left
+        return {name: self.joint.couple(self._couplings(pairs)) for name, pairs in found.items()}
+
+    def _area(self, pairs: Sequence[Array]) -> float:
+        return sum(map(Interface.area, self._interfaces.values(), pairs))
+
+    def _couplings(self, pairs: Sequence[Array]) -> list[Any]:
+        return [
+            (cavity.width or 1.0) * self._interfaces[name].matrix(chosen)
+            for (name, cavity), chosen in zip(self.cavities.items(), pairs, strict=True)
+        ]
+
+    def _wet_owners(self, name: str) -> list[str]:
+        """The cavities that have a region; none if it is the structure's."""
+
+        def has(model: Model) -> bool:
+            return name.casefold() in map(str.casefold, model.domain.regions)
+
+        owners = [label for label, cavity in self.cavities.items() if has(cavity)]
+        if not owners and not has(self.structure):
+            known = dict.fromkeys(r for member in self.members for r in member.domain.regions)
+            raise RegionError(f"Unknown region {name!r}. The regions are: {listed(known)}.")
+        return owners
+
+    def _check_wetted(self, name: str, faces: Array) -> None:
+        wet = self._area([each.pairs(dry=faces) for each in self._interfaces.values()])
+        if (dry := 1 - wet / face_areas(self._surface)[faces].sum()) > SLACK:
+            raise MeshError(
+                f"The fluid leaves {100 * dry:.3g} % of the interface {name!r} uncovered. Name a "
+                "smaller region, bridge a gap with gap=, or name none to join only what touches."
+            )
+
+
+def _names(argument: str, given: Any) -> list[str]:
+    names = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str | int | np.integer) for name in names):
+        raise InputError(f"{argument} must be a region's name, or a list of them, not {given!r}.")
+    return list(dict.fromkeys(map(str, names)))
+
+
+def _check_members(structure: Any, given: Any) -> dict[str, Cavity]:
+    if not isinstance(structure, Frame | Solid):
+        raise InputError(
+            "Vibroacoustic takes the structure first, an fx.Frame or an fx.Solid, and then the "
+            f"cavity. It was given a {type(structure).__name__}."
+        )
+    if isinstance(given, list | tuple):
+        given = {f"cavity {number}": each for number, each in enumerate(given)}
+    cavities = (
+        {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {"cavity": given}
+    )
+    if not cavities or not all(isinstance(each, Cavity) for each in cavities.values()):
+        raise InputError("cavity must be an fx.Cavity, or a list or a dict of them.")
+    if len({id(each.domain.parts[0]) for each in cavities.values()}) < len(cavities):
+        raise InputError("Two cavities share one mesh. Give each its own, with Domain.restrict.")
+    dim = structure.domain.bounds.shape[1]
+    for cavity in cavities.values():
+        if cavity.domain.dim != dim:
+            raise InputError(
+                f"A {type(structure).__name__} joins a {dim}D cavity, and this one is "
+                f"{cavity.domain.dim}D. Use a Frame in 2D, and a Solid in 3D."
+            )
+        if cavity._order is not None:
+            raise InputError(
+                "A Frame is plane, so it cannot join a cavity with an azimuthal_order."
+            )
+    return cavities
