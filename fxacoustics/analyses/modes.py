@@ -1,25 +1,30 @@
 """Undamped modes."""
 
 import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import fxacoustics
 from fxacoustics.checks import MAX_MODES, positive, whole
 from fxacoustics.errors import InputError, LimitError
 from fxacoustics.linalg.spectrum import Spectrum, lowest_eigenpairs
 from fxacoustics.models.base import Model
 from fxacoustics.results.modes import Modes
 
+if TYPE_CHECKING:  # a cavity's modes need not wait for the structures' code to load
+    from fxacoustics.models.vibroacoustic import Vibroacoustic
+
 
 def solve_modes(
-    model: Model,
+    model: "Model | Vibroacoustic",
     count: int | None = None,
     *,
     fmax: float | None = None,
     verify: bool = True,
     tolerance: float = 1e-8,
     backend: str | None = None,
-) -> Modes:
+) -> Any:
     """Find a model's lowest undamped modes, rigid ones included. Collective.
 
     Args:
@@ -32,8 +37,11 @@ def solve_modes(
         backend: "cholesky", "multigrid", "pardiso" or "petsc". By default the built-in Cholesky
             factor on one rank and PETSc on several, or multigrid, which cannot count the modes,
             where a factor would be too slow or too large.
+
+    Returns:
+        `Modes`; for a `Vibroacoustic`, `CoupledModes`.
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Model) and not isinstance(model, fxacoustics.Vibroacoustic):
         raise InputError(
             f"solve_modes takes a model, such as fx.Cavity, not {type(model).__name__}."
         )
@@ -46,6 +54,10 @@ def solve_modes(
         limit = (2 * math.pi * min(positive("fmax", fmax), 1e100)) ** 2
     if not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance!r}.")
+    if not isinstance(model, Model):
+        from fxacoustics.analyses.coupling import coupled_modes
+
+        return coupled_modes(model, count, limit, verify, tolerance, backend)
 
     free = model.constraints
     mass = free.matrix(model.mass)
@@ -94,6 +106,7 @@ def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
         vectors=vectors,
         quantity=model.quantity,
         properties=properties,
+        totals=model.modal_totals(),
         width=model.width,
         notes=tuple(notes),
     )

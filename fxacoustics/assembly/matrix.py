@@ -30,6 +30,13 @@ class Matrix:
         """The owned part of the diagonal. Collective."""
         return self.layout.reduce(self.local.diagonal())
 
+    def without_zeros(self) -> "Matrix":
+        """The matrix without its stored zeros."""
+        kept = np.flatnonzero(self.local.data)
+        indptr = np.searchsorted(kept, self.local.indptr).astype(self.local.indptr.dtype)
+        arrays = (self.local.data[kept], self.local.indices[kept], indptr)
+        return Matrix(scipy.sparse.csr_array(arrays, self.local.shape), self.layout)
+
     def with_data(self, data: Array) -> "Matrix":
         """Other entries in the same pattern."""
         old = self.local
@@ -44,6 +51,8 @@ def weighted_sum(terms: Iterable[tuple[complex, Matrix]]) -> Matrix:
     dtype = np.result_type(*(np.result_type(w, m.local.dtype) for w, m in terms))
     total = total.with_data(np.multiply(total.local.data, weight, dtype=dtype))
     for weight, matrix in others:
+        if not matrix.local.nnz:
+            continue
         if (places := _places(matrix.local, total.local)) is not None:
             total.local.data[places] += weight * matrix.local.data
         else:
@@ -55,7 +64,7 @@ def _places(part: scipy.sparse.csr_array, whole: scipy.sparse.csr_array) -> slic
     """Where one matrix's entries lie among another's, if they all do."""
     if np.array_equal(part.indptr, whole.indptr) and np.array_equal(part.indices, whole.indices):
         return slice(None)
-    if not (part.nnz and part.has_canonical_format and whole.has_canonical_format):
+    if not (part.has_canonical_format and whole.has_canonical_format):
         return None
     numbers = np.arange(1, whole.nnz + 1, dtype=whole.indptr.dtype)
     lookup = scipy.sparse.csr_array((numbers, whole.indices, whole.indptr), whole.shape)

@@ -17,6 +17,7 @@ from fxacoustics.parallel import Array
 # PARDISO's matrix type, for real and for complex entries.
 _TYPES = {"positive": (2, 6), "symmetric": (-2, 6), "general": (11, 13)}
 _ANALYSE, _FACTOR, _SOLVE, _RELEASE = 11, 22, 33, -1
+_BACKWARD_ERROR = 1e-9
 
 
 class Pardiso(Factor):
@@ -35,13 +36,12 @@ class Pardiso(Factor):
         options[0] = options[34] = 1  # these options; indices from zero
         options[1] = 3 if matrix.layout.size > 20_000 else 2  # METIS, threaded or not
         options[9] = 13  # perturb only pivots below 1e-13
-        options[10] = options[12] = kind == "general"  # scaling and matching
         options[20] = 1  # Bunch-Kaufman pivots
         self._ordering = np.zeros(matrix.layout.size, np.int32)  # unused, but PARDISO reads it
         self._matrix = self._stored(matrix)
         self._release = weakref.finalize(self, _release, self._handle, self._type, options)
         self._analyse()
-        self._call(_FACTOR)
+        self._factorize(matrix)
 
     def _stored(self, matrix: Matrix) -> scipy.sparse.csr_array:
         """Sorted rows with every diagonal entry; of a symmetric matrix, the upper triangle."""
@@ -58,6 +58,8 @@ class Pardiso(Factor):
             upper = indices >= np.repeat(np.arange(size, dtype=np.int32), np.diff(indptr))
             indptr = np.r_[0, np.cumsum(np.add.reduceat(upper, indptr[:-1], dtype=np.int32))]
             data, indices = data[upper], indices[upper]
+        self._scale = _balance(local)  # PARDISO judges pivots against the largest entry
+        data = data * (np.repeat(self._scale, np.diff(indptr)) * self._scale[indices])
         arrays = (data.astype(self._dtype, copy=False), indices.astype(np.int32, copy=False))
         return scipy.sparse.csr_array((*arrays, indptr.astype(np.int32)), local.shape)
 
@@ -69,18 +71,38 @@ class Pardiso(Factor):
     def refactor(self, matrix: Matrix) -> None:
         """Factorize other entries, and keep the analysis if the pattern is the same."""
         old, self._matrix = self._matrix, self._stored(matrix)
-        if not np.array_equal(old.indices, self._matrix.indices) or self._kind == "general":
-            self._analyse()  # the scaling of a general matrix depends on its entries
+        if not np.array_equal(old.indices, self._matrix.indices) or self._options[12]:
+            self._analyse()  # a matching depends on the entries
+        self._factorize(matrix)
+
+    def _factorize(self, matrix: Matrix) -> None:
+        """PARDISO perturbs the pivots that it cannot avoid, so a trial solve checks the factor."""
         self._call(_FACTOR)
+        if self._kind == "positive" or self._accurate(matrix):
+            return
+        if self._options[12]:
+            raise SolverError("PARDISO's factor of this matrix is inaccurate. Use backend='petsc'.")
+        self._options[[7, 10, 12]] = 2, 1, 1  # refinement, and scaling by a weighted matching
+        self._analyse()
+        self._factorize(matrix)
+
+    def _accurate(self, matrix: Matrix) -> bool:
+        scale = self._scale
+        loads = matrix @ (scale * np.random.default_rng(0).standard_normal(len(scale)))
+        solution = self.solve(loads)
+        error = np.linalg.norm(scale * (matrix @ solution - loads))
+        return bool(error <= _BACKWARD_ERROR * np.linalg.norm(solution / scale))
 
     def solve(self, loads: Array) -> Array:
         """Solve for an owned vector, or for a block of them in columns."""
         if np.iscomplexobj(loads) and self._dtype.kind != "c":
             return self.solve(loads.real) + 1j * self.solve(loads.imag)
-        loads = np.asfortranarray(loads, self._dtype)
+        scale = self._scale if loads.ndim == 1 else self._scale[:, None]
+        loads = np.multiply(loads, scale, dtype=self._dtype, order="F")
         solution = np.empty_like(loads)
         if loads.size:
             self._call(_SOLVE, loads, solution)
+        solution *= scale
         return solution
 
     @property
@@ -103,6 +125,23 @@ class Pardiso(Factor):
             raise SingularError
         if error:
             raise SolverError(f"PARDISO failed with code {error}. Try backend='petsc'.")
+
+
+def _balance(matrix: scipy.sparse.csr_array) -> Array:
+    """Factors for the rows and the columns that take the units out of a matrix."""
+
+    def inverse(values: Array, otherwise: float) -> Array:
+        return np.divide(1, values, out=np.full(len(values), otherwise), where=values > 0)
+
+    def largest(scale: Array) -> Array:
+        return np.maximum.reduceat(sizes * scale[matrix.indices], matrix.indptr[:-1])
+
+    sizes = np.abs(matrix.data)
+    scale = inverse(np.sqrt(np.abs(matrix.diagonal())), 0.0)
+    if not scale.all():
+        scale = np.where(scale > 0, scale, inverse(largest(scale), 1.0))
+    # A diagonal entry may be small by cancellation.
+    return scale * inverse(np.sqrt(scale * largest(scale)), 1.0)
 
 
 def _release(handle: Array, matrix_type: int, options: Array) -> None:

@@ -100,6 +100,10 @@ class _Search:
         unknowns: Unknowns | None,
     ) -> None:
         self.stiffness, self.mass, self.tolerance = stiffness, mass, tolerance
+        # Two thirds of a solid's mass are stored zeros, which would slow every product.
+        self.thin_mass = (
+            mass.without_zeros() if 2 * np.count_nonzero(mass.local.data) < mass.local.nnz else mass
+        )
         self.layout = mass.layout
         self.unknowns = unknowns if self.layout.size > 5 * _DENSE else None
         self.choice = Choice(self._shifted(1.0), backend, self.unknowns)
@@ -137,7 +141,7 @@ class _Search:
             # Every mode may be wanted, so the shift lies amid them on a logarithmic scale.
             self.dense = dense_span(self.stiffness, self.mass, 1e3 * self.shift)
         span = self._search(count) if self.dense is None else self.dense[:, :total]
-        self.pairs = pairs = rayleigh_ritz(self.stiffness, self.mass, span, -self.shift)
+        self.pairs = pairs = rayleigh_ritz(self.stiffness, self.thin_mass, span, -self.shift)
         excess = pairs.residuals / np.maximum(self.tolerance, pairs.floors)
         if not (excess <= 10).all():
             raise SolverError(
@@ -161,7 +165,7 @@ class _Search:
         return self._search(count)
 
     def _searcher(self, count: int) -> _Searcher:
-        pencil = (self.stiffness, self.mass, self.shift)
+        pencil = (self.stiffness, self.thin_mass, self.shift)
         shifted = self._shifted(self.shift)
         # Multigrid's cost grows faster with the number of modes than a factor's does.
         self.backend = self.backend or self.choice.backend(max(count / 30, 1))

@@ -121,6 +121,10 @@ class Model:
         """Further columns for the table of modes, from each ω² and each owned shape."""
         return {}
 
+    def modal_totals(self) -> dict[str, Any]:
+        """Values for the table of modes that belong to no one mode, as JSON holds them."""
+        return {}
+
     def modal_notes(self) -> list[str]:
         """What a reader of this model's undamped modes should know."""
         return []

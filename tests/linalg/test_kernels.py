@@ -105,3 +105,19 @@ def test_a_sum_keeps_stored_zeros():
     total = weighted_sum([(2j, wrap(np.eye(3))), (1, full)])
     assert total.local.nnz == 9
     assert np.array_equal(total.local.toarray(), (1 + 2j) * np.eye(3))
+
+
+@pytest.mark.parametrize("backend", ["pardiso", "petsc"])
+@pytest.mark.parametrize("kind", ["symmetric", "general"])
+def test_pivoting_solvers_take_a_badly_scaled_saddle_point(backend, kind):
+    require_backend(backend)
+    random = np.random.default_rng(0)
+    ties = scipy.sparse.eye_array(20, 125) * (1 + 1j)
+    saddle = scipy.sparse.block_array([[laplacian(5).local, ties.T], [ties, None]])
+    units = np.where(np.arange(145) % 2, 1e6, 1e-5)
+    matrix = wrap(scipy.sparse.diags_array(units) @ saddle @ scipy.sparse.diags_array(units))
+    expected = random.normal(size=145)
+    with factorize(matrix, kind, backend) as factor:
+        np.testing.assert_allclose(
+            units * factor.solve(matrix @ (expected / units)), expected, atol=1e-8
+        )

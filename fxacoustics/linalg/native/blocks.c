@@ -4,6 +4,7 @@
 #include "product.h"
 
 enum { CHUNK = 64 }; /* rows that stay in the cache */
+enum { AHEAD = 56 }; /* how many sparse entries ahead to prefetch */
 
 /* The chunk that is read after block b's chunk at row i. */
 INLINE double *after(count blocks, double *const *block, const count *widths, count b, count i) {
@@ -49,7 +50,7 @@ int fx_combine(count first, count last, count blocks, double *const *block, cons
 typedef struct {
   const int32_t *indptr, *indices;
   const double *data, *x;
-  count width;
+  count width, end; /* `end` is one past the last entry that this call reads */
 } sparse_product;
 
 /* The next few vectors of row i of A x. */
@@ -57,6 +58,8 @@ INLINE void strip(const int vectors, const sparse_product *p, count i, count j, 
   vector sum[6] = {0};
   for (count e = p->indptr[i]; e < p->indptr[i + 1]; e++) {
     const vector *x = (const vector *)(p->x + p->indices[e] * p->width + j);
+    const double *later = p->x + p->indices[least(e + AHEAD, p->end - 1)] * p->width + j;
+    UNROLL for (int v = 0; v < vectors * LANES; v += 8) __builtin_prefetch(later + v);
     UNROLL for (int v = 0; v < vectors; v++) sum[v] += p->data[e] * x[v];
   }
   UNROLL for (int v = 0; v < vectors; v++) ((vector *)(to + j))[v] = sum[v];
@@ -76,7 +79,7 @@ static void sparse_row(const sparse_product *p, count i, double *to) {
 /* y = A x, for a CSR matrix and a block of padded width. */
 void fx_multiply(count first, count last, const int32_t *indptr, const int32_t *indices,
                  const double *data, const double *x, count width, double *y) {
-  const sparse_product p = {indptr, indices, data, x, width};
+  const sparse_product p = {indptr, indices, data, x, width, indptr[last]};
   for (count i = first; i < last; i++) sparse_row(&p, i, y + i * width);
 }
 
@@ -84,7 +87,7 @@ void fx_multiply(count first, count last, const int32_t *indptr, const int32_t *
 void fx_relax(count first, count last, const int32_t *indptr, const int32_t *indices,
               const double *data, const double *x, count width, const double *b,
               const double *scale, const double *w, double *restrict y) {
-  const sparse_product p = {indptr, indices, data, x, width};
+  const sparse_product p = {indptr, indices, data, x, width, indptr[last]};
   double row[width];
   for (count i = first; i < last; i++) {
     sparse_row(&p, i, row);

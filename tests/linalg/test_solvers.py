@@ -1,0 +1,128 @@
+"""Every backend finds the same modes and the same static solution."""
+
+import gc
+import json
+import os
+
+import numpy as np
+import psutil
+import pytest
+import scipy.linalg
+from support import ROOT, mpi, require_backend
+
+import fxacoustics as fx
+from fxacoustics.linalg import backends, conjugate, lobpcg
+
+STEEL = fx.Elastic(2.07e11, 0.3, 7800.0)
+
+
+def cavity(**options):
+    return fx.Cavity(
+        fx.shapes.box((1, 1, 0.6), (6, 6, 4), cell="hexahedron"), fx.Fluid(), **options
+    )
+
+
+def solid(boundaries=None, **options):
+    box = fx.shapes.box((1, 0.4, 0.3), (12, 6, 5), cell="hexahedron")
+    return fx.Solid(box, STEEL, boundaries, **options)
+
+
+MODELS = {
+    "repeated modes": cavity,
+    "released face": lambda: cavity(boundaries={"xmin": fx.Pressure(0)}),
+    "free solid": solid,
+    "sliding solid": lambda: solid({"xmin": fx.Fixed("yz")}, mass="lumped"),
+}
+
+
+def dense_frequencies(model, count):
+    pencil = (model.constraints.matrix(m).local.toarray() for m in (model.stiffness, model.mass))
+    values = scipy.linalg.eigh(*pencil, eigvals_only=True, subset_by_index=(0, count - 1))
+    return np.sqrt(np.where(values > 1e-8 * values[-1], values, 0)) / (2 * np.pi)
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def case(request):
+    model = MODELS[request.param]()
+    return model, dense_frequencies(model, 100)
+
+
+@pytest.mark.parametrize("backend", backends.BACKENDS)
+def test_a_backend_matches_the_dense_solution(case, backend):
+    require_backend(backend)
+    model, expected = case
+    modes = fx.solve_modes(model, 14, backend=backend)
+    np.testing.assert_allclose(modes.frequencies, expected[:14], rtol=1e-8)
+    assert modes.residuals.max() < 1e-7
+    assert modes.verified == (backend != "multigrid")
+
+
+@pytest.mark.parametrize("backend", ["cholesky", "multigrid"])
+@pytest.mark.parametrize("verify", [True, False])
+def test_a_band_holds_all_its_modes(case, backend, verify):
+    model, expected = case
+    fmax = 1.0001 * expected[25]
+    modes = fx.solve_modes(model, fmax=fmax, backend=backend, verify=verify)
+    np.testing.assert_allclose(modes.frequencies, expected[expected < fmax], rtol=1e-8)
+
+
+def test_many_modes_survive_restarts(case):
+    model, expected = case
+    np.testing.assert_allclose(fx.solve_modes(model, 100).frequencies, expected, rtol=1e-8)
+
+
+def test_a_costly_factor_gives_way_to_multigrid_and_the_result_says_so(monkeypatch):
+    monkeypatch.setattr(backends, "_BREAK_EVEN", 1e-3)
+    modes = fx.solve_modes(cavity(), 5)
+    assert not modes.verified
+    assert "Not verified" in repr(modes)
+    np.testing.assert_allclose(modes.frequencies[1:3], 171.5, rtol=1e-4)
+
+
+def test_a_stalled_iteration_falls_back_on_a_factor(monkeypatch):
+    monkeypatch.setattr(lobpcg, "_STEPS", 2)
+    modes = fx.solve_modes(model := solid(), 9, backend="multigrid")
+    np.testing.assert_allclose(modes.frequencies, dense_frequencies(model, 9), rtol=1e-8)
+
+
+@pytest.mark.parametrize("steps", [1, 300])
+@pytest.mark.parametrize("degree", [1, 2])
+def test_conjugate_gradients_match_the_factor(monkeypatch, steps, degree):
+    monkeypatch.setattr(conjugate, "_STEPS", steps)
+    model = solid({"xmin": fx.Fixed(), "xmax": fx.Fixed("z")}, degree=degree)
+    matrix = model.constraints.matrix(model.stiffness)
+    loads = np.random.default_rng(0).normal(size=(matrix.layout.size, 3)) * [1, 0, 1e9]
+    with backends.factorize(matrix, "positive", "multigrid", unknowns=model.unknowns) as solver:
+        found = solver.solve(loads)
+        assert isinstance(solver._solver, conjugate.Multigrid) == (steps > 1)
+    expected = backends.factorize(matrix, "positive", "cholesky").solve(loads)
+    assert (np.abs(found - expected) <= 1e-9 * np.abs(expected).max(axis=0)).all()
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_ranks_agree_with_the_dense_solution(ranks):
+    script, path = ROOT / "tests/linalg/on_ranks.py", {"PYTHONPATH": str(ROOT / "tests")}
+    result = mpi(ranks, script, env=os.environ | path)
+    assert result.returncode == 0, result.stderr
+    for name, found in json.loads(result.stdout).items():
+        expected = dense_frequencies(MODELS[name](), 10)
+        np.testing.assert_allclose(found, [expected] * 3, rtol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["cholesky", "pardiso", "petsc"])
+def test_a_thousand_solves_leak_nothing(backend):
+    """MPICH has 2048 communicators, and each round makes several."""
+    require_backend(backend)
+    sizes = []
+    for number in range(1000):
+        box = fx.shapes.box((1, 0.5, 0.4), (4, 3, 2), cell="hexahedron")
+        model = fx.Cavity(box, fx.Fluid(c=300 + number), boundaries={"xmin": fx.Velocity(1)})
+        assert fx.solve_modes(model, 2, backend=backend).frequencies[1] == pytest.approx(
+            (300 + number) / 2, rel=1e-3
+        )
+        fx.solve_harmonic(model, [10.0], backend=backend)
+        if number in (200, 999):
+            gc.collect()
+            sizes.append(psutil.Process().memory_info().rss)
+    assert sizes[1] - sizes[0] < 8e6
