@@ -1,6 +1,7 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import os
 from pathlib import Path
 
 from fxacoustics.checks import require_memory
@@ -15,20 +16,29 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """Read a whole file, which must be an ordinary one and not empty."""
-    file = Path(path).expanduser()
+def require_file(path: PathLike) -> Path:
+    """Check that `path` is an ordinary file, can be read, and is not empty."""
+    file = Path(os.path.expanduser(path))
     try:
         if not file.is_file():
             problem = "it is not an ordinary file" if file.exists() else "there is no such file"
             raise FileError(f"Cannot read {path}: {problem}. Check the name.")
-        require_memory(4 * file.stat().st_size, f"Reading {path}", "Use a smaller file.")
-        data = file.read_bytes()
+        with file.open("rb") as stream:
+            if not stream.read(1):
+                raise FileError(f"{path} is empty. Export it again.")
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror or error}.") from None
-    if not data:
-        raise FileError(f"{path} is empty. Export it again.")
-    return data
+    return file
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Read a whole file, which must be an ordinary one and not empty."""
+    file = require_file(path)
+    try:
+        require_memory(4 * file.stat().st_size, f"Reading {path}", "Use a smaller file.")
+        return file.read_bytes()
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
 def decode(data: bytes) -> str:

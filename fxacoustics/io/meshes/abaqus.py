@@ -1,0 +1,285 @@
+"""The mesh of an Abaqus or CalculiX file: flat, or parts placed as instances."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fxacoustics.checks import require_cells, require_memory
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.keys import set_keys
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.io.meshes.abaqus_elements import element_kind, face_columns, read_elements
+from fxacoustics.io.meshes.frames import GLOBAL, Frame, rotation
+from fxacoustics.io.meshes.keywords import Card, read_cards
+from fxacoustics.io.meshes.raw import INSTANCE, Groups, RawMesh
+from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers, quoted
+from fxacoustics.io.meshes.truncation import check_open_end
+
+_GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"}
+_GENERATORS |= {"SYMMETRICMODELGENERATION"}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Where a card stands: in the model as a whole, or in one placed instance of a part."""
+
+    name: str = ""
+    offset: int = 0
+    placement: Frame = GLOBAL
+
+
+@dataclass
+class AbaqusModel:
+    """A deck's mesh, and its other cards for whoever wants the materials and supports.
+
+    Attributes:
+        mesh: The nodes, elements, sets and surfaces. An instance's sets are "instance.set".
+        types: Element labels by Abaqus's element type.
+        discrete: For the types of one node, pairs of an element's label and its node's.
+        others: Every card that is no part of the mesh, with its scope.
+    """
+
+    mesh: RawMesh = field(default_factory=RawMesh)
+    types: dict[str, list[Indices]] = field(default_factory=dict)
+    discrete: dict[str, list[Indices]] = field(default_factory=dict)
+    others: list[tuple[Scope, Card]] = field(default_factory=list)
+    _instances: dict[str, Scope] = field(default_factory=dict)
+    _spellings: dict[str, str] = field(default_factory=dict)
+    _system: Frame = GLOBAL
+
+    def spelling(self, scope: Scope, name: str) -> str:
+        """A set's full name, as it was first written: case does not matter."""
+        full = f"{scope.name}.{name}" if scope.name else name
+        return self._spellings.setdefault(full.upper(), full)
+
+    def labels(self, groups: Groups, scope: Scope, word: str) -> Indices:
+        """The labels that a data field means: a number, "instance.number" or a set."""
+        owner, _, last = word.rpartition(".")
+        if last.isdecimal() and (not owner or owner.upper() in self._instances):
+            return np.array([self._instances.get(owner.upper(), scope).offset + int(last)])
+        name = self.spelling(scope, word)
+        if name not in groups:
+            raise Unreadable(f"the set {quoted(word)} is used but not defined. Define it first.")
+        require_memory(32 * sum(map(len, groups[name])), f"The set {quoted(word)}")
+        groups[name] = [np.unique(np.concatenate(groups[name]))]
+        return groups[name][0]
+
+    def add(self, scope: Scope, card: Card) -> None:
+        """Take in one card."""
+        if card.name in _GENERATORS:
+            raise Unreadable(
+                f"{card.title} is not supported. Export the mesh with all its nodes and elements."
+            )
+        if card.name == "NODE":
+            self._add_nodes(scope, card)
+        elif card.name == "ELEMENT":
+            self._add_elements(scope, card)
+        elif card.name in ("NSET", "ELSET"):
+            self._add_set(scope, card)
+        elif card.name == "SYSTEM":
+            self._system = _system(card)
+        else:
+            self.others.append((scope, card))
+
+    def add_instance(self, card: Card, body: list[Card]) -> None:
+        """Place a part's cards, and the instance's own."""
+        name = card.need("NAME")
+        if name.upper() in self._instances:
+            raise Unreadable(f"two instances are named {quoted(name)}. Rename one.")
+        scope = Scope(name, INSTANCE * (len(self._instances) + 1), _placement(card))
+        self._instances[name.upper()] = scope
+        outer, self._system = self._system, GLOBAL
+        for each in body:
+            self.add(scope, each)
+        self._system = outer
+
+    def _add_nodes(self, scope: Scope, card: Card) -> None:
+        values, counts = card.rows(float)
+        if (counts < 2).any():
+            raise damaged("a node has no coordinates")
+        starts, columns = np.cumsum(counts) - counts, np.arange(1, 4)
+        x = np.where(
+            columns < counts[:, None], values.take(starts[:, None] + columns, mode="clip"), 0
+        )
+        kind = card.choice("SYSTEM", "R")
+        if kind == "S":  # Abaqus gives the longitude, and then the latitude
+            x = np.column_stack([x[:, 0], 90 - x[:, 2], x[:, 1]])
+        x = scope.placement.place(dataclasses.replace(self._system, kind=kind).place(x))
+        labels = scope.offset + values[starts].astype(np.int64)
+        self.mesh.add_nodes(labels, x)
+        if card.options.get("NSET"):
+            self.mesh.node_groups[self.spelling(scope, card.options["NSET"])].append(labels)
+
+    def _add_elements(self, scope: Scope, card: Card) -> None:
+        name = card.need("TYPE").upper()
+        if kind := element_kind(name):
+            labels, nodes = read_elements(card, kind)
+            labels = self.mesh.add_elements(kind, scope.offset + nodes, scope.offset + labels)
+        else:
+            lines = card.lines()
+            labels = scope.offset + np.array([int(line[0]) for line in lines], np.int64)
+            self.mesh.left_out[name] += len(lines)
+            if name in ("MASS", "SPRING1") and lines:
+                nodes = [self.labels(self.mesh.node_groups, scope, line[1])[0] for line in lines]
+                self.discrete.setdefault(name, []).append(np.column_stack([labels, nodes]))
+        self.types.setdefault(name, []).append(labels)
+        if card.options.get("ELSET"):
+            self.mesh.element_groups[self.spelling(scope, card.options["ELSET"])].append(labels)
+
+    def _add_set(self, scope: Scope, card: Card) -> None:
+        mesh, of_nodes = self.mesh, card.name == "NSET"
+        groups = mesh.node_groups if of_nodes else mesh.element_groups
+        name = self.spelling(scope, card.need(card.name))
+        if "INSTANCE" in card.options:
+            if card.need("INSTANCE").upper() not in self._instances:
+                raise Unreadable(f"the set {quoted(name)} names an unknown instance. Correct it.")
+            scope = self._instances[card.need("INSTANCE").upper()]
+        members = [np.zeros(0, np.int64)]
+        if of_nodes and "ELSET" in card.options:
+            chosen = self.labels(mesh.element_groups, scope, card.need("ELSET"))
+            members += [n[np.isin(ids, chosen)].ravel() for ids, n in mesh.blocks().values()]
+        elif "GENERATE" in card.options:
+            members += [self._range(scope, line, of_nodes) for line in card.lines()]
+        elif re.search(r"[^\d\s,]", card.data):
+            words = (word for line in card.lines() for word in line if word)
+            members += [self.labels(groups, scope, word) for word in words]
+        else:
+            members.append(scope.offset + numbers(card.data.replace(",", " "), int, card.title))
+        groups[name] += members
+
+    def _range(self, scope: Scope, line: list[str], of_nodes: bool) -> Indices:
+        bounds = numbers(" ".join(line), int, "a generated set").tolist()
+        if len(bounds) < 2:
+            raise damaged("a generated set has no last label")
+        first, last, step = scope.offset + bounds[0], scope.offset + bounds[1], [*bounds, 1][2] or 1
+        if (last - first) // step < 1_000_000:
+            return np.arange(first, last + 1, step)
+        blocks = self.mesh.nodes if of_nodes else self.mesh.blocks().values()
+        known = np.concatenate([np.zeros(0, np.int64), *(labels for labels, _ in blocks)])
+        return known[(known >= first) & (known <= last) & ((known - first) % step == 0)]
+
+    def add_surfaces(self) -> None:
+        """Turn each *SURFACE into a group of faces or of nodes."""
+        mesh = self.mesh
+        surfaces = [pair for pair in self.others if pair[1].name == "SURFACE"]
+        blocks = mesh.blocks() if surfaces else {}
+        for scope, card in surfaces:
+            name, kind = self.spelling(scope, card.need("NAME")), card.choice("TYPE", "ELEMENT")
+            if kind == "NODE":
+                found = [self.labels(mesh.node_groups, scope, line[0]) for line in card.lines()]
+                mesh.node_groups[name] += found
+            elif kind == "ELEMENT" and not card.options.keys() & {"COMBINE", "CROP"}:
+                sides: dict[str, list[Indices]] = {}
+                for word, side, *_ in ([*line, ""] for line in card.lines()):
+                    chosen = self.labels(mesh.element_groups, scope, word)
+                    sides.setdefault(side.upper(), []).append(chosen)
+                for side, pieces in sides.items():
+                    self._add_side(name, side, np.concatenate(pieces), blocks)
+
+    def _add_side(self, name: str, side: str, chosen: Indices, blocks: dict) -> None:
+        faces = []
+        for kind, (labels, nodes) in blocks.items():
+            rows = np.isin(labels, chosen)
+            if CELL_TYPES[kind].dim < self.mesh.dim:
+                self.mesh.element_groups[name].append(labels[rows])
+                continue
+            for number, columns in enumerate(face_columns(kind), 1):
+                if side in ("", f"S{number}"):
+                    padding = ((0, 0), (0, 4 - len(columns)))
+                    faces.append(np.pad(nodes[rows][:, columns], padding, constant_values=-1))
+        if faces:
+            corners = np.concatenate(faces)
+            if not side:  # the set's free faces
+                _, first, counts = np.unique(set_keys(corners), True, return_counts=True)
+                corners = corners[first[counts == 1]]
+            self.mesh.face_groups[name].append(corners)
+
+    def add_short_names(self) -> None:
+        """Let "set" stand for "instance.set" in every instance, unless the model has its own."""
+        mesh = self.mesh
+        all_groups = (mesh.element_groups, mesh.node_groups, mesh.face_groups)
+        taken = {name.upper() for groups in all_groups for name in groups}
+        for groups in all_groups:
+            for name, members in list(groups.items()):
+                owner, _, short = name.partition(".")
+                if owner.upper() in self._instances and short.upper() not in taken:
+                    groups[self.spelling(Scope(), short)] += members
+
+
+def read_model(path: Path) -> AbaqusModel:
+    """Read a deck, and place its instances."""
+    model, all_cards = AbaqusModel(), read_cards(path)
+    parts: dict[str, list[Card]] = {}
+    cards, depth, lines = iter(all_cards), 0, 0
+    for card in cards:
+        if card.name == "PART":
+            parts[card.need("NAME").upper()] = _until_end(card, cards)
+        elif card.name == "INSTANCE":
+            if card.need("PART").upper() not in parts:
+                raise Unreadable(f"the part {quoted(card.need('PART'))} is not defined. Add it.")
+            body = parts[card.need("PART").upper()] + _until_end(card, cards)
+            lines += sum(each.data.count("\n") for each in body if each.name == "ELEMENT")
+            require_cells(lines / 2, "The assembly")
+            model.add_instance(card, body)
+        elif card.name in ("ASSEMBLY", "ENDASSEMBLY"):
+            depth += 1 if card.name == "ASSEMBLY" else -1
+        else:
+            model.add(Scope(), card)
+    if depth:
+        raise damaged("*ASSEMBLY has no *END ASSEMBLY")
+    if parts and not model.mesh.elements:
+        if len(parts) > 1:
+            raise Unreadable("it has several parts and places none. Export it with its assembly.")
+        for card in parts.popitem()[1]:
+            model.add(Scope(), card)
+    if all_cards[-1].name == "ELEMENT":
+        check_open_end(model.mesh, all_cards[-1].data)
+    model.add_surfaces()
+    return model
+
+
+def read_inp(path: Path) -> RawMesh:
+    """Read the mesh alone."""
+    model = read_model(path)
+    model.add_short_names()
+    return model.mesh
+
+
+def _until_end(opening: Card, cards: Iterator[Card]) -> list[Card]:
+    body: list[Card] = []
+    for card in cards:
+        if card.name == f"END{opening.name}":
+            return body
+        body.append(card)
+    raise damaged(f"{opening.title} has no *END {opening.name}")
+
+
+def _placement(card: Card) -> Frame:
+    """An instance's translation, followed by its rotation about a line."""
+    values, counts = card.rows(float)
+    lines = np.split(values, np.cumsum(counts)[:-1])
+    if len(lines[0]) > 3:
+        lines.insert(0, np.zeros(3))
+    shift = np.pad(lines[0], (0, 3 - len(lines[0])))
+    if len(lines) == 1:
+        return Frame(shift, np.eye(3))
+    if len(lines[1]) != 7:
+        raise damaged("an instance's rotation needs two points and an angle")
+    start, end, degrees = lines[1][:3], lines[1][3:6], lines[1][6]
+    turn = rotation(end - start, degrees) if degrees else np.eye(3)
+    return Frame(start + turn @ (shift - start), turn.T)
+
+
+def _system(card: Card) -> Frame:
+    """The frame of *SYSTEM: its origin, then a point on x, then a point in the xy plane."""
+    values = card.rows(float)[0]
+    points = np.pad(values, (0, -len(values) % 3)).reshape(-1, 3)
+    if len(points) < 2:
+        return Frame(points.sum(axis=0), np.eye(3))
+    if len(points) == 2:
+        return Frame.through(points[0], points[0] + GLOBAL.axes[2], points[1])
+    return Frame.spanned(*points[:3])

@@ -1,0 +1,158 @@
+"""The syntax of Nastran decks: small-field, large-field and free-field cards, in any mixture.
+
+No card becomes a Python object. Every data field has a number, counted through the whole deck,
+and fields are cut from the text by the million.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.io.meshes.includes import Fetch, read_with_includes
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, quoted, records
+from fxacoustics.parallel import Array
+
+_WIDEST = 64
+_INCLUDE = re.compile(r"""\n[ \t]*(?i:INCLUDE)\b[ \t]*(?:'([^']*)'|"([^"]*)"|(\S+))""")
+
+
+class Bulk:
+    """A deck.
+
+    Attributes:
+        control: The executive and case control sections, in capitals and without comments.
+        comments: The comment lines, where preprocessors keep names.
+        ended: Whether the deck has its ENDDATA.
+        tail: The last characters of the deck.
+        cards: The numbers of the cards of each name.
+    """
+
+    def __init__(self, path: Path) -> None:
+        text = "\n" + read_with_includes(path, _expand)
+        self.comments, self.tail = "\n".join(re.findall(r"\$[^\n]*", text)), text[-100:]
+        text = re.sub(r"\$[^\n]*", "", text).upper().expandtabs(8)
+        sections = re.split(r"\n *BEGIN\b([^\n]*)", text)
+        if len(sections) > 3 or (len(sections) == 3 and sections[1].split() != ["BULK"]):
+            raise Unreadable("it has superelements or modules (BEGIN). Export one bulk section.")
+        self.control = sections[0] if len(sections) > 1 else ""
+        body, end, _ = sections[-1].partition("ENDDATA")
+        self.ended = bool(end)
+        if not end and (len(sections) > 1 or "Created by Gmsh" in self.comments[:30]):
+            raise damaged("it has no ENDDATA")
+        self._index(re.sub(r"\n\s*\n", "\n", f"\n{body}\n").encode("ascii", "replace"))
+
+    def _index(self, data: bytes) -> None:
+        self._codes = np.frombuffer(data + b" " * 256, np.uint8)
+        breaks = np.flatnonzero(self._codes == ord("\n"))
+        self._starts, self._ends = starts, ends = breaks[:-1] + 1, breaks[1:]
+        self._commas = np.append(np.flatnonzero(self._codes == ord(",")), len(data))
+        self._first_comma = np.searchsorted(self._commas, starts)
+        self._comma_counts = np.searchsorted(self._commas, ends) - self._first_comma
+        first_comma = self._commas[self._first_comma]
+        self._free = (self._comma_counts > 0) & (first_comma - starts < 24)
+        head_ends = np.where(self._free, first_comma, np.minimum(starts + 8, ends))
+        heads = np.strings.strip(self._cut(starts, head_ends))
+        self._large = np.strings.endswith(heads, b"*") | np.strings.startswith(heads, b"*")
+        slots = np.where(self._large, 4, 8)
+        # A free-field line may run on past the place of the continuation mark.
+        long = np.flatnonzero(self._free & (self._comma_counts > slots))
+        after = self._commas[self._first_comma[long] + slots[long]] + 1
+        rest = self._cut(after, np.minimum(ends[long], after + _WIDEST))
+        long = long[~np.isin(np.strings.lstrip(rest, b" ,").astype("S1"), [b"", b"+", b"*"])]
+        slots[long] = -(-self._comma_counts[long] // 8) * 8
+        self._offsets = np.concatenate([[0], np.cumsum(slots)])
+        firsts = np.flatnonzero(~np.isin(heads.astype("S1"), [b"", b"+", b"*"]))
+        self._bounds = self._offsets[np.append(firsts, len(starts))]
+        keys = np.strings.rstrip(heads[firsts], b"* ").astype("S8").view(np.int64)
+        self.cards = {
+            np.int64(key).tobytes().rstrip(b"\0").decode(): cards for key, cards in grouped(keys)
+        }
+        for name in self.cards:
+            if not re.fullmatch(r"[A-Z][A-Z0-9]*", name):
+                raise Unreadable(
+                    f"a line starts with {quoted(name)}, which is no bulk data card. "
+                    "Export the deck again, with every card written out."
+                )
+
+    def _cut(self, starts: Indices, ends: Indices) -> Array:
+        """The text between each start and end, padded with at least one space."""
+        lengths = np.maximum(ends - starts, 0)
+        width = int(lengths.max(initial=0)) + 1
+        if width > 2 * _WIDEST:
+            raise damaged("a field is too long")
+        codes = records(self._codes, starts, width)
+        codes[np.arange(width) >= lengths[:, None]] = ord(" ")
+        return codes.view(f"S{width}").ravel()
+
+    def _fields(self, places: Indices) -> Array:
+        """The text of fields by their numbers; -1 is a blank."""
+        lines = np.maximum(np.searchsorted(self._offsets, places, "right") - 1, 0)
+        slots, line_ends = places - self._offsets[lines], self._ends[lines]
+        width = np.where(self._large[lines], 16, 8)
+        starts = self._starts[lines] + 8 + slots * width
+        ends = starts + width
+        if (free := self._free[lines]).any():
+            comma = self._first_comma[lines] + slots
+            starts = np.where(free, self._commas.take(comma, mode="clip") + 1, starts)
+            ends = np.where(free, self._commas.take(comma + 1, mode="clip"), ends)
+        starts = np.where(places < 0, line_ends, np.minimum(starts, line_ends))
+        return self._cut(starts, np.minimum(ends, line_ends))
+
+    def column(self, name: str, field: int, dtype: type, blank: float = 0) -> Array:
+        """One data field, counted from zero, of every card of a name, as `int` or `float`."""
+        cards = self.cards.get(name, np.zeros(0, int))
+        places = self._bounds[cards] + field
+        present = np.flatnonzero(places < self._bounds[cards + 1])
+        texts = self._fields(places[present])
+        given = ~np.strings.isspace(texts)
+        values = np.full(len(cards), blank, dtype)
+        values[present[given]] = _parse(texts[given].tobytes(), int(given.sum()), dtype, name)
+        return values
+
+    def lists(self, name: str) -> list[list[str]]:
+        """The data fields of every card of a name, as text."""
+        if name not in self.cards:
+            return []
+        firsts, lasts = self._bounds[self.cards[name]], self._bounds[self.cards[name] + 1]
+        ends = np.cumsum(lasts - firsts)
+        places = np.repeat(lasts - ends, lasts - firsts) + np.arange(ends[-1])
+        texts = np.strings.strip(self._fields(places)).astype(str)
+        return [fields.tolist() for fields in np.split(texts, ends[:-1])]
+
+
+def _parse(data: bytes, count: int, dtype: type, name: str) -> Array:
+    if dtype is float:
+        data = re.sub(rb"-(?<=[\d.]-)", b"E-", re.sub(rb"\+(?<=[\d.]\+)", b"E+", data))
+    values = numbers(data, dtype, f"a {name} card")
+    if len(values) != count:
+        raise Unreadable(
+            f"a field of a {name} card holds two numbers. Align the columns, or use commas."
+        )
+    return values
+
+
+def real(field: str, name: str, blank: float = 0.0) -> float:
+    """A real field of a card, whose exponent may lack its E, as in 1.5-3."""
+    return float(_parse(field.encode(), 1, float, name)[0]) if field else blank
+
+
+def listed_labels(fields: list[str], known: Indices, name: str) -> Indices:
+    """A list of labels, where "a THRU b" means those of the sorted `known` between the two."""
+    words = [field for field in fields if field]
+    ranges = [
+        known[np.searchsorted(known, int(words[i - 1])) : np.searchsorted(known, int(words[i + 1]))]
+        for i, word in enumerate(words)
+        if word == "THRU"
+    ]
+    singles = numbers(" ".join(words).replace("THRU", ""), int, f"a {name} card")
+    return np.concatenate([singles, *ranges])
+
+
+def _expand(text: str, fetch: Fetch) -> str:
+    def included(match: re.Match[str]) -> str:
+        name = re.sub(r"\s*\n\s*", "", match[1] or match[2] or match[3] or "")
+        return f"\n{fetch(name.strip())}\n"
+
+    return _INCLUDE.sub(included, f"\n{text}")[1:]

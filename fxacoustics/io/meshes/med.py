@@ -1,0 +1,86 @@
+"""MED files, as Salome, code_aster and Gmsh write them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.io.meshes.choose import choose_mesh
+from fxacoustics.io.meshes.hdf import load, open_hdf
+from fxacoustics.io.meshes.layouts import MED, node_count, to_basix
+from fxacoustics.io.meshes.raw import POINT, Groups, RawMesh
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, table
+from fxacoustics.io.meshes.units import UNITS
+from fxacoustics.io.text import decode
+
+_TYPES = {
+    **{"PO1": POINT, "SE2": "line2", "SE3": "line3", "TR3": "tri3", "TR6": "tri6", "TR7": "tri6"},
+    **{"QU4": "quad4", "QU8": "quad8", "QU9": "quad9", "TE4": "tet4", "T10": "tet10"},
+    **{"PY5": "pyramid5", "P13": "pyramid13", "PE6": "wedge6", "P15": "wedge15", "P18": "wedge18"},
+    **{"HE8": "hex8", "H20": "hex20", "H27": "hex27"},
+}
+_NAME_LENGTH = 80
+
+
+def read_med(path: Path, name: str | None = None) -> RawMesh:
+    """Read one mesh of a file. Its groups of elements and of nodes become groups."""
+    with open_hdf(path) as file:
+        if not len(file.get("ENS_MAA", ())):
+            raise Unreadable("it is an HDF5 file with no MED mesh. Export the mesh as MED.")
+        name = choose_mesh(list(file["ENS_MAA"]), name)
+        root = file["ENS_MAA"][name]
+        step = root if "NOE" in root else root[min(root)]  # since MED 3, a mesh has time steps
+        if "MAI" not in step or root.attrs.get("TYP", 0):
+            raise Unreadable("its mesh lists no cells. Export an unstructured mesh of the volume.")
+        families = root.get("FAS") or file.get(f"FAS/{name}", {})
+        mesh = RawMesh(unit=UNITS.get(_text(bytes(root.attrs.get("UNI", b""))[:16]).lower()))
+        gdim = int(root.attrs.get("ESP", root.attrs["DIM"]))
+        points = load(step, "NOE/COO").reshape(gdim, -1).T
+        labels: Indices = 1 + np.arange(len(points))
+        mesh.add_nodes(labels, points)
+        _add_groups(mesh.node_groups, step["NOE"], labels, _group_names(families.get("NOEUD", {})))
+        names = _group_names(families.get("ELEME", {}))
+        for code, block in step["MAI"].items():
+            if code not in _TYPES:
+                raise Unreadable(
+                    f"its cell type {code!r} is not supported. Export tetrahedra, pyramids, "
+                    "wedges or hexahedra, of first or second order."
+                )
+            kind = _TYPES[code]
+            width = 7 if code == "TR7" else node_count(kind)
+            nodes = table(load(block, "NOD").ravel(), width, code).reshape(width, -1).T
+            labels = mesh.add_elements(kind, nodes if kind == POINT else to_basix(kind, nodes, MED))
+            _add_groups(mesh.element_groups, block, labels, names)
+    return mesh
+
+
+def _text(data: bytes) -> str:
+    return decode(data.partition(b"\0")[0]).strip()
+
+
+def _group_names(families: Any) -> dict[int, list[str]]:
+    """The groups that each family belongs to."""
+    names = {}
+    for family in families.values():
+        if "GRO" in family:
+            stored = load(family, "GRO/NOM")
+            size = (
+                stored.itemsize
+                if stored.dtype.kind == "S" and stored.itemsize > 1
+                else _NAME_LENGTH
+            )
+            data = stored.tobytes()
+            starts = range(0, len(data), size)
+            names[int(family.attrs["NUM"])] = [_text(data[i : i + size]) for i in starts]
+    return names
+
+
+def _add_groups(groups: Groups, block: Any, labels: Indices, names: dict[int, list[str]]) -> None:
+    if "FAM" in block:
+        families = load(block, "FAM").ravel()
+        if len(families) != len(labels):
+            raise damaged("its families do not match its elements")
+        for family, rows in grouped(families):
+            for name in names.get(family, []):
+                groups[name].append(labels[rows])

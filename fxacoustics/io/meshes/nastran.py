@@ -1,0 +1,151 @@
+"""The mesh of a Nastran deck. Elements are grouped by their property."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.io.meshes.bulk import Bulk, listed_labels, real
+from fxacoustics.io.meshes.frames import GLOBAL, Frame
+from fxacoustics.io.meshes.layouts import NASTRAN, node_count, to_basix
+from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped
+from fxacoustics.io.meshes.truncation import check_open_end
+from fxacoustics.parallel import Array
+
+# The cell type without mid-edge nodes, and with them.
+SOLIDS = {
+    "CTETRA": ("tet4", "tet10"),
+    "CPYRAM": ("pyramid5", "pyramid13"),
+    "CPYRA": ("pyramid5", "pyramid13"),
+    "CPENTA": ("wedge6", "wedge15"),
+    "CHEXA": ("hex8", "hex20"),
+}
+_ELEMENTS = {
+    **SOLIDS,
+    **{"CTRIA6": ("tri3", "tri6"), "CQUAD8": ("quad4", "quad8"), "CQUAD": ("quad4", "quad8")},
+    **dict.fromkeys(("CTRIA3", "CTRIAR"), ("tri3", "tri3")),
+    **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR"), ("quad4", "quad4")),
+    **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE"), ("line2", "line2")),
+}
+_OTHER_CELLS = r"CHEX|CTET|CPEN|CPYR|CWEDGE|CIHEX|CTRI|CTRAX|CQUAD|CQDM|CPLST"
+_DISCRETE = (
+    r"CON[MR]|CMASS|CELAS|CDAMP|CBUSH|CBE[AN]|CGAP|CVISC|CWELD|CFAST|CAABSF|CHAC|RBE|RBAR|RROD"
+)
+# How HyperMesh, ANSA, Femap and Patran name a property.
+_NAMES = (
+    r'\$HMNAME PROP\s+(?P<id>\d+)\s*"(?P<name>[^"\n]+)"',
+    r"\$ANSA_NAME_COMMENT;(?P<id>\d+);P\w+;(?P<name>[^;\n]+)",
+    r"\$ Femap.* Property (?P<id>\d+) : (?P<name>.+)",
+    r'\$ Pset: "(?P<name>[^"\n]+)" will be imported as: "\w+\.(?P<id>\d+)"',
+)
+
+
+def read_bdf(path: Path) -> RawMesh:
+    """Read the mesh alone."""
+    return bulk_mesh(Bulk(path))
+
+
+def bulk_mesh(bulk: Bulk) -> RawMesh:
+    """The nodes and elements, with a group for each property's number and name, and each SET3."""
+    if "GRID" not in bulk.cards:
+        raise Unreadable("it has no GRID cards. Export the mesh, with its nodes and elements.")
+    mesh = RawMesh()
+    labels = bulk.column("GRID", 0, int)
+    local = np.column_stack([bulk.column("GRID", field, float) for field in (2, 3, 4)])
+    frames = Frames(bulk)
+    for system, rows in grouped(grid_column(bulk, 1)):
+        local[rows] = frames[system].place(local[rows])
+    mesh.add_nodes(labels, local)
+    for name, cards in bulk.cards.items():
+        if name in _ELEMENTS:
+            _add_elements(mesh, bulk, name)
+        elif re.match(_OTHER_CELLS, name):
+            raise Unreadable(f"{name} elements are not supported. Export {', '.join(_ELEMENTS)}.")
+        elif re.match(_DISCRETE, name):
+            mesh.left_out[name] += len(cards)
+    for pattern in _NAMES:
+        for match in re.finditer(pattern, bulk.comments, re.I):
+            name = match["name"].strip()
+            if match["id"] in mesh.element_groups and not name.isdecimal():
+                mesh.element_groups[name] += mesh.element_groups[match["id"]]
+    for number, kind, *fields in bulk.lists("SET3"):
+        if kind in ("GRID", "ELEM"):
+            blocks = mesh.nodes if kind == "GRID" else mesh.blocks().values()
+            known = np.sort(np.concatenate([block[0] for block in blocks]))
+            groups = mesh.node_groups if kind == "GRID" else mesh.element_groups
+            groups[f"set_{number}"].append(listed_labels(fields, known, "SET3"))
+    if not bulk.ended:
+        check_open_end(mesh, bulk.tail)
+    return mesh
+
+
+def grid_column(bulk: Bulk, field: int) -> Indices:
+    """An integer field of the GRID cards, with GRDSET's default."""
+    return bulk.column("GRID", field, int, bulk.column("GRDSET", field, int).sum())
+
+
+class Frames:
+    """A deck's coordinate systems, by number. One may be defined in terms of another."""
+
+    def __init__(self, bulk: Bulk) -> None:
+        self._bulk = bulk
+        self._known: dict[int, Frame | None] = {0: GLOBAL}
+        self._cards: dict[int, tuple[str, list[str]]] = {}
+        for kind in "RCS":
+            for fields in bulk.lists(f"CORD2{kind}"):
+                self._cards[int(fields[0])] = f"CORD2{kind}", [*fields[1:], *[""] * 10]
+            for fields in bulk.lists(f"CORD1{kind}"):
+                for number, *nodes in (fields[:4], fields[4:8] or [""]):
+                    if number:
+                        self._cards[int(number)] = f"CORD1{kind}", nodes
+
+    def __getitem__(self, number: int) -> Frame:
+        if number not in self._known and number in self._cards:
+            self._known[number] = None  # until it is found, so that a loop ends
+            name, fields = self._cards[number]
+            if name.startswith("CORD2"):
+                local = np.reshape([real(field, name) for field in fields[1:10]], (3, 3))
+                points = list(self[int(fields[0] or 0)].place(local))
+            else:
+                points = [self._node(int(field)) for field in fields]
+            self._known[number] = Frame.through(points[0], points[1], points[2], name[-1])
+        if (frame := self._known.get(number)) is None:
+            raise Unreadable(
+                f"coordinate system {number} is missing, or is defined by itself. Correct the deck."
+            )
+        return frame
+
+    def _node(self, label: int) -> Array:
+        row = np.flatnonzero(self._bulk.column("GRID", 0, int) == label)[0]
+        local = [self._bulk.column("GRID", field, float)[row] for field in (2, 3, 4)]
+        return self[int(grid_column(self._bulk, 1)[row])].place(np.array([local]))[0]
+
+
+def _add_elements(mesh: RawMesh, bulk: Bulk, name: str) -> None:
+    linear, quadratic = _ELEMENTS[name]
+    corners = node_count(linear)
+    labels, properties = bulk.column(name, 0, int), bulk.column(name, 1, int)
+    nodes = np.column_stack([bulk.column(name, 2 + i, int) for i in range(node_count(quadratic))])
+    if not nodes[:, :corners].all():
+        raise damaged(f"{name} {labels[nodes[:, :corners].all(axis=1).argmin()]} lacks a corner")
+    curved = nodes[:, corners:].any(axis=1)
+    mesh.add_elements(linear, to_basix(linear, nodes[~curved], NASTRAN), labels[~curved])
+    cells = to_basix(quadratic, nodes[curved], NASTRAN)
+    if not cells.all():
+        _fill_edges(mesh, quadratic, cells)
+    mesh.add_elements(quadratic, cells, labels[curved])
+    mesh.add_tags(labels, np.where(properties, properties, labels))
+
+
+def _fill_edges(mesh: RawMesh, kind: str, cells: Indices) -> None:
+    """Put a node at the middle of each edge that the deck leaves without one."""
+    labels, points = mesh.node_table()
+    rows, columns = np.nonzero(cells == 0)
+    edges = np.array(CELL_TYPES[kind].topology[1])[columns - CELL_TYPES[kind].corners]
+    ends, edge = np.unique(np.sort(cells[rows[:, None], edges]), axis=0, return_inverse=True)
+    added = max(labels.max() + 1, INSTANCE) + np.arange(len(ends))
+    mesh.add_nodes(added, points[Lookup(labels, "node")(ends)].mean(axis=1))
+    cells[rows, columns] = added[edge.ravel()]

@@ -1,0 +1,231 @@
+"""A mesh as a file holds it: labelled nodes, elements of any dimension, and groups of labels."""
+
+import warnings
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import face_keys, set_keys
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.errors import AccuracyWarning, LimitError
+from fxacoustics.io.meshes.collapse import distinct_corners, uncollapse
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped
+from fxacoustics.parallel import Array
+
+POINT = "point1"
+INSTANCE = 2**40  # the labels of an assembly's nth instance start at n times this
+MAX_GROUPS = 100_000
+
+type Groups = defaultdict[str, list[Indices]]
+
+
+def _lists() -> defaultdict:
+    return defaultdict(list)
+
+
+class Lookup:
+    """Finds the places of labels, which may be sparse and in any order."""
+
+    def __init__(self, labels: Indices, what: str) -> None:
+        self._order = np.argsort(labels, kind="stable")
+        self._sorted = labels[self._order]
+        steps = np.diff(self._sorted)
+        if not steps.all():
+            label = self._sorted[np.argmin(steps)] % INSTANCE
+            raise Unreadable(f"{what} {label} is defined twice. Renumber the mesh.")
+        self._gapless = bool((steps == 1).all())
+
+    def __call__(self, wanted: Indices) -> Indices:
+        """The place of each label, or -1 where there is none."""
+        if not len(self._sorted):
+            return np.full(wanted.shape, -1)
+        ranks = wanted - self._sorted[0] if self._gapless else np.searchsorted(self._sorted, wanted)
+        found = self._sorted.take(ranks, mode="clip") == wanted
+        return np.where(found, self._order.take(ranks, mode="clip"), -1)
+
+
+@dataclass
+class RawMesh:
+    """What a reader collects. A group may name labels that nothing has, as ranges do.
+
+    Attributes:
+        nodes: Pairs of labels and coordinates, shape (nodes, 3).
+        elements: For each cell type or `POINT`, pairs of labels and node labels in Basix's order.
+        element_groups: Element labels by name.
+        node_groups: Node labels by name.
+        face_groups: Facets by name, as corner node labels padded with -1 to shape (facets, 4).
+        left_out: How many elements of each kind, such as springs, are no cells.
+        unit: The metres in the length unit that the file declares.
+        repeats: Whether the format lists a cell again for each group that holds it.
+    """
+
+    nodes: list[tuple[Indices, Array]] = field(default_factory=list)
+    elements: defaultdict[str, list[tuple[Indices, Indices]]] = field(default_factory=_lists)
+    element_groups: Groups = field(default_factory=_lists)
+    node_groups: Groups = field(default_factory=_lists)
+    face_groups: Groups = field(default_factory=_lists)
+    left_out: Counter[str] = field(default_factory=Counter)
+    unit: float | None = None
+    repeats: bool = False
+    _count: int = 0
+
+    def add_nodes(self, labels: ArrayLike, points: Array) -> None:
+        """Add nodes with one to three coordinates."""
+        padded = np.zeros((len(points), 3))
+        padded[:, : points.shape[1]] = points
+        self.nodes.append((np.asarray(labels, np.int64), padded))
+
+    def add_elements(self, kind: str, nodes: Indices, labels: Indices | None = None) -> Indices:
+        """Add elements, and return their labels; without labels they are counted from zero."""
+        if labels is None:
+            labels = self._count + np.arange(len(nodes))
+        self._count += len(nodes)
+        if len(nodes):
+            self.elements[kind].append((labels.astype(np.int64), nodes.astype(np.int64)))
+        return labels
+
+    def add_tags(self, labels: Indices, tags: Indices, prefix: str = "") -> None:
+        """Group elements by a number that each carries."""
+        for tag, rows in grouped(tags):
+            self.element_groups[f"{prefix}{tag}"].append(labels[rows])
+
+    @property
+    def dim(self) -> int:
+        """The highest dimension of the elements."""
+        return max(map(_dimension, self.elements), default=0)
+
+    def node_table(self) -> tuple[Indices, Array]:
+        """All the nodes' labels and coordinates."""
+        if not self.nodes:
+            raise Unreadable("it has no nodes. Export the mesh, with its nodes and elements.")
+        labels, points = map(np.concatenate, zip(*self.nodes, strict=True))
+        return labels, points
+
+    def blocks(self) -> dict[str, tuple[Indices, Indices]]:
+        """The labels and the nodes of all the elements of each type."""
+        return {
+            kind: (np.concatenate([b[0] for b in blocks]), np.concatenate([b[1] for b in blocks]))
+            for kind, blocks in self.elements.items()
+        }
+
+    def to_grid(self) -> Grid:
+        """The cells of the highest dimension; groups of lower elements become faces or nodes."""
+        if not self.dim:
+            raise Unreadable("it has no cells. Mesh the volume, and export its elements.")
+        if len(self.element_groups) + len(self.node_groups) + len(self.face_groups) > MAX_GROUPS:
+            raise LimitError(f"The mesh has more than {MAX_GROUPS:,} groups. Export fewer.")
+        labels, points = self.node_table()
+        find = Lookup(labels, "node")
+        blocks = self._numbered(find)
+        grid, dim = Grid(points, {}), self.dim
+        numbers = {}
+        for kind, (_, nodes) in blocks.items():
+            if _dimension(kind) == dim:
+                start = sum(map(len, grid.cells.values()))
+                grid.cells[kind], rows = _once(kind, nodes, self.repeats)
+                numbers[kind] = start + rows
+        attached = _attached(grid, {k: b[1] for k, b in blocks.items() if k not in numbers})
+        strays = Counter({k: int((~m).sum()) for k, m in attached.items() if k != POINT})
+        if left_out := self.left_out + strays:
+            kinds = ", ".join(f"{count} {kind}" for kind, count in left_out.items())
+            message = f"These elements are no part of the {dim}D cells, and are left out: {kinds}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+        cells, faces, nodes_of = _lists(), _lists(), _lists()
+        find_element = Lookup(np.concatenate([block[0] for block in blocks.values()]), "element")
+        starts = np.cumsum([0, *(len(block[0]) for block in blocks.values())])
+        for name, members in self.element_groups.items():
+            places = _members(find_element, members)
+            for number, (kind, (_, nodes)) in enumerate(blocks.items()):
+                first, last = np.searchsorted(places, starts[number : number + 2])
+                rows = places[first:last] - starts[number]
+                if kind in numbers:
+                    cells[name].append(numbers[kind][rows])
+                elif 0 < _dimension(kind) == dim - 1:
+                    faces[name].append(_padded(kind, nodes[rows[attached[kind][rows]]]))
+                else:
+                    nodes_of[name].append(nodes[rows].ravel())
+        for name, members in self.face_groups.items():
+            faces[name].append(distinct_corners(find(np.concatenate(members)), dim))
+        for name, members in self.node_groups.items():
+            nodes_of[name].append(_members(find, members))
+        grid.cell_sets.update(_joined(cells))
+        grid.face_sets.update(_joined(faces))
+        grid.node_sets.update(_joined(nodes_of))
+        return grid
+
+    def _numbered(self, find: Lookup) -> dict[str, tuple[Indices, Indices]]:
+        """The blocks by their true types, with nodes by place instead of label."""
+        true = RawMesh()
+        for kind, (labels, nodes) in self.blocks().items():
+            places = find(nodes)
+            if places.min() < 0:
+                row, column = np.argwhere(places < 0)[0]
+                node = nodes[row, column] % INSTANCE
+                raise damaged(f"a {kind} element uses node {node}, which is missing")
+            if kind == POINT:
+                true.elements[kind].append((labels, places))
+                continue
+            for name, rows, cells in uncollapse(kind, places):
+                true.elements[name].append((labels[rows], cells))
+        return true.blocks()
+
+
+def _dimension(kind: str) -> int:
+    return 0 if kind == POINT else CELL_TYPES[kind].dim
+
+
+def _once(kind: str, cells: Indices, repeats: bool) -> tuple[Indices, Indices]:
+    """The cells without their repeats, and the row that each of the given ones has there."""
+    if not repeats:
+        return cells, np.arange(len(cells))
+    keys = set_keys(cells[:, : CELL_TYPES[kind].corners])
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    kept = np.zeros(len(cells), bool)
+    kept[first] = True
+    return cells[kept], (np.cumsum(kept) - 1)[first][inverse]
+
+
+def _attached(grid: Grid, lower: dict[str, Indices]) -> dict[str, Array]:
+    """Which lower elements are facets of the cells, or for lines and points, lie on their nodes."""
+    dim = _dimension(next(iter(grid.cells)))
+    masks = {}
+    for kind, nodes in lower.items():
+        marked = np.zeros(len(grid.points), bool)
+        if 0 < _dimension(kind) == dim - 1:
+            marked[nodes] = True
+            near = {name: c[marked[c].sum(axis=1) >= dim] for name, c in grid.cells.items()}
+            facets = [face_keys(CELL_TYPES[name], c).ravel() for name, c in near.items()]
+            masks[kind] = np.isin(set_keys(_padded(kind, nodes)), np.concatenate(facets))
+        else:
+            for cells in grid.cells.values():
+                marked[cells] = True
+            masks[kind] = marked[nodes[:, :2]].all(axis=1)
+    return masks
+
+
+def _padded(kind: str, nodes: Indices) -> Indices:
+    corners = np.full((len(nodes), 4), -1)
+    corners[:, : CELL_TYPES[kind].corners] = nodes[:, : CELL_TYPES[kind].corners]
+    return corners
+
+
+def _members(find: Lookup, pieces: list[Indices]) -> Indices:
+    places = np.sort(find(np.concatenate([np.zeros(0, np.int64), *pieces])))
+    return places[places >= 0]
+
+
+def _joined(groups: Groups) -> dict[str, Indices]:
+    """Each group that has members, under a name that cannot steer a terminal."""
+    joined = {}
+    for name, pieces in groups.items():
+        members = np.concatenate(pieces)
+        if members.ndim == 1:
+            members.sort()
+            members = members[np.diff(members, prepend=-1) > 0]
+        if len(members):
+            joined["".join(c if c.isprintable() else "?" for c in name)] = members
+    return joined

@@ -1,0 +1,95 @@
+"""Numbers from text, a whole block at a time, and the fault that every reader raises."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.errors import Error, FileError
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.parallel import Array
+
+_FORTRAN = bytes.maketrans(b"Dd", b"EE")
+
+
+class Unreadable(Exception):
+    """What is wrong with a file, and the remedy. `reading` adds the file's name."""
+
+
+def damaged(fault: str) -> Unreadable:
+    """The fault of a file that is not as its writer left it."""
+    return Unreadable(f"{fault}. The file is truncated or damaged; export it again.")
+
+
+@contextlib.contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Turn whatever a file's content can cause into a `FileError`."""
+    try:
+        yield
+    except Error:
+        raise
+    except Unreadable as fault:
+        raise FileError(f"Cannot read {path}: {fault}") from None
+    except (ValueError, LookupError, OverflowError, RecursionError) as cause:
+        fault = damaged(f"its records do not fit the format ({quoted(str(cause))})")
+        raise FileError(f"Cannot read {path}: {fault}") from cause
+
+
+def quoted(text: str | bytes) -> str:
+    """A short piece of a file, safe to show on a terminal."""
+    piece = text[:60].decode(errors="replace") if isinstance(text, bytes) else text[:60]
+    return repr(piece.strip() + "..." * (len(text) > 60))
+
+
+def numbers(text: str | bytes, dtype: Any, where: str) -> Array:
+    """All the numbers in a text, which white space separates. Fortran's 1D3 is a number."""
+    data = text.encode() if isinstance(text, str) else text
+    if dtype is float:
+        data = data.translate(_FORTRAN)
+    if not data or data.isspace():
+        return np.zeros(0, dtype)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DeprecationWarning)  # older NumPy only warns
+            return np.fromstring(data, dtype, sep=" ")
+    except (ValueError, DeprecationWarning):
+        number = rb"\d+" if dtype is int else rb"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+        word = re.search(rb"(?<!\S)(?![+-]?%b(?!\S))\S+" % number, data)
+        kind = "a whole number" if dtype is int else "a number"
+        raise damaged(f"{quoted(word[0] if word else data)} in {where} is not {kind}") from None
+
+
+def rows(text: str | bytes, dtype: Any, where: str) -> tuple[Array, Array]:
+    """All the numbers in a text, and how many stand on each line that has any."""
+    data = b"\n%b\n" % (text.encode() if isinstance(text, str) else text)
+    codes = np.frombuffer(data, np.uint8)
+    inked = codes > ord(" ")
+    words = np.flatnonzero(inked[1:] > inked[:-1])
+    counts = np.diff(np.searchsorted(words, np.flatnonzero(codes == ord("\n"))))
+    values = numbers(data, dtype, where)
+    if len(values) != len(words):
+        raise damaged(f"{where} holds something that is not a number")
+    return values, counts[counts > 0]
+
+
+def table(values: Array, width: int, where: str) -> Array:
+    """Records of one length, shape (records, width)."""
+    if len(values) % width:
+        raise damaged(f"a record of {where} is incomplete")
+    return values.reshape(-1, width)
+
+
+def records(values: Array, starts: Array, width: int) -> Array:
+    """The `width` values from each start, shape (starts, width)."""
+    return np.lib.stride_tricks.sliding_window_view(values, width)[starts]
+
+
+def grouped(keys: Array) -> Iterator[tuple[int, Array]]:
+    """Each distinct key, in ascending order, with the places that hold it."""
+    order = np.argsort(keys, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        if len(places):
+            yield int(keys[places[0]]), places

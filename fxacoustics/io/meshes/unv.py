@@ -1,0 +1,117 @@
+"""I-DEAS universal files: nodes, elements, groups and units, in their old and new datasets."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fxacoustics.io.meshes.layouts import UNIVERSAL, by_node_count, to_basix
+from fxacoustics.io.meshes.raw import RawMesh
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
+from fxacoustics.io.text import read_text
+
+_DELIMITER = re.compile(r"\n[ \t]{0,6}-1[ \t]*(?=\n)")
+_NODES = (15, 781, 2411)
+# The length of an element's first record, where its type stands, and a beam's further numbers.
+_ELEMENTS = {71: (7, 2, 0), 780: (8, 1, 5), 2412: (6, 1, 3)}
+# The numbers that a group holds for each member.
+_GROUPS = dict.fromkeys((752, 2417, 2429, 2430, 2432), 2)
+_GROUPS |= dict.fromkeys((2435, 2452, 2467, 2477), 4)
+_NODE, _ELEMENT = 7, 8
+_LAST_BEAM = 40
+
+
+def read_unv(path: Path) -> RawMesh:
+    """Read a universal file's mesh. Other datasets, such as results, are passed over."""
+    mesh = RawMesh()
+    for number, body in _datasets(read_text(path)):
+        where = f"dataset {number}"
+        if number in _NODES:
+            if number == 15:  # single precision fills its columns
+                body = re.sub(r"(?<=\d)-", " -", body)
+            nodes = table(numbers(body, float, where), 7, where)
+            mesh.add_nodes(nodes[:, 0], nodes[:, 4:])
+        elif number in _ELEMENTS:
+            _add_elements(mesh, body, number)
+        elif number in _GROUPS:
+            _add_groups(mesh, body, number)
+        elif number in (156, 164):
+            factors = body.strip().partition("\n")[2]
+            per_metre = numbers(re.sub(r"(?<=\d)-", " -", factors), float, where)[0]
+            if not 0 < per_metre < np.inf:
+                raise damaged(f"the length factor in {where} is {per_metre}")
+            mesh.unit = 1 / per_metre
+    return mesh
+
+
+def _datasets(text: str) -> Iterator[tuple[int, str]]:
+    pieces = _DELIMITER.split(f"\n{text}\n")
+    if len(pieces) == 1:
+        raise Unreadable("it is no universal file, for it has no dataset. Export it again.")
+    if (len(pieces) % 2 == 0 and pieces[-1].strip()) or pieces[-1].strip() == "-":
+        raise damaged("its last dataset has no end")
+    for piece in pieces[1::2]:
+        if title := re.match(r"\s*(\d+)[^\n]*", piece):
+            yield int(title[1]), piece[title.end() :]
+        elif piece.strip():
+            raise damaged("a dataset has no number")
+
+
+def _add_elements(mesh: RawMesh, body: str, number: int) -> None:
+    head, type_column, beam = _ELEMENTS[number]
+    values = numbers(body, int, f"dataset {number}")
+    view, place, end, places = memoryview(values), 0, len(values) - head, []
+    while place < end:
+        places.append(place)
+        extra = beam if view[place + type_column] <= _LAST_BEAM else 0
+        place += head + extra + abs(view[place + head - 1])
+    if place != len(values):
+        raise damaged(f"an element of dataset {number} is incomplete")
+    starts = np.array(places, np.int64)
+    for code, chosen in grouped(values[starts + type_column]):
+        first = starts[chosen]
+        for count, alike in grouped(values[first + head - 1]):
+            if kind := _kind(code, count):
+                skip = head + (beam if code <= _LAST_BEAM else 0)
+                nodes = records(values, first[alike] + skip, count)
+                mesh.add_elements(kind, to_basix(kind, nodes, UNIVERSAL), values[first[alike]])
+            else:
+                mesh.left_out[f"of type {code}"] += len(alike)
+
+
+def _kind(code: int, count: int) -> str | None:
+    """The cell type of an element; None for springs, dampers, gaps, masses and rigid links."""
+    if 120 < code < 300:
+        return None
+    dim = 1 if code <= _LAST_BEAM else 2 if code < 100 else 3
+    kind = by_node_count(dim, count)
+    cubic_triangle = dim == 2 and code % 10 == 3
+    if kind is None or cubic_triangle or kind in ("pyramid14", "wedge18", "hex27"):
+        raise Unreadable(
+            f"its element type {code}, with {count} nodes, is not supported. "
+            "Export linear or parabolic elements."
+        )
+    return kind
+
+
+def _add_groups(mesh: RawMesh, body: str, number: int) -> None:
+    where, width = f"dataset {number}", _GROUPS[number]
+    lines = [line for line in body.split("\n") if line.strip()]
+    place = 0
+    while place < len(lines):
+        header = numbers(lines[place], int, where)
+        place += 1
+        name = str(header[0])
+        if place < len(lines) and not re.fullmatch(r"(\s*\d+\s+\d+\b){1,4}\s*", lines[place]):
+            name = lines[place].strip()
+            place += 1
+        first, missing = place, width * int(header[-1])
+        while missing > 0 and place < len(lines):
+            missing -= len(lines[place].split())
+            place += 1
+        if missing:
+            raise damaged(f"the group {name!r} does not hold what it declares")
+        members = numbers(" ".join(lines[first:place]), int, where).reshape(-1, width)
+        mesh.node_groups[name].append(members[members[:, 0] == _NODE, 1])
+        mesh.element_groups[name].append(members[members[:, 0] == _ELEMENT, 1])

@@ -1,0 +1,183 @@
+"""XDMF files, with their arrays in HDF5, in binary files or in the XML itself."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.io.meshes.choose import choose_mesh
+from fxacoustics.io.meshes.hdf import load, open_hdf
+from fxacoustics.io.meshes.layouts import VTK, node_count, to_basix
+from fxacoustics.io.meshes.raw import POINT, RawMesh
+from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
+from fxacoustics.io.meshes.tags import refuse_entities, tag_arrays
+from fxacoustics.io.text import read_bytes, read_text
+from fxacoustics.io.vtu import vtk_nodes
+from fxacoustics.parallel import Array
+
+_LINEAR = {"polyvertex": POINT, "polyline": "line2", "triangle": "tri3", "quadrilateral": "quad4"}
+_LINEAR |= {"tetrahedron": "tet4", "pyramid": "pyramid5", "wedge": "wedge6", "hexahedron": "hex8"}
+_STEMS = {"edg": "line", "tri": "tri", "qua": "quad", "tet": "tet", "pyr": "pyramid"}
+_STEMS |= {"wed": "wedge", "hex": "hex"}
+_MIXED = {
+    **{1: POINT, 2: "line2", 4: "tri3", 5: "quad4", 6: "tet4", 7: "pyramid5", 8: "wedge6"},
+    **{9: "hex8", 34: "line3", 35: "quad9", 36: "tri6", 37: "quad8", 38: "tet10"},
+    **{39: "pyramid13", 40: "wedge15", 41: "wedge18", 48: "hex20", 50: "hex27"},
+}
+
+
+def read_xdmf(path: Path, name: str | None = None) -> RawMesh:
+    """Read one mesh. Further grids on its points, such as DOLFINx's mesh tags, give groups."""
+    text = read_text(path)
+    refuse_entities(text)
+    try:
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip())
+    except ElementTree.ParseError as error:
+        raise damaged(f"its XML is not well formed ({error})") from None
+    meshes = _meshes(root)
+    if not meshes:
+        raise Unreadable("it has no grid with a geometry and a topology. Export the mesh as XDMF.")
+    grids = meshes[choose_mesh(list(meshes), name)]
+    mesh = RawMesh(repeats=len(grids) > 1)
+    points = _points(grids[0].findall("Geometry")[0], path.parent)
+    mesh.add_nodes(np.arange(len(points)), points)
+    for grid in grids:
+        labels = _add_cells(mesh, grid.findall("Topology")[0], path.parent)
+        arrays = {
+            each.get("Name", ""): _array(each.findall("DataItem")[0], path.parent)
+            for each in grid.findall("Attribute")
+            if each.get("Center", "").lower() == "cell"
+        }
+        if grid is not grids[0]:  # a grid of tags, which plain XML does not mark as whole numbers
+            arrays = {f"{key} tags": values for key, values in arrays.items()}
+        for prefix, tags in tag_arrays(arrays).items():
+            if len(tags) != len(labels):
+                raise damaged("an attribute does not match the cells")
+            mesh.add_tags(labels, tags, prefix)
+        for each in grid.findall("Set"):
+            members = _array(each.findall("DataItem")[0], path.parent).ravel().astype(np.int64)
+            kind = each.get("SetType", each.get("Type", "")).lower()
+            if kind == "node":
+                mesh.node_groups[each.get("Name", "set")].append(members)
+            elif kind == "cell":
+                mesh.element_groups[each.get("Name", "set")].append(labels[members])
+    return mesh
+
+
+def _grids(parent: Element) -> Iterator[Element]:
+    """The grids that have cells; of a series in time, the first."""
+    children = [child for child in parent if child.tag in ("Domain", "Grid")]
+    for child in children[:1] if parent.get("CollectionType") == "Temporal" else children:
+        yield from [child] if child.find("Topology") is not None else _grids(child)
+
+
+def _meshes(root: Element) -> dict[str, list[Element]]:
+    """Each grid that has points of its own, followed by the grids that borrow them."""
+    meshes: dict[str, list[Element]] = {}
+    owners: dict[str, str] = {}
+    for number, grid in enumerate(_grids(root)):
+        source = (grid.findtext("Geometry/DataItem") or "").strip()
+        name = grid.get("Name", "grid")
+        if source and source not in owners:
+            owners[source] = name if name not in meshes else f"{name}_{number}"
+            meshes[owners[source]] = [grid]
+        elif meshes:
+            links = " ".join(each.get("xpointer", "") for each in grid)
+            named = [key for key in meshes if f"'{key}'" in links or f'"{key}"' in links]
+            meshes[owners.get(source) or (named or list(meshes))[-1]].append(grid)
+    return meshes
+
+
+def _array(item: Element, folder: Path) -> Array:
+    form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
+    if item.get("ItemType", "Uniform") != "Uniform" or "Reference" in item.attrib:
+        raise Unreadable("it computes or refers to an array. Export it with plain data items.")
+    number = item.get("NumberType", item.get("DataType", "Float")).lower()
+    if form == "HDF":
+        file, _, name = text.rpartition(":")
+        with open_hdf(_beside(folder, file)) as data:
+            values = load(data, name)
+    elif form == "BINARY":
+        endian = ">" if item.get("Endian") == "Big" else "<"
+        size = "1" if "char" in number else item.get("Precision", "4")
+        dtype = endian + {"f": "f", "u": "u"}.get(number[0], "i") + size
+        count = int(np.prod(list(map(int, item.attrib["Dimensions"].split()))))
+        values = np.frombuffer(
+            read_bytes(_beside(folder, text)), dtype, count, int(item.get("Seek", 0))
+        )
+    else:
+        values = numbers(text, float if number == "float" else int, "a DataItem")
+    shape = list(map(int, item.get("Dimensions", "").split())) or values.shape
+    if np.prod(shape) != values.size:
+        raise damaged("a DataItem does not hold what it declares")
+    return values.reshape(shape)
+
+
+def _beside(folder: Path, name: str) -> Path:
+    """A data file; writers often record the folder that it was first in."""
+    file = folder / name.strip().replace("\\", "/")
+    return file if file.is_file() else folder / file.name
+
+
+def _points(geometry: Element, folder: Path) -> Array:
+    kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
+    arrays = [_array(item, folder).ravel() for item in geometry.findall("DataItem")]
+    if kind in ("X_Y", "X_Y_Z"):
+        return np.column_stack(arrays)
+    if kind not in ("X", "XY", "XYZ"):
+        raise Unreadable(f"its geometry is {kind}. Export an unstructured grid.")
+    return table(arrays[0], len(kind), "the geometry")
+
+
+def _add_cells(mesh: RawMesh, topology: Element, folder: Path) -> Indices:
+    """Add a grid's cells, and return their labels in the file's order."""
+    name = topology.get("TopologyType", topology.get("Type", "")).lower()
+    stem = _STEMS.get(name[:3], "") + "".join(filter(str.isdigit, name))
+    kind = _LINEAR.get(name, stem)
+    if name != "mixed" and kind != POINT and (kind not in CELL_TYPES or kind == "pyramid14"):
+        raise Unreadable(f"its topology {name!r} is not supported. Export an unstructured grid.")
+    values = _array(topology.findall("DataItem")[0], folder).ravel().astype(np.int64)
+    base = int(topology.get("BaseOffset", 0))
+    if name == "mixed":
+        codes, starts = _walk(values)
+        labels = np.zeros(len(codes), np.int64)
+        for code, chosen in grouped(codes):
+            nodes = records(values, starts[chosen], node_count(_MIXED[code]))
+            labels[chosen] = _add(mesh, _MIXED[code], nodes - base)
+    else:
+        labels = _add(mesh, kind, table(values, node_count(kind), "the topology") - base)
+    if int(topology.get("NumberOfElements", len(labels))) != len(labels):
+        raise damaged("its topology does not hold what it declares")
+    return labels
+
+
+def _walk(values: Indices) -> tuple[Indices, Indices]:
+    """The type of each cell of a mixed topology, and where its nodes start."""
+    sizes = {code: node_count(kind) for code, kind in _MIXED.items()}
+    view, place, codes, starts = memoryview(values), 0, [], []
+    while place < len(values):
+        code = view[place]
+        counted = code <= 2  # vertices and lines state their number of nodes
+        if code not in sizes or (counted and view[place + 1] != sizes[code]):
+            raise Unreadable(f"its cell type {code} is not supported. Export standard cells.")
+        codes.append(code)
+        starts.append(place + 1 + counted)
+        place += 1 + counted + sizes[code]
+    if place != len(values):
+        raise damaged("its last cell is incomplete")
+    return np.array(codes, np.int64), np.array(starts, np.int64)
+
+
+def _add(mesh: RawMesh, name: str, nodes: Indices) -> Indices:
+    if name == POINT:
+        return mesh.add_elements(name, nodes)
+    kind = CELL_TYPES[name]
+    ordered = (
+        to_basix(name, nodes, VTK) if kind.degree < 3 else nodes[:, kind.order(vtk_nodes(kind))]
+    )
+    return mesh.add_elements(name, ordered)
