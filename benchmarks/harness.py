@@ -11,18 +11,51 @@ from pathlib import Path
 ALL_CORES = sorted(os.sched_getaffinity(0))
 
 
-def measure(script: Path | str, *arguments: object, cores: int = 1, ranks: int = 1) -> dict:
-    """Run a script whose last line of output is a JSON object, and return that object."""
+def measure(
+    script: Path | str,
+    *arguments: object,
+    cores: int = 1,
+    ranks: int = 1,
+    timeout: float | None = None,
+    **environment: str,
+) -> dict:
+    """Run a script whose last line of output is a JSON object, and return that object.
+
+    Raises:
+        subprocess.TimeoutExpired: If it takes more than `timeout` seconds. It is then ended.
+    """
     command = [sys.executable, str(script), *map(str, arguments)]
     if ranks > 1:
         command = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks), *command]
     names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    output = subprocess.check_output(
+    environment = os.environ | dict.fromkeys(names, str(cores // ranks)) | environment
+    # Settings that force an older BLAS kernel would slow the contenders unequally.
+    for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        environment.pop(name, None)
+    with subprocess.Popen(
         command,
-        env=os.environ | dict.fromkeys(names, str(cores // ranks)),
+        stdout=subprocess.PIPE,
+        env=environment,
         preexec_fn=lambda: os.sched_setaffinity(0, ALL_CORES[:cores]),
-    )
+    ) as process:
+        try:
+            output, _ = process.communicate(timeout=timeout)
+        finally:
+            process.terminate()  # mpiexec passes this on to its ranks
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
     return json.loads(output.splitlines()[-1])
+
+
+def table(*headings: str) -> None:
+    """Start a Markdown table."""
+    row(*headings)
+    print("|---" * len(headings) + "|")
+
+
+def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def report(**figures: object) -> None:
