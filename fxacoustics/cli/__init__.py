@@ -54,8 +54,11 @@ def _libraries_to_stderr() -> Iterator[None]:
 def _say(message: object, error: bool = False) -> None:
     """Print once, however many ranks there are."""
     mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is None or mpi.COMM_WORLD.rank == 0:
-        print(message, file=sys.stderr if error else sys.stdout, flush=True)
+    launched_as = os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK") or "0"
+    if mpi.COMM_WORLD.rank == 0 if mpi else launched_as == "0":
+        stream = sys.stderr if error else sys.stdout
+        encoding = stream.encoding or "utf-8"  # a region's name may be beyond the terminal
+        print(str(message).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

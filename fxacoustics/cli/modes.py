@@ -1,5 +1,109 @@
-"""Placeholder."""
+"""Find the natural frequencies of a cavity or, with --solid, of a structure."""
+
+import argparse
+import os
+from typing import Any
+
+from fxacoustics.cli import models, source
+from fxacoustics.errors import FileError, InputError
 
 
-def add_arguments(parser): ...
-def run(arguments): ...
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    source.add_arguments(parser)
+    band = parser.add_mutually_exclusive_group()
+    band.add_argument(
+        "--count",
+        type=int,
+        metavar="N",
+        help="how many modes, the rigid ones included (default: what a deck asks for, or 10)",
+    )
+    band.add_argument("--fmax", type=float, metavar="F", help="all modes up to F, in Hz")
+    parser.add_argument(
+        "--degree",
+        type=int,
+        choices=(1, 2, 3),
+        metavar="D",
+        help="1, 2 or 3 (default: 2; for a deck, that of its elements)",
+    )
+    parser.add_argument(
+        "--no-verify", action="store_true", help="skip the count that proves no mode was missed"
+    )
+    parser.add_argument(
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="save the shapes to .vtu, the table to .csv, or all to .npz; may be repeated",
+    )
+    parser.add_argument("--plot", metavar="FILE", help="draw a mode to a .png, .pdf or .svg file")
+    parser.add_argument(
+        "--mode",
+        type=int,
+        metavar="I",
+        help="the mode to draw (default: the first that is not rigid)",
+    )
+    models.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """Solve, write the files that were asked for, and return the result as text and as data."""
+    _check(arguments)
+    from fxacoustics.analyses.modes import solve_modes
+
+    problem = models.solid(arguments) if arguments.solid else models.cavity(arguments)
+    band = {"count": arguments.count, "fmax": arguments.fmax}
+    if arguments.count is None and arguments.fmax is None:
+        band = problem.band
+    modes = solve_modes(problem.model, verify=not arguments.no_verify, **band)
+    if arguments.plot:
+        elastic = min(int((modes.frequencies == 0).sum()), max(len(modes) - 1, 0))
+        modes.plot(elastic if arguments.mode is None else arguments.mode, arguments.plot)
+    for path in arguments.output:
+        modes.save(path)
+
+    mesh = source.summarise(modes.domain)
+    lines = [
+        source.describe(mesh, arguments, problem.si),
+        f"model    {problem.description}",
+        f"unknowns {modes.dofs:,}, of degree {modes.space.degree}",
+        "",
+        repr(modes),
+    ]
+    return "\n".join(lines), {
+        "frequencies_hz": modes.frequencies.tolist(),
+        "residuals": modes.residuals.tolist(),
+        "dofs": int(modes.dofs),
+        "verified": bool(modes.verified),
+        "properties": {name: values.tolist() for name, values in modes.properties.items()},
+        **mesh,
+    }
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    """Refuse what is plainly wrong, before any long work."""
+    from fxacoustics.checks import MAX_MODES, positive, whole
+    from fxacoustics.io.atomic import check_target
+    from fxacoustics.io.text import require_file
+
+    models.check_flags(arguments)
+    if arguments.count is not None:
+        whole("--count", arguments.count, 1, MAX_MODES)
+    for name in ("fmax", "size"):
+        if getattr(arguments, name) is not None:
+            positive(f"--{name}", getattr(arguments, name))
+    if arguments.mode is not None:
+        if not arguments.plot:
+            raise InputError("--mode chooses the mode to draw. Give --plot FILE too.")
+        whole("--mode", arguments.mode, 0, arguments.count and arguments.count - 1)
+    file = require_file(arguments.file)
+    from fxacoustics.results.modes import SUFFIXES
+
+    targets = [check_target(path, SUFFIXES) for path in arguments.output]
+    if arguments.plot:
+        from fxacoustics.plotting.figures import SUFFIXES as PICTURES
+
+        targets.append(check_target(arguments.plot, PICTURES))
+    for target in targets:
+        if target.exists() and os.path.samefile(target, file):
+            raise FileError(f"Cannot write {target}: it is the input. Choose another name.")

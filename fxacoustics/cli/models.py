@@ -1,0 +1,185 @@
+"""The cavity or the solid that the flags of `modes` describe."""
+
+import argparse
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import fxacoustics as fx
+from fxacoustics.errors import InputError, MeshError
+
+# Young's modulus, Poisson's ratio and the density, in SI units: typical values.
+MATERIALS = {
+    "steel": (2.1e11, 0.3, 7850.0),
+    "aluminium": (7.0e10, 0.33, 2700.0),
+    "cast-iron": (1.1e11, 0.26, 7200.0),
+}
+_CAVITY_FLAGS = ("c", "soft", "fluid", "width", "azimuthal_order")
+_SOLID_FLAGS = ("material", "young", "poisson", "rho", "fixed", "element", "mass", "ignore")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model, a line that describes it, its deck's band, and whether its units are SI."""
+
+    model: Any
+    description: str
+    band: dict[str, Any] = field(default_factory=dict)
+    si: bool = True
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of cavities and of solids."""
+    add = parser.add_argument_group("cavities").add_argument
+    add("--c", type=float, help="the speed of sound, in m/s (default: 343)")
+    add("--soft", action="append", metavar="REGION", help="hold p = 0 there; may be repeated")
+    add(
+        "--fluid",
+        action="append",
+        nargs=3,
+        metavar=("REGION", "C", "RHO"),
+        help="another fluid in a region of cells, the rest being 1.2 kg/m^3; may be repeated",
+    )
+    add("--width", type=float, metavar="W", help="a 2D mesh is the section of a prism this wide")
+    add("--azimuthal-order", type=int, metavar="M", help="a 2D mesh (z, r) is a body of revolution")
+
+    add = parser.add_argument_group("solids").add_argument
+    add(
+        "--solid", action="store_true", help="structural modes; a deck gives materials and supports"
+    )
+    add("--material", choices=MATERIALS, help="for a mesh or a geometry (default: steel)")
+    add("--young", type=float, metavar="E", help="Young's modulus, in Pa")
+    add("--poisson", type=float, metavar="NU", help="Poisson's ratio")
+    add("--rho", type=float, help="the density, in kg/m^3")
+    add(
+        "--fixed",
+        action="append",
+        metavar="REGION[:AXES]",
+        help="hold a region, wholly or as in root:xz; may be repeated",
+    )
+    elements = ("enhanced", "incompatible", "full", "reduced")
+    add("--element", choices=elements, help="the formulation of hexahedra")
+    add("--mass", choices=("consistent", "lumped"), help="the mass matrix (default: consistent)")
+    add("--ignore", action="append", metavar="CARD", help="do without a card that is not supported")
+
+
+def check_flags(arguments: argparse.Namespace) -> None:
+    """Refuse a flag that would have no effect."""
+    for name in _CAVITY_FLAGS if arguments.solid else _SOLID_FLAGS:
+        if getattr(arguments, name) is not None:
+            remedy = "Leave it or --solid out." if arguments.solid else "Add --solid."
+            kind = "cavities" if arguments.solid else "solids"
+            raise InputError(f"--{name.replace('_', '-')} is for {kind}. {remedy}")
+
+
+def cavity(arguments: argparse.Namespace) -> Problem:
+    """The fluid that fills the mesh."""
+    c = 343.0 if arguments.c is None else arguments.c
+    fluids: dict[Any, Any] = {...: fx.Fluid(c=c, rho=1.2)}
+    for region, *values in arguments.fluid or []:
+        try:
+            speed, rho = map(float, values)
+        except ValueError:
+            raise InputError("--fluid takes a region and two numbers, c and rho.") from None
+        fluids[region] = fx.Fluid(c=speed, rho=rho)
+    slowest = min(fluid.c for fluid in fluids.values())
+    domain = _domain(arguments, slowest, arguments.count or 10)
+    model = fx.Cavity(
+        domain,
+        fluids,
+        arguments.degree or 2,
+        dict.fromkeys(arguments.soft or [], fx.Pressure(0)),
+        width=arguments.width,
+        azimuthal_order=arguments.azimuthal_order,
+    )
+    speeds = [f"c = {c:g} m/s", *(f"{f.c:g} m/s in {n}" for n, f in fluids.items() if n is not ...)]
+    walls = f"p = 0 on {', '.join(arguments.soft)}" if arguments.soft else "rigid walls"
+    return Problem(model, f"{domain.dim}D cavity; {', '.join(speeds)}; {walls}")
+
+
+def solid(arguments: argparse.Namespace) -> Problem:
+    """The structure of a deck, or a mesh or a geometry of one material."""
+    from fxacoustics.io.decks.read import READERS
+    from fxacoustics.io.meshes.formats import detect
+    from fxacoustics.io.meshes.read import as_path
+
+    names = ("element", "mass", "degree")
+    options = {name: value for name in names if (value := getattr(arguments, name))}
+    options["boundaries"] = _supports(arguments.fixed or [])
+    material = _material(arguments)
+    if detect(as_path(arguments.file)) in READERS:
+        return _deck(arguments, options | ({"material": material} if material else {}))
+    if material is None:
+        material = fx.Elastic(*MATERIALS["steel"])
+        warnings.warn("No material is given, so it is steel. See --material.", stacklevel=1)
+    # A solid has about twice the modes of a cavity whose sound is as slow as its shear waves.
+    count = math.ceil((arguments.count or 10) / 2)
+    domain = _domain(arguments, math.sqrt(material.shear / material.rho), count)
+    if "degree" not in options and set(domain.cell_counts) <= {"tet4", "wedge6", "pyramid5"}:
+        options["degree"] = 2  # linear ones lock
+    model = fx.Solid(domain, material, **options)
+    return Problem(model, f"solid; {_describe(material)}; {_held(model)}")
+
+
+def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
+    from fxacoustics.io.decks.read import read_job
+    from fxacoustics.io.meshes.units import metres
+
+    given = "material" in options
+    scale = metres(arguments.unit or 1.0)
+    for name in ("size", "mesh", *(() if given else ("unit",))):
+        if getattr(arguments, name) is not None:
+            warnings.warn(f"--{name} has no effect: a deck has its own.", stacklevel=1)
+    job = read_job(arguments.file, arguments.ignore or [], None, scale if given else 1.0, options)
+    material = _describe(options["material"]) if given else "materials of the deck"
+    band = {"count": job.count} if job.count else {"fmax": job.fmax}
+    return Problem(job.solid, f"solid; {material}; {_held(job.solid)}", band, si=given)
+
+
+def _domain(arguments: argparse.Namespace, speed: float, count: int) -> Any:
+    """The mesh; a geometry is meshed to suit the band."""
+    from fxacoustics.domain.domain import build_domain
+    from fxacoustics.io.meshes.mesher import Sizing
+    from fxacoustics.io.meshes.read import read_grid
+
+    wavelength = arguments.fmax and speed / arguments.fmax
+    sizing = Sizing(
+        arguments.size, wavelength, None if wavelength else count, arguments.degree or 2
+    )
+    domain = build_domain(lambda: read_grid(arguments.file, arguments.unit, sizing, arguments.mesh))
+    if domain.dim == 1:
+        raise MeshError("The mesh has line cells only. Mesh the volume, and export its cells too.")
+    return domain
+
+
+def _material(arguments: argparse.Namespace) -> Any:
+    """The material of the flags, if there are any. Numbers override a named material's."""
+    given = [arguments.young, arguments.poisson, arguments.rho]
+    if arguments.material is None and None in given:
+        if given == [None] * 3:
+            return None
+        raise InputError("Give --young, --poisson and --rho together, or start from a --material.")
+    typical = MATERIALS[arguments.material or "steel"]
+    young, poisson, rho = (t if g is None else g for g, t in zip(given, typical, strict=True))
+    if not rho > 0:
+        raise InputError(f"--rho must be a positive number, not {rho!r}.")
+    return fx.Elastic(young, poisson, rho)
+
+
+def _supports(flags: list[str]) -> dict[str, list[Any]]:
+    supports: dict[str, list[Any]] = {}
+    for flag in flags:
+        region, _, axes = flag.rpartition(":")
+        if not (region and axes and set(axes.lower()) <= set("xyz")):
+            region, axes = flag, "xyz"
+        supports.setdefault(region, []).append(fx.Fixed(axes.lower()))
+    return supports
+
+
+def _describe(material: Any) -> str:
+    return f"E = {material.young:g} Pa, nu = {material.poisson:g}, rho = {material.rho:g} kg/m^3"
+
+
+def _held(model: Any) -> str:
+    return f"held at {', '.join(model.supports)}" if model.supports else "no supports"

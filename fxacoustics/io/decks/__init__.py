@@ -1,0 +1,1 @@
+"""Solver decks as solids: their materials, sections, supports and element types."""
