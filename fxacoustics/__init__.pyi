@@ -100,8 +100,10 @@ from .models.vibroacoustic import Vibroacoustic as Vibroacoustic
 from .results.bands import Bands as Bands
 from .results.contributions import Contributions as Contributions
 from .results.coupled_modes import CoupledModes as CoupledModes
+from .results.coupled_response import CoupledResponse as CoupledResponse
 from .results.coupling import Coupling as Coupling
 from .results.damped_modes import DampedModes as DampedModes
+from .results.deformation import Deformation as Deformation
 from .results.duct import DuctResponse as DuctResponse
 from .results.duct import total_attenuation as total_attenuation
 from .results.duct_modes import DuctModes as DuctModes
@@ -113,7 +115,6 @@ from .results.load import load as load
 from .results.modes import Modes as Modes
 from .results.power import Power as Power
 from .results.response import Response as Response
-from .results.static import Deformation as Deformation
 from .results.static import Static as Static
 from .results.static import TemperatureField as TemperatureField
 

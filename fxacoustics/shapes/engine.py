@@ -201,7 +201,7 @@ class _Casting:
     def _box(self, i: int, j: int, k: int, region: str) -> Block:
         def place(*unit: Array) -> Array:
             spans = zip(self._planes, (i, j, k), unit, strict=True)
-            return self._bend(*(_between(*planes[n : n + 2], t) for planes, n, t in spans))
+            return self._bend(*(_between(planes[n : n + 2], t) for planes, n, t in spans))
 
         steps = [sign * axis for axis in np.eye(3, dtype=int) for sign in (-1, 1)]
         sides = [self._facing(*(step + np.array([i, j, k]))) for step in steps]
@@ -218,13 +218,13 @@ class _Casting:
         corners = np.array([(back, -1), (back, 1), (front, 1), (front, -1), (back, -1)])
 
         def ring(ring: int, k: int, out: Array, along: Array, up: Array) -> Array:
-            angle, z = np.pi / 2 * (quarter + along - 0.5), _between(*zs[k : k + 2], up)
+            angle, z = np.pi / 2 * (quarter + along - 0.5), _between(zs[k : k + 2], up)
             radius = self.bore / 2 + self.liner * (1 if ring else out)
             circle = np.array(
                 [(front + back) / 2 + radius * np.cos(angle), radius * np.sin(angle), z]
             )
-            x, eta = (_between(*ends, along) for ends in corners[quarter : quarter + 2].T)
-            return _between(circle, self._bend(x, eta, z), ring * out)
+            x, eta = (_between(ends, along) for ends in corners[quarter : quarter + 2].T)
+            return _between((circle, self._bend(x, eta, z)), ring * out)
 
         bore = f"bore_{number + 1}"
         for k, plate in ((5, "jacket_floor"), (6, None), (7, "top_deck")):
@@ -241,12 +241,12 @@ class _Casting:
         angles = np.pi / 4 * np.array([0, 1, 3, 4])
 
         def ring(ring: int, through: Array, out: Array, along: Array) -> Array:
-            x = _between(*xs[2 * number : 2 * number + 2], through)
-            angle = _between(*angles[piece : piece + 2], along)
+            x = _between(xs[2 * number : 2 * number + 2], through)
+            angle = _between(angles[piece : piece + 2], along)
             radius = self.bearing / 2 * (1 + 0.3 * (1 if ring else out))
             circle = np.array([x, radius * np.cos(angle), radius * np.sin(angle)])
-            eta, z = (_between(*ends, along) for ends in corners[piece : piece + 2].T)
-            return _between(circle, self._bend(x, eta, z), ring * out)
+            eta, z = (_between(ends, along) for ends in corners[piece : piece + 2].T)
+            return _between((circle, self._bend(x, eta, z)), ring * out)
 
         front, back, under = (self._facing(2 * number + step, 3, 2) for step in (-1, 1, 0))
         sides = (front, back, f"bearing_{number + 1}", "", under, under)
@@ -255,5 +255,6 @@ class _Casting:
         yield Block(functools.partial(ring, 1), divisions, "bulkheads", sides)
 
 
-def _between(start: Array, end: Array, share: Array) -> Array:
+def _between(ends: Array | tuple[Array, Array], share: Array) -> Array:
+    start, end = ends
     return start + (end - start) * share

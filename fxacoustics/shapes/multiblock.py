@@ -20,13 +20,13 @@ class Block:
     """An image of the unit cube.
 
     Attributes:
-        map: From three arrays of coordinates in the cube to x, y and z.
+        map: From three arrays of coordinates in the cube to x, y and z, stacked.
         divisions: Cells along each coordinate.
         region: The cell region that it belongs to.
         sides: The face regions at the low and the high end of each coordinate, where exposed.
     """
 
-    map: Callable[[Array, Array, Array], Sequence[Array] | Array]
+    map: Callable[[Array, Array, Array], Array]
     divisions: Sequence[int]
     region: str
     sides: Sequence[str]
@@ -39,7 +39,7 @@ def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Gri
         counts = refinement * np.array(block.divisions)
         places = np.indices(tuple(counts)).reshape(3, -1).T
         unit = (places[:, None] + kind.nodes) / counts
-        points.append(np.stack(block.map(*np.moveaxis(unit, 2, 0)), axis=2))
+        points.append(np.moveaxis(block.map(*np.moveaxis(unit, 2, 0)), 0, 2))
         regions += [block.region] * len(places)
         sides.append(np.tile(block.sides, (len(places), 1)))
     x, numbers = weld(np.concatenate(points).reshape(-1, 3))

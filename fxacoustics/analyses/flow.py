@@ -1,0 +1,251 @@
+"""Steady potential flow: one linear solve, and then Newton's method for a gas."""
+
+from collections.abc import Mapping
+from typing import NoReturn
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.checks import positive, whole
+from fxacoustics.domain.islands import islands
+from fxacoustics.errors import InputError, SolverError
+from fxacoustics.linalg.backends import factorize, requested_backend
+from fxacoustics.linalg.base import Kind
+from fxacoustics.linalg.coarsening import Unknowns
+from fxacoustics.models.potential_flow import PotentialFlow
+from fxacoustics.parallel import Array
+from fxacoustics.progress import progress
+from fxacoustics.results.flow import Flow
+
+type Compression = Mapping[str | None, Array]
+
+
+def solve_flow(
+    model: PotentialFlow,
+    *,
+    tolerance: float = 1e-10,
+    iterations: int = 40,
+    backend: str | None = None,
+) -> Flow:
+    """Solve for the potential, and recover the velocity. Collective.
+
+    Where no condition sets the potential's level, its mean over the volume is zero.
+
+    Args:
+        model: The flow.
+        tolerance: The residual to reach, relative to the load.
+        iterations: The most Newton steps to take.
+        backend: The linear solver; by default, the fastest that can run.
+    """
+    tolerance, iterations = positive("tolerance", tolerance), whole("iterations", iterations)
+    requested_backend(model.domain.comm, backend)
+    state, compressible = _State(model, backend), model.gas.gamma is not None
+    if not (compressible and model.inflows):  # otherwise the mass flows depend on the answer
+        state.require_balance({})
+    residuals = state.converge(tolerance, iterations, False)
+    compression: Compression = {}
+    if compressible:
+        state.refuse_excess(state.excess(state.phi))
+        residuals = state.converge(tolerance, iterations, True)
+        compression = model.compression(state.layout.expand(state.phi))
+        state.require_balance(compression)
+
+    phi = state.layout.expand(state.centred())
+    vectors, velocity = model.velocity(phi)
+    if compressible:
+        speeds = np.linalg.norm(velocity.reshape(-1, vectors.components), axis=1)
+        state.refuse_excess(np.maximum(speeds[: state.layout.owned] - model.gas.sonic_speed, 0))
+    outflows = state.outflows(compression)
+    return Flow(
+        model.space,
+        vectors,
+        phi,
+        velocity,
+        model.gas,
+        model.axisymmetric,
+        outflows,
+        _reference_speed(state, outflows, velocity),
+        tuple(residuals),
+        float(2 * np.abs(state.spill).max(initial=0)),
+    )
+
+
+class _State:
+    """The potential on its way to Kφ − F + N(φ) + λ|F| = 0, where N is the gas's share.
+
+    An island of the mesh floats if nothing sets its level. Its constants are the null space, so
+    one node is held, and the unknown `spill` λ takes the load's part in that space.
+    """
+
+    def __init__(self, model: PotentialFlow, backend: str | None) -> None:
+        self.model, self.layout, self.backend = model, model.space.layout, backend
+        self.stiffness, self.load = model.stiffness, model.vector("load")
+        self.phi, self.diagonal = model.vector("given"), self.stiffness.diagonal()
+        owned, numbers, labels = self.layout.owned, self.layout.indices, islands(model.space)
+        firsts = np.unique(np.concatenate(self.layout.comm.allgather(np.unique(labels))))
+        self.island, self.count = np.searchsorted(firsts, labels[:owned]), len(firsts)
+        leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
+        held = self.sums(model.constraints.fixed[:owned]) > 0
+        self.floating = ~held & (leak <= 1e-14 * self.sums(self.diagonal))
+        pinned = np.isin(numbers, firsts[self.floating])
+        self.constraints = Constraints(self.layout, model.constraints.fixed | pinned)
+        self.weights = np.abs(self.load) * self.floating[self.island]
+        self.spill = np.zeros(self.count)
+
+    def sums(self, owned: Array) -> Array:
+        """The sum of an owned vector over each island."""
+        return self.layout.sum(np.bincount(self.island, owned, self.count))
+
+    def residual(self, compression: Compression) -> Array:
+        """The owned residual. Where the potential is given, it is the flow out."""
+        linear = self.stiffness @ self.phi - self.load + self.spill[self.island] * self.weights
+        return sum(compression.values(), linear)
+
+    def converge(self, tolerance: float, iterations: int, compressible: bool) -> list[float]:
+        """Take Newton steps, and return the relative residual before each and after the last."""
+        model, free, norm = self.model, self.model.constraints.vector, self.layout.norms
+        scale = norm(free(self.load - self.stiffness @ model.vector("given"))) or 1.0
+        history = []
+        with progress("Potential flow") as bar:
+            for _ in range(iterations + 1):
+                local = self.layout.expand(self.phi)
+                residual = self.residual(model.compression(local) if compressible else {})
+                history.append(float(norm(free(residual)) / scale))
+                if not np.isfinite(history[-1]):
+                    break
+                round_off = 1e-14 * norm(self.diagonal * self.phi) / scale
+                if history[-1] <= max(tolerance, round_off):
+                    return history
+                if len(history) <= iterations:
+                    self._advance(residual, local, compressible)
+                    bar.update()
+        raise SolverError(
+            f"The flow did not converge: the residual is {history[-1]:.1e} after "
+            f"{len(history) - 1} steps. Raise iterations, or lower the flow if it is near choking."
+        )
+
+    def _advance(self, residual: Array, local: Array, compressible: bool) -> None:
+        tangent, fraction = self.stiffness, 1.0
+        if compressible:
+            tangent = weighted_sum([(1, tangent), (1, self.model.compression_tangent(local))])
+        kind: Kind = "general" if compressible and self.model.inflows else "positive"
+        step, spill = self._step(tangent, kind, residual)
+        # Past Mach 1 the equation changes type. A step that keeps pressing on it means choking.
+        while compressible and self.layout.norms(excess := self.excess(self.phi + fraction * step)):
+            if (fraction := fraction / 2) < 1e-2:
+                self._choked(excess)
+        self.phi, self.spill = self.phi + fraction * step, self.spill + fraction * spill
+
+    def _step(self, tangent: Matrix, kind: Kind, residual: Array) -> tuple[Array, Array]:
+        """The changes in φ and λ. The sum of an island's equations replaces its held node's."""
+        constraints = self.constraints
+        unknowns = Unknowns(self.model.space, constraints)
+        with factorize(
+            constraints.matrix(tangent), kind, self.backend, unknowns=unknowns
+        ) as factor:
+
+            def solve(load: Array) -> Array:
+                free = factor.solve(constraints.vector(-load))
+                return constraints.expand(free)[: self.layout.owned]
+
+            step = solve(residual)
+            if not self.floating.any():
+                return step, np.zeros(self.count)
+            unit = solve(self.weights)
+        excess, rate = (
+            self.sums(tangent @ step + residual),
+            self.sums(tangent @ unit + self.weights),
+        )
+        spill = np.divide(-excess, rate, out=np.zeros(self.count), where=rate != 0)
+        return step + spill[self.island] * unit, spill
+
+    def centred(self) -> Array:
+        """The potential, less its mean on each floating island."""
+        if not self.floating.any():
+            return self.phi
+        volumes = self.model.measures()
+        means = self.sums(volumes * self.phi) / self.sums(volumes)
+        return self.phi - (means * self.floating)[self.island]
+
+    def _loads(self, compression: Compression) -> dict[str, Array]:
+        """What each load term takes out at each owned node."""
+        loads = {
+            name: each.weight() * each.value()
+            for name, each in self.model.summands.items()
+            if each.role == "load"
+        }
+        for region, change in compression.items():
+            if f"inflow:{region}" in loads:
+                loads[f"inflow:{region}"] = loads[f"inflow:{region}"] - change
+        return loads
+
+    def require_balance(self, compression: Compression) -> None:
+        """Refuse fluxes into a floating island that do not sum to zero."""
+        model, inflows = self.model, {n: -self.sums(f) for n, f in self._loads(compression).items()}
+        net, through = sum(inflows.values(), np.zeros(self.count)), self.sums(self.weights) / 2
+        wrong = np.flatnonzero(self.floating & (np.abs(net) > model.imbalance * through))
+        if not len(wrong):
+            return
+        island, plane = wrong[0], model.domain.dim == 2 and not model.axisymmetric
+        factor, unit = 1.0, "m²/s" if plane else "m³/s"
+        if model.gas.gamma:
+            factor, unit = model.gas.rho, "kg/(s·m)" if plane else "kg/s"
+        shares = ", ".join(
+            f"{name.removeprefix('inflow:')!r} {factor * flows[island]:+.6g}"
+            for name, flows in inflows.items()
+            if flows[island]
+        )
+        where = f" in one of the mesh's {self.count} separate pieces" if self.count > 1 else ""
+        raise InputError(
+            f"The fluxes do not balance{where}: the imbalance is {factor * net[island]:.6g} {unit} "
+            f"into the fluid ({shares}). A velocity counts into the fluid, so an outlet's is "
+            "negative. Correct them, give both ends an fx.MassFlow, or give one fx.Potential(0)."
+        )
+
+    def outflows(self, compression: Compression) -> dict[str, float]:
+        """The mass flow out of each region that has a condition, over the density at rest."""
+        model, loads, flows = self.model, self._loads(compression), {}
+        reactions = self.residual(compression)
+        for name in reversed(model.conditions):  # where potentials overlap, the last holds
+            nodal = loads.get(f"inflow:{name}", np.zeros(self.layout.owned))
+            nodal = nodal - self.spill[self.island] * np.abs(nodal)
+            if name in model.potentials:
+                nodal = reactions * model.potentials[name][: self.layout.owned]
+                reactions = reactions - nodal
+            elif (robin := model.summands.get(f"robin:{name}")) is not None:
+                nodal = nodal - robin.weight() * (robin.value() @ self.phi)
+            flows[name] = float(self.layout.sum(nodal.sum()))
+        return dict(reversed(flows.items()))
+
+    def excess(self, phi: Array) -> Array:
+        """Where an owned potential is supersonic, as an owned vector."""
+        return self.model.sonic_excess(self.layout.expand(phi))
+
+    def refuse_excess(self, excess: Array) -> None:
+        """Refuse a flow whose owned excess over the sonic speed is not zero."""
+        if self.layout.norms(excess):
+            self._choked(excess)
+
+    def _choked(self, excess: Array) -> NoReturn:
+        gas, x = self.model.gas, self.model.space.coordinates[:, : self.model.domain.dim]
+        mine = [(abs(excess[i]), x[i].tolist()) for i in np.argsort(np.abs(excess))[-1:]]
+        _, place = max(each for rank in self.layout.comm.allgather(mine) for each in rank)
+        raise SolverError(
+            f"The flow is choked: it reaches Mach 1 near ({', '.join(f'{v:.4g}' for v in place)}), "
+            "and only subsonic flow can be solved. This gas carries at most "
+            f"{gas.density(gas.sonic_speed) * gas.sonic_speed:.4g} kg/s through each m². "
+            "Lower the flow, widen the throat, or round a sharp corner there."
+        )
+
+
+def _reference_speed(state: _State, outflows: Mapping[str, float], velocity: Array) -> float:
+    """The mean speed through the main inlet; or, where there is none, the mean in the volume."""
+    model = state.model
+    speeds = np.linalg.norm(velocity.reshape(-1, model.domain.dim), axis=1)[: state.layout.owned]
+    volumes = model.measures()
+    mean = float(state.layout.inner(volumes, speeds) / state.layout.sum(volumes.sum()))
+    inlet = min(outflows, key=outflows.__getitem__, default="")
+    area = model.area(inlet) if inlet in model.domain.named.faces else 0.0
+    if area and -outflows[inlet] / area > 1e-6 * mean:
+        return model.gas.speed_carrying(-outflows[inlet] * model.gas.rho / area)
+    return mean
