@@ -115,7 +115,7 @@ class _Samples:
 
     def within(self, chosen: Array) -> Array:
         """Unit columns of the values at some points."""
-        columns = np.vstack(self.values[chosen])
+        columns = self.values[chosen].reshape(chosen.sum() * self.values.shape[1], len(self.modes))
         return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
     def shares(self, chosen: Array, others: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fxacoustics.checks import positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
-from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.errors import InputError
 from fxacoustics.shapes.layers import boundary_faces, spaced, stack
 from fxacoustics.shapes.rings import Discs, ring_grid
@@ -125,7 +125,10 @@ def _stacked_chamber(section: Grid, levels: np.ndarray) -> Grid:
         "cylinder_wall": z <= 0,
         "chamber_wall": z >= 0,
     }
-    cells = {"cylinder": np.flatnonzero(~in_chamber), "chamber": np.flatnonzero(in_chamber)}
+    cells: dict[str, Indices] = {
+        "cylinder": np.flatnonzero(~in_chamber),
+        "chamber": np.flatnonzero(in_chamber),
+    }
     return Grid(grid.points, grid.cells, cells, boundary_faces(grid, members))
 
 

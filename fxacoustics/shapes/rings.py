@@ -104,7 +104,7 @@ def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -
     points = [x.reshape(-1, 2)[first], middles.reshape(-1, 2)[first_edge]]
 
     overlap, farther = level.max(axis=1) <= 1, discs.rims(turn.mean(axis=1)).argmax(axis=0)
-    sets = {
+    sets: dict[str, Indices] = {
         name: np.flatnonzero(overlap | (farther == number))
         for number, name in enumerate(("first", "second"))
     }
