@@ -50,6 +50,10 @@ from .conditions.thermal import Temperature as Temperature
 from .conditions.vibration import WallVibration as WallVibration
 from .design.derivatives import coupling_sensitivities as coupling_sensitivities
 from .design.derivatives import sensitivities as sensitivities
+from .design.duct_optimum import DuctOptimum as DuctOptimum
+from .design.duct_shape import optimize_shape as optimize_shape
+from .design.liner import optimize_liner as optimize_liner
+from .design.liner_study import LinerStudy as LinerStudy
 from .design.modification import modify as modify
 from .design.optimizer import optimize as optimize
 from .design.optimum import Design as Design
@@ -69,6 +73,7 @@ from .errors import RegionError as RegionError
 from .errors import SetupError as SetupError
 from .errors import SolverError as SolverError
 from .io.decks.read import read_deck as read_deck
+from .io.mean_flow import read_mean_flow as read_mean_flow
 from .io.meshes.read import read_mesh as read_mesh
 from .io.spectra import read_spectrum as read_spectrum
 from .io.spectra import read_wall_vibration as read_wall_vibration
