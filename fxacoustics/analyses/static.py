@@ -10,14 +10,15 @@ import scipy.sparse
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.backends import factorize
-from fxacoustics.linalg.base import Kind, SingularError
+from fxacoustics.linalg.base import Factor, Kind, SingularError
 from fxacoustics.models.base import Model
 from fxacoustics.models.conduction import Conduction
 from fxacoustics.models.potential_flow import PotentialFlow
 from fxacoustics.models.rigid import point
 from fxacoustics.models.solid import Solid
-from fxacoustics.parallel import Array
-from fxacoustics.results.static import Deformation, Static, TemperatureField
+from fxacoustics.parallel import Array, Layout
+from fxacoustics.results.deformation import Deformation
+from fxacoustics.results.static import Static, TemperatureField
 
 # A step of iterative refinement measures round-off. Past the second, the matrix counts as singular.
 _SETTLED, _UNSAFE = 1e-6, 1e-3
@@ -77,29 +78,43 @@ def solve_linear(
     free, right = held.matrix(matrix), held.vector(load - matrix @ given)
     if not layout.size:
         return given, 0.0, 0.0
+    # The load may happen to leave a mechanism alone, so an arbitrary one is solved beside it.
+    loads = np.column_stack([right, _arbitrary(layout)])
     for kind in _kinds(free):
         try:
             with factorize(free, kind, backend, unknowns=model.unknowns) as factor:
-                solution = factor.solve(right)
-                for _ in range(3):
-                    step = factor.solve(right - free @ solution)
-                    solution = solution + step
-                    error = float(layout.norms(step) / (layout.norms(solution) or 1.0))
-                    if not error > _SETTLED:
-                        break
+                solutions, errors = _refined(factor, free, loads)
         except SingularError:
             continue
-        if error <= _UNSAFE:
-            residual = layout.norms(right - free @ solution) / (layout.norms(right) or 1.0)
-            return given + held.expand(solution)[: held.layout.owned], float(residual), error
+        if errors.max() <= _UNSAFE:
+            residual = layout.norms(right - free @ solutions[:, 0]) / (layout.norms(right) or 1.0)
+            whole = given + held.expand(solutions[:, 0])[: held.layout.owned]
+            return whole, float(residual), float(errors[0])
         break
     raise SolverError(_singularity(model, free, backend))
+
+
+def _refined(factor: Factor, matrix: Matrix, loads: Array) -> tuple[Array, Array]:
+    """Solutions in columns, and the relative size of each one's last correction."""
+    solutions, norms = factor.solve(loads), matrix.layout.norms
+    for _ in range(3):
+        steps = factor.solve(loads - matrix @ solutions)
+        solutions = solutions + steps
+        errors = norms(steps) / (norms(solutions) + 1e-300)
+        if not errors.max() > _SETTLED:
+            break
+    return solutions, errors
+
+
+def _arbitrary(layout: Layout, seed: float = 1.0) -> Array:
+    """An owned vector with no pattern."""
+    return np.sin(seed * (layout.indices[: layout.owned] + 1.0) ** 2)
 
 
 def _kinds(matrix: Matrix) -> list[Kind]:
     """The factorizations to try. A user's terms may be neither positive nor symmetric."""
     layout = matrix.layout
-    x, y = np.sin(np.outer([1.0, math.sqrt(2)], layout.indices[: layout.owned] + 1.0) ** 2)
+    x, y = _arbitrary(layout), _arbitrary(layout, 2.0)
     ax, ay = matrix @ x, matrix @ y
     if abs(layout.inner(y, ax) - layout.inner(x, ay)) > 1e-12 * layout.norms(ax):
         return ["general"]
@@ -112,7 +127,7 @@ def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
     diagonal[diagonal == 0] = max(layout.comm.allgather(diagonal.max(initial=0))) or 1.0
     springs = scipy.sparse.diags_array(np.pad(diagonal, (0, len(layout.ghosts))), format="csr")
     stiffened = weighted_sum([(1, matrix), (1e-11, Matrix(springs, layout))])
-    shape = np.sin((layout.indices[: layout.owned] + 1.0) ** 2)
+    shape = _arbitrary(layout)
     with factorize(stiffened, "general", backend) as factor:
         for _ in range(3):
             shape = factor.solve(diagonal * shape / layout.norms(shape))

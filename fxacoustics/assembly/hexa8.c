@@ -152,10 +152,14 @@ static void stiffness(const cells_t *cells, int relief, vec blocks[36][3][3]) {
 /* Add one cell's block between nodes a and b to a matrix whose rows are `stride` apart. */
 static inline void add_block(const vec blocks[36][3][3], int lane, int a, int b, double *to,
                              int64_t stride) {
-  if (a <= b)
-    EACH(i, 3) EACH(j, 3) to[i * stride + j] += blocks[b * (b + 1) / 2 + a][i][j][lane];
-  else
-    EACH(i, 3) EACH(j, 3) to[i * stride + j] += blocks[a * (a + 1) / 2 + b][j][i][lane];
+  typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+  const double *from = (const double *)blocks[a <= b ? b * (b + 1) / 2 + a : a * (a + 1) / 2 + b];
+  const int down = (a <= b ? 3 : 1) * LANES, across = (a <= b ? 1 : 3) * LANES;
+  EACH(i, 3) {
+    const double *row = from + lane + i * down;
+    *(pair *)(to + i * stride) += (pair){row[0], row[across]};
+    to[i * stride + 2] += row[2 * across];
+  }
 }
 
 static void set_material(cells_t *cells, int lane, const double *material) {
@@ -245,7 +249,12 @@ void fx_hexa8_scatter(const work_t *work, int64_t first, int64_t last, const int
     ROLLED(lane, count) {
       ints nodes;
       memcpy(&nodes, work->nodes + 8 * chosen[lane], sizeof nodes);
-      ROLLED(a, 8) {
+      const int32_t *soon = work->nodes + 8 * (chosen[lane] + 2 * (chosen[lane] + 2 < work->count));
+      _Pragma("GCC unroll 8") EACH(a, 8) {
+        /* The rows lie far apart, and waiting for them would take longer than all else. */
+        if (soon[a] >= first && soon[a] < last)
+          for (int64_t k = 9L * indptr[soon[a]]; k < 9L * indptr[soon[a] + 1]; k += 8)
+            __builtin_prefetch(data + k, 1);
         if (nodes[a] < first || nodes[a] >= last) continue;
         const int64_t start = indptr[nodes[a]], length = indptr[nodes[a] + 1] - start;
         /* One pass over the row finds all eight columns. A true comparison is -1. */

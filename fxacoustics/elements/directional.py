@@ -126,7 +126,7 @@ def _vectors(directions: tuple) -> Array:
 def _directions(given: Any) -> tuple:
     """Independent directions, each as an axis's number or as a tuple of three numbers."""
     try:
-        listed = [given] if isinstance(given, numbers.Integral) else list(given)
+        listed: Any = [given] if isinstance(given, numbers.Integral) else list(given)
         directions = tuple(
             _NAMED[each] if np.ndim(each) == 0 else tuple(map(float, each)) for each in listed
         )

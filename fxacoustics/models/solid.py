@@ -26,7 +26,6 @@ from fxacoustics.models.elastic.cells import (
     group_cells,
     mass_batches,
     stiffness_batches,
-    without_zeros,
 )
 from fxacoustics.models.elastic.conditions import Conditions
 from fxacoustics.models.elastic.loads import field_of
@@ -71,6 +70,7 @@ class Solid(Model):
         loads: Sequence[Any] = (),
         attachments: Sequence[Any] = (),
         damping: Damping | Sequence[Damping] | None = None,
+        _scales: Mapping[str, Array] | None = None,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if check_domain("Solid", domain).dim != 3:
@@ -82,7 +82,7 @@ class Solid(Model):
         self._lumped = one_of("mass", mass, ("consistent", "lumped")) == "lumped"
         self.space = displacement_space(domain, degree)
         self._require_geometry()
-        self.groups = group_cells(self.space, material, element)
+        self.groups = group_cells(self.space, material, element, _scales)
 
         given = Conditions(self.space, self.groups, boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
@@ -91,8 +91,8 @@ class Solid(Model):
             role: Summand(role, functools.partial(self.region_matrix, role), label=f"The {role}")
             for role in ("stiffness", "mass")
         } | given.summands
-        self._own_stiffness = self.summands["stiffness"]
         self.summands |= damping_summands(self, damping)
+        self._built = dict(self.summands)  # before any with_terms
 
     def _require_geometry(self) -> None:
         """A field that is poorer than the geometry cannot even rotate without strain."""
@@ -128,7 +128,7 @@ class Solid(Model):
     def region_matrix(self, role: str, cells: Name | Selection | None = None) -> Matrix:
         """The "stiffness" or the "mass" of a region's cells, without attachments. Collective."""
         matrix = scatter_matrix(self.space, self._batches(role, cells))
-        return without_zeros(matrix) if role == "mass" and self._lumped else matrix
+        return matrix.without_zeros() if role == "mass" and self._lumped else matrix
 
     def cell_matrices(
         self, role: str, cells: Name | Selection | None = None
@@ -188,9 +188,9 @@ class Solid(Model):
 
     def require_held(self, **known: float) -> None:
         """Refuse a body that can move freely, and say how. Collective."""
-        if self.summands.get("stiffness") is not self._own_stiffness:
+        if self.summands.get("stiffness") is not (own := self._built["stiffness"]):
             return
-        others = [each for each in self.of_role("stiffness") if each is not self._own_stiffness]
+        others = [each for each in self.of_role("stiffness") if each is not own]
         springs = [each.value(**known) for each in others if each.weight(**known)]
         if loose := loose_body(self, rigid_motions, springs):
             raise InputError(

@@ -12,6 +12,7 @@ from fxacoustics.domain.beams import holds_beams
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array
+from fxacoustics.plotting.curves import plot_curve
 from fxacoustics.plotting.figures import drawing
 from fxacoustics.plotting.frames import plot_frame
 from fxacoustics.plotting.scene import render
@@ -61,6 +62,8 @@ def plot_field(
     if holds_beams(snapshot.grid, snapshot.values.shape[1]):
         options = {"title": title, "label": label, "relative": relative, "colorbar": colorbar}
         return plot_frame(snapshot, path, ax=ax, **options)  # type: ignore[arg-type]
+    if all(kind.dim == 1 for kind in snapshot.kinds.values()):
+        return plot_curve(snapshot, path, ax, title, label, relative)
     with drawing(path, ax) as ax:
         surface = visible_surface(snapshot)
         values = surface.values.real

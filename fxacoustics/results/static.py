@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import one_of
+from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.nodal import write_nodal_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.vtu import write_vtu
+from fxacoustics.models.rigid import point
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.table import Table
 
@@ -83,6 +87,10 @@ class Static:
         """The force that each support exerts on the body. A shared node counts in the last."""
         return {name: total[: self.space.components] for name, total in self.resultants.items()}
 
+    @property
+    def _of_frame(self) -> bool:
+        return isinstance(self.space, BeamSpace)
+
     def _fields(self) -> dict[str, Array]:
         return dict(self.nodal)
 
@@ -114,19 +122,21 @@ class Static:
     def peak(self, name: str | None = None) -> tuple[float, Array]:
         """The greatest nodal value of a real scalar, or else magnitude, and where it lies."""
         field = self._chosen(name)
+        field = field[:, :2] if self._of_frame else field  # without the rotation
         plain = field.shape[1] == 1 and not np.iscomplexobj(field)
         sizes = field[:, 0] if plain else np.linalg.norm(field, axis=1)
         mine = [(sizes[i], self.space.coordinates[i].tolist()) for i in sizes.argsort()[-1:]]
         value, x = max(each for rank in self.domain.comm.allgather(mine) for each in rank)
-        return float(value), np.array(x)
+        return float(value), np.array(x[: self.domain.bounds.shape[1]])
 
     @functools.cached_property
     def _summary(self) -> str:
         peaks = {
             name: self.peak(name) for name in (self.quantity, "von_mises") if name in self._fields()
         }
+        size = np.ptp(self.domain.bounds, axis=0).max()
         lines = [
-            f"Greatest {_words(name)}: {value:.6g} at ({', '.join(f'{c:.4g}' for c in x)})."
+            f"Greatest {_words(name)}: {value:.6g} at {point(x, size)}."
             for name, (value, x) in peaks.items()
         ]
         return "\n".join([*lines, f"{self.dofs:,} unknowns; residual {self.residual:.1e}."])
@@ -136,9 +146,13 @@ class Static:
 
     def table(self) -> Table:
         """The reactions by region."""
-        headings = self._headings or [f"reaction_{i}" for i in range(self.space.components)]
+        headings = ("force_x", "force_y", "moment") if self._of_frame else self._headings
+        headings = headings or tuple(f"reaction_{i}" for i in range(self.space.components))
         totals = np.reshape(list(self.resultants.values()), (-1, len(headings)))
-        columns = {"region": list(self.resultants), **dict(zip(headings, totals.T, strict=True))}
+        columns: dict[str, Any] = {
+            "region": list(self.resultants),
+            **dict(zip(headings, totals.T, strict=True)),
+        }
         return Table(columns, dict.fromkeys(headings, ".6g"), self._summary)
 
     def plot(
@@ -177,11 +191,12 @@ class Static:
         target = comm.bcast(on_root(comm, lambda: check_target(path, SUFFIXES)))
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
+        elif target.suffix.lower() == ".vtu" and self._of_frame:
+            snapshot: Any = gather(self.space, self.values)
+            on_root(comm, lambda: write_vtu(target, snapshot, [self.quantity]))
         elif target.suffix.lower() == ".vtu":
-            from fxacoustics.io.nodal import write_nodal_vtu
-
             fields = self._for_paraview()
-            snapshot: Any = self._snapshot(*fields.values())
+            snapshot = self._snapshot(*fields.values())
             widths = {name: field.shape[1] for name, field in fields.items()}
             on_root(comm, lambda: write_nodal_vtu(target, snapshot, widths))
         else:
@@ -237,82 +252,3 @@ class TemperatureField(Static):
 
     def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
         return [self._chosen(name)], {"signed": False, "palette": "inferno"}
-
-
-class Deformation(Static):
-    """A solid's displacement and stress.
-
-    The fields that `at`, `peak` and `plot` know are "displacement", "reaction", "stress",
-    "von_mises", and the components "stress_xx" to "stress_xy".
-    """
-
-    _kind = "deformation"
-    _headings = tuple(f"{name}_{axis}" for name in ("force", "moment") for axis in "xyz")
-
-    @property
-    def displacement(self) -> Any:
-        """The displacement, as a DOLFINx Function."""
-        return self.field
-
-    @functools.cached_property
-    def stress(self) -> Any:
-        """The nodal stress, as a DOLFINx Function with the components xx, yy, zz, yz, xz, xy."""
-        return self._function("stress")
-
-    @functools.cached_property
-    def von_mises(self) -> Any:
-        """The von Mises stress of the nodal stress, as a DOLFINx Function."""
-        return self._function("von_mises")
-
-    @property
-    def reaction_moments(self) -> dict[str, Array]:
-        """The moment that each support exerts on the body, about the origin."""
-        return {name: total[3:] for name, total in self.resultants.items()}
-
-    def _function(self, name: str) -> Any:
-        field, serendipity = self._chosen(name), any(k.serendipity for k in self.space.kinds)
-        space = Space(self.domain, self.space.degree, field.shape[1], serendipity)
-        return space.function(field.ravel(), name)
-
-    def _fields(self) -> dict[str, Array]:
-        stress = self.nodal["stress"]
-        names = ("xx", "yy", "zz", "yz", "xz", "xy")
-        parts = {f"stress_{name}": stress[:, i : i + 1] for i, name in enumerate(names)}
-        return {**self.nodal, "von_mises": von_mises(stress)[:, None], **parts}
-
-    def at(self, points: ArrayLike, name: str | None = None) -> Array:
-        """The displacement, or a named field, at points: (points,) or (points, components)."""
-        if name == "von_mises":  # it is not linear in the stress, so it does not interpolate
-            return von_mises(super().at(points, "stress"))
-        return super().at(points, name)
-
-    def plot(
-        self,
-        path: PathLike | None = None,
-        *,
-        field: str | None = None,
-        ax: "Axes | None" = None,
-        **view: Any,
-    ) -> "Figure | None":
-        """Draw the deformed body as `Static.plot` does, by default with its von Mises stress.
-
-        `deformation=0` leaves it undeformed; the default, 0.04, is the drawn share of its size.
-        """
-        field = "von_mises" if field in (None, "stress") else field
-        return super().plot(path, field=field, ax=ax, **view)
-
-    def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
-        field = self._chosen(name)
-        colours = field if field.shape[1] == 1 else np.linalg.norm(field, axis=1, keepdims=True)
-        options = {"signed": name.startswith("stress_"), "deformation": 0.04, "coloured": True}
-        return [self.nodal["displacement"], colours], options
-
-    def _for_paraview(self) -> dict[str, Array]:
-        stress = self.nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor
-        return {**self.nodal, "stress": stress, "von_mises": self._chosen("von_mises")}
-
-
-def von_mises(stress: Array) -> Array:
-    """√(3 J₂) of stresses in rows of six."""
-    squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
-    return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from ufl import Form
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.batch import Batch, CellMatrices, batches
 from fxacoustics.assembly.hexa8 import Hexa8Batch
-from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.pattern import Pattern
 from fxacoustics.assembly.site import Integral, Site
 from fxacoustics.domain.domain import Domain, assign_cells, select_faces
@@ -45,6 +43,7 @@ class Group:
         material: Their material.
         element: Their element. Cells other than hex8 have "full", or "reduced" if hexahedra.
         exposed: Which faces of the part's cells are on the boundary, if the element asks.
+        scales: Factors on the "stiffness" and the "mass" of each cell of the whole domain.
     """
 
     space: Space
@@ -53,6 +52,7 @@ class Group:
     material: Material
     element: Formulation
     exposed: Array | None = None
+    scales: Mapping[str, Array] | None = None
 
     @property
     def kind(self) -> CellType:
@@ -64,7 +64,7 @@ class Group:
         """Each cell's local nodes."""
         return self.space.nodes[self.number][self.cells]
 
-    @functools.cached_property
+    @property
     def x(self) -> Array:
         """Where each cell's nodes lie, shape (cells, nodes, 3)."""
         part = self.space.domain.parts[self.number]
@@ -82,14 +82,20 @@ class Group:
     @functools.cached_property
     def moduli(self) -> Array:
         """D, shape (cells or 1, 6, 6)."""
-        return moduli_at(self.material, self.sites)
+        return self._scaled("stiffness", moduli_at(self.material, self.sites))
 
     @property
-    def density(self) -> float:
-        """The density, which must be known."""
+    def density(self) -> Array:
+        """The density, which must be known, shape (cells or 1,)."""
         if self.material.rho is None:
             raise InputError("A material has no density, and this analysis needs it. Give it rho.")
-        return self.material.rho
+        return self._scaled("mass", np.array([self.material.rho], float))
+
+    def _scaled(self, role: str, values: Array) -> Array:
+        if self.scales is None:
+            return values
+        factors = self.scales[role][self.space.domain.parts[self.number].cell_ids[self.cells]]
+        return values * factors.reshape(-1, *[1] * (values.ndim - 1))
 
     @property
     def closed_form(self) -> bool:
@@ -159,7 +165,7 @@ def assign_materials(domain: Domain, material: Any) -> list[tuple[Material, Sele
     return assign_cells(domain, materials, "material")
 
 
-def group_cells(space: Space, material: Any, element: Any) -> list[Group]:
+def group_cells(space: Space, material: Any, element: Any, scales: Any = None) -> list[Group]:
     """Sort the cells by type, material and element. Collective."""
     given = {...: None, **element} if isinstance(element, Mapping) else {...: element}
     elements = {region: _checked(each, space) for region, each in given.items()}
@@ -167,7 +173,9 @@ def group_cells(space: Space, material: Any, element: Any) -> list[Group]:
     by_shape = any(getattr(each, "reduced", ()) is None for each in elements.values())
     exposed = _exposed(space.domain) if by_shape else [None] * len(space.kinds)
     groups = [
-        Group(space, number, cells, each, _suited(chosen, kind), exposed[number]).within(where)
+        Group(space, number, cells, each, _suited(chosen, kind), exposed[number], scales).within(
+            where
+        )
         for each, selection in assign_materials(space.domain, material)
         for number, (kind, cells) in enumerate(zip(space.kinds, selection.cells, strict=True))
         for chosen, where in by_element
@@ -248,10 +256,11 @@ def _directional(group: Group, element: DirectionalHexa8, reduced: Array) -> lis
 
 def mass_batches(group: Group, lumped: bool) -> list[CellMatrices]:
     """The kernels of a group's mass."""
-    work = group.compile(
-        lambda site: elasticity.mass(site.u, site.v, site.coefficient(group.density), site.measure),
-        group.rule("mass"),
-    )
+
+    def form(site: Site) -> Form:
+        return elasticity.mass(site.u, site.v, material_symbol(site, group.density), site.measure)
+
+    work = group.compile(form, group.rule("mass"))
     return [_Lumped(**vars(batch)) if lumped else batch for batch in work]
 
 
@@ -284,10 +293,3 @@ class _Lumped(Batch):
         rows = np.repeat(np.arange(3 * size, dtype=np.int32), np.diff(pattern.indptr))
         places = np.flatnonzero(rows == pattern.indices)
         data[places] += diagonal[rows[places]]
-
-
-def without_zeros(matrix: Matrix) -> Matrix:
-    """A matrix that stores no zeros, which makes a lumped mass a true diagonal."""
-    local = scipy.sparse.csr_array(matrix.local, copy=True)
-    local.eliminate_zeros()
-    return Matrix(local.copy(), matrix.layout)

@@ -85,6 +85,6 @@ def _directional_energies(group: Group, shapes: Array, lumped: bool) -> Array:
             freed[:, mode] = np.maximum(freed[:, mode], 1 - weight)
     cells = hexa8.geometry(group.x)
     squares = (np.einsum("cha,caim->chim", cells.hourglass, shapes) ** 2).sum(axis=2)
-    motion = group.density * np.einsum("c,ch,chm->hm", cells.volumes, freed, squares)
+    motion = np.einsum("c,ch,chm->hm", group.density * cells.volumes, freed, squares)
     means = np.ones(4) if lumped else 3.0 ** -hexa8.POWERS[hexa8.HOURGLASS].sum(axis=1)
     return np.array([stored, motion.sum(axis=0), means @ motion])

@@ -113,7 +113,7 @@ def spring_blocks(spring: Spring, value: Any) -> Array:
     if spring.direction is not None:
         along = np.array(spring.direction, float)
     elif spring.to is not None and np.ndim(value) == 0:
-        along = as_points(spring.to, 3) - as_points(spring.at, 3)  # type: ignore[arg-type]
+        along = np.atleast_2d(np.array(spring.to, float) - np.array(spring.at, float))
         if not along.any(axis=1).all():
             raise InputError("A Spring's two ends coincide. Move one, or give it a direction.")
     else:

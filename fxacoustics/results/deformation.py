@@ -1,0 +1,95 @@
+"""A solid's displacement and stress."""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.domain.space import Space
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.models.elastic.loads import STRESSES
+from fxacoustics.parallel import Array
+from fxacoustics.results.static import Static
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Deformation(Static):
+    """A solid's displacement and stress.
+
+    The fields that `at`, `peak` and `plot` know are "displacement", "reaction", "stress",
+    "von_mises", and the components "stress_xx" to "stress_xy".
+    """
+
+    _kind = "deformation"
+    _headings = tuple(f"{name}_{axis}" for name in ("force", "moment") for axis in "xyz")
+
+    @property
+    def displacement(self) -> Any:
+        """The displacement, as a DOLFINx Function."""
+        return self.field
+
+    @functools.cached_property
+    def stress(self) -> Any:
+        """The nodal stress, as a DOLFINx Function with the components xx, yy, zz, yz, xz, xy."""
+        return self._function("stress")
+
+    @functools.cached_property
+    def von_mises(self) -> Any:
+        """The von Mises stress of the nodal stress, as a DOLFINx Function."""
+        return self._function("von_mises")
+
+    @property
+    def reaction_moments(self) -> dict[str, Array]:
+        """The moment that each support exerts on the body, about the origin."""
+        return {name: total[3:] for name, total in self.resultants.items()}
+
+    def _function(self, name: str) -> Any:
+        field, serendipity = self._chosen(name), any(k.serendipity for k in self.space.kinds)
+        space = Space(self.domain, self.space.degree, field.shape[1], serendipity)
+        return space.function(field.ravel(), name)
+
+    def _fields(self) -> dict[str, Array]:
+        stress = self.nodal["stress"]
+        parts = {f"stress_{name}": stress[:, i : i + 1] for i, name in enumerate(STRESSES)}
+        return {**self.nodal, "von_mises": von_mises(stress)[:, None], **parts}
+
+    def at(self, points: ArrayLike, name: str | None = None) -> Array:
+        """The displacement, or a named field, at points: (points,) or (points, components)."""
+        if name == "von_mises":  # it is not linear in the stress, so it does not interpolate
+            return von_mises(super().at(points, "stress"))
+        return super().at(points, name)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        field: str | None = None,
+        ax: "Axes | None" = None,
+        **view: Any,
+    ) -> "Figure | None":
+        """Draw the deformed body as `Static.plot` does, by default with its von Mises stress.
+
+        `deformation=0` leaves it undeformed; the default, 0.04, is the drawn share of its size.
+        """
+        field = "von_mises" if field in (None, "stress") else field
+        return super().plot(path, field=field, ax=ax, **view)
+
+    def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
+        field = self._chosen(name)
+        colours = field if field.shape[1] == 1 else np.linalg.norm(field, axis=1, keepdims=True)
+        options = {"signed": name.startswith("stress_"), "deformation": 0.04, "coloured": True}
+        return [self.nodal["displacement"], colours], options
+
+    def _for_paraview(self) -> dict[str, Array]:
+        stress = self.nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor
+        return {**self.nodal, "stress": stress, "von_mises": self._chosen("von_mises")}
+
+
+def von_mises(stress: Array) -> Array:
+    """√(3 J₂) of stresses in rows of six."""
+    squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
+    return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])
