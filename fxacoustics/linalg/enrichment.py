@@ -45,13 +45,14 @@ def remainder(
     loads: Array,
     *,
     exact: bool = True,
+    top: float | None = None,
     backend: str | None = None,
 ) -> tuple[Array, Array]:
     """Ritz pairs that complete the lowest modes, as far as some loads can tell. Collective.
 
     They span a block Krylov space, which costs one factorization. Its first block is the static
     remainder. If `exact`, blocks are added until a modal sum solves (K − λM)x = load for every
-    λ up to the last mode's.
+    λ up to `top`.
 
     Args:
         stiffness: K.
@@ -60,9 +61,10 @@ def remainder(
         vectors: The modes, in owned, M-orthonormal columns.
         loads: Real, owned columns.
         exact: Whether to go on past the static remainder.
+        top: By default, the last mode's eigenvalue. No mode below it may be missing.
         backend: The factorization's.
     """
-    layout, top = mass.layout, values.max(initial=0)
+    layout, top = mass.layout, values.max(initial=0) if top is None else top
     typical = layout.sum(stiffness.diagonal().sum()) / layout.sum(mass.diagonal().sum())
     shifted = weighted_sum([(1, stiffness), (0.01 * top + 1e-11 * typical, mass)])
     loads = loads - mass @ (vectors @ layout.inner(vectors, loads))

@@ -41,17 +41,21 @@ def checked_target(comm: Comm, path: PathLike, suffixes: Sequence[str]) -> Path:
     return comm.bcast(on_root(comm, lambda: check_target(path, suffixes)))
 
 
-def save_members(target: Path, structure: Any, cavities: Mapping[str, Any]) -> None:
-    """Save each member beside the target, as name_structure.vtu, name_cavity.vtu and so on."""
+def save_members(
+    path: PathLike, structure: Any, cavities: Mapping[str, Any], **options: Any
+) -> None:
+    """Save each member beside the path, as name_structure.vtu, name_cavity.vtu and so on."""
+    target = Path(path)
     labels = [f"cavity_{n}" for n in range(len(cavities))] if len(cavities) > 1 else ["cavity"]
     for label, member in zip(["structure", *labels], [structure, *cavities.values()], strict=True):
-        member.save(target.with_stem(f"{target.stem}_{label}"))
+        member.save(target.with_stem(f"{target.stem}_{label}"), **options)
 
 
 def homes(spaces: Sequence[Space], points: ArrayLike) -> tuple[Array, Array]:
     """The points as an array, and the first of the spaces that holds each. Collective."""
     x = as_points(points, spaces[0].domain.dim)
     if len(spaces) == 1:
+        spaces[0].sampler(x)  # its error shows the mesh's extent
         return x, np.zeros(len(x), int)
     counts = [s.layout.sum(np.diff(s.sampler(x, strict=False).indptr)) for s in spaces]
     if (outside := ~np.any(counts, axis=0)).any():

@@ -1,6 +1,8 @@
 """How strongly each mode of a structure drives each mode of its cavities."""
 
+import dataclasses
 import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -8,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from fxacoustics.checks import one_of, whole
+from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.linalg.coupled import couple_modes
@@ -31,12 +34,14 @@ class Coupling:
         cavities: Each cavity's modes between rigid walls.
         c: Cᵢⱼ = ∫ φᵢ Uⱼ·n dS, where ∫ φᵢ² dV = 1 and n points out of the fluid.
         bulk_moduli: The ρc² that each cavity mode sees.
+        band: If given, only the pairs with a frequency in it are ranked.
     """
 
     structure: Modes
     cavities: Mapping[str, Modes]
     c: Array
     bulk_moduli: Array
+    band: tuple[float, float] | None = None
 
     def __repr__(self) -> str:
         return repr(self.table(12))
@@ -84,9 +89,16 @@ class Coupling:
         scaled = np.sqrt(self.bulk_moduli)[:, None] * self.c
         return np.sqrt(couple_modes(dry, wet[order], scaled[order])[0]) / (2 * math.pi)
 
+    def within(self, band: tuple[float, float]) -> Self:
+        """The same, but ranking only the pairs that have either frequency in a band, in Hz."""
+        return dataclasses.replace(self, band=check_band(band))
+
     def ranked(self) -> list[tuple[int, int]]:
         """Each (row, column) that has a C′, by falling |C′|."""
-        sizes = np.abs(self.c_prime)
+        sizes, (low, high) = np.abs(self.c_prime), self.band or (0, math.inf)
+        both = (self.cavity_frequencies[:, None], self.structure.frequencies)
+        wet, dry = ((f < low) | (f > high) for f in both)
+        sizes[wet & dry] = np.nan
         order = np.argsort(-sizes, axis=None, kind="stable")[: np.count_nonzero(~np.isnan(sizes))]
         return [divmod(int(place), sizes.shape[1]) for place in order]
 
@@ -96,10 +108,10 @@ class Coupling:
         shown = ranked if count is None else ranked[: whole("count", count)]
         rows, columns = np.array(shown, int).reshape(-1, 2).T
         names = [name for name, modes in self.cavities.items() for _ in range(len(modes))]
-        numbers = np.concatenate([np.arange(len(modes)) for modes in self.cavities.values()])
+        places = np.concatenate([np.arange(len(modes)) for modes in self.cavities.values()])
         values = {
             **({"cavity": [names[row] for row in rows]} if len(self.cavities) > 1 else {}),
-            "cavity_mode": numbers[rows],
+            "cavity_mode": places[rows],
             "cavity_hz": self.cavity_frequencies[rows],
             "structure_mode": columns,
             "structure_hz": self.structure.frequencies[columns],
@@ -107,7 +119,9 @@ class Coupling:
             "c_prime": self.c_prime[rows, columns],
         }
         formats = {"cavity_hz": ".2f", "structure_hz": ".2f", "c": ".3e", "c_prime": ".3e"}
-        return Table(values, formats, f"{len(shown)} of {len(ranked)} pairs, by falling |C′|.")
+        where = " with a mode from {:g} to {:g} Hz".format(*self.band) if self.band else ""
+        note = f"{len(shown)} of {len(ranked)} pairs{where}, by falling |C′|."
+        return Table(values, formats, note)
 
     def plot(
         self,
@@ -134,6 +148,8 @@ class Coupling:
             key = one_of("quantity", quantity or "c_prime", maps)
             maps = {key: maps[key]}
         data = (dict(maps.values()), self.cavity_frequencies, self.structure.frequencies)
+        if top is None and self.band and list(maps) == ["c_prime"] and self.ranked():
+            top = abs(self.c_prime[self.ranked()[0]])
         options: Any = {"marked": self.ranked()[:5], "ax": ax, "title": title, "top": top}
         return on_root(self.structure.domain.comm, lambda: plot_coupling(*data, path, **options))
 
@@ -145,9 +161,20 @@ class Coupling:
             on_root(comm, lambda: self.table().save(target))
             return
         header, arrays = pack_modes(self.structure, self.cavities)
+        header["band"] = self.band
         arrays |= {"c": self.c, "bulk_moduli": self.bulk_moduli}
         on_root(comm, lambda: write_archive(target, "coupling", header, arrays))
 
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        return cls(*unpack_modes(header, arrays), arrays["c"], arrays["bulk_moduli"])
+        band = header["band"] and tuple(header["band"])
+        return cls(*unpack_modes(header, arrays), arrays["c"], arrays["bulk_moduli"], band)
+
+
+def check_band(band: Any) -> tuple[float, float]:
+    """Two rising frequencies, as floats."""
+    paired = isinstance(band, tuple | list | np.ndarray) and len(band) == 2
+    real = paired and all(isinstance(f, numbers.Real) for f in band)
+    if not real or not 0 <= band[0] < band[1] < math.inf:
+        raise InputError(f"band must be two rising frequencies, as in (40, 400), not {band!r}.")
+    return float(band[0]), float(band[1])

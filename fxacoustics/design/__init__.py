@@ -1,0 +1,1 @@
+"""How a change to a structure changes its modes and its coupling, and the best change."""

@@ -1,0 +1,110 @@
+"""The derivatives of the frequencies, and of C and C′, by element or by region."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fxacoustics.checks import one_of, require_memory
+from fxacoustics.design.elements import (
+    Elements,
+    Groups,
+    Structure,
+    free_modes,
+    powers,
+    structure_of,
+)
+from fxacoustics.design.perturbation import completed, coupling_forces
+from fxacoustics.design.reports import CouplingSensitivities, Sensitivities
+from fxacoustics.domain.regions import Name
+from fxacoustics.linalg.enrichment import clusters
+from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.modes import Modes
+
+
+def sensitivities(
+    model: Structure | Vibroacoustic, modes: Modes, by: Name | Sequence[Name] = "element"
+) -> Sensitivities:
+    """How each frequency changes with each element's or region's properties. Collective.
+
+    It needs no eigensolve and no factorization.
+
+    Args:
+        model: A `Frame` or a `Solid`, alone or in a `Vibroacoustic`.
+        modes: The structure's modes.
+        by: "element"; "region", for all the cell regions; or the names of some.
+    """
+    structure = structure_of(model, "sensitivities")
+    values, shapes = free_modes(structure, modes)
+    groups, elements = Groups.of(structure.domain, by), Elements(structure)
+    runs = [run for run in clusters(values) if values[run[0]] > 0]
+    pairs = np.array([(j, k) for run in runs for j in run for k in run], int).reshape(-1, 2)
+    require_memory(32.0 * len(pairs) * len(groups.names), "The table", "Give regions in `by`.")
+    left, right = shapes[:, pairs[:, 0]], shapes[:, pairs[:, 1]]
+    changes = {
+        role: elements.products(role, groups, left, right)
+        * (-values[pairs[:, 0]] if role == "mass" else 1)
+        for role in powers(structure)["thickness"]
+    }
+    rates = {}
+    for variable, exponents in powers(structure).items():
+        change = sum(power * changes[role] for role, power in exponents.items())
+        rates[variable] = np.zeros((len(values), len(groups.names)))
+        for run in runs:
+            blocks = change[:, np.isin(pairs[:, 0], run)].reshape(-1, len(run), len(run))  # type: ignore[index]
+            slopes = np.linalg.eigvalsh(blocks).T
+            rates[variable][run] = slopes / (8 * math.pi**2 * modes.frequencies[run, None])
+    cut = tuple(note for note in modes.notes if "past the count" in note)
+    return Sensitivities(
+        groups.names, modes.frequencies, **rates, notes=cut, comm=structure.domain.comm
+    )
+
+
+def coupling_sensitivities(
+    model: Vibroacoustic,
+    coupling: Coupling,
+    by: Name | Sequence[Name] = "element",
+    variable: str = "stiffness",
+    *,
+    exact: bool = True,
+) -> CouplingSensitivities:
+    """How C and C′ change with one property of each element or region. Collective.
+
+    Args:
+        model: A structure with its cavities.
+        coupling: Its coupling.
+        by: As for `sensitivities`.
+        variable: "stiffness", "mass" or "thickness", as for `modify`.
+        exact: Whether to account for the modes that were not computed, which costs one
+            factorization. Without them the sum is truncated, and is not the true derivative.
+    """
+    forces = coupling_forces(model, coupling)
+    structure = structure_of(model, "coupling_sensitivities")
+    exponents = powers(structure)[one_of("variable", variable, powers(structure))]
+    values, shapes = free_modes(structure, coupling.structure)
+    groups, elements = Groups.of(structure.domain, by), Elements(structure)
+    shape = (*coupling.c.shape, len(groups.names))
+    require_memory(24.0 * math.prod(shape), "The table", "Give regions in `by`.")
+    forces = structure.constraints.vector(forces)
+    every, basis = completed(structure, values, shapes, forces) if exact else (values, shapes)
+    reach = structure.constraints.free.inner(basis, forces)  # Cᵀ, for the whole basis
+    wet = coupling.eigenvalues[1][:, None]
+    c, c_prime = np.zeros(shape), np.zeros(shape)
+    for run in clusters(values):
+        gaps = values[run[0]] - every
+        gaps[run] = np.inf
+        # For each cavity mode: the adjoint field, and its share of this run's own modes.
+        fields = np.hstack([basis @ (reach / gaps[:, None]), shapes[:, run] @ reach[run]])
+        for j in run:
+            shift = np.zeros((len(wet), shape[2]))  # C times the change of ω²
+            for role, power in exponents.items():
+                products = power * elements.products(role, groups, fields, shapes[:, [j]])
+                adjoint, own = np.split(products.T, 2)
+                weight = -values[j] if role == "mass" else float(values[j] > 0)
+                c[:, j] += weight * adjoint - (own / 2 if role == "mass" else 0)
+                shift += weight * own
+            with np.errstate(divide="ignore", invalid="ignore"):
+                distance = np.where(values[j] + wet > 0, values[j] - wet, np.nan)
+                c_prime[:, j] = (c[:, j] - shift / distance) / distance
+    return CouplingSensitivities(groups.names, variable, coupling, c, c_prime)

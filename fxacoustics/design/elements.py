@@ -1,0 +1,180 @@
+"""A structure's matrices cell by cell, and the groups of cells that a design changes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.checks import require_memory
+from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.regions import Name
+from fxacoustics.errors import InputError
+from fxacoustics.models.frame import Frame
+from fxacoustics.models.solid import Solid
+from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.parallel import Array
+from fxacoustics.results.modes import Modes
+
+type Structure = Frame | Solid
+
+# The power of each design variable that scales each of a cell's matrices. A solid's mesh does not
+# change, so its thickness stands for the material that bends and weighs as a thicker plate would.
+_FRAME = {
+    "stiffness": {"stretching": 1, "bending": 1},
+    "mass": {"mass": 1},
+    "thickness": {"stretching": 1, "bending": 3, "mass": 1},
+}
+_SOLID = {
+    "stiffness": {"stiffness": 1},
+    "mass": {"mass": 1},
+    "thickness": {"stiffness": 3, "mass": 1},
+}
+_CHUNK = 2**22  # numbers in one batch of dense work
+
+
+def powers(structure: Structure) -> dict[str, dict[str, int]]:
+    """For each design variable, the power of it that scales each kind of cell matrix."""
+    return _FRAME if isinstance(structure, Frame) else _SOLID
+
+
+def structure_of(model: Any, caller: str) -> Structure:
+    """A frame or a solid, alone or from a `Vibroacoustic`."""
+    structure = model.structure if isinstance(model, Vibroacoustic) else model
+    if not isinstance(structure, Frame | Solid):
+        raise InputError(
+            f"{caller} takes an fx.Frame, an fx.Solid or an fx.Vibroacoustic, "
+            f"not {type(model).__name__}."
+        )
+    for name in ("stiffness", "mass"):
+        if structure.summands.get(name) is not structure._built[name]:
+            raise InputError(
+                f"The structure's term {name!r} was replaced, so its cells' matrices are unknown. "
+                "Add your term under another name."
+            )
+    return structure
+
+
+def free_modes(structure: Structure, modes: Any) -> tuple[Array, Array]:
+    """Each mode's ω² and its free unknowns, once they are known to be this structure's."""
+    if not isinstance(modes, Modes) or not len(modes):
+        raise InputError("Give the structure's own modes, from fx.solve_modes(structure).")
+    ours, theirs, layout = structure.space, modes.space, structure.space.layout
+    alike = ours.layout.local == theirs.layout.local and ours.components == theirs.components
+    if not layout.sum(int(not alike)):
+        values, shapes = (2 * math.pi * modes.frequencies) ** 2, modes.vectors[: layout.owned]
+        masses, energies, bounds = (
+            layout.sum((shapes * product).sum(axis=0))
+            for product in (
+                structure.mass @ shapes,
+                structure.stiffness @ shapes,
+                structure.stiffness.diagonal()[:, None] * shapes,
+            )
+        )
+        slack = 1e-6 * values + 1e-13 * bounds + 1e-13 * values.max()
+        if np.allclose(masses, 1) and (np.abs(energies - values) <= slack).all():
+            return values, structure.constraints.vector(shapes)
+    raise InputError("These are not the modes of this structure. Solve for its own.")
+
+
+def cell_count(domain: Domain) -> int:
+    """The number of cells on all ranks."""
+    return sum(domain.cell_counts.values())
+
+
+def cells_of(domain: Domain, name: Name) -> Array:
+    """The numbers of a region's cells, on every rank. Collective."""
+    chosen = select_cells(domain, name).cells
+    mine = [part.cell_ids[cells] for part, cells in zip(domain.parts, chosen, strict=True)]
+    return np.sort(np.concatenate(domain.comm.allgather(np.concatenate(mine))))
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Named groups of cells: the names, and a matrix of ones, shape (groups, cells)."""
+
+    names: Sequence[Any]
+    members: scipy.sparse.csr_array
+
+    @classmethod
+    def of(cls, domain: Domain, by: Any) -> "Groups":
+        """From "element", "region", or the names of regions. Collective."""
+        count = cell_count(domain)
+        if isinstance(by, str) and by == "element":
+            return cls(range(count), scipy.sparse.eye_array(count, format="csr"))
+        if isinstance(by, str) and by == "region":
+            by = list(domain.named.cells)
+        given = [by] if isinstance(by, str | int) else by
+        if not isinstance(given, list | tuple) or not given:
+            raise InputError(
+                "by must be 'element', 'region' or a list of cell regions. "
+                "Name regions with Domain.mark_cells."
+            )
+        names = [domain.named.resolve(name) for name in given]
+        cells = [cells_of(domain, name) for name in names]
+        starts = np.cumsum([0, *map(len, cells)])
+        arrays = (np.ones(starts[-1]), np.concatenate(cells), starts)
+        return cls(names, scipy.sparse.csr_array(arrays, shape=(len(names), count)))
+
+
+class Elements:
+    """A structure's cell matrices. Vectors are free and owned; the methods are collective."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self._layout = structure, structure.space.layout
+        self._kept: dict[str, list[tuple[Array, Array, Array]]] = {}
+
+    def _cells(self, role: str) -> list[tuple[Array, Array, Array]]:
+        """Batches of cell numbers, their local unknowns, and their matrices."""
+        if role not in self._kept:
+            space = self.structure.space
+            size = sum(8 * len(n) * (3 * n.shape[1]) ** 2 for n in space.nodes)
+            require_memory(size, "The matrices of the cells")
+            self._kept[role] = [
+                (
+                    space.domain.parts[number].cell_ids[cells],
+                    (3 * space.nodes[number][cells][:, :, None] + np.arange(3)).reshape(
+                        len(cells), -1
+                    ),
+                    tensors,
+                )
+                for number, cells, tensors in self.structure.cell_matrices(role)
+            ]
+        return self._kept[role]
+
+    def _chunks(self, role: str, width: int) -> Iterator[tuple[Array, Array, Array]]:
+        for ids, unknowns, tensors in self._cells(role):
+            step = max(_CHUNK // (unknowns.shape[1] * max(width, unknowns.shape[1])), 1)
+            for start in range(0, len(ids), step):
+                yield tuple(each[start : start + step] for each in (ids, unknowns, tensors))
+
+    def products(self, role: str, groups: Groups, left: Array, right: Array) -> Array:
+        """Each group's xᵀAy for matching columns x and y, or one y: shape (groups, columns)."""
+        left, right = map(self.structure.constraints.expand, (left, right))
+        members = groups.members.tocsc()
+        total = np.zeros((members.shape[0], left.shape[1]))
+        for ids, unknowns, tensors in self._chunks(role, left.shape[1]):
+            total += members[:, ids] @ (left[unknowns] * (tensors @ right[unknowns])).sum(axis=1)
+        return self._layout.sum(total)
+
+    def projected(self, role: str, groups: Groups, basis: Array) -> Array:
+        """Vᵀ(each group's matrix)V, shape (groups, columns, columns)."""
+        local, width = self.structure.constraints.expand(basis), basis.shape[1]
+        members = groups.members.tocsc()
+        total = np.zeros((members.shape[0], width, width))
+        for ids, unknowns, tensors in self._chunks(role, width):
+            shapes, inside = local[unknowns], members[:, ids].tocsr()
+            forces = tensors @ shapes
+            for group in np.flatnonzero(np.diff(inside.indptr)):
+                rows = inside.indices[inside.indptr[group] : inside.indptr[group + 1]]
+                total[group] += shapes[rows].reshape(-1, width).T @ forces[rows].reshape(-1, width)
+        return self._layout.sum(total)
+
+    def masses(self, groups: Groups) -> Array:
+        """The mass of each group, in kg."""
+        cells = np.zeros(groups.members.shape[1])
+        for ids, _, tensors in self._cells("mass"):
+            cells[ids] += tensors[:, ::3, ::3].sum(axis=(1, 2))
+        return groups.members @ self._layout.sum(cells)

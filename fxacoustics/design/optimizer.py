@@ -1,0 +1,119 @@
+"""Lower the weighted coupling, within bounds and a mass budget."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.coupling import coupling_of
+from fxacoustics.checks import one_of, positive, whole
+from fxacoustics.design.elements import Elements, Groups, powers, structure_of
+from fxacoustics.design.limits import Limits
+from fxacoustics.design.objective import objective_of
+from fxacoustics.design.optimum import Design
+from fxacoustics.design.search import Search, modes_up_to
+from fxacoustics.domain.regions import Name
+from fxacoustics.errors import AccuracyWarning, InputError
+from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.results.bundle import homes
+from fxacoustics.results.coupling import check_band
+
+# The modes run to these multiples of the band's top. The structure's higher ones are made up for.
+_STRUCTURE_REACH, _CAVITY_REACH = 1.3, 2.0
+
+
+def optimize(
+    model: Vibroacoustic,
+    band: tuple[float, float],
+    variable: str = "thickness",
+    by: Name | Sequence[Name] = "element",
+    *,
+    bounds: tuple[ArrayLike, ArrayLike] = (0.5, 2.0),
+    added_mass: float = 0.0,
+    microphones: ArrayLike | None = None,
+    loads: bool = True,
+    weighting: str | Callable[[float], float] | None = None,
+    norm: float = 8.0,
+    loss: float | None = None,
+    tolerance: float = 0.05,
+    eigensolves: int = 20,
+) -> Design:
+    """Change a structure so that it couples less with its cavities. Collective.
+
+    It lowers C, weighted by the modes' resonances in the band, to a local minimum.
+
+    Args:
+        model: A structure with its cavities.
+        band: The lowest and the highest frequency that matter, in Hz.
+        variable: "thickness", "stiffness" or "mass", as for `modify`.
+        by: "element"; "region"; or the names of regions that do not overlap. Other cells stay.
+        bounds: The least and the greatest factor: numbers, or one of each for every group.
+        added_mass: How much heavier the structure may get, in kg. It may be negative.
+        microphones: Points at which to listen. By default, the whole of each cavity counts.
+        loads: Whether to weight the structure's modes by its loads, if it has any. Without them
+            the design suits any load, and gains less for each.
+        weighting: "A", "B", "C" or "Z", or a function of `f` that weights the squared pressure.
+        norm: 2 lowers the band's mean square. The higher it is, the more the peaks alone count.
+        loss: One loss factor for all modes. By default each has the model's, and at least 0.005;
+            a structure or a cavity with no damping has 0.02.
+        tolerance: Stop when a step promises less than this, in dB.
+        eigensolves: The most eigensolves of the whole structure to spend.
+    """
+    if not isinstance(model, Vibroacoustic):
+        raise InputError(f"optimize takes an fx.Vibroacoustic, not {type(model).__name__}.")
+    structure, band = structure_of(model, "optimize"), check_band(band)
+    one_of("variable", variable, powers(structure))
+    tolerance, eigensolves = positive("tolerance", tolerance), whole("eigensolves", eigensolves, 2)
+    if not band[0] >= 1e-4 * band[1]:
+        raise InputError(f"The band must start above zero, at {1e-4 * band[1]:g} Hz or more.")
+    if not 2 <= positive("norm", norm) <= 100:
+        raise InputError(f"norm must be from 2 to 100, not {norm!r}.")
+    if loss is not None and not 1e-3 <= positive("loss", loss) <= 2:
+        raise InputError(f"loss must be a loss factor from 0.001 to 2, not {loss!r}.")
+    if microphones is not None:
+        homes([cavity.space for cavity in model.cavities.values()], microphones)
+    groups, elements = Groups.of(structure.domain, by), Elements(structure)
+    masses = elements.masses(groups) * ("mass" in powers(structure)[variable])
+    limits = Limits.checked(groups, bounds, masses, added_mass)
+
+    fmax = _STRUCTURE_REACH * band[1]
+    cavities = {
+        name: modes_up_to(each, _CAVITY_REACH * band[1]) for name, each in model.cavities.items()
+    }
+    before = coupling_of(model, modes_up_to(structure, fmax), cavities)
+    objective = objective_of(
+        model,
+        before,
+        band,
+        microphones=microphones,
+        loads=loads,
+        weighting=weighting,
+        loss=loss,
+        norm=norm,
+    )
+    search = Search(model, before.structure, fmax, elements, groups, variable, objective)
+    if not math.isfinite(search.first.level):
+        raise InputError("Nothing is heard in the band. Check the loads and the weighting.")
+    best, converged = search.run(limits, tolerance, eigensolves)
+    if not converged:
+        warnings.warn(
+            f"The optimiser was still gaining after {eigensolves} eigensolves. Its design is "
+            "confirmed, and more `eigensolves` may better it.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return Design(
+        model=best.model,
+        variable=variable,
+        names=groups.names,
+        factors=best.factors,
+        cell_factors=search.cell_factors(best.factors),
+        before=before.within(band),
+        after=coupling_of(best.model, best.modes, cavities).within(band),
+        history=np.array(search.levels) - search.first.level,
+        reduction=search.first.level - best.level,
+        added_mass=float(masses @ (best.factors - 1)),
+        converged=converged,
+    )

@@ -1,0 +1,69 @@
+"""A structure in a small basis, where a trial design costs no sparse work."""
+
+import numpy as np
+import scipy.linalg
+
+from fxacoustics.checks import require_memory
+from fxacoustics.design.elements import Elements, Groups
+from fxacoustics.design.objective import Objective
+from fxacoustics.parallel import Array
+
+_HAIR = 1e-8
+
+
+class Reduced:
+    """The objective as a function of the groups' factors. Making it is collective; calling is not.
+
+    Args:
+        elements: The structure with every factor at 1.
+        groups: The cells that each factor scales.
+        exponents: The power of the factor that scales each kind of cell matrix.
+        basis: Free, owned columns.
+        rigid: The number of rigid modes.
+        objective: What to evaluate.
+    """
+
+    def __init__(
+        self,
+        elements: Elements,
+        groups: Groups,
+        exponents: dict[str, int],
+        basis: Array,
+        rigid: int,
+        objective: Objective,
+    ) -> None:
+        structure, self._exponents = elements.structure, exponents
+        self._rigid, self._objective = rigid, objective
+        size = 8.0 * (len(exponents) + 1) * len(groups.names) * basis.shape[1] ** 2
+        require_memory(size, "The optimiser", "Give fewer regions in `by`, or a lower band.")
+        free = structure.constraints
+        self._whole = [
+            free.free.inner(basis, free.matrix(matrix) @ basis)
+            for matrix in (structure.stiffness, structure.mass)
+        ]
+        self._parts = {role: elements.projected(role, groups, basis) for role in exponents}
+        self._loads = free.free.inner(objective.forces, basis)
+
+    def __call__(self, factors: Array) -> tuple[float, Array]:
+        """The objective in dB, and its gradient by the adjoint of the modal sums."""
+        pencil = [matrix.copy() for matrix in self._whole]
+        for role, power in self._exponents.items():
+            pencil[role == "mass"] += np.tensordot(factors**power - 1, self._parts[role], 1)
+        values, shapes = scipy.linalg.eigh(*pencil, check_finite=False)
+        values[: self._rigid] = 0
+        # Parting repeated modes by a hair turns the limit of the sum's terms into a quotient.
+        for j in range(1, len(values)):
+            hair = _HAIR * (values[j - 1] + self._objective.poles[0].real)
+            values[j] = max(values[j], values[j - 1] + hair)
+        reach = self._loads @ shapes
+        level, by_values, by_reach = self._objective(values, reach)
+        pulls, gaps = reach.T @ by_reach, values - values[:, None]
+        np.fill_diagonal(gaps, np.inf)
+        adjoint = shapes @ (pulls / gaps) + shapes * by_values
+        by_stiffness = adjoint @ shapes.T
+        by_mass = -(adjoint * values + shapes * pulls.diagonal() / 2) @ shapes.T
+        gradient = np.zeros(len(factors))
+        for role, power in self._exponents.items():
+            rates = np.tensordot(self._parts[role], by_mass if role == "mass" else by_stiffness)
+            gradient += power * factors ** (power - 1) * rates
+        return level, gradient
