@@ -17,6 +17,7 @@ from fxacoustics.io.text import decode, read_bytes
 
 _SEPARATORS = ("\t", ";", "|", " ", ",")  # of two that fit equally, the first is taken
 _COMMENTS = ("#", "%", "//", "!")
+_ERROR_CELL = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _UNITS = r"[km]?hz|rad/s|rpm|deg(?:rees?)?|°|rad(?:ians?)?|db|[cm]?m|m?s|k?pa|k?n"
 _TRAILING = re.compile(rf"(.+?)(?:\s+in\s+|\s*/\s*|[\s_,]+)({_UNITS})", re.IGNORECASE)
@@ -36,6 +37,7 @@ class Columns:
         values: Shape (rows, columns); complex if any cell is, and NaN where one is no number.
         lines: Each row's line in the file, from 1.
         title: The lines above the headings.
+        ignored: The headings of the columns that were left out, for holding no numbers.
     """
 
     path: str
@@ -45,6 +47,7 @@ class Columns:
     values: NDArray[Any]
     lines: NDArray[np.int64]
     title: str
+    ignored: tuple[str, ...] = ()
 
     def find(self, pattern: str) -> list[int]:
         """The columns in whose name, in lower case and with "_" as " ", a regex finds a match."""
@@ -78,7 +81,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
         raise FileError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
     text = decode(data).split("\n")
     lines = [(n, line) for n, line in enumerate(text, 1) if line.strip(' \t;,|"\u00a0\0')]
-    body = [(n, line) for n, line in lines if not line.lstrip().startswith(_COMMENTS)]
+    body = [(n, line) for n, line in lines if not _is_comment(line)]
     sample = [line for _, line in body[:: len(body) // 200 + 1]]
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
     used = _numeric_columns([_split(line, separator) for line in sample])
@@ -93,7 +96,13 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
     values = np.array([[to_number(cell, decimal) for cell in cells] for _, cells in rows])
     names, units = zip(*map(_name_and_unit, headings), strict=True)
     numbers, title = np.array([n for n, _ in rows]), "\n".join(above[: len(above) - count])
-    return Columns(str(path), tuple(headings), names, units, values, numbers, title)
+    written = _heading_cells(above[-count], separator, used[-1] + 1) if count else []
+    ignored = tuple(cell for number, cell in enumerate(written) if cell and number not in used)
+    return Columns(str(path), tuple(headings), names, units, values, numbers, title, ignored)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENTS) and not _ERROR_CELL.match(line.lstrip())
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -135,6 +144,12 @@ def _data_rows(rows: list[_Row]) -> list[_Row]:
     leading = [i for i, (_, cells) in enumerate(rows) if is_number(cells[0])]
     least = min(len(rows[0][1]), 2)
     first = next((i for i in leading if sum(map(is_number, rows[i][1])) >= least), leading[0])
+    # Rows that lack only their first number, under a full row of headings, are spoilt data.
+    start = first
+    while start and len(cells := rows[start - 1][1]) > 1 and all(map(is_number, cells[1:])):
+        start -= 1
+    if start and all(cell and not is_number(cell) for cell in rows[start - 1][1]):
+        first = start
     above = [cells for _, cells in rows[:first]]
     return [row for row in rows[first : leading[-1] + 1] if any(row[1]) and row[1] not in above]
 
@@ -180,8 +195,7 @@ def _are_units(cells: list[str]) -> bool:
 def _name_and_unit(heading: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(heading):
         name, square, curved = match.groups()
-        function = curved is not None and re.fullmatch("re|im|real|imag|abs|arg", name.casefold())
-        if not function:  # Re(Z) has no unit
+        if not re.match(r"(re|im|real|imag|abs|arg)\([^k]", heading.casefold()):  # as in Re(Z)
             return name, (square or curved or "").strip()
     if match := _TRAILING.fullmatch(heading):
         return match[1], match[2]

@@ -4,7 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {chr(ord(character) + 0xFEE0): character for character in "0123456789+-."}
+_SIGNS = str.maketrans(
+    _FULL_WIDTH
+    | dict.fromkeys("−–", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("\u200b\ufeff", "")
+)
 _DIGITS = r"(?:\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+)"
 _SIZE = rf"{_DIGITS}(?:[eEdD][+-]?\d+)?"
 _NUMBER = re.compile(
@@ -20,7 +26,9 @@ _PLAIN = {
 
 def tidy(cell: str) -> str:
     """A cell without its padding, and without the marks that force a spreadsheet to keep text."""
-    cell = cell.strip() if cell.isascii() else cell.translate(_SIGNS).strip(" \t\u200b\ufeff")
+    if not cell.isascii():
+        cell = cell.translate(_SIGNS)
+    cell = cell.strip()
     return cell.lstrip("='\"").rstrip("'\"").strip()
 
 

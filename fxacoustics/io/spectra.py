@@ -16,6 +16,7 @@ from fxacoustics.parallel import Array
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "rad/s": 0.5 / math.pi, "1/s": 1.0, "rpm": 1 / 60}
 _METRES = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254}
+_FREQUENCY = r"^(f|fr[eé]q.*|frecuencia|omega|ω)$|\bfrequen"
 _REAL = r"(?<![a-z])z?(re|real|r[ée]el(le)?|realteil|resistance|conductance)(?![a-z])"
 _IMAGINARY = r"(?<![a-z])z?(im|imag|imagin[a-zä]*|reactance|susceptance)(?![a-z])"
 _MAGNITUDE = r"magn|\bmag\b|\babs\b|\bamp|modul|betrag|\|"
@@ -99,7 +100,8 @@ def read_wall_vibration(
 def frequency_column(table: Columns, skip: Collection[int] = ()) -> tuple[int, Array]:
     """The number of the column of frequencies, by its heading or else the first, and them in Hz."""
     units = [unit.casefold() for unit in table.units]
-    found = table.find(r"^(f|fr[eé]q.*|frecuencia|omega|ω)$|\bfrequen")
+    if not (found := table.find(_FREQUENCY)):
+        _require_numbers(table, _FREQUENCY)
     found += [number for number, unit in enumerate(units) if unit in _HERTZ]
     candidates = [n for n in (*found, *range(len(units))) if n not in skip]
     if not candidates:
@@ -128,17 +130,28 @@ def complex_column(table: Columns, skip: Collection[int]) -> tuple[Array, list[i
     elif len(phase) == 1 and (len(rest) == 2 or len(size) == 1) and size != phase:
         magnitude = size[0] if size else next(n for n in rest if n != phase[0])
         return _polar(table, magnitude, phase[0]), [magnitude, *phase]
-    elif len(rest) == 1 and not imaginary and not phase:
+    elif len(rest) == 1 and not (real or imaginary or phase):
+        _require_numbers(table, f"{_IMAGINARY}|{_PHASE}")
         return _linear(table, rest[0]), rest
     elif len(rest) == 2 and not any(table.headings):
         used = rest
     else:
+        _require_numbers(table, f"{_REAL}|{_IMAGINARY}|{_MAGNITUDE}|{_PHASE}")
         found = ", ".join(repr(table.headings[n] or f"column {n + 1}") for n in rest) or "nothing"
         raise FileError(
             f"{table.path} holds {found} beside the frequencies. Keep one value, in one column "
             "or in two headed 'real' and 'imag', or 'magnitude' and 'phase (deg)'."
         )
     return table.column(used[0]) + 1j * table.column(used[1]), used
+
+
+def _require_numbers(table: Columns, pattern: str) -> None:
+    for heading in table.ignored:
+        if re.search(pattern, heading.casefold()):
+            raise FileError(
+                f"{table.path}: the column {heading!r} holds no plain numbers. "
+                "Fill it, with no units or brackets in its cells."
+            )
 
 
 def _linear(table: Columns, number: int) -> Array:
