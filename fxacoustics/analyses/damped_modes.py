@@ -48,7 +48,7 @@ def solve_damped_modes(
     vectors = vectors * np.exp(-1j * phases) / np.sqrt(np.abs(masses))
     terms = [times(matrix, vectors) * values**power for power, matrix in enumerate(matrices)]
     size = layout.norms(terms[2])
-    residuals = layout.norms(sum(terms)) / size
+    residuals = layout.norms(np.sum(terms, axis=0)) / size
     floors = 1e-12 * layout.norms(matrices[0].diagonal()[:, None] * vectors) / size
     if not (residuals <= np.maximum(_TOLERANCE, floors)).all():
         raise SolverError(

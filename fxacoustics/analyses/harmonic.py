@@ -1,6 +1,7 @@
 """The steady response to harmonic loads."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.sweep.direct import direct
+from fxacoustics.analyses.sweep.equation import Equation
 from fxacoustics.analyses.sweep.modal import modal, modal_basis
 from fxacoustics.analyses.sweep.recording import Recorder
 from fxacoustics.analyses.sweep.reduced import reduced
@@ -15,12 +17,13 @@ from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
 from fxacoustics.analyses.sweep.spreading import spread as spread_over_ranks
 from fxacoustics.checks import one_of, positive
 from fxacoustics.conditions.spectrum import finite_array
-from fxacoustics.errors import InputError, LimitError
+from fxacoustics.errors import AccuracyWarning, InputError, LimitError
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.models.terms import MATRIX_ROLES
+from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 from fxacoustics.results.fields import checked_points
@@ -29,6 +32,7 @@ from fxacoustics.results.response import Response
 
 MAX_FREQUENCIES = 1_000_000
 _FEW_FREQUENCIES, _FEW_LOADS = 8, 16
+_LITTLE_WORK = 1e5  # unknowns times frequencies
 
 
 def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
@@ -44,7 +48,7 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
     Keyword Args:
         method: "direct" factorizes at each frequency. "reduced" grows a small basis until every
             residual meets the tolerance. "modal" sums the undamped modes. The default, "auto",
-            is direct for up to 8 frequencies and reduced for more.
+            is direct for up to 8 frequencies or a very small job, and otherwise reduced.
         microphones: Points to record at. Without them, the fields are kept.
         fields: Whether to keep the fields, so that any point can be read later.
         contributions: Whether to solve for each load separately; by default, for up to 16.
@@ -64,6 +68,11 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
 
         _check_options(solve_duct, options)
         return solve_duct(model, frequencies, **options)
+    if isinstance(model, Vibroacoustic):
+        from fxacoustics.analyses.coupled import solve_coupled
+
+        _check_options(solve_coupled, options)
+        return solve_coupled(model, frequencies, **options)
     if not isinstance(model, Model):
         raise InputError(
             f"solve_harmonic takes a model, such as fx.Cavity, not {type(model).__name__}."
@@ -105,7 +114,7 @@ def _sweep(
     microphones: ArrayLike | None = None,
     fields: bool | None = None,
     contributions: bool | None = None,
-    tolerance: float = 1e-8,
+    tolerance: float = 1e-6,
     modes: Modes | int | None = None,
     static_correction: bool = True,
     spread: bool = False,
@@ -113,7 +122,8 @@ def _sweep(
 ) -> Response:
     comm = model.constraints.layout.comm
     if one_of("method", method, ("auto", "direct", "reduced", "modal")) == "auto":
-        method = "direct" if len(frequencies) <= _FEW_FREQUENCIES else "reduced"
+        cheap = len(frequencies) <= max(_FEW_FREQUENCIES, _LITTLE_WORK / model.dofs)
+        method = "direct" if cheap else "reduced"
     if not 1e-13 <= positive("tolerance", tolerance) <= 1e-1:
         raise InputError(f"tolerance must be from 1e-13 to 0.1, not {tolerance!r}.")
     spread = spread and comm.size > 1 and method != "modal"
@@ -146,7 +156,25 @@ def _sweep(
         solve = functools.partial(solve, tick=tick, backend=backend)
         for equation in equations(model, frequencies[order], weights, cases, damping):
             places, order = np.split(order, [len(equation.frequencies)])
+            if space is not None and not len(order):
+                _check_resolution(equation)
             for segment in spread_over_ranks(equation, solve) if spread else solve(equation):
                 recorder.take(equation, segment, places)
                 del segment  # or its basis would live on beside the next
     return recorder.finish(method)
+
+
+def _check_resolution(equation: Equation) -> None:
+    """At six nodes to a wavelength, a node's inertia is about a third of its stiffness."""
+    stiffness, inertia = (
+        sum(abs(s.weights[-1] * s.value.diagonal()) for s in equation.matrices if s.role == role)
+        for role in ("stiffness", "mass")
+    )
+    coarse = equation.layout.sum(np.count_nonzero((inertia > stiffness / 3) & equation.free))
+    if 2 * coarse > equation.constraints.free.size:
+        warnings.warn(
+            f"The mesh is too coarse for {equation.frequencies[-1]:g} Hz: it has under six nodes "
+            "to a wavelength. Refine it or raise the degree, and check the length unit.",
+            AccuracyWarning,
+            stacklevel=4,
+        )

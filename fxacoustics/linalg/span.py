@@ -33,26 +33,39 @@ class Span:
     def add(self, vector: Array, tolerance: float) -> Array:
         """Grow until the span holds a vector to a relative tolerance; give its coordinates."""
         least = tolerance * self._layout.norms(vector)
-        if np.iscomplexobj(vector) and not np.iscomplexobj(self._store):
-            real, imaginary = self._add(vector.real, least), self._add(vector.imag, least)
-            return np.pad(real, (0, len(imaginary) - len(real))) + 1j * imaginary
-        return self._add(vector, least)
+        rest = np.array(vector, np.result_type(vector, self._store))
+        coordinates = self._deflate(rest, 0)
+        parts = [(1, rest)]
+        if np.iscomplexobj(rest) and not np.iscomplexobj(self._store):
+            parts = [(1, rest.real.copy()), (1j, rest.imag.copy())]  # type: ignore[list-item]
+        old = self._size
+        coordinates = np.pad(coordinates, (0, len(parts)))
+        for unit, part in parts:
+            before = self._layout.norms(part)
+            coordinates[old : self._size] += unit * self._deflate(part, old)
+            if least < self._layout.norms(part) < 1e-2 * before:  # its round-off now shows
+                coordinates[: self._size] += unit * self._deflate(part, 0)
+            if (length := self._layout.norms(part)) > least:
+                coordinates[self._size] = unit * length
+                self._append(part / length)
+        return coordinates[: self._size]
 
-    def _add(self, vector: Array, least: float) -> Array:
-        known = self.vectors
-        rest, coordinates = np.array(vector, known.dtype), np.zeros(self._size, known.dtype)
-        for _ in range(2):  # the second pass removes the first one's round-off
-            shares = project(self._layout, known, rest)
-            rest -= known @ shares
+    def _deflate(self, vector: Array, first: int) -> Array:
+        """Take out, in place, what lies along the columns from `first` on; give its coordinates."""
+        known = self.vectors[:, first:]
+        coordinates = np.zeros(known.shape[1], vector.dtype)
+        for _ in range(2 if known.shape[1] else 0):  # the second pass removes round-off
+            shares = project(self._layout, known, vector)
+            vector -= times(known, shares)
             coordinates += shares
-        if not (length := self._layout.norms(rest)) > least:
-            return coordinates
+        return coordinates
+
+    def _append(self, column: Array) -> None:
         if self._size == len(self._store):
-            self._store = np.empty((2 * self._size, len(rest)), known.dtype)
-            self._store[: self._size] = known.T
-        self._store[self._size] = rest / length
+            full, self._store = self._store, np.empty((2 * self._size, len(column)), column.dtype)
+            self._store[: self._size] = full
+        self._store[self._size] = column
         self._size += 1
-        return np.append(coordinates, length)
 
 
 def stack(columns: list[Array], size: int) -> Array:

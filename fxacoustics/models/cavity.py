@@ -92,6 +92,7 @@ class Cavity(Model):
             None if azimuthal_order is None else whole("azimuthal_order", azimuthal_order, 0)
         )
         _check_reduction(domain, self._width, self._order)
+        _check_combinations(self._boundaries)
         self.space = Space(domain, degree)
         self._rule = self._choose_rule(one_of("quadrature", quadrature, ["exact", *PRISM_RULES]))
         self.constraints = Constraints(self.space.layout, self._released())
@@ -246,3 +247,13 @@ def _check_reduction(domain: Domain, width: float | None, order: int | None) -> 
         raise InputError("Give either a width or an azimuthal_order, and only with a 2D mesh.")
     if order is not None and domain.bounds[0, 1] < -1e-9 * domain.bounds[1, 1]:
         raise InputError("An axisymmetric mesh has x = (z, r), and must lie in r ≥ 0.")
+
+
+def _check_combinations(boundaries: list[tuple[str, Any]]) -> None:
+    names = [name for name, _ in boundaries]
+    for name, condition in boundaries:
+        if isinstance(condition, Pressure | Antisymmetric | Port) and names.count(name) > 1:
+            raise InputError(
+                f"{name!r} has an fx.{type(condition).__name__}, which leaves room for no other "
+                "condition there. Keep one of them."
+            )

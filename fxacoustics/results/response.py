@@ -210,7 +210,7 @@ class Response(Tabular):
         from fxacoustics.plotting.fields import plot_field
 
         space, values = self._fields([frequency])
-        options = {"title": f"{frequency:.6g} Hz", "label": amplitude_label(self.quantity)}
+        options: dict[str, Any] = {"title": f"{frequency:.6g} Hz"}
         owned = values[: space.layout.owned]
         if level and space.components > 1:
             raise InputError("level=True is for a pressure. Leave it out to draw the motion.")
@@ -218,8 +218,9 @@ class Response(Tabular):
             peak = max(space.domain.comm.allgather(np.abs(owned).max(initial=1e-30)))
             sizes = np.maximum(np.abs(values), 1e-2 * peak)  # a nodal line would take every colour
             values = decibels(sizes.T, np.array([frequency]), quantity=self.quantity).T
-            view = {"label": level_label(self.quantity), "signed": False, **view}
+            options |= {"label": level_label(self.quantity), "signed": False}
         else:
+            options["label"] = amplitude_label(self.quantity)
             values = (values * np.exp(-0.5j * np.angle(space.layout.sum((owned**2).sum())))).real
         snapshot = gather(space, values)
         return on_root(space.domain.comm, lambda: plot_field(snapshot, path, **(options | view)))

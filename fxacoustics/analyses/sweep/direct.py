@@ -50,7 +50,10 @@ def solve_refined(equation: Equation, inverse: Inverse, k: int) -> tuple[Array, 
         correction = inverse.solve(loads - equation.apply(k, solutions))
         solutions += correction
         before, change = change, ratio(layout.norms(correction), layout.norms(solutions)).max()
-        if change < 1e-9 or change > before / 2:
+        if change < 1e-9:
+            break
+        if change > before / 2:  # only noise is left, and one sample of it may be small by luck
+            change = max(before, change)
             break
 
     scale = equation.diagonal(k)[:, None] ** -0.5

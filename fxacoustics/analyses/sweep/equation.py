@@ -44,27 +44,19 @@ class Share:
     symmetric: bool = True
 
     @property
-    def hermitian(self) -> bool:
-        """Whether the matrix is real and symmetric."""
-        return self.symmetric and not self._complex
+    def complex_entries(self) -> bool:
+        """Whether the value is a complex matrix."""
+        return isinstance(self.value, Matrix) and np.iscomplexobj(self.value.local.data)
 
     @property
     def real(self) -> bool:
         """Whether the weighted matrix is real at every frequency."""
-        return not self._complex and not self.weights.imag.any()
-
-    @property
-    def _complex(self) -> bool:
-        return isinstance(self.value, Matrix) and np.iscomplexobj(self.value.local.data)
-
-    def adjoint_times(self, vectors: Array) -> Array:
-        """The matrix's conjugate transpose times some vectors. Collective."""
-        return times(transposed(self.value), vectors.conj()).conj()
+        return not self.complex_entries and not self.weights.imag.any()
 
 
 def transposed(matrix: Matrix) -> Matrix:
     """A view of a matrix's transpose, for products alone."""
-    return Matrix(matrix.local.T, matrix.layout)  # type: ignore[arg-type]
+    return Matrix(matrix.local.T, matrix.layout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,5 +174,6 @@ class Equation:
 
     def mapped(self, change: Callable[[Share], Share], **fields: Any) -> "Equation":
         """A copy with every share changed, and other fields replaced."""
-        groups = {n: list(map(change, getattr(self, n))) for n in ("matrices", "loads", "givens")}
-        return dataclasses.replace(self, **groups, **fields)
+        for group in ("matrices", "loads", "givens"):
+            fields[group] = [change(share) for share in getattr(self, group)]
+        return dataclasses.replace(self, **fields)

@@ -115,7 +115,7 @@ def modal(
         projection.update(basis)
         projection.uncouple()
         solutions = []
-        for k in rows:
+        for k in range(len(rows)):
             solutions.append(solution := projection.solve(k))
             if solution.residuals.any() and not solution.coordinates.any() and correct:
                 raise resonance(equation.frequencies[k])
@@ -131,17 +131,21 @@ def modal(
 def _static_shapes(
     equation: Equation, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
 ) -> Array:
-    """What the modes miss of the static deflections under the loads and the damping's forces."""
+    """What the modes miss of the deflections by the loads, their inertia and the damping."""
     layout, shapes = equation.layout, modes.shapes
-    middle = len(equation.frequencies) // 2
-    loads = np.hstack([equation.forces, equation.apply(middle, shapes, "damping")])
-    loads = np.hstack([loads.real, loads.imag])
-    momenta, sizes = modes.mass @ shapes, layout.norms(loads)
-    loads = (loads - momenta @ project(layout, shapes, loads)) * equation.free[:, None]
-    loads = loads[:, layout.norms(loads) > 1e-6 * sizes]  # proportional damping leaves nothing
-    if not loads.shape[1]:
-        return loads
-    fields = deflect(loads)
+    momenta = modes.mass @ shapes
+
+    def missed(loads: Array) -> Array:
+        sizes = layout.norms(loads := np.hstack([loads.real, loads.imag]) * equation.free[:, None])
+        loads -= momenta @ project(layout, shapes, loads) * equation.free[:, None]
+        loads = loads[:, layout.norms(loads) > 1e-6 * sizes]  # proportional damping leaves nothing
+        return deflect(loads) if loads.shape[1] else loads
+
+    static = missed(equation.forces)
+    dragged = equation.apply(len(equation.frequencies) // 2, shapes, "damping")
+    fields = np.hstack([static, missed(modes.mass @ static), missed(dragged)])
+    if not fields.shape[1]:
+        return fields
     for least in (1e-10, 1e-2):  # twice, for orthogonality to round-off
         fields -= shapes @ project(layout, momenta, fields)
         gram = layout.inner(fields, energy @ fields)
@@ -167,8 +171,8 @@ def _check_truncation(
     frequency, error = max(errors.items(), key=lambda item: item[1])
     if error > _DOUBTFUL:
         warnings.warn(
-            f"With {len(modes.frequencies)} modes, the field at {frequency:g} Hz is in error by "
-            f"about {100 * error:.0f} %. Use more modes, or method='reduced'.",
+            f"With a modal basis of {len(modes.frequencies)}, the field at {frequency:g} Hz is in "
+            f"error by about {100 * error:.0f} %. Use more modes, or method='reduced'.",
             AccuracyWarning,
             stacklevel=2,
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Equation
+from fxacoustics.analyses.sweep.equation import Equation, transposed
 from fxacoustics.analyses.sweep.inverse import check_resonance, ratio
 from fxacoustics.linalg.span import project, times
 from fxacoustics.parallel import Array
@@ -31,7 +31,7 @@ class Solution:
 
 
 class Projection:
-    """Vᴴ A V q = Vᴴ b for a basis V that may grow. Only `update` is collective.
+    """Vᵀ A V q = Vᵀ b for a real basis V that may grow. Only `update` is collective.
 
     Args:
         equation: What is projected.
@@ -45,8 +45,9 @@ class Projection:
         self._sketcher = _sketcher(equation, self._diagonal**-0.5)
         self._sketched_forces = self._sketch(equation.forces)
         self._forces = np.zeros((0, equation.forces.shape[1]))
-        self._matrices = np.zeros((count, 0, 0), equation.dtype)
-        self._sketches = np.zeros((count + 1, _SKETCH, 0), equation.dtype)  # of each A V, and D V
+        dtype = complex if any(share.complex_entries for share in equation.matrices) else float
+        self._matrices = np.zeros((count, 0, 0), dtype)
+        self._sketches = np.zeros((count + 1, _SKETCH, 0), dtype)  # of each A V, and D V
         self._masses = np.array([share.role == "mass" for share in equation.matrices])
         self._uncoupled = False
 
@@ -55,7 +56,7 @@ class Projection:
 
     def update(self, basis: Array) -> None:
         """Take in the columns that were added to the end of the basis."""
-        old, size = len(self._forces), basis.shape[1]
+        old, size, shares = len(self._forces), basis.shape[1], self._equation.matrices
         self._matrices = np.pad(self._matrices, ((0, 0), (0, size - old), (0, size - old)))
         self._sketches = np.pad(self._sketches, ((0, 0), (0, 0), (0, size - old)))
         added = project(self._layout, basis[:, old:], self._equation.forces)
@@ -64,13 +65,16 @@ class Projection:
             new = slice(start, start + _BLOCK)
             columns = np.ascontiguousarray(basis[:, new])
             self._sketches[-1, :, new] = self._sketch(self._diagonal[:, None] * columns)
-            for number, share in enumerate(self._equation.matrices):
-                product = times(share.value, columns)
+            products = [share.value @ columns for share in shares]
+            for number, product in enumerate(products):
                 self._sketches[number, :, new] = self._sketch(product)
-                self._matrices[number, :, new] = block = project(self._layout, basis, product)
-                if not share.hermitian:
-                    block = project(self._layout, basis, share.adjoint_times(columns))
-                self._matrices[number, new, :] = block.conj().T
+            # One pass over the basis serves every matrix.
+            blocks = np.hsplit(project(self._layout, basis, np.hstack(products)), len(shares))
+            for matrix, share, block in zip(self._matrices, shares, blocks, strict=True):
+                matrix[:, new] = block
+                if not share.symmetric:
+                    block = project(self._layout, basis, transposed(share.value) @ columns)
+                matrix[new, :] = block.T
 
     def uncouple(self) -> None:
         """Solve entry by entry from now on, if every projected matrix is diagonal."""
@@ -87,32 +91,37 @@ class Projection:
             coordinates = loads / np.where(pivots == 0, 1e-100, pivots)[:, None]
         else:
             try:
-                coordinates = np.linalg.solve(np.tensordot(weights, self._matrices, 1), loads)
+                coordinates = np.linalg.solve(self._sum(weights), loads)
             except np.linalg.LinAlgError:
                 coordinates = np.zeros_like(loads)
-        *products, rows = self._products(coordinates)
+        *products, rows = _batched(self._sketches, coordinates)
         wanted = self._sketched_forces @ amplitudes
         size = np.linalg.norm(wanted, axis=0)
         residuals = np.linalg.norm(wanted - np.tensordot(weights, products, 1), axis=0)
         floors = _ROUND_OFF * np.linalg.norm(rows, axis=0)
         return Solution(coordinates, ratio(residuals, size), ratio(floors, size))
 
-    def _products(self, coordinates: Array) -> Array:
-        count, rows, size = self._sketches.shape
-        products = times(self._sketches.reshape(count * rows, size), coordinates)
-        return products.reshape(count, rows, -1)
+    def _sum(self, weights: Array) -> Array:
+        count, size, _ = self._matrices.shape
+        return times(self._matrices.reshape(count, size**2).T, weights).reshape(size, size)
 
     def check(self, k: int, coordinates: Array) -> None:
         """Refuse a solution that is an undamped resonance."""
         weights = self._equation.weights[k] * self._masses
         amplitudes = self._equation.amplitudes(k)
-        inertia = np.tensordot(weights, self._products(coordinates)[:-1], 1)
+        inertia = np.tensordot(weights, _batched(self._sketches, coordinates)[:-1], 1)
         sizes = (np.linalg.norm(x, axis=0) for x in (inertia, self._sketched_forces @ amplitudes))
-        if ((gain := ratio(*sizes)) > 1).any():
-            momenta = np.tensordot(weights, self._matrices, 1) @ coordinates
+        if ((gain := ratio(*sizes)) > 10).any():
+            momenta = np.tensordot(weights, _batched(self._matrices, coordinates), 1)
             forces = (self._forces @ amplitudes, momenta)
             work, kinetic = ((coordinates.conj() * each).sum(axis=0) for each in forces)
             check_resonance(self._equation.frequencies[k], work, kinetic, gain)
+
+
+def _batched(matrices: Array, columns: Array) -> Array:
+    """Each of a stack of matrices times the same columns."""
+    count, rows, size = matrices.shape
+    return times(matrices.reshape(count * rows, size), columns).reshape(count, rows, -1)
 
 
 def _sketcher(equation: Equation, scale: Array) -> scipy.sparse.csc_array:

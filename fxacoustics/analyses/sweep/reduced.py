@@ -3,6 +3,7 @@
 From the window's centre outwards, each frequency is solved in a small basis. While its residual
 is too large, the centre's inverse is applied to that residual and the result joins the basis.
 This is the residual Arnoldi method: it builds a Krylov space for any dependence on frequency.
+The basis is real. Both parts of each vector join it, which takes fewer steps than a complex one.
 When the basis is full, or a frequency is slow to converge, what is left gets windows of its own.
 """
 
@@ -18,7 +19,8 @@ from fxacoustics.analyses.sweep.projection import Projection, Solution
 from fxacoustics.linalg.span import Span, stack, times
 from fxacoustics.parallel import Array
 
-_COLUMNS, _COLUMNS_PER_CASE = 120, 30  # a window's largest basis
+_COLUMNS = (60, 320)  # a window's largest basis, from a small model to a large one
+_COLUMNS_PER_CASE = 40
 _PATIENCE = 40  # steps for one frequency, about the price of a factorization
 _NEW = 1e-12  # less than this of a vector outside the basis is round-off
 _LOOSEST = 1e-4  # past this, round-off is no excuse, and the direct method judges the frequency
@@ -48,8 +50,8 @@ class _Window:
     def __init__(self, equation: Equation, inverse: Inverse, centre: int, tolerance: float) -> None:
         self._equation, self._inverse, self._tolerance = equation, inverse, tolerance
         layout, cases = equation.layout, equation.case_count
-        self._limit = _COLUMNS + _COLUMNS_PER_CASE * cases
-        self._span = Span(layout, layout.owned, equation.dtype, self._limit + 2 * cases)
+        self._limit = int(np.clip(layout.size**0.5, *_COLUMNS)) + _COLUMNS_PER_CASE * cases
+        self._span = Span(layout, layout.owned, float, self._limit + 2 * cases)
         self._projection = Projection(equation, centre)
         inverse.move_to(centre)
         # The centre is solved directly, so every window settles at least one frequency.
@@ -97,7 +99,7 @@ class _Window:
         return None
 
     def _simplest(self, vector: Array) -> Array:
-        """For a real basis, the largest real part that a common phase can give the vector."""
+        """Where A is real, one part will do: the largest that a common phase can give."""
         if self._equation.dtype is complex:
             return vector
         phase = np.angle(self._equation.layout.sum(vector @ vector)) / 2

@@ -6,6 +6,7 @@ which for smooth data is short. Where it is not, the band is cut into several eq
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -128,7 +129,7 @@ class _Expansion:
             self._first, self._span = value, Span(self._layout, len(entries), float)
         self._coordinates.append(self._span.add(entries, _EXACT))
 
-    def pieces(self) -> list[tuple[Matrix | Array, Array | float]]:
+    def pieces(self) -> list[tuple[Any, Array | float]]:
         """Each basis vector, as a matrix if the term is one, and its weights."""
         if not len(self._span):
             return [(self._first, 0.0)]
