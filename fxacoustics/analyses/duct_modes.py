@@ -19,7 +19,7 @@ def solve_duct_modes(
 ) -> DuctModes:
     """The modes of an endless duct with one section's walls and flow. Collective.
 
-    They come from polynomials in r, which are refined until the wavenumbers settle to eight
+    They come from polynomials in r, which are refined until the wavenumbers settle to seven
     digits, so the duct's mesh does not limit them.
 
     Args:
@@ -35,7 +35,7 @@ def solve_duct_modes(
     place, radii = _place(duct, z)
     walls = duct._walls if lined else []
     section = section_at(duct._mean, walls, duct.azimuthal_order, place, radii)(frequency)
-    families = shared_modes(duct.domain.comm, section, count, 1e-8)
+    families = shared_modes(duct.domain.comm, section, count, 5e-8)
     forward, backward, r = families[1], families[-1], np.linspace(*section.radii, _SAMPLES)
     return DuctModes(
         frequency,

@@ -46,6 +46,11 @@ class Trace:
     def __len__(self) -> int:
         return len(self.weights)
 
+    def ends_at(self, nodes: Array) -> Array:
+        """`ends`, but zero where the end's node is not in a local mask."""
+        nearest = self.nodes[np.arange(len(self)), self.basis[:, 0].argmax(axis=1)]
+        return self.ends * nodes[nearest]
+
     def sample(self, field: Array) -> Array:
         """A local field's components and then their slopes: (points, 2 × components, *fields)."""
         nodal = field.reshape(self.space.node_layout.local, self.space.components, *field.shape[1:])

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _QUANTITIES = ("axial_velocity", "radial_velocity", "azimuthal_velocity", "pressure")
 _PHASES = np.array([1, 1, 1j, 1])  # the unknown is the swirl over i
 _SOURCE, _EXIT, _INCIDENT = range(3)
+MEASURES = {"attenuation": _SOURCE, "transmission_loss": _INCIDENT}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -253,7 +254,10 @@ class DuctResponse:
 
 
 def total_attenuation(
-    responses: DuctResponse | Iterable[DuctResponse], weights: ArrayLike | None = None
+    responses: DuctResponse | Iterable[DuctResponse],
+    weights: ArrayLike | None = None,
+    *,
+    measure: str = "attenuation",
 ) -> float:
     """The attenuation in dB of the power summed over frequencies and azimuthal orders.
 
@@ -261,6 +265,7 @@ def total_attenuation(
         responses: One response, or one for each order. Their powers add, as for different
             frequencies or orders, or for sources that are not coherent.
         weights: Factors on the powers: one for each frequency, or a row of them for each response.
+        measure: "attenuation", or "transmission_loss" for incident waves.
     """
     given = list(responses) if isinstance(responses, Iterable) else [responses]
     if not given or not all(isinstance(each, DuctResponse) for each in given):
@@ -270,7 +275,7 @@ def total_attenuation(
     factors = power_weights(weights, [len(each) for each in given])
     source, exit = (
         factors @ np.concatenate([each._positive(row) for each in given])
-        for row in (_SOURCE, _EXIT)
+        for row in (MEASURES[one_of("measure", measure, MEASURES)], _EXIT)
     )
     return float(10 * np.log10(source / exit))
 

@@ -1,6 +1,5 @@
 """A duct's boundary conditions, imposed weakly. Building one is collective."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from fxacoustics.parallel import Array, together
 
 LINERS = (SectionedLiner, PolynomialLiner)
 INTENSITIES = {"morfey": euler.morfey, "eversman": euler.eversman}
+_PENALTY = 20.0  # well above any liner's |β|, which the term that it must outweigh carries
 
 # Unit values of q and of its slope. A linear function of them gives its own coefficients.
 _VALUE, _SLOPE = np.split(np.eye(8)[:, :, None], 2)
@@ -97,24 +97,23 @@ class Boundary:
         return self._impedance / value
 
     def _between(self, test: Any, trial: Any) -> Matrix:
-        return Matrix(scipy.sparse.csr_array(test.T @ trial), self.layout)
+        return Matrix(scipy.sparse.csr_array(test.T @ trial).sorted_indices(), self.layout)
 
 
 class Lining(Boundary):
     """A locally reacting wall. Its term is linear in β: ∮ (uₙ of the liner − uₙ) φ̄_p r ds.
 
     Args:
-        open_nodes: A local mask of the nodes on the source and the exit.
+        corners: A local mask of the nodes where a wall meets the source or the exit.
     """
 
-    def __init__(self, *arguments: Any, open_nodes: Array) -> None:
+    def __init__(self, *arguments: Any, corners: Array) -> None:
         super().__init__(*arguments)
         points = self.points
         self._slip = euler.along(self.flow, (-points.n[1], points.n[0]))
-        nearest = np.take_along_axis(points.nodes, points.basis[:, 0].argmax(axis=1)[:, None], 1)
         # Integration by parts leaves a term where the liner runs out of the mesh. At a junction
         # inside, the absence of one conserves mass.
-        self._rim = points.ends * open_nodes[nearest[:, 0]] * points.x[1]
+        self._rim = points.ends_at(corners) * points.x[1]
         slips = np.abs(self._slip) > 1e-12 * self.flow[3]
         self.steady = not self.layout.sum(int(slips.sum())) and "f" not in self.variables
 
@@ -159,15 +158,16 @@ class Upwind(Boundary):
 
     Args:
         order: The azimuthal order.
-        opening: Whether the mean flow may cross it.
+        corners: For the source and the exit, a local mask of the nodes where they meet a wall.
     """
 
-    def __init__(self, *arguments: Any, order: int, opening: bool) -> None:
+    def __init__(self, *arguments: Any, order: int, corners: Array | None = None) -> None:
         super().__init__(*arguments)
-        self._order = order
-        self._inflow = opening & (euler.along(self.flow, self.points.n) < 0)
-        self._enters = bool(self.layout.sum(int(self._inflow.sum())))
-        self.steady = not self._enters and "f" not in self.variables
+        points, self._order = self.points, order
+        through = euler.along(self.flow, points.n) * (corners is not None)
+        self._inflow = through < 0
+        self._pinned = through.clip(0) * (0 if corners is None else points.ends_at(corners) ** 2)
+        self.steady = not self.layout.sum(int(through.any())) and "f" not in self.variables
 
     def _coefficients(self, f: float) -> tuple[Any, Any, Any]:
         """The condition's a, b and g."""
@@ -187,7 +187,7 @@ class Upwind(Boundary):
     def _local_closure(self, f: float) -> Closure:
         (a, b, g), n, count = self._coefficients(f), self.points.n, len(self.points)
         operator = _table(euler.sound_correction(_VALUE, self.flow, n, a, b))
-        if self._enters:
+        if self._inflow.any():
             swirl, omega = self._order / self.points.x[1], 2 * math.pi * f
             vortical = euler.vorticity_correction(_VALUE, _SLOPE, self.flow, n, swirl, omega)
             operator = operator + self._inflow[:, None, None] * _table(vortical)
@@ -199,24 +199,29 @@ class Upwind(Boundary):
         """The correction at a frequency."""
         return self._local_closure(f)
 
-    @functools.cached_property
-    def _normal_flux(self) -> Array:
-        flux = euler.normal_flux(_VALUE[:, :4], self.flow, self.points.n)
-        return self.area[:, None, None] * _table(flux)
+    def _weights(self, f: float) -> Array:
+        """What turns each point's d into its share of the equations, shape (points, 4, 4)."""
+        (a, b, _), n, units = self._coefficients(f), self.points.n, _VALUE[:4, :4]
+        weights = self.area[:, None, None] * _table(euler.normal_flux(units, self.flow, n))
+        # Ingard-Myers is of second order along the wall, and where the flow leaves it lacks an
+        # end condition unless this one holds at the very corner. Refining there would not converge.
+        penalty = _PENALTY * self.points.x[1] * self._pinned / (2 * math.pi * f * self._impedance)
+        test = euler.sound_correction(units, self.flow, n, a, b)[3].conj()
+        return weights + _table(penalty * test[:, None] * units[3])
 
     def matrix(self, f: float) -> Matrix:
         """The term of D."""
         values = self.points.rows(np.broadcast_to(np.eye(4), (len(self.points), 4, 4)))
-        flux = self._normal_flux @ self._local_closure(f).operator
+        flux = self._weights(f) @ self._local_closure(f).operator
         return self._between(values, self.points.rows(flux))
 
-    def forces(self, corrections: Array) -> Array:
+    def forces(self, f: float, corrections: Array) -> Array:
         """The owned loads of corrections with shape (points, 4, loads)."""
-        return -self.points.spread(self._normal_flux @ corrections)
+        return -self.points.spread(self._weights(f) @ corrections)
 
     def load(self, f: float) -> Array:
         """The load of e."""
-        return self.forces(self.closure(f).offset[..., None])[:, 0]
+        return self.forces(f, self.closure(f).offset[..., None])[:, 0]
 
     def amplitudes(self, closure: Closure, fields: Array) -> Array:
         """F q for local fields in columns, shape (modes, fields)."""

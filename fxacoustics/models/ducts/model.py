@@ -90,7 +90,8 @@ class Duct(Model):
         self._contour = contour(trace(self.space, walls))
         start, _ = extent(trace(self.space, edges[self._source]), 0)
         self._mean = mean_flow(self.space, fluid, flow, self._contour, start)
-        self._open_nodes = self.space.nodes_on(self._source) | self.space.nodes_on(self._exit)
+        openings = self.space.nodes_on(self._source) | self.space.nodes_on(self._exit)
+        self._corners = openings & self.space.nodes_in(walls)
         self.summands = {}
         self._add_volume_terms()
         self._sides: dict[str, tuple[Selection, Boundary]] = {}
@@ -178,10 +179,10 @@ class Duct(Model):
             if not opening:
                 raise InputError(f"{type(condition).__name__} is for an end, and {name!r} is none.")
             walls = self._walls if condition.lined else []
-            return ModalEnd(*common, order=order, walls=walls)
+            return ModalEnd(*common, order=order, corners=self._corners, walls=walls)
         if isinstance(condition, _ABSORBERS) and not opening:
-            return Lining(*common, open_nodes=self._open_nodes)
-        return Upwind(*common, order=order, opening=opening)
+            return Lining(*common, corners=self._corners)
+        return Upwind(*common, order=order, corners=self._corners if opening else None)
 
     @property
     def _walls(self) -> list[Boundary]:

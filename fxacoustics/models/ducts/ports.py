@@ -48,10 +48,9 @@ class ModalEnd(Upwind):
         walls: The walls whose liners continue beyond it; none for hard walls.
     """
 
-    def __init__(
-        self, name: str, condition: Any, edges: Any, mean: Mean, *, order: int, walls: list
-    ) -> None:
-        super().__init__(name, condition, edges, mean, order=order, opening=True)
+    def __init__(self, *arguments: Any, order: int, corners: Array, walls: list[Boundary]) -> None:
+        super().__init__(*arguments, order=order, corners=corners)
+        name, condition, _, mean = arguments
         radii, total = extent(self.points, 1), self.layout.sum
         width, facing = radii[1] - radii[0], total(self.points.weights @ self.points.n[0])
         if self.span[1] - self.span[0] > 1e-6 * width or abs(abs(facing) - width) > 1e-6 * width:

@@ -93,17 +93,18 @@ class Family:
     errors: Array
 
 
-def section_modes(section: Section, count: int, tolerance: float = 1e-8) -> dict[int, Family]:
+def section_modes(section: Section, count: int, tolerance: float) -> dict[int, Family]:
     """The first modes towards +z (key 1) and towards −z (key −1), refined until they settle."""
     terms = 10 + 2 * max(count, section.cut_on) + abs(section.order) // 3
     coarse, _ = _eigenpairs(section, terms)
     while True:
         terms = terms * 3 // 2
         k, series = _eigenpairs(section, terms)
-        errors = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf)
+        errors, coarse = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf), k
         relative = errors / (np.abs(k) + 1 / section.gap)
-        acoustic = _acoustic(section, k, relative)
-        signs = np.where(acoustic, _directions(section, k, series), 0)
+        kept = _acoustic(section, k, relative)
+        k, series, errors, relative = k[kept], series[:, kept], errors[kept], relative[kept]
+        signs = _directions(section, k, series)
         decay = np.where(_real(section, k), 0, np.abs(k.imag))
         ranked = np.lexsort((-signs * k.real, decay))
         chosen = {sign: ranked[signs[ranked] == sign][:count] for sign in (1, -1)}
@@ -121,7 +122,6 @@ def section_modes(section: Section, count: int, tolerance: float = 1e-8) -> dict
                 f"The section's first {count} modes at {section.omega / 2 / math.pi:g} Hz do not "
                 "converge. Smooth the flow's profile, or ask for fewer modes."
             )
-        coarse = k
 
 
 def _lossless(section: Section) -> bool:
@@ -140,12 +140,20 @@ def _basis(section: Section, terms: int) -> Array:
 
 
 def _rule(section: Section, terms: int) -> tuple[Array, Array]:
-    """Radii, and weights for ∫ r dr. The spare points are for a profile with kinks."""
-    from scipy.special import roots_legendre
-
-    x, weights = roots_legendre(3 * terms)
-    r = section.radii[0] + section.gap * (x + 1) / 2
-    return r, weights * r * section.gap / 2
+    """Radii, and weights for ∫ r dr, on panels that close in on the profile's kinks."""
+    x, weights = legendre.leggauss(16)
+    tail = np.linalg.inv(legendre.legvander(x, 15))[-2:]
+    shares = (1 - np.cos(np.linspace(0, np.pi, terms // 3 + 2))) / 2
+    edges = section.radii[0] + section.gap * shares
+    for _ in range(12):
+        halves = np.diff(edges)[:, None] / 2
+        r = edges[:-1, None] + halves * (x + 1)
+        speed, _, _, c = section.flow(r.ravel())
+        rough = np.abs((speed / c).reshape(r.shape) @ tail.T).max(axis=1) > 1e-10
+        if not rough.any() or len(edges) > terms + 40:
+            break
+        edges = np.union1d(edges, (edges[:-1] + halves[:, 0])[rough])
+    return r.ravel(), (r * halves * weights).ravel()
 
 
 def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:

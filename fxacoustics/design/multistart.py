@@ -1,0 +1,56 @@
+"""Maximise a function with SciPy, from several starts."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.errors import AccuracyWarning
+from fxacoustics.parallel import Array
+from fxacoustics.progress import progress
+
+type Objective = Callable[[Array], tuple[float, Array]]
+
+
+def spread_points(count: int, dimensions: int) -> Array:
+    """The centre of the unit cube and then points that fill it evenly, the same in every run."""
+    from scipy.stats import qmc
+
+    points = qmc.Halton(dimensions, seed=0).random(count)
+    points[0] = 0.5
+    return np.ascontiguousarray(points)
+
+
+def climb(objective: Objective, starts: Sequence[Array] | Array, **settings: Any) -> list[Any]:
+    """SciPy's result from each start, the best first. Its `fun` is the negative of the objective.
+
+    Args:
+        objective: Gives the value and the gradient.
+        starts: The first guesses.
+        **settings: For `scipy.optimize.minimize`.
+    """
+    from scipy.optimize import minimize
+
+    def negative(x: Array) -> tuple[float, Array]:
+        value, gradient = objective(x)
+        return -value, -gradient
+
+    runs = []
+    with progress("Optimising", len(starts), "start") as bar:
+        for start in starts:
+            runs.append(minimize(negative, start, jac=True, **settings))
+            bar.update()
+    # Of runs that reach one summit, prefer one that knew it had.
+    return sorted(runs, key=lambda run: run.fun - 1e-7 * run.success)
+
+
+def warn_unless_converged(converged: bool) -> None:
+    """Say that the best point found may be no maximum."""
+    if not converged:
+        warnings.warn(
+            "The optimiser stopped before it converged, so a better design may lie nearby. At one "
+            "frequency the attenuation can have an infinitely sharp peak: give a band of them.",
+            AccuracyWarning,
+            stacklevel=3,
+        )

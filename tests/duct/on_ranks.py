@@ -1,0 +1,34 @@
+"""Save a few ducts' answers, which must not depend on the number of ranks."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import fxacoustics as fx
+
+air, liner = fx.Fluid(c=344.4, rho=1.2), fx.SectionedLiner([0.3 + 0.4j, lambda f: f / 300])
+plain = {"source": fx.Pressure(lambda x: x[1]), "exit": fx.Admittance(1), "wall": liner}
+modal = {"source": fx.DuctMode(), "exit": fx.NonReflecting(), "wall": liner}
+# Ranks cut a long duct across its walls, and a short one across its ends.
+long = fx.shapes.duct(lambda z: 1 - 0.05 * np.sin(np.pi * z / 2) ** 2, size=1 / 5, hub=0.3)
+short = fx.shapes.duct(length=0.6, size=1 / 5)
+conditions = {"source": fx.MassFlow(-200.0), "exit": fx.Potential(0)}
+solved = fx.solve_static(fx.PotentialFlow(long, conditions, fluid=air, axisymmetric=True))
+answers = []
+for domain, boundaries, flow in [
+    (long, plain, fx.UniformFlow(-0.2)),
+    (long, modal, solved),
+    (short, modal, fx.ShearFlow(lambda r: 0.3 * (1 - r**2))),
+]:
+    duct = fx.Duct(domain, air, 2, boundaries, flow=flow, azimuthal_order=1)
+    response = fx.solve_harmonic(duct, [160.0])
+    study = fx.LinerStudy(duct, 160.0, sections=2)
+    answers += [response.attenuation, response.numerical_loss, response.at([[0.3, 0.6]])]
+    answers += [study.gradient([0.5, 0.2 + 0.3j]), fx.solve_duct_modes(duct, 160.0, 2).wavenumbers]
+answers.append(fx.optimize_liner(duct, 160.0, starts=2).attenuation)
+archive = Path(sys.argv[1]).with_suffix(".npz")
+response.save(archive)
+answers.append(fx.load(archive).at([[0.3, 0.6]]))
+if long.comm.rank == 0:
+    np.save(sys.argv[1], np.hstack([np.ravel(each) for each in answers]))
