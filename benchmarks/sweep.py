@@ -43,7 +43,7 @@ def main(scale: float) -> None:
     """Print the comparison as a Markdown table."""
     measure(__file__, "one", 0.2)  # fills the compile cache
     one, samples, sweep = (measure(__file__, job, scale) for job in ("one", "samples", "sweep"))
-    short, long = (measure(__file__, job, 0.4 * scale) for job in ("short", "long"))
+    short, long = (measure(__file__, job, min(scale, 0.4)) for job in ("short", "long"))
     each = (samples["seconds"] - one["seconds"]) / (len(SAMPLES) - 1)
     growth = long["bytes"] / short["bytes"]
     gap = np.abs(np.array(sweep["levels"])[SAMPLES] - samples["levels"]).max()

@@ -141,3 +141,13 @@ def test_damped_modes_are_saved_and_drawn(tmp_path):
     assert "% of critical" in again.plot(0).axes[0].get_title()
     # A lightly absorbing wall gives the decay rate (c/2) ∫ φ² β dS.
     assert -modes.eigenvalues.real == pytest.approx([343 * 0.02 / 1.6, 343 * 0.02 / 0.8], rel=2e-2)
+
+
+def test_with_ports_and_no_points_the_result_is_the_transmission_loss(tmp_path):
+    pipe = fx.shapes.box((1, 0.05), (20, 1))
+    walls = {"xmin": fx.Port(1), "xmax": fx.Port(), "ymax": fx.Admittance(1e-3)}
+    response = fx.solve_harmonic(fx.Cavity(pipe, AIR, 2, walls), [200, 300])
+    (line,) = response.plot().axes[0].lines
+    assert line.get_ydata() == pytest.approx(4.343 * 1e-3 / 0.05, rel=1e-2)  # βL/h nepers of power
+    response.save(tmp_path / "loss.csv")
+    assert read_columns(tmp_path / "loss.csv").column(1) == pytest.approx(line.get_ydata())
