@@ -21,12 +21,21 @@ _SOLID_FLAGS = ("material", "young", "poisson", "rho", "fixed", "element", "mass
 
 @dataclass(frozen=True)
 class Problem:
-    """A model, a line that describes it, its deck's band, and whether its units are SI."""
+    """A model, and what the command says about it.
+
+    Attributes:
+        model: The cavity or the solid.
+        description: One line.
+        band: The `count` or the `fmax` that a deck asks for.
+        si: Whether the units are SI, and not a deck's own.
+        speed: The speed of sound, where the whole mesh has one and holds the whole wave.
+    """
 
     model: Any
     description: str
     band: dict[str, Any] = field(default_factory=dict)
     si: bool = True
+    speed: float | None = None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +104,9 @@ def cavity(arguments: argparse.Namespace) -> Problem:
     )
     speeds = [f"c = {c:g} m/s", *(f"{f.c:g} m/s in {n}" for n, f in fluids.items() if n is not ...)]
     walls = f"p = 0 on {', '.join(arguments.soft)}" if arguments.soft else "rigid walls"
-    return Problem(model, f"{domain.dim}D cavity; {', '.join(speeds)}; {walls}")
+    plain = not (arguments.fluid or arguments.width or arguments.azimuthal_order)
+    description = f"{domain.dim}D cavity; {', '.join(speeds)}; {walls}"
+    return Problem(model, description, speed=c if plain else None)
 
 
 def solid(arguments: argparse.Namespace) -> Problem:

@@ -119,7 +119,9 @@ def _add_element_types(deck: Deck, model: AbaqusModel) -> None:
         labels, kind = np.concatenate(pieces), element_kind(name)
         if match := re.fullmatch(r"(C3D\d+[RI]?)[HMST]*", name):
             deck.formulations.append((name, _FORMULATIONS.get(match[1], "full"), labels))
-            if match[1] != name:
+            if match[1] == "C3D8R":
+                deck.unread.add(f"the one-point rule of {name}, which is solved as 'enhanced'")
+            elif match[1] != name:
                 deck.unread.add(f"the variant {name}, which is solved as {match[1]}")
         elif kind and CELL_TYPES[kind].dim == 3:
             deck.formulations.append((name, "enhanced", labels))

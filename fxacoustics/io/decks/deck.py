@@ -79,11 +79,11 @@ class Deck:
     def _assign(self, labels: Indices, given: list[tuple[str, Any, Indices]], what: str) -> Any:
         """The value that all the cells have, or else the values by region."""
         find, owners = Lookup(labels, "element"), np.full(len(labels), -1)
-        names: dict[Any, str] = {}
+        names: dict[Any, tuple[int, str]] = {}
         for name, value, members in given:
-            names.setdefault(value, name)
+            number, _ = names.setdefault(value, (len(names), name))
             places = find(members)
-            owners[places[places >= 0]] = list(names).index(value)
+            owners[places[places >= 0]] = number
         if (bare := owners < 0).any():
             raise Unreadable(
                 f"{bare.sum()} solid elements, such as {labels[bare][0] % INSTANCE}, have no "
@@ -92,9 +92,9 @@ class Deck:
         values = list(names)
         if len(present := np.unique(owners)) == 1:
             return values[present[0]]
-        groups = self.mesh.element_groups
+        groups, titles = self.mesh.element_groups, [title for _, title in names.values()]
         return {
-            self._add_group(groups, f"{what}_{names[values[n]]}", labels[owners == n]): values[n]
+            self._add_group(groups, f"{what}_{titles[n]}", labels[owners == n]): values[n]
             for n in present
         }
 
@@ -103,16 +103,16 @@ class Deck:
         held: dict[str, set[str]] = {}
         unnamed: dict[str, list[Indices]] = {}
         everything = _joined([labels for *_, labels in self.supports])
-        if (
-            len(missing := everything[~np.isin(everything, mesh.node_table()[0])])
-            == len(everything)
-            > 0
-        ):
-            raise Unreadable(f"a support holds node {missing[0] % INSTANCE}, which is missing.")
-        on_cells = np.isin(everything, used)
+        defined, on_cells = (np.isin(everything, nodes) for nodes in (mesh.node_table()[0], used))
         ends = np.cumsum([len(labels) for *_, labels in self.supports])
         for (name, axes, labels), end in zip(self.supports, ends, strict=True):
-            if not axes or not on_cells[end - len(labels) : end].any():
+            own = slice(end - len(labels), end)
+            missing = labels[~defined[own]]
+            if len(missing) and (name is None or len(missing) == len(labels)):  # sets may have gaps
+                raise Unreadable(
+                    f"a support holds node {missing[0] % INSTANCE}, which is missing. Correct it."
+                )
+            if not axes or not on_cells[own].any():
                 continue
             # A name that faces or elements share would mean those.
             if name is None or name in mesh.face_groups or name in mesh.element_groups:
@@ -124,7 +124,7 @@ class Deck:
         return {name: Fixed("".join(sorted(axes))) for name, axes in held.items()}
 
     def _attachments(self, used: Indices) -> list[Any]:
-        nodes = _joined([each[-1] for each in (*self.masses, *self.springs)])
+        nodes = _joined([at for _, at in self.masses] + [at for _, _, at in self.springs])
         if len(loose := nodes[~np.isin(nodes, used)]):
             raise Unreadable(
                 f"a mass or a spring is at node {loose[0] % INSTANCE}, which no solid element "

@@ -150,13 +150,13 @@ def _add_supports(deck: Deck, bulk: Bulk, chosen: int | None) -> None:
         deck.unread.add("the SPC cards, since case control selects none")
     if missing := wanted - defined:
         raise Unreadable(f"the SPC set {min(missing)} is selected but not defined. Add it.")
-    for number, components, *fields in lists:
+    for number, digits, *fields in lists:
         if int(number) in wanted:
-            deck.supports.append((None, _axes(components), listed_labels(fields, known, "SPC1")))
+            deck.supports.append((None, _axes(digits), listed_labels(fields, known, "SPC1")))
     for number, *fields in singles:
-        for node, components, value in (fields[:3], [*fields[3:6], "", "", ""][:3]):
+        for node, digits, value in (fields[:3], [*fields[3:6], "", "", ""][:3]):
             if node and int(number) in wanted:
-                deck.supports.append((None, _axes(components), np.array([int(node)])))
+                deck.supports.append((None, _axes(digits), np.array([int(node)])))
                 if real(value, "SPC"):
                     deck.unread.add("the displacements in SPC, which are held at zero")
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from fxacoustics.checks import require_cells, require_memory
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import set_keys
 from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.errors import AccuracyWarning
 from fxacoustics.io.meshes.abaqus_elements import element_kind, face_columns, read_elements
 from fxacoustics.io.meshes.frames import GLOBAL, Frame, rotation
 from fxacoustics.io.meshes.keywords import Card, read_cards
@@ -124,8 +126,8 @@ class AbaqusModel:
             labels = scope.offset + np.array([int(line[0]) for line in lines], np.int64)
             self.mesh.left_out[name] += len(lines)
             if name in ("MASS", "SPRING1") and lines:
-                nodes = [self.labels(self.mesh.node_groups, scope, line[1])[0] for line in lines]
-                self.discrete.setdefault(name, []).append(np.column_stack([labels, nodes]))
+                at = [self.labels(self.mesh.node_groups, scope, line[1])[0] for line in lines]
+                self.discrete.setdefault(name, []).append(np.column_stack([labels, at]))
         self.types.setdefault(name, []).append(labels)
         if card.options.get("ELSET"):
             self.mesh.element_groups[self.spelling(scope, card.options["ELSET"])].append(labels)
@@ -138,7 +140,7 @@ class AbaqusModel:
             if card.need("INSTANCE").upper() not in self._instances:
                 raise Unreadable(f"the set {quoted(name)} names an unknown instance. Correct it.")
             scope = self._instances[card.need("INSTANCE").upper()]
-        members = [np.zeros(0, np.int64)]
+        members: list[Indices] = [np.zeros(0, np.int64)]
         if of_nodes and "ELSET" in card.options:
             chosen = self.labels(mesh.element_groups, scope, card.need("ELSET"))
             members += [n[np.isin(ids, chosen)].ravel() for ids, n in mesh.blocks().values()]
@@ -245,6 +247,9 @@ def read_model(path: Path) -> AbaqusModel:
 def read_inp(path: Path) -> RawMesh:
     """Read the mesh alone."""
     model = read_model(path)
+    if any(card.name == "TIE" for _, card in model.others):
+        message = "*TIE is not supported: the parts that it ties stay apart."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     model.add_short_names()
     return model.mesh
 

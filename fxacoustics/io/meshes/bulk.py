@@ -53,7 +53,7 @@ class Bulk:
         first_comma = self._commas[self._first_comma]
         self._free = (self._comma_counts > 0) & (first_comma - starts < 24)
         head_ends = np.where(self._free, first_comma, np.minimum(starts + 8, ends))
-        heads = np.strings.strip(self._cut(starts, head_ends))
+        heads: Array = np.strings.strip(self._cut(starts, head_ends))
         self._large = np.strings.endswith(heads, b"*") | np.strings.startswith(heads, b"*")
         slots = np.where(self._large, 4, 8)
         # A free-field line may run on past the place of the continuation mark.
@@ -107,7 +107,7 @@ class Bulk:
         present = np.flatnonzero(places < self._bounds[cards + 1])
         texts = self._fields(places[present])
         given = ~np.strings.isspace(texts)
-        values = np.full(len(cards), blank, dtype)
+        values: Array = np.full(len(cards), blank, dtype)
         values[present[given]] = _parse(texts[given].tobytes(), int(given.sum()), dtype, name)
         return values
 
@@ -140,14 +140,10 @@ def real(field: str, name: str, blank: float = 0.0) -> float:
 
 def listed_labels(fields: list[str], known: Indices, name: str) -> Indices:
     """A list of labels, where "a THRU b" means those of the sorted `known` between the two."""
-    words = [field for field in fields if field]
-    ranges = [
-        known[np.searchsorted(known, int(words[i - 1])) : np.searchsorted(known, int(words[i + 1]))]
-        for i, word in enumerate(words)
-        if word == "THRU"
-    ]
-    singles = numbers(" ".join(words).replace("THRU", ""), int, f"a {name} card")
-    return np.concatenate([singles, *ranges])
+    text, through = " ".join(fields), r"(\d+) +THRU +(\d+)"
+    bounds = [(int(first), int(last) + 1) for first, last in re.findall(through, text)]
+    ranges = [known[slice(*np.searchsorted(known, pair))] for pair in bounds]
+    return np.concatenate([numbers(re.sub(through, "", text), int, f"a {name} card"), *ranges])
 
 
 def _expand(text: str, fetch: Fetch) -> str:

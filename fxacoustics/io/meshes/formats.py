@@ -21,7 +21,6 @@ _SUFFIXES = {
 }
 _MARKS = {
     "gmsh": r"^\$MeshFormat",
-    "med": r"\A.HDF\n",
     "vtu": r"<VTKFile",
     "xdmf": r"<Xdmf",
     "step": r"^ISO-10303-21",
@@ -49,9 +48,11 @@ def detect(path: Path) -> str:
             return name
     if suffix not in _ADVICE:
         with path.open("rb") as file:
-            head = decode(file.read(2**16))
+            head = file.read(2**16)
+        if head.startswith(b"\x89HDF"):
+            return "med"
         for name, mark in _MARKS.items():
-            if re.search(mark, head, re.I | re.M):
+            if re.search(mark, decode(head), re.I | re.M):
                 return name
     known = ", ".join(suffixes.split()[0] for suffixes in _SUFFIXES.values())
     advice = _ADVICE.get(suffix, f"Its format is unknown. Give one of {known}.")

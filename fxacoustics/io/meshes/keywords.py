@@ -46,8 +46,8 @@ class Card:
 
     def lines(self) -> list[list[str]]:
         """The fields of each data line that has any."""
-        lines = (line.rstrip(", \t") for line in self.data.split("\n"))
-        return [[field.strip().strip('"') for field in line.split(",")] for line in lines if line]
+        lines = (line.rstrip(", \t") for line in self.data.replace('"', "").split("\n"))
+        return [[field.strip() for field in line.split(",")] for line in lines if line]
 
     def rows(self, dtype: Any) -> tuple[Array, Array]:
         """The numbers, with an empty field as zero, and how many stand on each line."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES, CellType
+from fxacoustics.io.vtu import vtk_nodes
 
 type Layouts = Mapping[str, str]
 
@@ -64,6 +65,12 @@ def to_basix(name: str, nodes: Indices, layouts: Layouts) -> Indices:
     """Reorder cells' nodes, shape (cells, nodes), from a format's order to Basix's."""
     kind = CELL_TYPES[name]
     return nodes[:, _order(kind, (layouts if kind.degree > 1 else VTK)[kind.shape])]
+
+
+def from_vtk(name: str, nodes: Indices) -> Indices:
+    """As `to_basix` for VTK's order. VTK itself, which is slow to load, orders cubic cells."""
+    kind = CELL_TYPES[name]
+    return to_basix(name, nodes, VTK) if kind.degree < 3 else nodes[:, kind.order(vtk_nodes(kind))]
 
 
 @functools.cache

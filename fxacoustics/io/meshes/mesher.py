@@ -76,7 +76,6 @@ class _Shape:
 def _import(gmsh: Any, kind: str) -> int:
     """Load the bodies, joined where they touch, and return their dimension."""
     occ = gmsh.model.occ
-    gmsh.option.setString("Geometry.OCCTargetUnit", "MM")
     occ.importShapes(f"shape.{kind}", highestDimOnly=False, format=kind)  # never as a script
     if not occ.getEntities(2):
         raise errors.MeshError("it has no solid and no face. Export the body as a solid.")

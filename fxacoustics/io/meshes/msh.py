@@ -176,8 +176,8 @@ def _nodes_2(body: bytes, count: int, types: dict | None) -> tuple[Array, Array]
         record = np.dtype([("label", types["i"]), ("x", types["f"], 3)])
         if not 0 <= len(body) - count * record.itemsize <= 2:
             raise damaged("$Nodes does not hold what it declares")
-        nodes = np.frombuffer(body, record, count)
-        return nodes["label"], nodes["x"]
+        packed = np.frombuffer(body, record, count)
+        return packed["label"], packed["x"]
     values, counts = rows(body, float, "$Nodes")
     if len(counts) != count or (counts < 4).any():
         raise damaged("$Nodes does not hold what it declares")

@@ -102,6 +102,11 @@ class RawMesh:
         if not self.nodes:
             raise Unreadable("it has no nodes. Export the mesh, with its nodes and elements.")
         labels, points = map(np.concatenate, zip(*self.nodes, strict=True))
+        if (np.diff(labels) <= 0).any():  # included files often repeat the nodes that they share
+            _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+            twin = first[inverse]
+            kept = (twin == np.arange(len(labels))) | (points != points[twin]).any(axis=1)
+            labels, points = labels[kept], points[kept]
         return labels, points
 
     def blocks(self) -> dict[str, tuple[Indices, Indices]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.checks import require_memory
 from fxacoustics.errors import Error, FileError
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array
@@ -34,8 +35,8 @@ def reading(path: PathLike) -> Iterator[None]:
     except Unreadable as fault:
         raise FileError(f"Cannot read {path}: {fault}") from None
     except (ValueError, LookupError, OverflowError, RecursionError) as cause:
-        fault = damaged(f"its records do not fit the format ({quoted(str(cause))})")
-        raise FileError(f"Cannot read {path}: {fault}") from cause
+        misfit = damaged(f"its records do not fit the format ({quoted(str(cause))})")
+        raise FileError(f"Cannot read {path}: {misfit}") from cause
 
 
 def quoted(text: str | bytes) -> str:
@@ -51,6 +52,7 @@ def numbers(text: str | bytes, dtype: Any, where: str) -> Array:
         data = data.translate(_FORTRAN)
     if not data or data.isspace():
         return np.zeros(0, dtype)
+    require_memory(6 * len(data), f"Reading {where}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", DeprecationWarning)  # older NumPy only warns

@@ -1,111 +1,115 @@
-"""VTK's unstructured grids. VTK decodes the file; what it gives is checked against the header."""
+"""VTK's unstructured grids."""
 
-import re
-import tempfile
+from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fxacoustics.checks import require_cells, require_memory
+from fxacoustics.checks import require_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.io.meshes.layouts import node_count
+from fxacoustics.io.meshes.layouts import from_vtk, node_count
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, records
-from fxacoustics.io.meshes.tags import refuse_entities, tag_arrays
-from fxacoustics.io.text import decode, read_bytes
-from fxacoustics.io.vtu import VTK_TYPES, vtk_nodes
+from fxacoustics.io.meshes.tags import may_tag, tag_arrays
+from fxacoustics.io.meshes.vtk_arrays import VtkFile
+from fxacoustics.io.text import read_bytes
+from fxacoustics.io.vtu import VTK_TYPES
+from fxacoustics.parallel import Array
 
-_TYPES = {code: name for name, code in VTK_TYPES.items()}
 _AS_BASIX = {1: POINT, 8: "quad4", 11: "hex8"}  # vertex, pixel and voxel
-_ANY_ORDER = {68: "interval", 69: "triangle", 70: "quadrilateral", 71: "tetrahedron"}
-_ANY_ORDER |= {72: "hexahedron", 73: "prism"}
-_POLYGON = 7
+_LAGRANGE_HEXAHEDRON = 72
+# The cell types that each of VTK's may be, by its number of nodes.
+_TYPES = {code: [name] for name, code in VTK_TYPES.items()} | {
+    4: ["line2"],
+    7: ["tri3", "quad4"],
+    68: ["line2", "line3", "line4"],
+    69: ["tri3", "tri6", "tri10"],
+    70: ["quad4", "quad9", "quad16"],
+    71: ["tet4", "tet10", "tet20"],
+    _LAGRANGE_HEXAHEDRON: ["hex8", "hex27", "hex64"],
+    73: ["wedge6", "wedge18"],
+    **{code: [name] for code, name in _AS_BASIX.items()},
+}
 
 
 def read_vtu(path: Path) -> RawMesh:
     """Read a .vtu file. Whole numbers on the cells become groups."""
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-
-    grid, pieces = _load(read_bytes(path))
-    points = vtk_to_numpy(grid.GetPoints().GetData())
-    nodes = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).astype(np.int64)
-    offsets = vtk_to_numpy(grid.GetCells().GetOffsetsArray()).astype(np.int64)
-    codes = grid.GetCellTypesArray() if hasattr(grid, "GetCellTypesArray") else grid.GetCellTypes()
-    if pieces > 1:  # each piece has its own copy of the points that it shares
-        points, merged = np.unique(points, axis=0, return_inverse=True)
-        nodes = merged.ravel()[nodes]
-    mesh = RawMesh(repeats=pieces > 1)
+    file = VtkFile(read_bytes(path))
+    pieces = file.root.findall("UnstructuredGrid/Piece")
+    if not pieces:
+        raise Unreadable("it is no VTK unstructured grid. Save it as one, in a .vtu file.")
+    require_cells(sum(int(piece.attrib["NumberOfCells"]) for piece in pieces), "The mesh")
+    pieces = [piece for piece in pieces if int(piece.attrib["NumberOfCells"])]
+    if not pieces:
+        raise Unreadable("it has no cells. Mesh the volume, and export its elements.")
+    sizes = [int(piece.attrib["NumberOfPoints"]) for piece in pieces]
+    points = np.concatenate(
+        [
+            file.array(piece.find("Points/DataArray"), 3 * size, "points").reshape(-1, 3)
+            for piece, size in zip(pieces, sizes, strict=True)
+        ]
+    )
+    labels = np.arange(len(points))
+    if len(pieces) > 1:  # each has its own copy of the points that it shares
+        points, labels = np.unique(points, axis=0, return_inverse=True)
+    mesh = RawMesh(repeats=len(pieces) > 1)
     mesh.add_nodes(np.arange(len(points)), points)
-    for code, chosen in grouped(vtk_to_numpy(codes).astype(np.int64)):
-        for count, alike in grouped(np.diff(offsets)[chosen]):
-            kind, order = _layout(code, count)
-            labels = chosen[alike]
-            mesh.add_elements(kind, records(nodes, offsets[labels], count)[:, order], labels)
-    data = grid.GetCellData()
-    arrays = filter(None, map(data.GetArray, range(data.GetNumberOfArrays())))
-    for prefix, tags in tag_arrays({a.GetName() or "": vtk_to_numpy(a) for a in arrays}).items():
-        mesh.add_tags(np.arange(len(tags)), tags, prefix)
+    arrays: dict[str, list[Array]] = defaultdict(list)
+    count = 0
+    for piece, own in zip(pieces, np.split(labels.ravel(), np.cumsum(sizes)[:-1]), strict=True):
+        cells = _add_cells(mesh, file, piece, own, count)
+        count += cells
+        for each in piece.iterfind("CellData/DataArray"):
+            name, kind = each.get("Name", ""), each.get("type", "")
+            scalar = int(each.get("NumberOfComponents", 1)) == 1
+            if (
+                scalar
+                and kind.startswith(("Int", "UInt", "Float"))
+                and may_tag(name, "Int" in kind)
+            ):
+                arrays[name].append(file.array(each, cells, "cell data"))
+    whole = {name: np.concatenate(a) for name, a in arrays.items() if len(a) == len(pieces)}
+    for prefix, tags in tag_arrays(whole).items():
+        mesh.add_tags(np.arange(count), tags, prefix)
     return mesh
 
 
-def _load(data: bytes) -> tuple[Any, int]:
-    """VTK's grid, and the number of pieces that it came in."""
-    from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+def _add_cells(mesh: RawMesh, file: VtkFile, piece: Element, labels: Indices, first: int) -> int:
+    """Add a piece's cells, numbered from `first`, and return how many there are."""
 
-    markup, appended, rest = data.partition(b"<AppendedData")
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", decode(markup))  # its encoding no longer holds
-    refuse_entities(text)
-    if not re.search(r"<VTKFile[^>]*[\"']UnstructuredGrid", text):
-        raise Unreadable("it is no VTK unstructured grid. Save it as one, in a .vtu file.")
-    data = text.encode() + appended + rest
-    if b"</VTKFile>" not in data[-4096:].rstrip() and not data.rstrip().endswith(b"-->"):
-        raise damaged("it has no </VTKFile>")
-    cells, points = (
-        list(map(int, re.findall(rf"NumberOf{what}\s*=\s*[\"']\s*(\d+)", text)))
-        for what in ("Cells", "Points")
+    def array(name: str, size: int) -> Indices:
+        element = piece.find(f"Cells/DataArray[@Name='{name}']")
+        return file.array(element, size, name).astype(np.int64)
+
+    count = int(piece.attrib["NumberOfCells"])
+    ends = array("offsets", count)
+    lengths = np.diff(ends, prepend=0)
+    if lengths.min() < 0:
+        raise damaged("its offsets do not rise")
+    nodes = array("connectivity", int(ends[-1]))
+    if nodes.min() < 0 or nodes.max() >= len(labels):
+        raise damaged("a cell uses a point that is missing")
+    nodes = labels[nodes]
+    for code, chosen in grouped(array("types", count)):
+        for length, alike in grouped(lengths[chosen]):
+            kind = _kind(code, length)
+            cells = records(nodes, ends[chosen[alike]] - length, length)
+            if code == _LAGRANGE_HEXAHEDRON and file.root.get("version", "0.1") < "2.1":
+                inner = CELL_TYPES[kind].degree - 1  # the last two edges have since changed places
+                last_two = slice(8 + 10 * inner, 8 + 12 * inner)
+                cells[:, last_two] = np.roll(cells[:, last_two], inner, axis=1)
+            cells = cells if code in _AS_BASIX else from_vtk(kind, cells)
+            mesh.add_elements(kind, cells, first + chosen[alike])
+    return count
+
+
+def _kind(code: int, nodes: int) -> str:
+    for name in _TYPES.get(code, []):
+        if node_count(name) == nodes:
+            return name
+    raise Unreadable(
+        f"VTK's cell type {code}, with {nodes} nodes, is not supported. Export tetrahedra, "
+        "pyramids, wedges or hexahedra; ParaView's Tetrahedralize filter makes them."
     )
-    require_cells(sum(cells), "The mesh")
-    require_memory(100 * sum(points), "The mesh")
-    if not sum(cells):
-        raise Unreadable("it has no cells. Mesh the volume, and export its elements.")
-
-    reader, complaints = vtkXMLUnstructuredGridReader(), vtkStringOutputWindow()
-    window, verbosity = vtkOutputWindow.GetInstance(), vtkLogger.GetCurrentVerbosityCutoff()
-    vtkOutputWindow.SetInstance(complaints)
-    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, "mesh.vtu")).write_bytes(data)
-            reader.SetFileName(str(copy))
-            reader.UpdateInformation()
-            reader.GetPointDataArraySelection().DisableAllArrays()
-            reader.Update()
-    finally:
-        vtkOutputWindow.SetInstance(window)
-        vtkLogger.SetStderrVerbosity(verbosity)
-    grid = reader.GetOutput()
-    found = (grid.GetNumberOfCells(), grid.GetNumberOfPoints())
-    if "ERROR" in complaints.GetOutput() or found != (sum(cells), sum(points)) or not found[1]:
-        raise damaged("its arrays do not hold what it declares")
-    return grid, len(cells)
-
-
-def _layout(code: int, count: int) -> tuple[str, Indices]:
-    """The cell type of VTK's, and the order that turns its nodes into Basix's."""
-    name = _AS_BASIX.get(code) or _TYPES.get(code)
-    if code in _ANY_ORDER or code == _POLYGON:
-        shapes = [_ANY_ORDER[code]] if code in _ANY_ORDER else ["triangle", "quadrilateral"]
-        kinds = [k for k in CELL_TYPES.values() if k.shape in shapes and not k.serendipity]
-        kinds = [k for k in kinds if code in _ANY_ORDER or k.degree == 1]
-        name = next((kind.name for kind in kinds if node_count(kind.name) == count), None)
-    if name is None or node_count(name) != count:
-        raise Unreadable(
-            f"VTK's cell type {code}, with {count} nodes, is not supported. Export tetrahedra, "
-            "pyramids, wedges or hexahedra; ParaView's Tetrahedralize filter makes them."
-        )
-    if code in _AS_BASIX:
-        return name, np.arange(count)
-    return name, CELL_TYPES[name].order(vtk_nodes(CELL_TYPES[name]))

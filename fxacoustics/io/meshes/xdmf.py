@@ -1,9 +1,7 @@
 """XDMF files, with their arrays in HDF5, in binary files or in the XML itself."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,12 +10,12 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.io.meshes.choose import choose_mesh
 from fxacoustics.io.meshes.hdf import load, open_hdf
-from fxacoustics.io.meshes.layouts import VTK, node_count, to_basix
+from fxacoustics.io.meshes.layouts import from_vtk, node_count
+from fxacoustics.io.meshes.markup import parse_xml
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
-from fxacoustics.io.meshes.tags import refuse_entities, tag_arrays
+from fxacoustics.io.meshes.tags import tag_arrays
 from fxacoustics.io.text import read_bytes, read_text
-from fxacoustics.io.vtu import vtk_nodes
 from fxacoustics.parallel import Array
 
 _LINEAR = {"polyvertex": POINT, "polyline": "line2", "triangle": "tri3", "quadrilateral": "quad4"}
@@ -33,13 +31,7 @@ _MIXED = {
 
 def read_xdmf(path: Path, name: str | None = None) -> RawMesh:
     """Read one mesh. Further grids on its points, such as DOLFINx's mesh tags, give groups."""
-    text = read_text(path)
-    refuse_entities(text)
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text).strip())
-    except ElementTree.ParseError as error:
-        raise damaged(f"its XML is not well formed ({error})") from None
-    meshes = _meshes(root)
+    meshes = _meshes(parse_xml(read_text(path)))
     if not meshes:
         raise Unreadable("it has no grid with a geometry and a topology. Export the mesh as XDMF.")
     grids = meshes[choose_mesh(list(meshes), name)]
@@ -145,7 +137,7 @@ def _add_cells(mesh: RawMesh, topology: Element, folder: Path) -> Indices:
     base = int(topology.get("BaseOffset", 0))
     if name == "mixed":
         codes, starts = _walk(values)
-        labels = np.zeros(len(codes), np.int64)
+        labels: Indices = np.zeros(len(codes), np.int64)
         for code, chosen in grouped(codes):
             nodes = records(values, starts[chosen], node_count(_MIXED[code]))
             labels[chosen] = _add(mesh, _MIXED[code], nodes - base)
@@ -174,10 +166,4 @@ def _walk(values: Indices) -> tuple[Indices, Indices]:
 
 
 def _add(mesh: RawMesh, name: str, nodes: Indices) -> Indices:
-    if name == POINT:
-        return mesh.add_elements(name, nodes)
-    kind = CELL_TYPES[name]
-    ordered = (
-        to_basix(name, nodes, VTK) if kind.degree < 3 else nodes[:, kind.order(vtk_nodes(kind))]
-    )
-    return mesh.add_elements(name, ordered)
+    return mesh.add_elements(name, nodes if name == POINT else from_vtk(name, nodes))
