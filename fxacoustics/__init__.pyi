@@ -9,6 +9,7 @@ from .analyses.modes import solve_modes as solve_modes
 from .analyses.static import solve_static as solve_static
 from .analyses.tracking import Tracks as Tracks
 from .analyses.tracking import track_modes as track_modes
+from .assembly.site import Site as Site
 from .conditions.acoustic import Admittance as Admittance
 from .conditions.acoustic import Antisymmetric as Antisymmetric
 from .conditions.acoustic import Impedance as Impedance
@@ -93,11 +94,14 @@ from .measurement.identified import IdentifiedModes as IdentifiedModes
 from .measurement.reading import read_frf as read_frf
 from .measurement.updating import ModelUpdate as ModelUpdate
 from .measurement.updating import update_model as update_model
+from .models.base import Model as Model
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
 from .models.ducts.model import Duct as Duct
 from .models.elastic.custom_form import hexa8_form as hexa8_form
 from .models.frame import Frame as Frame
+from .models.own.model import FormModel as FormModel
+from .models.own.source import generate_c as generate_c
 from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term

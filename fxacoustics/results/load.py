@@ -12,8 +12,9 @@ def load(path: PathLike) -> Any:
     """Reopen a result that was saved as .npz. Nothing in the file is run. Collective."""
     header, arrays = read_archive(path)
     # The kind "damped_modes" is the public class DampedModes, which has an `_unpack`.
-    name = str(header.get("kind")).title().replace("_", "")
-    result = getattr(fxacoustics, name) if name in dir(fxacoustics) else None
+    classes = {name.lower(): name for name in dir(fxacoustics) if name[0].isupper()}
+    name = classes.get(str(header.get("kind")).replace("_", ""))
+    result = getattr(fxacoustics, name) if name else None
     if not hasattr(result, "_unpack"):
         raise FileError(f"{path} holds an unknown kind of result. Upgrade fxacoustics.")
     try:

@@ -1,0 +1,134 @@
+"""One measured curve, as the readers of FRF files give it, and what its labels mean."""
+
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxacoustics.errors import FileError, InputError
+
+type Array = NDArray[Any]  # as in `parallel`, which would load MPI
+
+KINDS = ("receptance", "mobility", "accelerance")  # the index is the power of iω
+UNITS = ("m/N", "(m/s)/N", "(m/s^2)/N")
+AXES = ("", "x", "y", "z", "rx", "ry", "rz")  # the index is the universal file's code
+
+_DOF = re.compile(r"(.*?)[\s:._]*([+-]?)((?<![a-z])r)?((?<![a-qs-z])[xyz])([+-]?)", re.IGNORECASE)
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
+_FORCES = {"n": 1.0, "kn": 1e3, "lbf": 4.4482216152605, "lb": 4.4482216152605, "kgf": 9.80665}
+_KIND_WORDS = ("recept|complian|nachgieb", "mobilit", "acceleran|inertan")
+_DECAY = re.compile(r"window decay ([\d.]+(?:e[+-]?\d+)?) 1/s")
+
+
+class Dof(NamedTuple):
+    """A test point's number or name, and a direction such as "+z". Unknown ones are 0 and ""."""
+
+    point: int | str = 0
+    direction: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.point}:{self.direction}" if self.direction else str(self.point)
+
+    @property
+    def sign(self) -> int:
+        """-1 for a negative direction, or else 1."""
+        return -1 if self.direction.startswith("-") else 1
+
+    @property
+    def axis(self) -> int:
+        """The direction's index in `AXES`."""
+        return AXES.index(self.direction[1:])
+
+    @property
+    def positive(self) -> "Dof":
+        """The same point and axis, in the positive direction."""
+        return Dof(self.point, self.direction.replace("-", "+"))
+
+
+def as_dof(value: Any) -> Dof:
+    """Understand (12, "-z"), (12, -3), "12:-z", "12Z-" or a bare 12."""
+    point, direction = value if isinstance(value, tuple | list) and len(value) == 2 else (value, "")
+    if isinstance(value, str) and (match := _DOF.fullmatch(value.strip())):
+        point, direction = match[1].strip(" .:"), match.expand(r"\2\5\3\4")
+    if isinstance(direction, numbers.Integral) and abs(code := int(direction)) < len(AXES):
+        direction = "-" * (code < 0) + AXES[abs(code)]
+    axis = str(direction).lower().strip("+- ")
+    if axis not in AXES or not isinstance(point, numbers.Integral | str):
+        raise InputError(f"{value!r} is no point and direction. Write it as (12, '-z') or '12:-z'.")
+    name = str(point).strip()
+    sign = "-" if "-" in str(direction) else "+"
+    return Dof(int(name) if name.isdecimal() else name or 0, axis and sign + axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """An FRF in SI units where the file gives its own. The frequencies are None if it has none."""
+
+    frequencies: Array | None
+    values: Array
+    kind: str | None = None
+    response: Dof = Dof()  # noqa: RUF009
+    reference: Dof = Dof()  # noqa: RUF009
+    coherence: Array | None = None
+    decay: float = 0.0
+
+
+def parse_unit(text: str) -> tuple[str, float] | None:
+    """The kind of FRF that a unit such as "g/lbf" stands for, and its size in SI units."""
+    text = re.sub(r"[\s()\[\]^*·]|^db(\s*re\.?\s*1)?", "", text.casefold()).replace("²", "2")
+    text = re.sub(r"^1/([a-z]+?)([mg].*)", r"\2/\1", text).replace("sec", "s")
+    text = re.sub(r"/ns(2?)$", r"/s\1/n", text).replace("s-2", "/s2").replace("s-1", "/s")
+    motion, _, force = text.replace("/s/s", "/s2").rpartition("/")
+    if text == "1/kg":
+        return KINDS[2], 1.0
+    if force not in _FORCES:
+        return None
+    if motion in ("g", "gs", "g's"):
+        return KINDS[2], 9.80665 / _FORCES[force]
+    length, _, time = motion.partition("/")
+    if length in _LENGTHS and time in ("", "s", "s2"):
+        return KINDS[len(time)], _LENGTHS[length] / _FORCES[force]
+    return None
+
+
+def kind_named(text: str) -> str | None:
+    """The kind of FRF that a title or a heading names, if it names just one."""
+    found = [k for k, word in zip(KINDS, _KIND_WORDS, strict=True) if re.search(word, text.lower())]
+    return found[0] if len(found) == 1 else None
+
+
+def hertz(label: str) -> float:
+    """What turns a frequency axis with this label into Hz."""
+    label = label.casefold()
+    units = {r"khz": 1e3, r"(?<![a-z])hz": 1.0, r"rad|omega|ω": 1 / (2 * np.pi), r"[rc]pm": 1 / 60}
+    return next((size for pattern, size in units.items() if re.search(pattern, label)), 1.0)
+
+
+def decay_remark(decay: float) -> str:
+    """The words by which a saved file remembers an exponential window."""
+    return f"Exponential window decay {decay:.9g} 1/s"
+
+
+def decay_in(text: str) -> float:
+    """Undo `decay_remark`; 0 where there is none."""
+    return float(match[1]) if (match := _DECAY.search(text)) else 0.0
+
+
+def time_record(path: object) -> FileError:
+    """The error for a time record that was given as an FRF."""
+    return FileError(
+        f"{path} holds a time record, not an FRF. Export the FRF from the analyser, or pass the "
+        "force and response records to fx.estimate_frf."
+    )
+
+
+def precursor(values: Array) -> float:
+    """The impulse responses' energy before the impulse over that after it; (FRFs, lines) in."""
+    count = values.shape[1]
+    energy = (np.abs(np.fft.ifft(values * np.hanning(count))) ** 2).sum(axis=0)
+    early = np.arange(3, max(count // 4, 4))
+    floor = 1e-12 * energy.sum() + 1e-300
+    return float((energy[-early].sum() + floor) / (energy[early].sum() + floor))

@@ -1,0 +1,1 @@
+"""Modal testing: FRFs from records, modes from FRFs, and their agreement with a model."""

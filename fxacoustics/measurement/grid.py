@@ -1,0 +1,59 @@
+"""The measuring grid: where its points are, and how it moves as a rigid body."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fxacoustics.errors import InputError
+from fxacoustics.io.curves import Array, Dof
+
+RIGID = 0.9  # the share of a support mode's shape that rigid motion explains
+
+
+def positions(dofs: Sequence[Dof], points: Mapping[int | str, Array]) -> Array:
+    """The coordinates of each dof's point, with shape (dofs, 3)."""
+    if missing := list(dict.fromkeys(dof.point for dof in dofs if dof.point not in points)):
+        raise InputError(
+            f"There are no coordinates for test point {', '.join(map(str, missing[:8]))}. "
+            f"Pass them as points={{{missing[0]!r}: (x, y, z), ...}}."
+        )
+    return np.array([points[dof.point] for dof in dofs])
+
+
+def directions(dofs: Sequence[Dof]) -> Array:
+    """Unit rows of three translations and three rotations, with shape (dofs, 6)."""
+    if missing := [dof for dof in dofs if not dof.axis]:
+        raise InputError(
+            f"The direction at test point {missing[0].point} is unknown. Give it with responses= "
+            f"or references=, as in '{missing[0].point}:+z'."
+        )
+    return np.eye(6)[[dof.axis - 1 for dof in dofs]]
+
+
+def rigidity(shapes: Array, places: Array, axes: Array) -> tuple[Array, int]:
+    """The share of each shape that is rigid motion, and the number of such motions in view.
+
+    The share allows for what any shape has by chance, so it is near 0 for a random one.
+    """
+    arms = places - places.mean(axis=0)
+    motions = np.c_[axes[:, :3], np.cross(arms, axes[:, :3]) + axes[:, 3:]]
+    motions[:, 3:] /= np.abs(arms).max() or 1
+    basis, sizes, _ = np.linalg.svd(motions, full_matrices=False)
+    basis = basis[:, sizes > 1e-3 * sizes[0]]
+    count, rank = basis.shape
+    if count <= rank:
+        raise InputError(
+            f"Any shape on these {count} test directions is a rigid motion, so support modes "
+            "cannot be told apart. Measure more points."
+        )
+    rest = np.linalg.norm(shapes - shapes @ basis @ basis.T, axis=1) / np.linalg.norm(
+        shapes, axis=1
+    )
+    return (1 - rest**2 * count / (count - rank)).clip(0, 1), rank
+
+
+def support_modes(frequencies: Array, shares: Array, most: int) -> Array:
+    """Which modes are the body on its supports. A high one only looks rigid on a coarse grid."""
+    rigid = shares >= RIGID
+    low = frequencies < 2 * frequencies[~rigid].min(initial=np.inf)
+    return rigid & low & (np.cumsum(rigid) <= most)

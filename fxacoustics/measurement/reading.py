@@ -1,0 +1,131 @@
+"""Read FRFs from files."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.checks import one_of, positive
+from fxacoustics.errors import FileError, InputError
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.io.columns import read_columns
+from fxacoustics.io.curves import KINDS, Curve
+from fxacoustics.io.frf_arrays import array_curves, is_array_file
+from fxacoustics.io.frf_tables import FORMS, table_curves
+from fxacoustics.io.text import read_bytes
+from fxacoustics.io.uff58 import as_universal, read_uff
+from fxacoustics.results.frf import FRF
+from fxacoustics.results.load import load
+
+
+def read_frf(
+    *paths: PathLike | Iterable[PathLike],
+    kind: str | None = None,
+    step: float | None = None,
+    start: float = 0.0,
+    frequencies: ArrayLike | None = None,
+    form: str | None = None,
+    variable: str | None = None,
+    decimal: str | None = None,
+    responses: Sequence[Any] | None = None,
+    references: Sequence[Any] | None = None,
+    decay: float | None = None,
+    points: Any = None,
+) -> FRF:
+    """Read FRFs from universal (58, 58b), CSV, text, MATLAB or NumPy files, told by their content.
+
+    The options supply what a file leaves open.
+
+    Args:
+        *paths: One or more files with the same frequencies, or a list of them.
+        kind: "receptance", "mobility" or "accelerance". It overrides the file's label, and
+            converts nothing. Only residues and the shapes' scale depend on it.
+        step: The distance between lines in Hz, for a file without frequencies.
+        start: The first of those lines.
+        frequencies: All the lines, in place of `step`.
+        form: What a pair of columns holds: "real-imag", "magnitude-degrees", "magnitude-radians",
+            "db-degrees" or "db-radians".
+        variable: The array to take from a MATLAB or NumPy file.
+        decimal: "." or ",", where numbers such as 1,250 could be read both ways.
+        responses: Each FRF's response, such as "12:-z".
+        references: Each FRF's force, or one for all.
+        decay: The rate, in 1/s, of the exponential window that the analyser applied.
+        points: The test points' coordinates in metres, by number or name.
+    """
+    one_of("kind", kind, (*KINDS, None))
+    one_of("form", form, (*FORMS, None))
+    files = [file for each in paths for file in _listed(each)]
+    if not files:
+        raise InputError("There is no file to read. Give at least one.")
+    has_axis = step is None and frequencies is None
+    located: dict[Any, Any] = {}
+    parts, names = [], []
+    for path in files:
+        data = read_bytes(path)
+        if data.startswith(b"PK") and b"header.npy" in data[:100]:
+            saved = _saved(path)
+            curves, places = [saved._curve(n) for n in range(len(saved))], dict(saved.points)
+        elif is_array_file(data):
+            curves, places = array_curves(path, data, variable, form, has_axis), {}
+        elif universal := as_universal(data):
+            curves, places = read_uff(path, universal)
+        else:
+            curves, places = table_curves(read_columns(path, decimal), form, has_axis), {}
+        located |= places
+        for number, curve in enumerate(curves):
+            names.append(f"{path}, FRF {number}" if len(curves) > 1 else str(path))
+            if curve.frequencies is None:
+                lines = _lines(path, len(curve.values), step, start, frequencies)
+                curve = dataclasses.replace(curve, frequencies=lines)
+            parts.append(_as_frf(names[-1], curve, kind, decay))
+    given = {"responses": responses, "references": references}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    changes["points"] = located if points is None else points
+    return dataclasses.replace(FRF.join(parts, names), **changes)
+
+
+def _listed(paths: Any) -> list[PathLike]:
+    single = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
+    files = [paths] if single else list(paths)
+    if not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError("read_frf takes the names of files. For arrays, use fx.FRF.")
+    return files
+
+
+def _saved(path: PathLike) -> FRF:
+    result = load(path)
+    result = getattr(result, "frf", result)
+    if not isinstance(result, FRF):
+        raise FileError(f"{path} holds a result that is no FRF. Open it with fx.load.")
+    return result
+
+
+def _lines(path: PathLike, count: int, step: float | None, start: float, given: Any) -> Any:
+    if given is not None:
+        return given
+    if step is None:
+        raise FileError(
+            f"{path} holds no frequencies. Pass the frequency step in Hz with step= (--step), and "
+            "the first line with start= (--start) if it is not 0."
+        )
+    return (positive("start", start) if start else 0.0) + positive("step", step) * np.arange(count)
+
+
+def _as_frf(name: str, curve: Curve, kind: str | None, decay: float | None) -> FRF:
+    lines = np.asarray(curve.frequencies)
+    order = slice(None, None, -1 if lines.ndim == 1 and lines.size and lines[0] > lines[-1] else 1)
+    try:
+        return FRF(
+            lines[order] if lines.ndim else lines,
+            curve.values[order],
+            kind or curve.kind,
+            [curve.response] if any(curve.response) else (),
+            [curve.reference],
+            None if curve.coherence is None else np.nan_to_num(curve.coherence[order]),
+            curve.decay if decay is None else decay,
+        )
+    except InputError as error:
+        raise FileError(f"{name}: {str(error).replace('FRF 0', 'The FRF')}") from None

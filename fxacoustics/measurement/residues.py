@@ -1,0 +1,136 @@
+"""Residues for known poles, and mode shapes from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxacoustics.io.curves import Array, Dof
+from fxacoustics.measurement.polefit import Curves, refine
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """H = sᵖ [Σ r/(s − λ) + r̄/(s − λ̄) + lower/s² + upper], with s = iω plus the window's decay.
+
+    Attributes:
+        poles: λ, in rad/s.
+        residues: r, with shape (poles, FRFs).
+        residuals: lower and upper, with shape (2, FRFs).
+        power: p, which is 0 for receptance, 1 for mobility and 2 for accelerance.
+    """
+
+    poles: Array
+    residues: Array
+    residuals: Array
+    power: int
+
+    def __call__(self, s: Array) -> Array:
+        """The FRFs, with shape (lines, FRFs)."""
+        parts = np.vstack([self.residues, self.residuals])
+        return _terms(s, self.poles, self.power) @ np.vstack([parts.real, parts.imag])
+
+    def picking(self, numbers: Array) -> "Expansion":
+        """With these poles only, in this order."""
+        return Expansion(self.poles[numbers], self.residues[numbers], self.residuals, self.power)
+
+
+def _terms(s: Array, poles: Array, power: int) -> Array:
+    s = s[:, None]
+    direct, mirrored = 1 / (s - poles), 1 / (s - poles.conj())
+    ends = np.hstack([s**-2, np.ones_like(s)])
+    return s**power * np.hstack([direct + mirrored, ends, 1j * (direct - mirrored), 1j * ends])
+
+
+def fit_residues(
+    s: Array, values: Array, poles: Array, power: int, weights: Array, residuals: bool = True
+) -> Expansion:
+    """The least-squares residues and residual terms for FRFs of shape (lines, FRFs)."""
+    terms, target = _terms(s, poles, power) * weights[:, None], values * weights[:, None]
+    sizes = np.linalg.norm(terms, axis=0)
+    if not residuals:
+        sizes.reshape(2, -1)[:, -2:] = np.inf
+    inverse = np.linalg.pinv(np.vstack([terms.real, terms.imag]) / sizes, 1e-10) / sizes[:, None]
+    real, imag = np.split(inverse @ np.vstack([target.real, target.imag]), 2)
+    parts = real + 1j * imag
+    return Expansion(poles, parts[:-2], parts[-2:], power)
+
+
+def fit_peaks(s: Array, values: Array, fit: Expansion, modes: int, weights: Array) -> Expansion:
+    """Refit the strongest of the first `modes` poles without weights, if that gains much.
+
+    A weighted fit is the best against noise, and finds weak modes. But it leans on the skirts of a
+    resonance, and a measured peak is seldom quite the shape that its skirts foretell.
+    """
+    decay = s[0].real
+    poles = fit.poles[:modes]
+    heights = np.linalg.norm(fit.residues[:modes], axis=1) * np.abs(poles) ** fit.power
+    heights /= np.maximum(decay - poles.real, np.gradient(s.imag).min() / 2)
+    strong = np.flatnonzero(heights >= 0.03 * heights.max())
+    misfit = values - fit(s)
+    own = Expansion(poles[strong], fit.residues[strong], 0 * fit.residuals, fit.power)
+    target, even = own(s) + misfit, np.ones(len(s))
+    moved = refine(Curves(s.imag, target.T, even), own.poles - decay, steps=4).poles + decay
+    better = fit_residues(s, target, moved, fit.power, even, residuals=False)
+    if np.linalg.norm(target - better(s)) > 0.85 * np.linalg.norm(misfit):
+        return fit
+    weak = np.delete(np.arange(len(fit.poles)), strong)
+    rest = fit_residues(s, values - better(s), fit.poles[weak], fit.power, weights)
+    all_poles, residues = fit.poles.copy(), fit.residues.copy()
+    residues[weak] = rest.residues
+    all_poles[strong], residues[strong] = better.poles, better.residues
+    return Expansion(all_poles, residues, rest.residuals, fit.power)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Shapes, (modes, dofs), and the modal constant at the driving points, if there are any."""
+
+    dofs: tuple[Dof, ...]
+    values: Array
+    driving: Array | None
+
+
+def mode_shapes(constants: Array, responses: Sequence[Dof], references: Sequence[Dof]) -> Shapes:
+    """Factor modal constants Aⱼₖ = φⱼφₖ, of shape (modes, FRFs), along positive directions.
+
+    By reciprocity it does not matter whether the sensor or the hammer roved. Without a driving
+    point, each shape's largest entry is 1.
+    """
+    signs = [a.sign * b.sign for a, b in zip(responses, references, strict=True)]
+    sides = [[dof.positive for dof in side] for side in (responses, references)]
+    roving, fixed = sorted(sides, key=lambda side: -len(set(side)))
+    dofs, anchors = (list(dict.fromkeys(side)) for side in (roving, fixed))
+    places = [dofs.index(dof) for dof in roving], [anchors.index(dof) for dof in fixed]
+    counts = np.zeros((len(dofs), len(anchors)))
+    np.add.at(counts, places, 1)
+    shared = [dof for dof in anchors if dof in dofs and dof.point]
+    rows, columns = [dofs.index(d) for d in shared], [anchors.index(d) for d in shared]
+    shapes, driving = np.zeros((len(constants), len(dofs)), complex), []
+    for shape, row in zip(shapes, constants * signs, strict=True):
+        sums = np.zeros(counts.shape, complex)
+        np.add.at(sums, places, row)
+        left, right = _rank_one(sums, counts)
+        if shared:
+            square = np.vdot(left[rows], right[columns]) / (np.vdot(left[rows], left[rows]) or 1)
+            shape[:] = left * np.sqrt(square)
+            driving.append(left[rows] @ right[columns])
+        else:
+            shape[:] = left / (left[np.abs(left).argmax()] or 1)
+    if shared and np.sign(np.real(driving)).sum() < 0:
+        shapes *= 1j  # a sensor is mounted the other way round
+    return Shapes(tuple(dofs), shapes, np.array(driving) if shared else None)
+
+
+def _rank_one(sums: Array, counts: Array) -> tuple[Array, Array]:
+    """The product of two vectors that fits a matrix with repeated or missing entries best."""
+    right = np.linalg.svd(sums, full_matrices=False)[2][0] + 1e-9
+    for _ in range(1 if counts.min() == counts.max() else 50):
+        left = sums @ right.conj() / (counts @ np.abs(right) ** 2 + 1e-300)
+        right = left.conj() @ sums / (np.abs(left) ** 2 @ counts + 1e-300)
+    return left, right
+
+
+def nearest_real(shapes: Array) -> Array:
+    """The real part of each shape, once it is turned as near to the real axis as it goes."""
+    return (shapes * np.exp(-0.5j * np.angle((shapes**2).sum(axis=1, keepdims=True)))).real

@@ -1,0 +1,165 @@
+"""Choose the poles, with no one watching.
+
+The columns of the stabilisation diagram are only candidates. Each is refined, and stays if the fit
+is worse without it by more than the noise explains. What the fit leaves is then searched for
+resonances that the diagram missed, and those face the same test.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from fxacoustics.io.curves import Array
+from fxacoustics.measurement.noise import Noise, from_misfit, power, running
+from fxacoustics.measurement.polefit import Curves, Fit, refine
+from fxacoustics.measurement.splitting import merged, satellites
+from fxacoustics.measurement.stabilisation import overlap
+from fxacoustics.progress import progress
+
+MAX_DAMPING = 0.35
+_ROUNDS = 15
+# Missing modes leave a smooth misfit too, so its smoothness may count against a pole only so far.
+_SPAN_IN_SEARCH, _SPAN_IN_REPORT = 6, 15
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A fit, which of its poles are modes, and the noise that it leaves."""
+
+    fit: Fit
+    physical: Array
+    noise: Noise
+
+
+def choose(curves: Curves, candidates: Array) -> Choice:
+    """Fit the curves with the poles that they need, starting from the candidates."""
+    room = len(curves.omega) // 5 + 1
+    with progress("Choosing poles", unit="round") as bar:
+        fit, noise = _pruned(refine(_hopeful(curves), candidates[:room], steps=8))
+        for _ in range(_ROUNDS):
+            hopeful = _hopeful(fit.curves)
+            missed = _missed(fit, noise, hopeful, candidates)[: room - len(fit.poles)]
+            if not len(missed):
+                break
+            trial, left = _pruned(refine(hopeful, np.r_[fit.poles, missed]))
+            bar.update()
+            price = _bar(left) * max(len(trial.poles) - len(fit.poles), 1) / 2
+            gain = _deviance(fit) - _deviance(trial)
+            if gain < price:
+                break
+            fit, noise = trial, left
+            if noise.span > 2 and gain < 0.15 * fit.curves.target.size:
+                break  # a smooth misfit always yields a little more, but no more modes
+        fit, noise = _pruned(fit)
+        for _ in range(3):
+            if (extra := satellites(fit)).any():
+                fit, noise = _pruned(refine(fit.curves, fit.poles[~extra]))
+            if len(fewer := merged(fit)) == len(fit.poles):
+                break
+            fit = refine(fit.curves, fewer)
+        fit = refine(fit.curves, fit.poles, tolerance=1e-5, steps=12)
+    return Choice(fit, _physical(fit, noise), noise)
+
+
+def _deviance(fit: Fit) -> float:
+    """Minus twice the log-likelihood, which compares fits that have different weights."""
+    return fit.cost - 4 * len(fit.curves.values) * np.log(fit.curves.weights).sum()
+
+
+def _bar(noise: Noise) -> float:
+    return noise.threshold * min(noise.span, _SPAN_IN_SEARCH)
+
+
+def _pruned(fit: Fit) -> tuple[Fit, Noise]:
+    """Weigh the lines by the fit's own noise, and drop the poles that this noise explains."""
+    noise = from_misfit(fit.curves.values, fit.misfit)
+    curves = Curves(fit.curves.omega, fit.curves.values, noise.deviation)
+    fit = refine(curves, fit.poles, steps=3)
+    while len(fit.poles):
+        evidence = fit.evidence()
+        weak = [i for i in np.argsort(evidence) if evidence[i] < _bar(noise)]
+        if not weak:
+            break
+        # Of two poles that share one mode, each looks needless, and only one is.
+        dropped = _apart(fit.poles, weak, 0.1)
+        fit = refine(curves, np.delete(fit.poles, dropped), steps=4)
+    return fit, noise
+
+
+def _apart(poles: Array, ranking: list[int], limit: float) -> list[int]:
+    """Those in the ranking that overlap no earlier choice by more than the limit."""
+    chosen: list[int] = []
+    for number in ranking:
+        if (overlap(poles[[number]], poles[chosen]) < limit).all():
+            chosen.append(number)
+    return chosen
+
+
+def _hopeful(curves: Curves) -> Curves:
+    """The curves, trusted more where they seem unusually noisy, as a crowd of modes does."""
+    deviation, level = 1 / curves.weights, power(curves.values)
+    level = np.sqrt(np.maximum(level, running(level)))
+    usual = np.clip(2 * np.median(deviation / level), 0.02, 0.15) * level
+    return Curves(curves.omega, curves.values, np.minimum(deviation, usual))
+
+
+def _missed(fit: Fit, noise: Noise, hopeful: Curves, candidates: Array) -> Array:
+    """Poles that may account for what the fit leaves."""
+    most = max(len(fit.poles), 6)
+    clear = _matches(fit, fit.curves, _bar(noise) / 2)[:most]
+    hidden = _matches(fit, hopeful, noise.threshold)[:most]
+    # Where the fit is poor, columns of the diagram that were dropped get another chance.
+    poor = np.interp(candidates.imag, hopeful.omega, hopeful.weights / fit.curves.weights) > 1.5
+    taken = overlap(candidates, np.r_[fit.poles, hidden]).max(axis=1, initial=0) > 0.7
+    hidden = np.r_[hidden, candidates[poor & ~taken]]
+    return np.r_[clear, hidden[overlap(hidden, clear).max(axis=1, initial=0) < 0.3]]
+
+
+def _matches(fit: Fit, curves: Curves, threshold: float) -> Array:
+    """The new poles that would lower χ² most, from a bank of resonance filters over the misfit."""
+    count, weights = len(curves.omega), curves.weights
+    size = fft.next_fast_len(2 * count)
+    offsets = fft.fftfreq(size, 1 / size)
+    # Only that part of a resonance curve counts which the present terms cannot make up.
+    terms = 1 / (1j * curves.omega - fit.poles[:, None])
+    if len(curves.values) == 1:  # with one curve, moving a pole is the same as adding its slope
+        terms = np.vstack([terms, terms**2])
+    basis = np.linalg.qr(np.vstack([terms * weights, curves.smooth]).T)[0].T
+    left = fit.misfit * weights
+    left -= left @ basis.conj().T @ basis
+    spectra, weight = fft.fft(np.vstack([left, basis]) * weights, size), fft.fft(weights**2, size)
+    poles, gains = [], []
+    for width in 0.4 * 3.0 ** np.arange(np.log(count) / np.log(3)):  # in lines
+        shape = 1 / (width + 1j * offsets)
+        match = np.abs(fft.ifft(spectra * fft.fft(shape).conj(), overwrite_x=True)[:, :count]) ** 2
+        whole = np.abs(fft.ifft(weight * fft.fft(np.abs(shape) ** 2))[:count])
+        own = np.maximum(whole - match[len(left) :].sum(axis=0), 1e-7 * whole + 1e-13 * whole.max())
+        gain = match[: len(left)].sum(axis=0) / own
+        padded = np.pad(gain, 1)
+        peaks = (gain >= padded[:-2]) & (gain > padded[2:]) & (gain > threshold)
+        poles.append(-width * curves.spacing[peaks] + 1j * curves.omega[peaks])
+        gains.append(gain[peaks])
+    found = np.concatenate(poles)
+    return found[_apart(found, list(np.argsort(-np.concatenate(gains))[:300]), 0.1)]
+
+
+def _physical(fit: Fit, noise: Noise) -> Array:
+    """Which poles are modes, rather than neighbours of the band, background or a spike."""
+    poles, curves = fit.poles, fit.curves
+    if not len(poles):
+        return np.zeros(0, bool)
+    size = np.abs(poles)
+    # The first few lines above 0 Hz hold the sensors' drift.
+    inside = (max(curves.omega[0], 3.5 * curves.spacing[0]) < size) & (size < curves.omega[-1])
+    bar = noise.threshold * min(noise.span, _SPAN_IN_REPORT)
+    # A mode shows on more than one line, however light its damping. Mains hum does not.
+    profiles = np.abs(curves.weights / (1j * curves.omega - poles[:, None])) ** 2
+    skirts = (profiles.sum(axis=1) - profiles.max(axis=1)) * (np.abs(fit.residues) ** 2).sum(axis=1)
+    undamped = -poles.real < 0.01 * curves.step_at(poles)
+    clear = (fit.evidence() > np.where(undamped, 20, 2) * bar) & (skirts > bar)
+    damping = -poles.real / size
+    modes = inside & clear & (damping < MAX_DAMPING)
+    # Errors that vary slowly, as a short force window's do, look like faint, heavily damped modes.
+    usual = np.median(damping[modes]) if modes.any() else np.inf
+    return modes & ((damping < 4 * usual) | (fit.visibility() > 0.05))

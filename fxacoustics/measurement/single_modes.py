@@ -1,0 +1,94 @@
+"""Methods that take one resonance at a time: peak picking and the circle fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxacoustics.io.curves import Array
+from fxacoustics.measurement.noise import power
+
+CIRCLE_POINTS = 6
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A circle in the complex plane."""
+
+    centre: complex
+    radius: float
+
+
+def pick_peaks(omega: Array, values: Array) -> Array:
+    """A pole for each peak of the summed power that falls to half on both sides, clear of noise."""
+    from scipy.signal import find_peaks
+
+    level = np.sqrt(power(values))
+    peaks, found = find_peaks(level, prominence=0)
+    scatter = _scatter(level)[peaks]
+    clear = found["prominences"] > np.maximum((1 - 0.5**0.5) * level[peaks], 7 * scatter)
+    poles = [_half_power(omega, level**2, peak) for peak in peaks[clear] if peak > 2]
+    return np.array(poles, complex)
+
+
+def _scatter(level: Array) -> Array:
+    """A generous standard deviation of the level, from its roughness."""
+    from scipy.ndimage import median_filter
+
+    rough = np.abs(np.pad(np.diff(level, 2), 1, mode="edge")) / 1.65  # a median, as a deviation
+    size = min(41, len(level) // 2 * 2 - 1)
+    return 1.5 * median_filter(rough, size, mode="mirror")
+
+
+def _half_power(omega: Array, energy: Array, peak: int) -> complex:
+    """Near a resonance 1/|H|² is a parabola, which places the half-power points between lines."""
+    low = np.r_[-1, np.flatnonzero(energy < energy[peak] / 2), len(energy)]
+    start, stop = low[low < peak].max() + 1, low[low > peak].min()
+    lines = slice(min(start, peak - 1), max(stop, peak + 2))
+    span = np.ptp(omega[lines])
+    share = energy[lines] / energy[peak] + 1e-12
+    a, b, c = np.polyfit((omega[lines] - omega[peak]) / span, 1 / share, 2, w=share)
+    if a <= 0 or abs(b) > a:
+        return complex(-span / 2, omega[peak])
+    shift = -b / (2 * a)
+    width, natural = span * np.sqrt(max(c / a - shift**2, 1e-6)), omega[peak] + span * shift
+    return complex(-width, np.sqrt(max(natural**2 - width**2, 0)))
+
+
+def across(omega: Array, pole: complex, others: Array) -> Array:
+    """The lines within two half-widths of a resonance, and nearer to it than to another."""
+    distance = np.abs(omega - pole.imag)
+    nearest = np.abs(omega[:, None] - others.imag).min(axis=1, initial=np.inf)
+    return np.flatnonzero((distance <= -2 * pole.real) & (distance <= nearest))
+
+
+def fit_circle(points: Array) -> Circle:
+    """The circle that fits complex points best, by Taubin's method."""
+    mean = points.mean()
+    size = np.sqrt(np.mean(np.abs(points - mean) ** 2)) or 1.0
+    z = (points - mean) / size
+    a, b, c = np.linalg.svd(np.c_[(np.abs(z) ** 2 - 1) / 2, z.real, z.imag], False)[2][-1]
+    centre = -complex(b, c) / (a or 1e-12)
+    return Circle(mean + size * centre, size * np.hypot(abs(centre), 1))
+
+
+def circle_pole(omega: Array, values: Array, pole: complex) -> complex:
+    """Refine a pole from how fast mobilities, shape (FRFs, lines), sweep round their circle.
+
+    For one viscous mode the angle is θ₀ − 2 arctan((ω² − ωₙ²) / (2ζωₙω)).
+    """
+    from scipy.optimize import least_squares
+
+    swing = values - values.mean(axis=1, keepdims=True)
+    points = np.linalg.svd(swing, full_matrices=False)[0][:, 0].conj() @ values
+    angles = np.unwrap(np.angle(points - fit_circle(points).centre))
+
+    def parts(x: Array) -> tuple[float, float]:
+        return abs(pole) - pole.real * x[0], -pole.real * np.exp(x[1])
+
+    def misfit(x: Array) -> Array:
+        natural, width = parts(x)
+        error = angles + 2 * np.arctan((omega**2 - natural**2) / (2 * width * omega))
+        return error - error.mean()
+
+    natural, width = parts(least_squares(misfit, [0.0, 0.0], bounds=(-2, 2)).x)
+    return complex(-width, np.sqrt(max(natural**2 - width**2, 0)))

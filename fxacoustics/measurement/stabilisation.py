@@ -1,0 +1,133 @@
+"""Poles of models of rising order, and the columns that they form.
+
+Both estimators work on one part of the band at a time, mapped onto the unit circle, and fix the
+denominator's last coefficient. That makes the poles which only fit noise come out unstable.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fxacoustics.io.curves import Array
+from fxacoustics.measurement.polefit import Curves
+
+DEFAULT_ORDER = 32
+_ARC = 0.95  # of the circle; the gap keeps the two ends of a part from meeting
+
+type Estimator = Callable[[Array, Array, int], Callable[[int], Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A stabilisation diagram, with one entry for each damped pole of each model.
+
+    Attributes:
+        orders: The model's number of poles.
+        poles: In rad/s.
+        stable: Whether the model before had nearly the same frequency and damping.
+        blur: The width that is added before poles are compared, since lines resolve no finer.
+    """
+
+    orders: Array
+    poles: Array
+    stable: Array
+    blur: Array
+
+    def columns(self) -> Array:
+        """One pole for each column of at least three stable ones, the tallest first."""
+        poles, orders = self.poles[self.stable], self.orders[self.stable]
+        blurred = poles - self.blur[self.stable]
+        alike = overlap(blurred, blurred)
+        close = alike > 0.7
+        free, found = np.ones(len(poles), bool), []
+        while free.any():
+            seed = np.argmax((alike[:, free] ** 8).sum(axis=1) * free)
+            near = np.flatnonzero(close[seed] & free)
+            near = near[np.argsort(-alike[seed, near], kind="stable")]
+            # One from each model, or two close modes would become one column.
+            members = near[np.unique(orders[near], return_index=True)[1]]
+            free[members] = free[seed] = False
+            if len(members) >= 3:
+                found.append(np.median(poles[members].real) + 1j * np.median(poles[members].imag))
+        return np.array(found, complex)
+
+
+def overlap(first: Array, second: Array) -> Array:
+    """How alike the resonance curves of each two poles are, from 0 to 1."""
+    return 4 * np.outer(first.real, second.real) / np.abs(first[:, None] + second.conj()) ** 2
+
+
+def polynomial(angles: Array, values: Array, order: int) -> Callable[[int], Array]:
+    """Least-squares complex frequency: the normal matrices of a common denominator, by order."""
+    delays = np.vander(np.exp(-1j * angles), order + 1, increasing=True)
+    delays = np.hstack([delays[:, :0:-1].conj(), delays])
+    lags = order + np.arange(order + 1) - np.arange(order + 1)[:, None]
+    unit, total = delays.sum(axis=0)[lags], ((np.abs(values) ** 2).sum(axis=0) @ delays)[lags]
+    factor = np.linalg.cholesky(unit + 1e-11 * unit[0, 0].real * np.eye(order + 1))
+    numerators = np.linalg.inv(factor) @ (values @ delays)[:, lags]
+
+    def normal(size: int) -> Array:
+        rows = numerators[:, :size, :size].reshape(-1, size)
+        return total[:size, :size] - rows.conj().T @ rows
+
+    return normal
+
+
+def exponential(angles: Array, values: Array, order: int) -> Callable[[int], Array]:
+    """Least-squares complex exponentials: the normal matrices of Prony's equations, by order."""
+    count = round((len(angles) - 1) * 2 * np.pi / angles[-1])
+    circle = (2 * np.pi - 1e-9) * np.arange(count) / count
+    spectra = [np.interp(circle, angles, curve, right=0) for curve in values]
+    # The first samples hold the residual terms, and the second half mostly noise.
+    responses = np.fft.ifft(spectra)[:, 2 : max(count // 2, 2 * order + 4)]
+    rows = sliding_window_view(responses, order + 1, axis=1)[..., ::-1].reshape(-1, order + 1)
+    matrix = rows.conj().T @ rows
+    return lambda size: matrix[-size:, -size:]
+
+
+def stabilisation(curves: Curves, estimator: Estimator, order: int = DEFAULT_ORDER) -> Diagram:
+    """The poles of models of up to `order` poles in each part of the band."""
+    entries = []
+    for lines, low, high in _parts(curves.omega):
+        omega = curves.omega[lines]
+        # Evenly spaced lines land on the points of a discrete Fourier transform.
+        period = 2 * np.pi * (len(omega) - 1) / np.ceil(len(omega) / _ARC) / np.ptp(omega)
+        most = min(order, len(omega) // 3)
+        angles = (omega - omega[0]) * period
+        normal = estimator(angles, curves.values[:, lines], most)
+        before = np.zeros(0, complex)
+        for size in range(2, most + 1, 2 if most > 12 else 1):
+            roots = _roots(normal(size + 1))
+            poles = (np.log(np.abs(roots)) + 1j * (np.angle(roots) % (2 * np.pi))) / period
+            poles += 1j * omega[0]
+            # Noise can tip a mode that is narrower than one line just over the axis.
+            poles = poles[poles.real < 0.3 * curves.step_at(poles)]
+            poles = -np.abs(poles.real) + 1j * poles.imag
+            blur = 0.25 * curves.step_at(poles)
+            stable = overlap(poles - blur, before).max(axis=1, initial=0) > 0.9
+            keep = (low <= poles.imag) & (poles.imag < high)
+            entries.append((np.full(keep.sum(), size), poles[keep], stable[keep], blur[keep]))
+            before = poles - blur
+    return Diagram(*map(np.concatenate, zip(*entries, strict=True)))
+
+
+def _roots(normal: Array) -> Array:
+    ridge = 1e-13 * np.abs(normal).max() + 1e-300
+    rest = np.linalg.solve(normal[:-1, :-1] + ridge * np.eye(len(normal) - 1), -normal[:-1, -1])
+    roots = np.roots(np.append(rest, 1))
+    return roots[roots != 0]
+
+
+def _parts(omega: Array) -> Iterator[tuple[slice, float, float]]:
+    """Overlapping runs of lines, with the range that each answers for. Low ones are narrower."""
+    edges = [len(omega) - 1]
+    while edges[-1] > 0:
+        start = max(int(np.searchsorted(omega, omega[edges[-1]] / 4)), edges[-1] - 2500)
+        start = min(start, edges[-1] - 100)
+        edges.append(start if start >= 90 else 0)
+    for stop, start in itertools.pairwise(edges):
+        margin = (stop - start) // 10
+        yield slice(max(start - margin, 0), stop + margin + 1), omega[start], omega[stop]
