@@ -62,6 +62,8 @@ from .design.perturbation import perturb as perturb
 from .design.reports import CouplingSensitivities as CouplingSensitivities
 from .design.reports import Sensitivities as Sensitivities
 from .domain.domain import Domain as Domain
+from .domain.refinement.draft import linear_mesh as linear_mesh
+from .domain.refinement.draft import refine as refine
 from .elements.directional import DirectionalHexa8 as DirectionalHexa8
 from .elements.nodal import pr15 as pr15
 from .errors import AccuracyWarning as AccuracyWarning

@@ -1,5 +1,6 @@
 """Assemble integrals into matrices, vectors and numbers. All of it is collective."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import scipy.sparse
 from fxacoustics.assembly.batch import Batch, CellMatrices, batches
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.pattern import pattern_of, whole_pattern
-from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.domain.space import Space
 from fxacoustics.parallel import Array, together
 
@@ -21,8 +22,12 @@ def compiled(space: Space, *integrals: Integral) -> list[Batch]:
         for integral in integrals:
             for number in range(len(space.kinds)):
                 site = Site(space, number, integral)
-                if len(site.cells):
+                if len(placement(site).cells):
                     yield from batches(site, integral.form(site))
+                elif integral.collective and space.domain.comm.size > 1:
+                    # A real fault shows on the ranks that have cells.
+                    with contextlib.suppress(Exception):
+                        integral.form(site)
 
     with together(space.domain.comm):
         return list(each())
@@ -51,7 +56,8 @@ def scatter_matrix(space: Space, work: Sequence[CellMatrices]) -> Matrix:
             data = data.astype(batch.coefficients.dtype, copy=False)
             batch.scatter(pattern, data)
     arrays: tuple = (data.astype(dtype, copy=False), pattern.indices, pattern.indptr)
-    return Matrix(scipy.sparse.csr_array(arrays, (space.layout.local,) * 2), space.layout)
+    local = scipy.sparse.csr_array(arrays, (space.layout.local,) * 2)
+    return Matrix(space.condensed_matrix(local), space.layout)
 
 
 def assemble_vector(space: Space, *integrals: Integral) -> Array:
@@ -61,7 +67,7 @@ def assemble_vector(space: Space, *integrals: Integral) -> Array:
     for batch in work:
         nodes = batch.nodes
         np.add.at(local, nodes, batch.tensors().reshape(*nodes.shape, space.components))
-    return space.layout.reduce(local.ravel())
+    return space.layout.reduce(space.condensed(local.ravel()))
 
 
 def assemble_scalar(space: Space, *integrals: Integral) -> Any:

@@ -10,9 +10,12 @@ import numpy as np
 import ufl
 
 from fxacoustics.assembly.kernels import compile_form
+from fxacoustics.assembly.listing import Compiled, record
 from fxacoustics.assembly.native import call, in_threads, loops
 from fxacoustics.assembly.pattern import Pattern
-from fxacoustics.assembly.site import Site
+from fxacoustics.assembly.placement import Placement
+from fxacoustics.assembly.rewriting import comparable
+from fxacoustics.assembly.site import Site, placement
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
@@ -128,37 +131,48 @@ def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
     """Compile a site's form, in real arithmetic unless it holds a complex number."""
     if form.empty():
         return
-    expected = "cell" if site.facets is None else "exterior_facet"
+    place = placement(site)
+    expected = "cell" if place.facets is None else "exterior_facet"
     if any(
         i.integral_type() != expected or i.subdomain_id() != "everywhere" for i in form.integrals()
     ):
         raise InputError("A form must be integrated with its site's measure, and no other.")
-    values = {symbol: _values(site, symbol) for symbol in (*form.constants(), *form.coefficients())}
-    literals = ufl.algorithms.extract_type(form, ufl.classes.ComplexValue)
-    dtype = np.result_type(complex if literals else float, *values.values())
+    values = {
+        symbol: _values(place, symbol) for symbol in (*form.constants(), *form.coefficients())
+    }
+    dtype = np.result_type(complex if is_complex(form) else float, *values.values())
+    if dtype.kind == "c":
+        form = comparable(form, (each for each in values if not np.iscomplexobj(values[each])))
     kernels = compile_form(form, dtype)
+    record(Compiled(form, dtype, values))
     constants = np.concatenate([np.zeros(0), *(values[symbol] for symbol in form.constants())])
     columns = [values[form.coefficients()[position]] for position in kernels.positions]
-    coefficients = np.hstack([np.zeros((len(site.cells), 0)), *columns], dtype=dtype)
-    facets = np.zeros_like(site.cells) if site.facets is None else site.facets
-    shapes = basix.cell.subentity_types(site.part.kind.cell)[-1 if site.facets is None else -2]
+    coefficients = np.hstack([np.zeros((len(place.cells), 0)), *columns], dtype=dtype)
+    facets = np.zeros_like(place.cells) if place.facets is None else place.facets
+    shapes = basix.cell.subentity_types(place.part.kind.cell)[-1 if place.facets is None else -2]
     for shape, kernel in kernels.addresses.items():
         rows: Any = slice(None)
         if len(kernels.addresses) > 1:  # a prism's triangles and quadrilaterals
             rows = np.array([each == shape for each in shapes])[facets]
-        where = (site.cells[rows], facets[rows])
+        where = (place.cells[rows], facets[rows])
         rank = len(form.arguments())
-        yield Batch(site.space, site.number, kernel, rank, *where, constants, coefficients[rows])
+        yield Batch(place.space, place.number, kernel, rank, *where, constants, coefficients[rows])
 
 
-def _values(site: Site, symbol: Any) -> Array:
-    """The numbers behind one of the site's symbols, or a DOLFINx Constant or Function."""
-    if symbol in site.data:
-        return site.data[symbol]
+def is_complex(form: ufl.Form) -> bool:
+    """Whether a form needs complex arithmetic, whatever its data are."""
+    kinds = (ufl.classes.ComplexValue, ufl.classes.Imag)
+    return any(ufl.algorithms.extract_type(form, kind) for kind in kinds)
+
+
+def _values(place: Placement, symbol: Any) -> Array:
+    """The numbers behind one of a site's symbols, or a DOLFINx Constant or Function."""
+    if symbol in place.data:
+        return place.data[symbol]
     if isinstance(symbol, ufl.Constant):
         values = np.ravel(symbol.value)
     else:
         dofmap = symbol.function_space.dofmap
-        values = symbol.x.array.reshape(-1, dofmap.bs)[dofmap.list[site.cells]]
-        values = values.reshape(len(site.cells), -1)
+        values = symbol.x.array.reshape(-1, dofmap.bs)[dofmap.list[place.cells]]
+        values = values.reshape(len(place.cells), -1)
     return values if values.imag.any() else values.real

@@ -9,8 +9,13 @@ import ffcx.compiler
 import numpy as np
 import ufl
 from numpy.typing import DTypeLike
+from ufl.algorithms.check_arities import ArityMismatch
+from ufl.algorithms.comparison_checker import ComplexComparisonError
 
 from fxacoustics.assembly.cache import library
+from fxacoustics.errors import InputError
+
+_REFUSALS = (ValueError, RuntimeError, AssertionError, LookupError, TypeError)
 
 # FFCx's defaults would round its tables at 1e-6, which shows in zero modes and residuals.
 _OPTIONS = {"table_rtol": 1e-13, "table_atol": 1e-13}
@@ -37,11 +42,30 @@ class Kernels:
     positions: list[int]
 
 
-def generate(form: ufl.Form, dtype: DTypeLike) -> str:
-    """The C source of a form's kernels."""
+def generate(form: ufl.Form, dtype: DTypeLike, namespace: str = "fx") -> str:
+    """The C source of a form's kernels. It defines `form_<namespace>_0`."""
     options = ffcx.get_options({**_OPTIONS, "scalar_type": np.dtype(dtype).name})
-    (_, source), _ = ffcx.compiler.compile_ufl_objects([form], options=options, namespace="fx")
+    try:
+        (_, source), _ = ffcx.compiler.compile_ufl_objects([form], options, namespace=namespace)
+    except (ArityMismatch, ComplexComparisonError, *_REFUSALS) as error:
+        raise InputError(_explained(error)) from None
     return source
+
+
+def _explained(error: BaseException) -> str:
+    if isinstance(error, ComplexComparisonError):
+        return "The form compares values that may be complex. Wrap them in ufl.real."
+    if "conjugate" in str(error):
+        return (
+            "A complex form must conjugate the test function, and not the trial function. "
+            "Write inner(u, v), with the test function second, or u * conj(v)."
+        )
+    if isinstance(error, ArityMismatch):
+        return (
+            "Every part of the form must be linear in the test function and, for a matrix, in "
+            f"the trial function. Put a load in a term of its own. UFL says: {error!s:.200}"
+        )
+    return f"FFCx cannot compile the form: {error!r:.300}"
 
 
 def compile_form(form: ufl.Form, dtype: DTypeLike) -> Kernels:

@@ -1,23 +1,22 @@
-"""What a form is written with: the symbols and the data of one part's cells or facets."""
+"""What a form is written with: the symbols of some cells or faces, and the way to bring in data."""
 
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import basix
-import basix.ufl
-import numpy as np
 import ufl
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
-from fxacoustics.domain.grid import Indices
+from fxacoustics.assembly.placement import Placement, as_numbers
+from fxacoustics.assembly.sampling import readable, transferred
+from fxacoustics.compat import dolfinx
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
-from fxacoustics.elements.cells import cell_type
-from fxacoustics.elements.nodal import Element, face_nodes, face_normals, nodal_element
+from fxacoustics.elements.nodal import face_normals, nodal_element
 from fxacoustics.elements.quadrature import Rule
+from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
 
@@ -30,107 +29,127 @@ class Integral:
         over: The cells or facets; by default, all cells.
         rule: A quadrature degree, or a rule for cells. The default is exact for products of two
             fields on affine cells, and two degrees higher on others.
+        collective: Whether `form` may communicate, so that a rank with no cells must call it too.
     """
 
     form: Callable[["Site"], ufl.Form]
     over: Selection | None = None
     rule: int | Rule | None = None
+    collective: bool = False
 
 
 class Site:
-    """Some cells of one part, or one facet of each. Numbers given here never reach the C source.
+    """The UFL symbols of a term's cells or faces. A `Term`'s form is given one; never make one.
+
+    On a mesh of several cell types, the form is called once for each type.
 
     Attributes:
-        number: The part's place in the domain.
         u: The trial function.
-        v: The test function.
+        v: The test function. It goes second in `inner`, which conjugates it.
         x: The position.
     """
 
     def __init__(self, space: Space, number: int, integral: Integral) -> None:
-        self.space, self.number, self.part = space, number, space.domain.parts[number]
-        over = integral.over
-        self.cells: Indices = np.arange(len(self.part)) if over is None else over.cells[number]
-        self.facets = None if over is None or over.facets is None else over.facets[number]
-        self.data: dict[Any, Array] = {}
-        self._rule = integral.rule
-        self.mesh = self.part.mesh.ufl_domain()
-        functions = ufl.FunctionSpace(self.mesh, space.element(number))
+        self._place = place = Placement(space, number, integral.over, integral.rule)
+        functions = ufl.FunctionSpace(place.mesh, space.element(number))
         self.u, self.v = ufl.TrialFunction(functions), ufl.TestFunction(functions)
-        self.x = ufl.SpatialCoordinate(self.mesh)
-
-    @property
-    def _degree(self) -> int:
-        if isinstance(self._rule, int):
-            return self._rule
-        return 2 * self.space.degree + (0 if self.part.affine else 2)
+        self.x = ufl.SpatialCoordinate(place.mesh)
 
     @property
     def measure(self) -> ufl.Measure:
-        """The cells' dx or the facets' ds, with its quadrature set."""
-        # UFL under-estimates the degree on prisms, so it is trusted on straight simplices alone.
-        metadata: dict[str, Any] = {"quadrature_degree": self._degree}
-        if isinstance(self._rule, Rule):
-            metadata = {
-                "quadrature_rule": "custom",
-                "quadrature_points": self._rule.points,
-                "quadrature_weights": self._rule.weights,
-            }
-        elif self._rule is None and len(self.part.kind.nodes) == self.part.kind.dim + 1:
-            metadata = {}
-        return ufl.Measure("dx" if self.facets is None else "ds", self.mesh, metadata=metadata)
+        """`dx` or `ds`, whichever the term has."""
+        place = self._place
+        name = "dx" if place.facets is None else "ds"
+        # The subdomain data only tells this measure from UFL's bare one.
+        return ufl.Measure(name, place.mesh, metadata=place.quadrature, subdomain_data=place.mesh)
+
+    @property
+    def dx(self) -> ufl.Measure:
+        """The measure of the term's cells, with a quadrature that suits their type."""
+        if self._place.facets is not None:
+            raise InputError("A Term with faces= has no site.dx. Use site.ds.")
+        return self.measure
+
+    @property
+    def ds(self) -> ufl.Measure:
+        """The measure of the term's faces. Unlike UFL's own, it works on prisms."""
+        self._require_faces("ds")
+        return self.measure
 
     @functools.cached_property
     def n(self) -> Expr:
-        """The facets' outward unit normal. FFCx has none for prisms and pyramids."""
-        reference = self._piecewise(face_normals(self.part.kind)[self.facets])
-        normal = ufl.dot(reference, ufl.JacobianInverse(self.mesh))
+        """The faces' outward unit normal. Unlike UFL's own, it works on prisms."""
+        self._require_faces("n")
+        place = self._place
+        reference = place.per_cell(face_normals(place.part.kind)[place.facets])
+        normal = ufl.dot(reference, ufl.JacobianInverse(place.mesh))
         return normal / ufl.sqrt(ufl.dot(normal, normal))
 
+    @functools.cached_property
+    def h(self) -> Expr:
+        """Each cell's size: the side of a cube, or in 2D a square, with the cell's volume."""
+        part = self._place.part
+        return per_cell(self, part.volumes ** (1 / part.kind.dim))
+
+    def _require_faces(self, symbol: str) -> None:
+        if self._place.facets is None:
+            raise InputError(
+                f"Only a Term on faces has site.{symbol}. Give it faces='region', "
+                "or faces=... for the whole boundary."
+            )
+
     def coefficient(self, value: ArrayLike | Callable[[Array], ArrayLike]) -> Expr:
-        """A number, a tensor, or a function from x, shape (3, n), to shape (*tensor, n)."""
-        if not callable(value):
-            constant = ufl.Constant(self.mesh, np.shape(value))
-            self.data[constant] = np.ravel(value)
-            return constant
-        element, points, used = self._sampling()
-        x = self.part.map(points, self.cells)[used]
-        samples = np.asarray(value(x.T.copy()))
-        samples = np.full(len(x), samples) if samples.ndim == 0 else np.moveaxis(samples, -1, 0)
-        values = np.zeros((*used.shape, *samples.shape[1:]), np.result_type(samples, float))
-        values[used] = samples
-        return self.cellwise(element, values)
+        """A number, a tensor, or a NumPy function of position, as a symbol.
 
-    def _sampling(self) -> tuple[Element, Array, Array]:
-        """Quadrature points in cells, so that a jump between cells stays sharp; nodes on facets."""
-        kind = self.part.kind
-        if self.facets is not None:
-            kind = cell_type(kind.shape, min(self.space.degree + 1, 3))
-            return nodal_element(kind), kind.nodes, face_nodes(kind)[self.facets]
-        if isinstance(self._rule, Rule):
-            points, weights = self._rule.points, self._rule.weights
-        else:
-            points, weights = basix.make_quadrature(kind.cell, self._degree + 2 * (not self._rule))
-        element = basix.ufl.quadrature_element(kind.cell, points=points, weights=weights)
-        return element, points, np.ones((len(self.cells), len(points)), bool)
+        A function takes x of shape (3, n) and returns shape (n,) or (*tensor, n). It is sampled
+        inside each cell, so it may jump between cells, and it has no gradient.
+        """
+        if isinstance(value, Expr):
+            return self.field(value) if isinstance(value, dolfinx.fem.Function) else value
+        if callable(value):
+            return self._place.sampled(value)
+        return self._place.constant(as_numbers(value))
 
-    def field(self, space: Space, values: Array) -> Expr:
-        """A local field of any space on the same mesh."""
-        nodal = values if space.components == 1 else values.reshape(-1, space.components)
-        nodes = space.nodes[self.number][self.cells]
-        return self.cellwise(nodal_element(space.kinds[self.number]), nodal[nodes])
+    def field(self, source: Any, values: Array | None = None) -> Expr:
+        """A known field, as a symbol that has a gradient.
 
-    def per_cell(self, values: Array) -> Expr:
-        """One number or tensor for each cell of the part."""
-        return self._piecewise(values[self.cells])
+        Args:
+            source: A DOLFINx Function, such as `flow.velocity`, `modes.shapes[1]` or
+                `response.field(f)`; or a NumPy function of position, which is interpolated. A
+                Function on another mesh is interpolated too, on one process only.
+            values: For the pair that `Flow.field` returns, its second half.
+        """
+        place = self._place
+        if isinstance(source, Space) and values is not None:
+            values = source.filled(values)
+            nodal = values if source.components == 1 else values.reshape(-1, source.components)
+            nodes = source.nodes[place.number][place.cells]
+            return place.cellwise(nodal_element(source.kinds[place.number]), nodal[nodes])
+        if isinstance(source, dolfinx.fem.Function):
+            return source if readable(source, place) else transferred(source, place)
+        if callable(source) and not isinstance(source, Expr):
+            return place.sampled(source, place.space.degree + 1)
+        raise InputError(
+            f"site.field takes a DOLFINx Function, such as flow.velocity, or a function of x; "
+            f"not {type(source).__name__}."
+        )
 
-    def _piecewise(self, values: Array) -> Expr:
-        return self.cellwise(basix.ufl.element("DG", self.part.kind.shape, 0), values[:, None])
+    def per_cell(self, values: Array) -> Expr:  # TEMPORARY
+        """Use the function `per_cell`."""
+        return per_cell(self, values)
 
-    def cellwise(self, element: Element, values: Array) -> Expr:
-        """A coefficient in a scalar element, from values of shape (cells, nodes, *tensor)."""
-        if values.ndim > 2:
-            element = basix.ufl.blocked_element(element, shape=values.shape[2:])
-        coefficient = ufl.Coefficient(ufl.FunctionSpace(self.mesh, element))
-        self.data[coefficient] = values.reshape(len(self.cells), -1)
-        return coefficient
+    @property
+    def part(self) -> Any:  # TEMPORARY
+        """Use `placement`."""
+        return self._place.part
+
+
+def placement(site: Site) -> Placement:
+    """A site's cells and data, which are no part of the public interface."""
+    return site._place
+
+
+def per_cell(site: Site, values: Array) -> Expr:
+    """One number or tensor for each cell of a site's part."""
+    place = placement(site)
+    return place.per_cell(values[place.cells])

@@ -12,7 +12,8 @@ from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
-from fxacoustics.models.terms import Summand, Term, summand
+from fxacoustics.models.own.summands import is_symmetric, own_summand
+from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
 
 
@@ -23,17 +24,47 @@ class Model:
 
     Attributes:
         space: Where the field lives.
-        constraints: The unknowns whose values are given.
         summands: The terms, by name.
         quantity: The field's name, such as "pressure".
-        symmetric: Whether every matrix equals its transpose.
+        symmetric: Whether every matrix is known to equal its transpose.
     """
 
     space: Space
-    constraints: Constraints
     summands: dict[str, Summand]
     quantity: str
     symmetric: bool = True
+    _declared_symmetric = False  # whether a user has promised it of their own terms
+    _recipe: tuple[tuple[Any, ...], dict[str, Any]]
+    _changes: tuple[Mapping[str, Any], ...] = ()
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        """Keep the arguments, so that `on` can build the model again."""
+        model = super().__new__(cls)
+        model._recipe = (arguments, options)
+        return model
+
+    @property
+    def constraints(self) -> Constraints:
+        """The unknowns whose values are given, and those that hang on others."""
+        return self._constraints
+
+    @constraints.setter
+    def constraints(self, given: Constraints) -> None:
+        space = getattr(self, "space", None)
+        if space is not None and space.ties is not None and given.layout is space.layout:
+            given = Constraints(given.layout, given.fixed | space.hanging)
+        self._constraints = given
+
+    def on(self, domain: Domain) -> Self:
+        """The same model on another mesh, with its added terms."""
+        arguments, options = self._recipe
+        model = type(self)(
+            *(domain if each is self.domain else each for each in arguments),
+            **{name: domain if each is self.domain else each for name, each in options.items()},
+        )
+        for terms in self._changes:
+            model = model.with_terms(terms)
+        return model
 
     @property
     def domain(self) -> Domain:
@@ -62,19 +93,30 @@ class Model:
         return tuple(self.summands)
 
     def with_terms(self, terms: Mapping[str, Term | Sequence[Term] | None]) -> Self:
-        """A copy with terms added, or replaced where the name is taken. None removes a term."""
+        """A copy with terms added, or replaced where the name is taken. None removes a term.
+
+        Terms in a list are summed under one name, and must share their role and their factor.
+        """
         model = copy.copy(self)
         model.summands = dict(self.summands)
-        for name, given in terms.items():
-            if given is None:
-                del model.summands[one_of("The term to remove", name, self.terms)]
-            else:
-                model._add(name, *(given if isinstance(given, Sequence) else [given]))
+        model._change_terms(terms)
+        model._changes = (*self._changes, dict(terms))
         return model
 
+    def _change_terms(self, terms: Mapping[str, Term | Sequence[Term] | None]) -> None:
+        if not isinstance(terms, Mapping):
+            raise InputError("Give the terms by name, as in {'drag': fx.Term('damping', form)}.")
+        for name, given in terms.items():
+            if given is None:
+                del self.summands[one_of("The term to remove", name, self.terms)]
+                continue
+            if getattr(self, "space", None) is None:
+                raise InputError(f"A {type(self).__name__} has no mesh to integrate a form on.")
+            self.summands[name] = own_summand(self.space, name, given, self._declared_symmetric)
+            if self.summands[name].role in MATRIX_ROLES:
+                self.symmetric = self._declared_symmetric
+
     def _add(self, name: str, *terms: Term) -> None:
-        if not terms or not all(isinstance(term, Term) for term in terms):
-            raise InputError(f"The term {name!r} must be an fx.Term, or a list of them.")
         self.summands[name] = summand(self.space, *terms, label=f"The term {name!r}")
 
     def of_role(self, *roles: str) -> list[Summand]:
@@ -97,6 +139,15 @@ class Model:
         if (matrix := self.matrix(role)) is None:
             raise InputError(f"This analysis needs a {role}, and {type(self).__name__} has none.")
         return matrix
+
+    def require_symmetric(self) -> None:
+        """Refuse a stiffness or a mass that has no real modes."""
+        for role in () if self.symmetric else ("stiffness", "mass"):
+            if not is_symmetric(self._required(role)):
+                raise InputError(
+                    f"Undamped modes need a symmetric {role}, and this model's is not. "
+                    "Use fx.solve_damped_modes, or in a sweep another method than 'modal'."
+                )
 
     @property
     def stiffness(self) -> Matrix:

@@ -8,7 +8,7 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from fxacoustics.assembly.site import Site
+from fxacoustics.assembly.site import Site, placement
 from fxacoustics.conditions.thermal import Convection, HeatFlux, Temperature
 from fxacoustics.conditions.values import Value, check_value
 from fxacoustics.domain.domain import Domain
@@ -97,8 +97,9 @@ class Conduction(Model):
 
 
 def _conductance(material: Material, site: Site) -> Form:
-    points = site.part.centres[site.cells] if varies(material) else np.zeros((1, 3))
-    dim = site.part.mesh.geometry.dim
+    place = placement(site)
+    points = place.part.centres[place.cells] if varies(material) else np.zeros((1, 3))
+    dim = place.part.mesh.geometry.dim
     k = material_symbol(site, tensor_at(material, "conductivity", points)[:, :dim, :dim])
     return conduction.conductance(site.u, site.v, k, site.measure)
 

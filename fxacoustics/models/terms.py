@@ -1,8 +1,9 @@
 """The named terms of a model's equation, M ü + C u̇ + K u = F + Ġ."""
 
 import functools
-from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from types import EllipsisType
 from typing import Any
 
@@ -12,7 +13,7 @@ from ufl.core.expr import Expr
 
 from fxacoustics.assembly.assemble import assemble_matrix, assemble_vector
 from fxacoustics.assembly.site import Integral, Site
-from fxacoustics.checks import one_of
+from fxacoustics.checks import one_of, whole
 from fxacoustics.conditions.values import Value, check_value, evaluate, require_known, variables
 from fxacoustics.domain.domain import select_cells, select_faces
 from fxacoustics.domain.regions import Name, Selection
@@ -33,8 +34,9 @@ class Term:
     Attributes:
         role: "stiffness", "damping" or "mass" for a bilinear form; "load" or "load_rate" for a
             linear one.
-        form: Builds the form from a `Site`. If it also takes `f` (in Hz) or `t` (in s), it is
-            assembled again at each; pass them through `site.coefficient`, and nothing recompiles.
+        form: A function that builds the form from a `Site`. If it also takes `f` (in Hz) or `t`
+            (in s), it is assembled again at each. A plain UFL form on `domain.mesh` serves too,
+            with its own measures; so does a function of `f` or `t` alone that returns one.
         cells: A cell region; by default, all cells.
         faces: A face region, or `...` for the whole boundary, in place of cells.
         factor: A number, or a function of `f` or `t`, that scales the term. It costs no assembly.
@@ -42,7 +44,7 @@ class Term:
     """
 
     role: str
-    form: Callable[..., Form]
+    form: Callable[..., Form] | Form
     _: KW_ONLY
     cells: Name | Selection | None = None
     faces: Name | Selection | EllipsisType | None = None
@@ -51,13 +53,35 @@ class Term:
 
     def __post_init__(self) -> None:
         one_of("role", self.role, [*MATRIX_ROLES, *LOAD_ROLES])
-        if not callable(self.form) or "x" in variables(self.form)[1:]:
-            raise InputError("A Term's form must be a function of a site, and then of f or t.")
+        if is_plain(self.form):
+            if any(each is not None for each in (self.cells, self.faces, self.quadrature)):
+                raise InputError(
+                    "A plain UFL form takes its region and its quadrature from its measures. "
+                    "Leave out cells, faces and quadrature, or write it as lambda site: form."
+                )
+        elif not _takes_a_site(self.form):
+            raise InputError(
+                "A Term's form must be a function of a site, and then of f or t by those names, "
+                "as in lambda site, f: f * inner(site.u, site.v) * site.dx; or a UFL form."
+            )
+        if not isinstance(self.quadrature, Rule | None):
+            whole("quadrature", self.quadrature, 0, 50)
         if self.cells is not None and self.faces is not None:
             raise InputError("Give a Term either cells or faces, not both.")
         check_value("A Term's factor", self.factor)
         if "x" in variables(self.factor):
             raise InputError("A Term's factor may depend on f or t. Put position in its form.")
+
+
+def is_plain(form: Any) -> bool:
+    """Whether a Term's form is UFL on the user's own space, or makes that from f or t."""
+    return isinstance(form, Form) or (callable(form) and "x" not in variables(form))
+
+
+def _takes_a_site(form: Any) -> bool:
+    if not callable(form) or isinstance(form, Expr) or "x" in variables(form)[1:]:
+        return False
+    return bool(inspect.signature(form).parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +94,8 @@ class Summand:
         factor: A number, or a function of f or t.
         depends: Which of "f" and "t" `build` takes, by name. With neither, it is called once.
         label: What messages call it.
+        terms: The forms that it is made of, if they take a site.
+        stale: Tells whether data that `build` read have changed since. Collective.
     """
 
     role: str
@@ -77,6 +103,8 @@ class Summand:
     factor: Value = 1.0
     depends: tuple[str, ...] = ()
     label: str = "A term"
+    terms: tuple[Term, ...] = field(default=(), kw_only=True)
+    stale: Callable[[], bool] | None = field(default=None, kw_only=True)
 
     @property
     def variables(self) -> set[str]:
@@ -90,7 +118,11 @@ class Summand:
     def value(self, **known: float) -> Any:
         """The matrix or vector at `f` or `t`. Never change it in place. Collective."""
         require_known(self.label, self.depends, known)
-        return self.build(**{n: known[n] for n in self.depends}) if self.depends else self._kept
+        if self.depends:
+            return self.build(**{name: known[name] for name in self.depends})
+        if self.stale is not None and self.stale():
+            vars(self).pop("_kept", None)
+        return self._kept
 
     @functools.cached_property
     def _kept(self) -> Any:
@@ -99,10 +131,8 @@ class Summand:
 
 def summand(space: Space, *terms: Term, label: str = "A term") -> Summand:
     """Terms of one role and factor, to be assembled together when first needed. Collective."""
-    role, factor = terms[0].role, terms[0].factor
-    if any((term.role, term.factor) != (role, factor) for term in terms):
-        raise InputError("Terms under one name must share their role and their factor.")
-    places = [_selection(space, term) for term in terms]
+    role, factor = role_and_factor(terms)
+    places = [selection(space, term) for term in terms]
     assemble = assemble_matrix if role in MATRIX_ROLES else assemble_vector
 
     def build(**known: float) -> Any:
@@ -115,10 +145,19 @@ def summand(space: Space, *terms: Term, label: str = "A term") -> Summand:
         )
 
     depends = {name for term in terms for name in variables(term.form)[1:]}
-    return Summand(role, build, factor, tuple(sorted(depends)), label)
+    return Summand(role, build, factor, tuple(sorted(depends)), label, terms=terms)
 
 
-def _selection(space: Space, term: Term) -> Selection:
+def role_and_factor(terms: Sequence[Term]) -> tuple[str, Value]:
+    """What the terms under one name share."""
+    role, factor = terms[0].role, terms[0].factor
+    if any((term.role, term.factor) != (role, factor) for term in terms):
+        raise InputError("Terms under one name must share their role and their factor.")
+    return role, factor
+
+
+def selection(space: Space, term: Term) -> Selection:
+    """A term's cells or faces. Collective."""
     if isinstance(term.faces, Selection):
         return term.faces
     if term.faces is not None:

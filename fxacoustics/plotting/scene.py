@@ -46,7 +46,9 @@ def render(
         )
         lines = [
             (
-                mesh.extract_feature_edges(35, non_manifold_edges=False, manifold_edges=False),
+                mesh.extract_feature_edges(
+                    35, boundary_edges=False, non_manifold_edges=False, manifold_edges=False
+                ),
                 "dimgray",
                 2,
             )

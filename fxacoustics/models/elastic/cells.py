@@ -13,7 +13,7 @@ from ufl.core.expr import Expr
 from fxacoustics.assembly.batch import Batch, CellMatrices, batches
 from fxacoustics.assembly.hexa8 import Hexa8Batch
 from fxacoustics.assembly.pattern import Pattern
-from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.domain.domain import Domain, assign_cells, select_faces
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
@@ -217,9 +217,7 @@ def material_symbol(site: Site, values: Array) -> Expr:
     """A tensor of shape (cells or 1, ...) on a site's cells."""
     if len(values) == 1:
         return site.coefficient(values[0])
-    everywhere = np.zeros((len(site.part), *values.shape[1:]))
-    everywhere[site.cells] = values
-    return site.per_cell(everywhere)
+    return placement(site).per_cell(values)
 
 
 def stiffness_batches(group: Group) -> list[CellMatrices]:
@@ -247,7 +245,8 @@ def _directional(group: Group, element: DirectionalHexa8, reduced: Array) -> lis
     def form(site: Site) -> Form:
         data = (material_symbol(site, each) for each in (group.moduli, element.shares(group.x)))
         rules = (
-            element.measure(axes, site.mesh) for axes in (np.flatnonzero(reduced).tolist(), ())
+            element.measure(axes, placement(site).mesh)
+            for axes in (np.flatnonzero(reduced).tolist(), ())
         )
         return elasticity.directional_stiffness(site.u, site.v, *data, *rules)
 

@@ -1,0 +1,46 @@
+"""Rewrite a user's form, so that it compiles once and in either scalar type."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.algorithms import extract_type
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.classes import ComplexValue, Condition, FloatValue, MaxValue, MinValue
+from ufl.corealg.multifunction import MultiFunction
+
+from fxacoustics.assembly.placement import Placement
+
+
+class _Lifter(MultiFunction):
+    def __init__(self, place: Placement) -> None:
+        super().__init__()
+        self._place = place
+
+    expr = MultiFunction.reuse_if_untouched
+
+    def terminal(self, symbol: Any) -> Any:
+        if isinstance(symbol, FloatValue | ComplexValue):
+            return self._place.constant(np.asarray(symbol.value()))
+        return symbol
+
+    def power(self, old: Any, base: Any, exponent: Any) -> Any:
+        """An exponent sets the quadrature's degree, so it stays a number."""
+        literal = isinstance(old.ufl_operands[1], FloatValue)
+        return self.reuse_if_untouched(old, base, old.ufl_operands[1] if literal else exponent)
+
+    def bessel_function(self, old: Any, _: Any, argument: Any) -> Any:
+        return self.reuse_if_untouched(old, old.ufl_operands[0], argument)
+
+
+def without_literals(form: ufl.Form, place: Placement) -> ufl.Form:
+    """The form with a Constant for each number, so that other numbers need no other C."""
+    return map_integrand_dags(_Lifter(place), form)
+
+
+def comparable(form: ufl.Form, real: Iterable[Any]) -> ufl.Form:
+    """Mark the symbols that are real: in a complex form, UFL would refuse to compare them."""
+    if not any(extract_type(form, kind) for kind in (Condition, MinValue, MaxValue)):
+        return form
+    return ufl.replace(form, {symbol: ufl.real(symbol) for symbol in real})

@@ -1,0 +1,1 @@
+"""Users' own forms: their checks, their model, and their C."""
