@@ -12,13 +12,12 @@ is quadratic in iω. The correction d is what q lacks to meet a boundary conditi
 The boundary's functions are arithmetic on components, so they take UFL expressions or arrays.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 from ufl import Form, Measure, as_vector, div, dot, elem_div, elem_mult, grad, inner
 from ufl.core.expr import Expr
 
-type Components = Sequence[Any]
+type Components = Any  # a UFL vector, an array or a tuple
 
 
 def inertia(mean: Expr) -> Expr:

@@ -52,7 +52,8 @@ def solve_duct(duct: Duct, frequencies: ArrayLike, *, backend: str | None = None
             states = [state[..., 0] for state in system.states(field)]
             for name, table in powers.items():
                 table[:, number] = _powers(system, states, name)
-            residuals[number], losses[number] = system.residual, duct._dissipation(field[:, 0], f)
+            residuals[number] = system.residual
+            losses[number] = _lost_power(duct, field[:, 0], f, powers["morfey"][:, number])
             causes.append(_cause(duct, f))
             bar.update()
     entering = np.abs(powers["morfey"][0])
@@ -81,6 +82,17 @@ def _power(end: Any, state: Array, intensity: str) -> float:
     return power if abs(power) > _ROUND_OFF * end.layout.sum(float(end.area @ energy)) else 0.0
 
 
+def _lost_power(duct: Duct, field: Array, f: float, powers: Array) -> float:
+    """The power that the stabilization takes."""
+    lost = duct._dissipation(field, f)
+    linings = [wall for wall in duct._walls if isinstance(wall, Lining)]
+    if not any(wall.slips for wall in linings):
+        return lost
+    # Slip makes a liner's edge so singular that the residual there never shrinks, though it takes
+    # ever less of Morfey's energy. The balance of that energy is then the better measure.
+    return min(lost, abs(powers[0] - powers[1] - sum(wall.absorbed(field, f) for wall in linings)))
+
+
 def _cause(duct: Duct, f: float) -> str:
     """The likeliest reason for power that flows the wrong way."""
     total = duct.space.layout.sum
@@ -91,7 +103,8 @@ def _cause(duct: Duct, f: float) -> str:
             return f"The admittance on {side.name!r} has a negative real part, so it makes sound."
     if any(name.endswith(" load") and name != f"{duct._source} load" for name in duct.terms):
         return "Another region is driven too, and sends power towards the source."
-    if total(int(duct._mean.mach.any())) and any(isinstance(s, Lining) for s in duct._walls):
+    lined = sum(int((wall.admittance(f) * wall.area).any()) for wall in duct._walls)
+    if total(int(duct._mean.mach.any())) and total(lined):
         return _SHEAR
     return "The sound may be cut off at this frequency and azimuthal order, or the mesh too coarse."
 

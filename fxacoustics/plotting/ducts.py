@@ -28,8 +28,8 @@ def plot_sound(
         values, label = 20 * np.log10(share.clip(10 ** (-_RANGE / 20))), f"{name} (dB re peak)"
     else:
         values = getattr(np, part)(values)
-    options = {"label": label, "signed": part in ("real", "imag"), "axes": ("z (m)", "r (m)")}
-    return plot_field(dataclasses.replace(snapshot, values=values), path, **options | view)
+    view = {"label": label, "signed": part in ("real", "imag"), "axes": ("z (m)", "r (m)"), **view}
+    return plot_field(dataclasses.replace(snapshot, values=values), path, **view)
 
 
 def plot_envelope(snapshot: Snapshot, path: PathLike | None, ax: Any, title: str) -> Any:

@@ -40,7 +40,7 @@ class DuctResponse:
         frequencies: In Hz.
         residuals: The linear solver's relative residuals.
         numerical_loss: The share of the source's power that the stabilization takes. It measures
-            how far the field is from meeting the equations, and falls as the mesh is refined.
+            how far the field is from meeting the equations; 0.01 stands for about 0.04 dB.
         azimuthal_order: The m of the factor exp(−imθ).
         intensity: Which intensity the powers and the decibels use. See `using`.
     """
@@ -186,7 +186,7 @@ class DuctResponse:
             quantity: As for `at`.
             part: "real", "imag", "abs", or "level" for decibels under the peak.
             ax: Matplotlib axes to draw in.
-            **view: `title`, or `colorbar=False`.
+            **view: `title`; `limits` for the colours; `colorbar=False`.
         """
         from fxacoustics.plotting.ducts import PARTS, plot_sound
 

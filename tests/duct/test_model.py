@@ -118,7 +118,7 @@ def test_powers_add_over_frequencies_and_orders():
 def test_the_numerical_loss_is_the_power_that_goes_missing():
     response = fx.solve_harmonic(fx.Duct(throat(), AIR, 2, ENDS), [6 * HZ])
     missing = 1 - response.exit_power / response.source_power
-    assert response.numerical_loss == pytest.approx(missing, rel=0.2)
+    assert response.numerical_loss == pytest.approx(missing, rel=0.1)  # the ends take a little too
 
 
 def test_an_unresolved_wavelength_is_a_warning():

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from duct_cases import AIR, ENDS, HZ, lined, parabolic, straight
+from duct_cases import AIR, ENDS, HZ, lined, parabolic, sine_layer, straight
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import integrate, special
 
 import fxacoustics as fx
 
@@ -24,6 +24,29 @@ def test_pridmore_brown_modes(order, forward, backward):
     modes = fx.solve_duct_modes(duct, 5 * HZ, 2)
     assert modes.forward == pytest.approx(forward, abs=1e-6)
     assert modes.backward[0] == pytest.approx(backward, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The wavenumbers settled")
+@pytest.mark.parametrize(
+    ("flow", "beta", "tolerance"),
+    [
+        (sine_layer(0.3), 0.5 + 0.3j, 1e-6),
+        (fx.ShearFlow(lambda r: 0.3 * (1 - r) ** (1 / 7)), 0, 1e-5),
+        (fx.ShearFlow(lambda r: -0.3 * (1 - r) ** (1 / 7)), 0.5 + 0.3j, 1e-3),
+    ],
+)
+def test_modes_of_rough_profiles_agree_with_shooting(flow, beta, tolerance):
+    def mismatch(k):
+        def slopes(r, y):  # the pressure, and r times the displacement
+            square = (5 - k * flow.mach(min(r, 1))) ** 2
+            return [square * y[1] / r, r * (k**2 / square - 1) * y[0]]
+
+        path = integrate.solve_ivp(slopes, (1e-6, 1), [1 + 0j, 0], "DOP853", rtol=1e-11, atol=1e-13)
+        return path.y[1, -1] + 1j * beta / 5 * path.y[0, -1]
+
+    for k in fx.solve_duct_modes(lined(straight(2), beta, flow=flow), 5 * HZ, 3).wavenumbers[1:-1]:
+        here = mismatch(k)
+        assert abs(here * 1e-3 / (mismatch(k + 1e-3) - here)) < tolerance
 
 
 def test_ingard_myers_modes_of_an_engine():

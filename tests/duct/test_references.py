@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import scipy.sparse.linalg
+import ufl
 from duct_cases import (
     AIR,
     ENDS,
@@ -16,6 +18,10 @@ from duct_cases import (
 )
 
 import fxacoustics as fx
+from fxacoustics.assembly.assemble import assemble_matrix
+from fxacoustics.assembly.site import Integral
+from fxacoustics.domain.domain import select_faces
+from fxacoustics.domain.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error::fxacoustics.AccuracyWarning")
 THREE = [0.4j, 0.16 + 0.57j, 0.6 + 0.59j]
@@ -91,6 +97,37 @@ def test_attenuation_in_parabolic_shear(mach, order, morfey, eversman):
     assert response.using("eversman").attenuation == pytest.approx([eversman], abs=0.01)
 
 
+def potential_loss(domain, mach, k, beta):
+    """A plane wave's transmission loss, from the convected wave equation for the potential."""
+
+    def product(form, region=None):
+        faces = region and select_faces(domain, region)
+        integral = Integral(lambda site: form(site) * site.x[1] * site.measure, faces, 6)
+        return assemble_matrix(space, integral).local
+
+    def convected(site):
+        rate, speed = site.coefficient(1j * k), site.coefficient(mach)
+        return ufl.inner(*(rate * each + speed * each.dx(0) for each in (site.u, site.v)))
+
+    space = Space(domain, 2)
+    source, exit = (product(lambda s: ufl.inner(s.u, s.v), end) for end in ("source", "exit"))
+    matrix = product(lambda s: ufl.inner(ufl.grad(s.u), ufl.grad(s.v)) - convected(s))
+    matrix += 1j * k * (source + exit) - beta / (1j * k) * product(convected, "liner")
+    potential = scipy.sparse.linalg.spsolve(matrix.tocsc(), 2j * k * source.sum(axis=1))
+    return -20 * np.log10(abs(2 * exit.sum(axis=0) @ potential))
+
+
+@pytest.mark.parametrize(("mach", "beta"), [(-0.4, 0.3 + 0.3j), (0.2, 0.5 - 0.3j)])
+def test_slip_past_a_liners_edges_agrees_with_the_potential_equation(mach, beta):
+    domain = fx.shapes.duct(length=4, size=1 / 6, junctions=[1.5, 2.5], wall_size=1 / 256)
+    domain = domain.mark("liner", lambda x: (x[1] > 1 - 1e-9) & (np.abs(x[0] - 2) < 0.5 + 1e-9))
+    boundaries = {"source": fx.Port(1), "liner": fx.Admittance(beta), "exit": fx.Port()}
+    duct = fx.Duct(domain, AIR, 2, boundaries, flow=fx.UniformFlow(mach))
+    response = fx.solve_harmonic(duct, [2.5 * HZ])
+    expected = potential_loss(domain, mach, 2.5, beta)
+    assert response.transmission_loss == pytest.approx([expected], abs=0.02)
+
+
 def test_the_compressible_cone():
     duct = fx.Duct(fx.shapes.horn(size=1 / 32), AIR, boundaries=ENDS, flow=radial_flow(0.4))
     response = fx.solve_harmonic(duct, [5 / (2 * np.pi)])
@@ -129,7 +166,7 @@ def test_a_solved_flow_over_a_curved_lossless_liner_conserves_energy():
         pytest.param(lambda n: straight(n, 1.0), parabolic(0.3), 1, 3, 3.8, marks=pytest.mark.slow),
         pytest.param(unstructured, parabolic(0.3), 1, 3, 3.5, marks=pytest.mark.slow),
         pytest.param(
-            lambda n: unstructured(2 * n), parabolic(0.3), 1, 1, 1.8, marks=pytest.mark.slow
+            lambda n: unstructured(3 * n), parabolic(0.3), 1, 1, 1.8, marks=pytest.mark.slow
         ),
     ],
 )

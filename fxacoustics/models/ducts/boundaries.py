@@ -10,7 +10,8 @@ import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.trace import Trace, trace
-from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Velocity
+from fxacoustics.checks import positive
+from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Rigid, Velocity
 from fxacoustics.conditions.liners import PolynomialLiner, SectionedLiner
 from fxacoustics.conditions.values import evaluate, variables
 from fxacoustics.domain.regions import Selection
@@ -101,7 +102,10 @@ class Boundary:
 
 
 class Lining(Boundary):
-    """A locally reacting wall. Its term is linear in β: ∮ (uₙ of the liner − uₙ) φ̄_p r ds.
+    """A hard or lined wall. Its term is linear in β: ∮ (uₙ of the liner − uₙ) φ̄_p r ds.
+
+    The upwind form is no more accurate here, and it fights the singular field that slip makes on
+    the hard side of a liner's edge.
 
     Args:
         corners: A local mask of the nodes where a wall meets the source or the exit.
@@ -114,8 +118,18 @@ class Lining(Boundary):
         # Integration by parts leaves a term where the liner runs out of the mesh. At a junction
         # inside, the absence of one conserves mass.
         self._rim = points.ends_at(corners) * points.x[1]
-        slips = np.abs(self._slip) > 1e-12 * self.flow[3]
-        self.steady = not self.layout.sum(int(slips.sum())) and "f" not in self.variables
+        slipping = (np.abs(self._slip) > 1e-12 * self.flow[3]) & (self.area > 0)
+        lined = not isinstance(self.condition, Rigid)
+        self.slips = lined and bool(self.layout.sum(int(slipping.sum())))
+        self.steady = not self.slips and "f" not in self.variables
+
+    def absorbed(self, field: Array, f: float) -> float:
+        """The power in W that the wall takes from a local field, if the flow is irrotational."""
+        q = self.points.sample(field).T
+        velocity = self.admittance(f) * q[3] / self._impedance
+        total = q[3] + self.flow[2] * euler.along(self.flow, q)
+        work = self.area * q[3].conj() + self._rim * self._slip * total.conj() / (2j * math.pi * f)
+        return math.pi * self.layout.sum(float((velocity @ work).real))
 
     def factors(self, f: float) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
         """T and S, of shape (points, local unknowns): the liner adds Tᵀ diag(β) S."""
@@ -201,11 +215,12 @@ class Upwind(Boundary):
 
     def _weights(self, f: float) -> Array:
         """What turns each point's d into its share of the equations, shape (points, 4, 4)."""
+        omega = 2 * math.pi * positive("A duct's frequency", f)
         (a, b, _), n, units = self._coefficients(f), self.points.n, _VALUE[:4, :4]
         weights = self.area[:, None, None] * _table(euler.normal_flux(units, self.flow, n))
         # Ingard-Myers is of second order along the wall, and where the flow leaves it lacks an
         # end condition unless this one holds at the very corner. Refining there would not converge.
-        penalty = _PENALTY * self.points.x[1] * self._pinned / (2 * math.pi * f * self._impedance)
+        penalty = _PENALTY * self.points.x[1] * self._pinned / (omega * self._impedance)
         test = euler.sound_correction(units, self.flow, n, a, b)[3].conj()
         return weights + _table(penalty * test[:, None] * units[3])
 

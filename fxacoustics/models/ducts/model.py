@@ -1,6 +1,7 @@
 """An axisymmetric duct that carries sound on a mean flow."""
 
 import copy
+import dataclasses
 import functools
 import math
 import numbers
@@ -36,8 +37,8 @@ from fxacoustics.models.ducts.regions import drives, find_exit, find_source, sam
 from fxacoustics.models.terms import Summand, Term
 from fxacoustics.parallel import Array
 
-_ABSORBERS = (Admittance, Impedance, *LINERS)
-_CONDITIONS = (Pressure, Velocity, DuctMode, NonReflecting, Port, Rigid, *_ABSORBERS)
+_WALLS = (Rigid, Admittance, Impedance, *LINERS)
+_CONDITIONS = (Pressure, Velocity, DuctMode, NonReflecting, Port, *_WALLS)
 _UNNAMED = "unnamed walls"
 
 
@@ -98,7 +99,7 @@ class Duct(Model):
         self._bound(conditions)
         self._check_tangency()
 
-    def with_boundaries(self, boundaries: Mapping[Name, Any]) -> Self:
+    def with_boundaries(self, boundaries: Mapping[Any, Any]) -> Self:
         """A copy with some conditions changed. It shares every other matrix. Collective."""
         duct = copy.copy(self)
         duct.summands, duct._sides = dict(self.summands), dict(self._sides)
@@ -138,6 +139,9 @@ class Duct(Model):
         self._add("damping", term("damping", functools.partial(with_order, euler.damping)))
         # This sign is right at real frequencies only, so analyses without one must refuse it.
         self._add("mass", term("mass", mass, factor=lambda f: -1.0))
+        blocks = self.summands["mass"].build  # three quarters of its entries are zeros
+        sparse = dataclasses.replace(self.summands["mass"], build=lambda: blocks().without_zeros())
+        self.summands["mass"] = sparse
 
     def _dissipation(self, field: Array, f: float) -> float:
         """The power that the stabilization takes from a local field, in W. Collective."""
@@ -180,7 +184,7 @@ class Duct(Model):
                 raise InputError(f"{type(condition).__name__} is for an end, and {name!r} is none.")
             walls = self._walls if condition.lined else []
             return ModalEnd(*common, order=order, corners=self._corners, walls=walls)
-        if isinstance(condition, _ABSORBERS) and not opening:
+        if isinstance(condition, _WALLS) and not opening:
             return Lining(*common, corners=self._corners)
         return Upwind(*common, order=order, corners=self._corners if opening else None)
 

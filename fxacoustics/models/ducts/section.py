@@ -9,6 +9,7 @@ Ingard-Myers condition, and the usual one where the flow does not slip. Tested w
 times Ω³, the problem is cubic in k; in plug flow Ω² will do.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,10 +17,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from fxacoustics.errors import SolverError
+from fxacoustics.errors import LimitError, SolverError
 from fxacoustics.parallel import Array
 
 _MOST_TERMS = 260
+_ROUGH, _USABLE = (
+    1e-2,
+    1e-3,
+)  # errors in k from which Newton's method starts, and at which it may end
 _REAL = 1e-6  # a smaller share of k that is imaginary counts as round-off
 
 
@@ -56,6 +61,12 @@ class Section:
         """A bound on the number of modes that propagate each way."""
         speed, _, _, c = self.flow(self.grid)
         return math.ceil(self.omega * self.gap / math.pi / np.sqrt(c**2 - speed**2).min()) + 1
+
+    @functools.cached_property
+    def sheared(self) -> bool:
+        """Whether the speed changes across it."""
+        speed, _, _, c = self.flow(self.grid)
+        return bool(np.ptp(speed) > 1e-10 * c.min())
 
     def slope(self, function: Callable[[Array], Array], r: Array) -> Array:
         """A function's derivative, by differences that stay within the section."""
@@ -96,32 +107,80 @@ class Family:
 def section_modes(section: Section, count: int, tolerance: float) -> dict[int, Family]:
     """The first modes towards +z (key 1) and towards −z (key −1), refined until they settle."""
     terms = 10 + 2 * max(count, section.cut_on) + abs(section.order) // 3
+    if terms * 3 // 2 > _MOST_TERMS:
+        raise LimitError(
+            f"The section needs more than {_MOST_TERMS} polynomials at this frequency and order. "
+            "Lower them, or use fx.Pressure and fx.Admittance(1) at the ends."
+        )
     coarse, _ = _eigenpairs(section, terms)
-    while True:
-        terms = terms * 3 // 2
-        k, series = _eigenpairs(section, terms)
-        errors, coarse = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf), k
-        relative = errors / (np.abs(k) + 1 / section.gap)
-        kept = _acoustic(section, k, relative)
-        k, series, errors, relative = k[kept], series[:, kept], errors[kept], relative[kept]
-        signs = _directions(section, k, series)
-        decay = np.where(_real(section, k), 0, np.abs(k.imag))
-        ranked = np.lexsort((-signs * k.real, decay))
-        chosen = {sign: ranked[signs[ranked] == sign][:count] for sign in (1, -1)}
-        both = np.concatenate(list(chosen.values()))
-        worst = relative[both].max() if len(both) == 2 * count else math.inf
-        last = terms * 3 // 2 > _MOST_TERMS
-        if worst < (max(tolerance, 1e-4) if last else tolerance):
-            k = np.where(decay == 0, k.real, k) if _lossless(section) else k
-            return {
-                sign: Family(k[rows], _normalised(section, series[:, rows]), errors[rows])
-                for sign, rows in chosen.items()
-            }
-        if last:
-            raise SolverError(
-                f"The section's first {count} modes at {section.omega / 2 / math.pi:g} Hz do not "
-                "converge. Smooth the flow's profile, or ask for fewer modes."
-            )
+    k, error = coarse, math.inf
+    while error > tolerance and (terms := terms * 3 // 2) <= _MOST_TERMS:
+        if error > _ROUGH or not section.sheared:
+            every, series = _eigenpairs(section, terms)
+            k, series, errors = _select(section, count, every, series, coarse)
+            coarse = every
+        else:
+            before, (k, series) = k, _polished(section, terms, k, series)
+            errors = np.abs(k - before)
+        error = (errors / _scale(section, k)).max() if len(k) == 2 * count else math.inf
+    if not error < _USABLE:
+        raise SolverError(
+            f"The section's first {count} modes at {section.omega / 2 / math.pi:g} Hz do not "
+            "converge. Smooth the flow's profile, or ask for fewer modes."
+        )
+    if _lossless(section):
+        k = np.where(_real(section, k), k.real, k)
+    halves = {1: slice(count), -1: slice(count, None)}
+    return {
+        sign: Family(k[half], _normalised(section, series[:, half]), errors[half])
+        for sign, half in halves.items()
+    }
+
+
+def _select(
+    section: Section, count: int, k: Array, series: Array, coarse: Array
+) -> tuple[Array, Array, Array]:
+    """The first acoustic modes each way, and their distances from a coarser spectrum."""
+    errors = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf)
+    kept = np.flatnonzero(_acoustic(section, k, errors / _scale(section, k)))
+    signs = _directions(section, k[kept], series[:, kept])
+    decay = np.where(_real(section, k[kept]), 0, np.abs(k[kept].imag))
+    ranked = np.lexsort((-signs * k[kept].real, decay))
+    rows = kept[np.concatenate([ranked[signs[ranked] == sign][:count] for sign in (1, -1)])]
+    return k[rows], series[:, rows], errors[rows]
+
+
+def _polished(section: Section, terms: int, k: Array, series: Array) -> tuple[Array, Array]:
+    """Newton's method on the symmetric form, which needs no derivative of a rough profile."""
+    (r, weights), walls, omega = _rule(section, terms), np.array(section.radii), section.omega
+    basis = _basis(section, terms)
+    (p, dp), (ends, _) = section.polynomials(basis, r), section.polynomials(basis, walls)
+    (speed, _, rho, c), (_, _, wall_rho, wall_c) = section.flow(r), section.flow(walls)
+    liners = 1j * walls * np.array(section.admittances) / (omega * wall_rho * wall_c)
+    fixed = (ends * liners) @ ends.T - (p * weights / (rho * c**2)) @ p.T
+    vectors = np.linalg.lstsq(basis, np.pad(series, ((0, terms - len(series)), (0, 0))))[0]
+
+    def product(table: Array, weight: Array) -> Array:
+        return (table * weight.real) @ table.T + 1j * ((table * weight.imag) @ table.T)
+
+    k = k.copy()
+    for number, x in enumerate(vectors.T):
+        for _ in range(8):
+            shifted, along = omega - speed * k[number], k[number] ** 2 + (section.order / r) ** 2
+            flux = weights / (rho * shifted**2)
+            rate = 2 * speed * flux / shifted
+            change = dp @ (rate * (x @ dp)) + p @ ((rate * along + 2 * k[number] * flux) * (x @ p))
+            matrix = fixed + product(dp, flux) + product(p, flux * along)
+            y = np.linalg.solve(matrix + 1e-15 * np.diag(matrix.diagonal()), change)
+            step = np.vdot(x, x) / np.vdot(x, y)
+            k[number], x[:] = k[number] - step, step * y
+            if abs(step) < 1e-6 * _scale(section, k[number]):  # the next would be its square
+                break
+    return k, basis @ vectors
+
+
+def _scale(section: Section, k: Array) -> Array:
+    return np.abs(k) + 1 / section.gap
 
 
 def _lossless(section: Section) -> bool:
@@ -129,7 +188,7 @@ def _lossless(section: Section) -> bool:
 
 
 def _real(section: Section, k: Array) -> Array:
-    return np.abs(k.imag) < _REAL * (np.abs(k) + 1 / section.gap)
+    return np.abs(k.imag) < _REAL * _scale(section, k)
 
 
 def _basis(section: Section, terms: int) -> Array:
@@ -162,7 +221,7 @@ def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:
     basis = _basis(section, terms)
     (p, dp), (ends, _) = section.polynomials(basis, r), section.polynomials(basis, walls)
     (speed, _, rho, c), (slip, _, wall_rho, wall_c) = section.flow(r), section.flow(walls)
-    sheared = np.ptp(np.r_[speed, slip]) > 1e-10 * c.min()
+    sheared = section.sheared
     shear = section.slope(section.flow, r)[0] * sheared
     liners = 1j * walls * np.array(section.admittances) / (omega * wall_rho * wall_c)
 
@@ -187,11 +246,15 @@ def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:
 
 def _acoustic(section: Section, k: Array, errors: Array) -> Array:
     """Leave out the continuum that drifts with the flow, where Ω is zero at some radius."""
-    speed = section.flow(section.grid)[0]
+    if not section.sheared:
+        return np.ones(len(k), bool)
+    speed, _, _, c = section.flow(section.grid)
     drift = k[:, None] * np.array([speed.min(), speed.max()]) / section.omega
     slow = drift.real.max(axis=1) > 0.6  # sound, whose k is below ω/(c + U), stays under 0.5
     critical = np.abs(1 - k[:, None] * speed / section.omega).min(axis=1) < 0.05
-    return ~critical & ~(slow & (errors > 1e-6))
+    # Infinite shear at a wall adds a false mode, far too short for sound, that never settles.
+    short = np.abs(k.real) * (c - np.abs(speed)).min() > 2 * section.omega
+    return ~critical & ~(slow & (errors > 1e-6)) & ~(short & (errors > _ROUGH))
 
 
 def _directions(section: Section, k: Array, series: Array) -> Array:
