@@ -9,6 +9,7 @@ from .analyses.modes import solve_modes as solve_modes
 from .analyses.static import solve_static as solve_static
 from .analyses.tracking import Tracks as Tracks
 from .analyses.tracking import track_modes as track_modes
+from .analyses.transient import solve_transient as solve_transient
 from .assembly.site import Site as Site
 from .conditions.acoustic import Admittance as Admittance
 from .conditions.acoustic import Antisymmetric as Antisymmetric
@@ -34,6 +35,7 @@ from .conditions.liners import SectionedLiner as SectionedLiner
 from .conditions.mean_flow import MeanFlow as MeanFlow
 from .conditions.mean_flow import ShearFlow as ShearFlow
 from .conditions.mean_flow import UniformFlow as UniformFlow
+from .conditions.record import Record as Record
 from .conditions.spectrum import Spectrum as Spectrum
 from .conditions.structural import BodyForce as BodyForce
 from .conditions.structural import Displacement as Displacement
@@ -78,6 +80,7 @@ from .errors import SolverError as SolverError
 from .io.decks.read import read_deck as read_deck
 from .io.mean_flow import read_mean_flow as read_mean_flow
 from .io.meshes.read import read_mesh as read_mesh
+from .io.records import read_record as read_record
 from .io.spectra import read_spectrum as read_spectrum
 from .io.spectra import read_wall_vibration as read_wall_vibration
 from .materials.elastic import Anisotropic as Anisotropic
@@ -102,6 +105,7 @@ from .models.conduction import Conduction as Conduction
 from .models.ducts.model import Duct as Duct
 from .models.elastic.custom_form import hexa8_form as hexa8_form
 from .models.frame import Frame as Frame
+from .models.matrices import MatrixModel as MatrixModel
 from .models.own.model import FormModel as FormModel
 from .models.own.source import generate_c as generate_c
 from .models.potential_flow import PotentialFlow as PotentialFlow
@@ -121,6 +125,7 @@ from .results.duct_modes import DuctModes as DuctModes
 from .results.flow import Flow as Flow
 from .results.flow_section import FlowSection as FlowSection
 from .results.frf import FRF as FRF
+from .results.history import History as History
 from .results.levels import weighting_db as weighting_db
 from .results.load import load as load
 from .results.modes import Modes as Modes

@@ -151,6 +151,11 @@ class ThermalStrain:
     reference: float = 0.0
 
     def __post_init__(self) -> None:
+        if hasattr(self.temperature, "ufl_shape"):
+            raise InputError(
+                "ThermalStrain takes a Conduction's result itself, not its DOLFINx Function. "
+                "Write fx.ThermalStrain(heat), or give a Python function of x."
+            )
         if getattr(self.temperature, "quantity", None) != "temperature":
             check_value("A temperature that is not a Conduction's result", self.temperature)
         if callable(self.reference):

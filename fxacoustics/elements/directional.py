@@ -33,7 +33,7 @@ class DirectionalHexa8:
         reduced: Directions in space: 0, 1 and 2 or "x", "y" and "z", or vectors. Each cell reduces
             its own axes that lie nearest to them, however its nodes are numbered. By default it
             reduces those that are over 1.45 times as long as its shortest, unless they span
-            the body from face to face.
+            the body from face to face. Directions that run across a wall or a rod get a warning.
         hourglass: The share of the full stiffness that the reduced terms keep, from 0 to 1. More
             raises the hourglass modes, and locks thin cells. By default it is 0.003, or
             0.3 (shortest axis / longest)² in cells so thin that this is less.
@@ -57,7 +57,7 @@ class DirectionalHexa8:
             isinstance(self.reduced, str) and self.reduced == "auto"
         )
         object.__setattr__(self, "reduced", None if automatic else _directions(self.reduced))
-        if self.local and (automatic or not all(each in _NAMED for each in self.reduced)):
+        if self.local and (automatic or not all(isinstance(each, int) for each in self.reduced)):
             raise InputError("With local=True, give the reduced axes by number, as in (0, 1).")
 
     @staticmethod
@@ -120,16 +120,20 @@ def _greatest(scores: Array) -> NDArray[np.bool_]:
 
 
 def _vectors(directions: tuple) -> Array:
-    return np.array([np.eye(3)[each] if each in _NAMED else each for each in directions])
+    return np.array([np.eye(3)[_NAMED[each]] if each in _NAMED else each for each in directions])
+
+
+def _direction(given: Any) -> int | str | tuple[float, ...]:
+    if np.ndim(given):
+        return tuple(map(float, given))
+    return "xyz"[_NAMED[given]] if isinstance(given, str) else _NAMED[given]
 
 
 def _directions(given: Any) -> tuple:
-    """Independent directions, each as an axis's number or as a tuple of three numbers."""
+    """Independent directions, each as an axis's number, its letter, or three numbers."""
     try:
         listed: Any = [given] if isinstance(given, numbers.Integral) else list(given)
-        directions = tuple(
-            _NAMED[each] if np.ndim(each) == 0 else tuple(map(float, each)) for each in listed
-        )
+        directions = tuple(map(_direction, listed))
         vectors = _vectors(directions).reshape(len(directions), 3)
         if not directions or np.linalg.matrix_rank(vectors) == len(directions):
             return directions

@@ -1,14 +1,19 @@
 """A solid's displacement and stress."""
 
 import functools
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.regions import Name
 from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.models.elastic.loads import STRESSES
+from fxacoustics.models.elastic.stresses import Recovery, von_mises
 from fxacoustics.parallel import Array
 from fxacoustics.results.static import Static
 
@@ -17,12 +22,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Deformation(Static):
     """A solid's displacement and stress.
 
     The fields that `at`, `peak` and `plot` know are "displacement", "reaction", "stress",
-    "von_mises", and the components "stress_xx" to "stress_xy".
+    "von_mises", and the components "stress_xx" to "stress_xy". Where materials meet, a node has
+    the stress of the one that is stressed most; `within` gives each its own.
     """
+
+    _recover: Recovery | None = None
 
     _kind = "deformation"
     _headings = tuple(f"{name}_{axis}" for name in ("force", "moment") for axis in "xyz")
@@ -47,10 +56,30 @@ class Deformation(Static):
         """The moment that each support exerts on the body, about the origin."""
         return {name: total[3:] for name, total in self.resultants.items()}
 
+    def within(self, region: Name) -> "Deformation":
+        """The fields of a cell region alone, with the stress of its own cells at its border."""
+        cells = select_cells(self.domain, region)
+        if self._recover is None:
+            raise InputError(
+                "Only the result of a solve knows each cell's stress. "
+                "Call within on that one, and save what it returns."
+            )
+        space, comm = self._space_on(self.domain.restrict(region), 3), self.domain.comm
+        nodal = {**self.nodal, "stress": self._recover(cells)}
+        columns = self._columns(*nodal.values())
+        pieces = [self.space.evaluate(columns, x) for x in comm.allgather(space.coordinates)]
+        table = pieces[comm.rank].reshape(-1, 3 * columns.shape[1])
+        ends = np.cumsum([field.shape[1] for field in nodal.values()])
+        fields = dict(zip(nodal, np.split(table, ends[:-1], axis=1), strict=True))
+        return Deformation(space, fields, {}, self.residual, self.round_off)
+
+    def _space_on(self, domain: Domain, components: int) -> Space:
+        serendipity = any(kind.serendipity for kind in self.space.kinds)
+        return Space(domain, self.space.degree, components, serendipity)
+
     def _function(self, name: str) -> Any:
-        field, serendipity = self._chosen(name), any(k.serendipity for k in self.space.kinds)
-        space = Space(self.domain, self.space.degree, field.shape[1], serendipity)
-        return space.function(field.ravel(), name)
+        field = self._chosen(name)
+        return self._space_on(self.domain, field.shape[1]).function(field.ravel(), name)
 
     def _fields(self) -> dict[str, Array]:
         stress = self.nodal["stress"]
@@ -87,9 +116,3 @@ class Deformation(Static):
     def _for_paraview(self) -> dict[str, Array]:
         stress = self.nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor
         return {**self.nodal, "stress": stress, "von_mises": self._chosen("von_mises")}
-
-
-def von_mises(stress: Array) -> Array:
-    """√(3 J₂) of stresses in rows of six."""
-    squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
-    return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])

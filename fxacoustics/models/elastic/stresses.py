@@ -1,0 +1,50 @@
+"""Nodal stress in a body of several materials, where the true stress jumps between them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.space import Space
+from fxacoustics.models.elastic.cells import Group, assign_materials
+from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress
+from fxacoustics.parallel import Array
+
+# The stress at the local nodes, shape (nodes, 6), from some cells or from all. Collective.
+type Recovery = Callable[[Selection | None], Array]
+
+
+def von_mises(stress: Array) -> Array:
+    """√(3 J₂) of stresses in rows of six."""
+    squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
+    return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])
+
+
+def stress_recovery(
+    space: Space,
+    groups: list[Group],
+    material: Any,
+    displacement: Array,
+    initial: list[InitialStrain],
+) -> Recovery:
+    """Average within each material. Where they meet, the most stressed one counts. Collective.
+
+    A mean across the interface would hide the peak: in a heated bimetal the two sides cancel.
+    """
+    materials = dict.fromkeys(each for each, _ in assign_materials(space.domain, material))
+
+    def recover(cells: Selection | None) -> Array:
+        stress = np.zeros((space.node_layout.local, 6), displacement.dtype)
+        greatest = np.full(len(stress), -1.0)
+        for each in materials:
+            own = [group.within(cells) for group in groups if group.material == each]
+            with np.errstate(invalid="ignore"):  # a node outside these cells gets 0/0
+                side = nodal_stress(space, own, displacement, initial)
+            sizes = von_mises(side)
+            # The margin leaves a tie to the first material, however round-off falls.
+            greater = sizes > greatest * (1 + 1e-8)
+            stress[greater], greatest[greater] = side[greater], sizes[greater]
+        return stress
+
+    return recover
