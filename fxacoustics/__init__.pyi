@@ -1,5 +1,7 @@
 from . import forms as forms
 from . import shapes as shapes
+from .analyses.adaptivity.adapt import adapt as adapt
+from .analyses.adaptivity.estimate import estimate_error as estimate_error
 from .analyses.coupling import solve_coupling as solve_coupling
 from .analyses.damped_modes import solve_damped_modes as solve_damped_modes
 from .analyses.duct_modes import solve_duct_modes as solve_duct_modes
@@ -112,6 +114,7 @@ from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term
 from .models.vibroacoustic import Vibroacoustic as Vibroacoustic
+from .results.adaptation import Adaptation as Adaptation
 from .results.bands import Bands as Bands
 from .results.contributions import Contributions as Contributions
 from .results.coupled_modes import CoupledModes as CoupledModes
@@ -122,6 +125,7 @@ from .results.deformation import Deformation as Deformation
 from .results.duct import DuctResponse as DuctResponse
 from .results.duct import total_attenuation as total_attenuation
 from .results.duct_modes import DuctModes as DuctModes
+from .results.error_estimate import ErrorEstimate as ErrorEstimate
 from .results.flow import Flow as Flow
 from .results.flow_section import FlowSection as FlowSection
 from .results.frf import FRF as FRF

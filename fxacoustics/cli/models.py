@@ -139,13 +139,25 @@ def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
 
     given = "material" in options
     scale = metres(arguments.unit or 1.0)
-    for name in ("size", "mesh", *(() if given else ("unit",))):
+    for name in ("size", "mesh", "merge", *(() if given else ("unit",))):
         if getattr(arguments, name) is not None:
             warnings.warn(f"--{name} has no effect: a deck has its own.", stacklevel=1)
     job = read_job(arguments.file, arguments.ignore or [], None, scale if given else 1.0, options)
     material = _describe(options["material"]) if given else "materials of the deck"
-    band = {"count": job.count} if job.count else {"fmax": job.fmax}
+    band = {} if arguments.count or arguments.fmax else _band(job.request)
     return Problem(job.solid, f"solid; {material}; {_held(job.solid)}", band, si=given)
+
+
+def _band(request: Any) -> dict[str, Any]:
+    """The arguments of `solve_modes` that come nearest to a deck's request."""
+    limits = {"lowest": request.fmin, "highest": request.fmax if request.count else 0}
+    if left := [f"{name} frequency, {value:g}" for name, value in limits.items() if value > 0]:
+        warnings.warn(
+            f"Not taken from the deck: its {'; its '.join(left)}. The modes start at the lowest, "
+            "rigid ones included. Choose others with --count or --fmax.",
+            stacklevel=1,
+        )
+    return {"count": request.count} if request.count else {"fmax": request.fmax or None}
 
 
 def _domain(arguments: argparse.Namespace, speed: float, count: int) -> Any:
@@ -158,7 +170,8 @@ def _domain(arguments: argparse.Namespace, speed: float, count: int) -> Any:
     sizing = Sizing(
         arguments.size, wavelength, None if wavelength else count, arguments.degree or 2
     )
-    domain = build_domain(lambda: read_grid(arguments.file, arguments.unit, sizing, arguments.mesh))
+    source = (arguments.file, arguments.unit, sizing, arguments.mesh, arguments.merge)
+    domain = build_domain(lambda: read_grid(*source))
     if domain.dim == 1:
         raise MeshError("The mesh has line cells only. Mesh the volume, and export its cells too.")
     return domain

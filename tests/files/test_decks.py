@@ -1,5 +1,6 @@
 """Decks as solids, against CalculiX and against the same solid built by hand."""
 
+import json
 import re
 import shutil
 
@@ -9,6 +10,7 @@ from mesh_samples import bdf_card, bdf_mesh, inp_mesh, joined, lattice, write
 from support import run
 
 import fxacoustics as fx
+from fxacoustics.cli import main
 
 NODES, CELLS = lattice(4, 1, 2, (0.25, 0.1, 0.08))
 MESH = inp_mesh(NODES, CELLS) + "*NSET, NSET=ROOT, GENERATE\n1, 6, 1\n"
@@ -143,6 +145,9 @@ def test_nastran_decks_equal_their_abaqus_twins(tmp_path):
         element=None,
     )
     same(nastran("PARAM,COUPMASS,-1\n"), PLAIN, mass="lumped")
+    same(
+        nastran("PARAM,WTMASS,2.\n", case="SPC 3\nPARAM,WTMASS,.5\n"), PLAIN.replace("7800", "3900")
+    )
     same(nastran("CONM2,101,30,,12.\nCONM2,102,27,,12.\nCELAS2,103,3.+7,25,2\n"), PLAIN + ATTACHED)
     frame = "CORD2R,4,,0.,0.,0.,-.5,-.5,2.\n,1.,1.,.5\nPSOLID,1,2,4,,,FULL\n"
     order = [0, 1, 2, 3, 5, 4]
@@ -167,6 +172,11 @@ def test_nastran_decks_equal_their_abaqus_twins(tmp_path):
         (PLAIN + "*STEP, NLGEOM\n*STATIC\n*END STEP\n" + STEP, "*STEP"),
         (PLAIN.replace("0.3\n", "0.3, 20.\n1e11, 0.3, 500.\n"), "*ELASTIC"),
         (PLAIN.replace("C3D8", "AC3D8"), "AC3D8"),
+        (PLAIN.replace("*ELASTIC", "*ELASTIC, COMPRESSION FACTOR=0.1"), "*ELASTIC"),
+        (PLAIN.replace("7800.\n", "7800.\n*DENSITY, PORE FLUID\n1000.\n"), "*DENSITY"),
+        (PLAIN + STEEL.replace("2.1e11", "7e10"), "*ELASTIC"),
+        (PLAIN + "*BOUNDARY, NEVER HEARD OF=1\n", "*BOUNDARY"),
+        (PLAIN + "*ELEMENT, TYPE=MASS\n99, 30\n", "MASS"),
         (nastran("RBE2,99,1,123,29,30\n"), "RBE2"),
         (nastran("CQUAD4,99,5,1,2,5,4\nPSHELL,5,2,.01\n"), "CQUAD4"),
         (nastran("CONM2,99,30,,1.,.5\n"), "CONM2"),
@@ -179,6 +189,56 @@ def test_a_card_that_would_change_the_answer_is_named(tmp_path, text, name):
     with pytest.raises(fx.FileError, match=f"not supported: {re.escape(name)}"):
         fx.read_deck(path)
     assert fx.read_deck(path, ignore=[name.lower()]).total_mass == pytest.approx(7800 * 0.016)
+
+
+def test_constants_that_are_the_same_at_every_temperature_are_read(tmp_path):
+    text = PLAIN.replace("0.3\n", "0.3, 20.\n2.1e11, 0.3, 500.\n")
+    assert fx.read_deck(write(tmp_path, "a.inp", text)).material == fx.Elastic(2.1e11, 0.3, 7800)
+
+
+@pytest.mark.parametrize("kind", ["C3D8H", "C3D8IH"])
+def test_hybrid_cells_do_not_lock(tmp_path, kind):
+    rubber = PLAIN.replace("0.3\n", "0.4999\n")
+    with pytest.warns(fx.AccuracyWarning, match=f"{kind}, which is solved as 'enhanced'"):
+        found = of_deck(tmp_path, rubber.replace("C3D8", kind))
+    assert found == pytest.approx(of_deck(tmp_path, rubber, element=None))
+
+
+def test_a_shear_modulus_that_does_not_fit_is_named(tmp_path):
+    text = nastran(material="MAT1,2,2.1+11,5.+10,.3,7800.\nPSOLID,1,2\n")
+    with pytest.warns(fx.AccuracyWarning, match="G of MAT1"):
+        fx.read_deck(write(tmp_path, "a.bdf", text))
+
+
+@pytest.mark.parametrize(
+    ("request_", "count", "warning"),
+    [
+        ("*FREQUENCY\n, , {fmax}", 2, ""),
+        ("*FREQUENCY, EIGENSOLVER=SUBSPACE\n, {fmax}, 1.", 2, ""),
+        ("*FREQUENCY\n4, , , , ,", 4, ""),
+        ("*FREQUENCY\n3, 0.5", 3, "lowest frequency, 0.5"),
+        ("*FREQUENCY\n3, 0., 7.", 3, "highest frequency, 7"),
+    ],
+)
+@pytest.mark.filterwarnings("default")
+def test_the_command_finds_the_modes_that_a_deck_asks_for(
+    tmp_path, capsys, request_, count, warning
+):
+    step = f"*STEP\n{request_}\n*END STEP\n".format(fmax=of_deck(tmp_path, PLAIN)[1:3].mean())
+    assert main(["modes", str(write(tmp_path, "a.inp", PLAIN + step)), "--solid", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert len(json.loads(out)["frequencies_hz"]) == count
+    assert warning in err if warning else not err
+
+
+def test_the_arguments_are_checked(tmp_path):
+    path = write(tmp_path, "a.inp", PLAIN)
+    with pytest.raises(fx.InputError, match=r"'material'.*not 'unit'"):
+        fx.read_deck(path, unit="mm")
+    with pytest.raises(fx.InputError, match="boundaries must map"):
+        fx.read_deck(path, boundaries=[fx.Fixed()])
+    laden = fx.read_deck(path, ignore=None, attachments=fx.PointMass(5.0, at=(1, 0, 0)))
+    assert laden.total_mass == pytest.approx(7800 * 0.016 + 5)
 
 
 def test_loads_are_named_in_a_warning(tmp_path):
@@ -194,6 +254,8 @@ def test_loads_are_named_in_a_warning(tmp_path):
         (PLAIN.replace("0.3\n", "0.7\n"), "material 'STEEL': Poisson"),
         (PLAIN.replace("*ELASTIC", "*HYPERELASTIC"), r"\*HYPERELASTIC is not supported"),
         (PLAIN + "999, 1\n", "node 999, which is missing"),
+        (PLAIN + "30, 3, 1\n", "from component 3 down to 1"),
+        (PLAIN + "*STEP\n*STATIC\n*END STEP\n*FREQUENCY\n3\n", "FREQUENCY is out of place"),
         (PLAIN + "TYPO, 1\n", "'TYPO' is used but not defined"),
         (PLAIN + "*STEP\n*FREQUENCY\n", "truncated"),
         (nastran(case="SPC=8\n"), "SPC set 8"),

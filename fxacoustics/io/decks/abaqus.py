@@ -13,7 +13,7 @@ from fxacoustics.io.decks.abaqus_materials import (
     make_material,
     orientation,
 )
-from fxacoustics.io.decks.deck import Deck
+from fxacoustics.io.decks.deck import Deck, Request
 from fxacoustics.io.meshes.abaqus import AbaqusModel, Scope, read_model
 from fxacoustics.io.meshes.abaqus_elements import element_kind
 from fxacoustics.io.meshes.keywords import Card
@@ -23,7 +23,7 @@ type Cards = list[tuple[Scope, Card]]
 
 # Whatever is in none of these three lists is refused by name.
 _READ = "MATERIAL SOLIDSECTION ORIENTATION BOUNDARY MASS SPRING TRANSFORM FREQUENCY SURFACE"
-_INERT = """HEADING PREPRINT STEP ENDSTEP RESTART OUTPUT NODEOUTPUT ELEMENTOUTPUT ENERGYOUTPUT
+_INERT = """HEADING PREPRINT END STEP ENDSTEP RESTART OUTPUT NODEOUTPUT ELEMENTOUTPUT ENERGYOUTPUT
     CONTACTOUTPUT MODALOUTPUT NODEPRINT ELPRINT ENERGYPRINT MODALPRINT SECTIONPRINT FACEPRINT
     CONTACTPRINT NODEFILE ELFILE ENERGYFILE MODALFILE CONTACTFILE FILEFORMAT PRINT MONITOR
     TIMEPOINTS AMPLITUDE CONTROLS SOLVERCONTROLS SECTIONCONTROLS PHYSICALCONSTANTS STATIC DYNAMIC
@@ -31,6 +31,15 @@ _INERT = """HEADING PREPRINT STEP ENDSTEP RESTART OUTPUT NODEOUTPUT ELEMENTOUTPU
     SURFACEINTERACTION SURFACEBEHAVIOR FRICTION LOADCASE ENDLOADCASE DISTRIBUTIONTABLE"""
 _LOADS = """CLOAD DLOAD DSLOAD TEMPERATURE CFLUX DFLUX DSFLUX FILM SFILM RADIATE SRADIATE BASEMOTION
     MODALDAMPING GLOBALDAMPING"""
+# The parameters that are read or that change no mode. Any other is refused by name.
+_PARAMETERS = {
+    "ELASTIC": "TYPE MODULI DEPENDENCIES",
+    "DENSITY": "DEPENDENCIES",
+    "SOLIDSECTION": "ELSET MATERIAL ORIENTATION CONTROLS COMPOSITE ORDER STACKDIRECTION NAME",
+    "MASS": "ELSET TYPE ALPHA COMPOSITE ORIENTATION",
+    "BOUNDARY": "OP TYPE NAME AMPLITUDE TIMEDELAY FIXED LOADCASE REAL IMAGINARY BASENAME "
+    "SUBMODEL STEP",
+}
 _SHORTHAND = {"ENCASTRE": "xyz", "PINNED": "xyz", "XSYMM": "x", "YSYMM": "y", "ZSYMM": "z"}
 _SHORTHAND |= {"XASYMM": "yz", "YASYMM": "xz", "ZASYMM": "xy"}
 _FORMULATIONS = {"C3D8I": "incompatible", "C3D8R": "enhanced", "C3D20R": "reduced"}
@@ -49,6 +58,9 @@ def read_abaqus(path: Path) -> Deck:
             deck.unread.add(card.title)
         elif card.name not in known:
             deck.unsupported[card.title] = ""
+        elif allowed := _PARAMETERS.get(card.name):
+            for parameter in card.options.keys() - allowed.split():
+                deck.unsupported[card.title] = f"has the parameter {parameter}"
     _add_sections(deck, model, cards)
     _add_element_types(deck, model)
     _add_supports(deck, model, cards)
@@ -73,10 +85,11 @@ def _until_modes(deck: Deck, cards: Cards) -> Cards:
         return cards
     modal = "FREQUENCY" in names
     place = names.index("FREQUENCY" if modal else "STEP")
+    if names[: place + 1].count("STEP") != names[:place].count("ENDSTEP") + 1:
+        raise Unreadable(f"its {cards[place][1].title} is out of place. Give each step one *STEP.")
     end = names.index("ENDSTEP", place)
     if modal:
-        request = np.pad(cards[place][1].rows(float)[0], (0, 3))
-        deck.count, deck.fmax = int(request[0]) or None, float(request[2]) or None
+        deck.request = _request(cards[place][1])
         *earlier, own = (card for _, card in _named(cards[:place], "STEP"))
         nonlinear = any(step.choice("NLGEOM", "NO") != "NO" for step in earlier)
         # Abaqus takes the stress of a nonlinear step; CalculiX that of any, if told to.
@@ -88,6 +101,19 @@ def _until_modes(deck: Deck, cards: Cards) -> Cards:
     return cards[:end]
 
 
+def _request(card: Card) -> Request:
+    count, second, third = _three([*card.lines(), []][0], card)
+    if card.choice("EIGENSOLVER") == "SUBSPACE":  # its third field is a shift
+        return Request(int(count), 0.0, second)
+    return Request(int(count), second, third)
+
+
+def _three(fields: list[str], card: Card) -> list[float]:
+    """The first three fields of a line, with zero for a blank one."""
+    text = " ".join(each or "0" for each in [*fields, "", "", ""][:3])
+    return numbers(text, float, card.title).tolist()
+
+
 def _add_sections(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
     materials: dict[str, dict[str, Card]] = {}
     current: dict[str, Card] = {}
@@ -95,7 +121,9 @@ def _add_sections(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
         if card.name == "MATERIAL":
             current = materials.setdefault(card.need("NAME").upper(), {})
         elif card.name in BEHAVIOURS:
-            current[card.name] = card
+            first = current.setdefault(card.name, card)
+            if card.name in ("ELASTIC", "DENSITY") and first.lines() != card.lines():
+                deck.unsupported.setdefault(card.title, "is given twice for one material")
     systems = {(s.name, c.need("NAME").upper()): (s, c) for s, c in _named(cards, "ORIENTATION")}
     for scope, card in _named(cards, "SOLIDSECTION"):
         if "COMPOSITE" in card.options:
@@ -118,8 +146,13 @@ def _add_element_types(deck: Deck, model: AbaqusModel) -> None:
     for name, pieces in model.types.items():
         labels, kind = np.concatenate(pieces), element_kind(name)
         if match := re.fullmatch(r"(C3D\d+[RI]?)[HMST]*", name):
-            deck.formulations.append((name, _FORMULATIONS.get(match[1], "full"), labels))
-            if match[1] == "C3D8R":
+            # Hybrid cells are for rubber, which locks the full and the incompatible hexahedron.
+            hybrid = match[1] in ("C3D8", "C3D8I") and "H" in name
+            element = "enhanced" if hybrid else _FORMULATIONS.get(match[1], "full")
+            deck.formulations.append((name, element, labels))
+            if hybrid:
+                deck.unread.add(f"the pressure unknowns of {name}, which is solved as 'enhanced'")
+            elif match[1] == "C3D8R":
                 deck.unread.add(f"the one-point rule of {name}, which is solved as 'enhanced'")
             elif match[1] != name:
                 deck.unread.add(f"the variant {name}, which is solved as {match[1]}")
@@ -146,9 +179,12 @@ def _add_supports(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
                 raise damaged(f"the *BOUNDARY of {quoted(word)} names no component")
             axes = _SHORTHAND.get(fields[0].upper())
             if axes is None:
-                first, last, value = numbers(
-                    " ".join(each or "0" for each in [*fields, "", ""][:3]), float, card.title
-                )
+                first, last, value = _three(fields, card)
+                if 0 < last < first:
+                    raise Unreadable(
+                        f"the *BOUNDARY of {quoted(word)} runs from component {first:g} down to "
+                        f"{last:g}. Give the first component, the last one, and then any value."
+                    )
                 axes = "xyz"[max(int(first) - 1, 0) : int(last or first)]  # solids have no others
                 if value and axes:
                     deck.unread.add("the displacements in *BOUNDARY, which are held at zero")
@@ -162,6 +198,10 @@ def _add_attachments(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
         pairs = np.vstack([np.zeros((0, 2), np.int64), *model.discrete.get(kind, [])])
         return pairs[np.isin(pairs[:, 0], chosen), 1]
 
+    for kind, keyword in (("MASS", "MASS"), ("SPRING1", "SPRING")):
+        given = sum(len(nodes(scope, card, kind)) for scope, card in _named(cards, keyword))
+        if given < sum(map(len, model.discrete.get(kind, []))):
+            deck.unsupported[kind] = f"elements have no *{keyword}"
     for scope, card in _named(cards, "MASS"):
         if card.choice("TYPE", "ISO").startswith("ISO"):
             deck.masses.append((float(card.rows(float)[0][0]), nodes(scope, card, "MASS")))

@@ -75,10 +75,14 @@ def _constants(deck: Deck, card: Card, count: int, where: str) -> list[float]:
     needed = -(-count // 8)
     if len(counts) < needed:
         raise Unreadable(f"{card.title} in {where} lacks some of its {count} constants. Add them.")
-    if len(counts) > needed:
+    lines = [np.pad(line, (0, 8))[:8] for line in np.split(values, np.cumsum(counts)[:-1])]
+    first, *others = (
+        np.concatenate(lines[at : at + needed])[:count].tolist()
+        for at in range(0, len(lines), needed)
+    )
+    if any(other != first for other in others):
         deck.unsupported[card.title] = f"varies with temperature in {where}"
-    lines = np.split(values, np.cumsum(counts))[:needed]
-    return np.concatenate([np.pad(line, (0, 8))[:8] for line in lines])[:count].tolist()
+    return first
 
 
 def orientation(card: Card, placement: Frame) -> Any:

@@ -13,6 +13,15 @@ from fxacoustics.io.meshes.scan import Unreadable
 from fxacoustics.materials.elastic import Material
 
 
+@dataclass(frozen=True)
+class Request:
+    """The modes that a deck asks for: how many, and between which frequencies. Zero is no limit."""
+
+    count: int = 0
+    fmin: float = 0.0
+    fmax: float = 0.0
+
+
 @dataclass
 class Deck:
     """A deck's structure, by the labels of its nodes and elements.
@@ -27,8 +36,7 @@ class Deck:
         unsupported: Cards that would change the modes, each with a word on what it is.
         unread: Cards that change no mode but would change another analysis, such as loads.
         mass: "consistent" or "lumped".
-        count: How many modes the deck asks for.
-        fmax: The frequency up to which it asks for them.
+        request: The modes that the deck asks for.
     """
 
     mesh: RawMesh
@@ -40,8 +48,7 @@ class Deck:
     unsupported: dict[str, str] = field(default_factory=dict)
     unread: set[str] = field(default_factory=set)
     mass: str = "consistent"
-    count: int | None = None
-    fmax: float | None = None
+    request: Request = field(default_factory=Request)
 
     def partly_held(self, nodes: Indices) -> bool:
         """Whether any of these nodes has a support or a spring that depends on its axes."""

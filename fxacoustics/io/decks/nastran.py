@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.errors import InputError
-from fxacoustics.io.decks.deck import Deck
+from fxacoustics.io.decks.deck import Deck, Request
 from fxacoustics.io.decks.orientation import material_axes, symmetric
 from fxacoustics.io.meshes.bulk import Bulk, listed_labels, real
 from fxacoustics.io.meshes.nastran import SOLIDS, Frames, bulk_mesh, grid_column
@@ -17,7 +17,7 @@ from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
 # Whatever matches none of these three is refused by name. A property or a material that no
 # supported element uses changes nothing.
 _READ = r"GRID|GRDSET|CORD[12][RCS]|SPC|SPC1|SPCADD|PARAM|EIGRL?|CONM2|CELAS[12]"
-_INERT = r"""P(SOLID|SHELL|COMP|BARL?|BEAML?|ROD|BUSH|ELAS|DAMP)|MAT(1|2|4|5|8|9|10|11)|SET[13]
+_INERT = r"""P(SOLID|SHELL|COMP|BARL?|BEAML?|ROD|BUSH|ELAS|DAMP)|MAT(1|2|4|5|8|9|10|11)|SET[13]?
     |PLOTEL|SUPORT1?|TABLE[DM]\d|FREQ\d?|TSTEP|NLPARM|EIG[BC]|MDLPRM|ECHOO(N|FF)|USET1?|SPOINT"""
 _LOADS = r"""FORCE[12]?|MOMENT[12]?|PLOAD[124]?|LOAD|GRAV|RFORCE|ACCEL1?|SPCD|TEMPD?|[RT]LOAD[12]
     |DLOAD|DAREA|DELAY|DPHASE|LSEQ|TABDMP1|MATS1|CDAMP[12]|CVISC"""
@@ -34,8 +34,10 @@ def read_nastran(path: Path) -> Deck:
             deck.unread.add(name)
         elif name not in SOLIDS and not re.fullmatch(f"{_READ}|{_INERT}", name, re.X):
             deck.unsupported[name] = ""
-    case = _case(deck, bulk.control)
+    commands = _commands(deck, bulk.control)
+    case = _selections(commands)
     parameters = {fields[0]: fields[1] for fields in bulk.lists("PARAM")}
+    parameters |= re.findall(r"\n *PARAM[ ,]+(\w+)[ ,=]+([^\s,]+)", commands)
     for name in parameters.keys() & {"CK1", "CK2", "CK3", "CM1", "CM2"}:
         deck.unsupported[name] = "scales a matrix"
     deck.unread |= {f"PARAM {name}" for name in parameters.keys() & {"G"}}
@@ -51,26 +53,28 @@ def read_nastran(path: Path) -> Deck:
             frame = frames[system]
             if frame.kind != "R" or not np.allclose(np.abs(frame.axes), np.eye(3)):
                 deck.unsupported["CD"] = "on GRID turns the axes of a support"
-    for name, (high, count) in {"EIGRL": (2, 3), "EIGR": (3, 5)}.items():
+    for name, places in {"EIGRL": (3, 1, 2), "EIGR": (5, 2, 3)}.items():
         for fields in bulk.lists(name):
             if int(fields[0]) == case.get("METHOD"):
-                fields += [""] * 4
-                deck.count, deck.fmax = (
-                    int(fields[count] or 0) or None,
-                    real(fields[high], name) or None,
-                )
+                count, low, high = ([*fields, *[""] * 5][place] for place in places)
+                deck.request = Request(int(count or 0), real(low, name), real(high, name))
     return deck
 
 
-def _case(deck: Deck, control: str) -> dict[str, int]:
-    """The SPC and the METHOD of the subcase that counts."""
+def _commands(deck: Deck, control: str) -> str:
+    """The case control of the subcase that counts."""
     common, *subcases = re.split(r"\n *SUBC[A-Z]*\b", control.rpartition("CEND")[2])
     chosen = [each for each in subcases if re.search(r"\n *METH", each)] or subcases or [""]
     text = f"{common}\n{chosen[0]}"
     if len(subcases) > 1:
         deck.unread.add("the other subcases")
     deck.unsupported |= dict.fromkeys(re.findall(rf"\n *({_COMMANDS})\b", text), "in case control")
-    found = re.findall(r"\n *(SPC|METH)(?:OD?)? *(?:\(STR\w*\))? *= *(\d+)", text)
+    return text
+
+
+def _selections(commands: str) -> dict[str, int]:
+    """The sets that SPC and METHOD select."""
+    found = re.findall(r"\n *(SPC|METH)(?:OD?)? *(?:\(STR\w*\))? *=? *(\d+)", commands)
     return {"SPC" if key == "SPC" else "METHOD": int(number) for key, number in found}
 
 
@@ -107,8 +111,12 @@ def _add_sections(deck: Deck, bulk: Bulk, frames: Frames, weight: float) -> None
         except InputError as error:
             raise InputError(f"In {name} {material}: {error}") from None
         deck.sections.append((material, made, labels[rows]))
-        if name == "MAT1" and len(values) > 6 and values[6]:
-            deck.unread.add("the damping GE of MAT1")
+        if isinstance(made, Elastic):
+            _, shear, *_, damping = [*values, *[None] * 7][:7]
+            if shear and abs(shear / made.shear - 1) > 0.01:
+                deck.unread.add("the G of MAT1, which does not fit its E and NU")
+            if damping:
+                deck.unread.add("the damping GE of MAT1")
 
 
 def _material(name: str, values: list[Any], weight: float, axes: Any) -> Material:

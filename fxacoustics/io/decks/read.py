@@ -1,21 +1,24 @@
 """A solid from a solver's deck."""
 
+import inspect
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from fxacoustics.checks import one_of
 from fxacoustics.compat import MPI
 from fxacoustics.domain.domain import build_domain
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import AccuracyWarning, FileError, InputError
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.decks.abaqus import read_abaqus
-from fxacoustics.io.decks.deck import Deck
+from fxacoustics.io.decks.deck import Deck, Request
 from fxacoustics.io.decks.nastran import read_nastran
 from fxacoustics.io.meshes.formats import detect
 from fxacoustics.io.meshes.read import as_path, finished
 from fxacoustics.io.meshes.scan import Unreadable, reading
+from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Comm, on_root
 
@@ -24,15 +27,14 @@ READERS = {"abaqus": read_abaqus, "nastran": read_nastran}
 
 @dataclass(frozen=True)
 class Job:
-    """A deck's solid, and the `count` and the `fmax` of the modes that it asks for."""
+    """A deck's solid, and the modes that it asks for."""
 
     solid: Solid
-    count: int | None = None
-    fmax: float | None = None
+    request: Request
 
 
 def read_deck(
-    path: PathLike, *, ignore: Collection[str] = (), comm: Comm = None, **options: Any
+    path: PathLike, *, ignore: Collection[str] | None = None, comm: Comm = None, **options: Any
 ) -> Solid:
     """Read an Abaqus, CalculiX or Nastran deck as a solid, in the deck's own units. Collective.
 
@@ -46,7 +48,10 @@ def read_deck(
         **options: Arguments of `Solid`. `boundaries` and `attachments` add to the deck's; the
             others, such as `material`, `element` and `mass`, replace them.
     """
-    return read_job(path, ignore, comm, 1.0, options).solid
+    names = [name for name in inspect.signature(Solid.__init__).parameters if name[0] != "_"]
+    for name in options:
+        one_of("An argument of read_deck", name, ["ignore", "comm", *names[2:]])
+    return read_job(path, ignore or (), comm, 1.0, options).solid
 
 
 def read_job(
@@ -55,7 +60,7 @@ def read_job(
     """As `read_deck`, with the coordinates multiplied by `scale`."""
     comm = MPI.COMM_WORLD if comm is None else comm
 
-    def read() -> tuple[Grid, tuple[dict[str, Any], int | None, float | None]]:
+    def read() -> tuple[Grid, tuple[dict[str, Any], Request]]:
         file = as_path(path)
         if (kind := detect(file)) not in READERS:
             raise FileError(
@@ -68,18 +73,18 @@ def read_job(
             grid, arguments = deck.build(with_material="material" not in options)
         if scale != 1 and arguments["attachments"]:
             raise InputError("The deck has masses or springs in its own units. Give no unit.")
-        return finished(grid, scale), (arguments, deck.count, deck.fmax)
+        return finished(grid, scale), (arguments, deck.request)
 
     result: Any = on_root(comm, read)
     domain = build_domain(lambda: result[0], comm)
-    arguments, count, fmax = comm.bcast(result and result[1])
+    arguments, request = comm.bcast(result and result[1])
     boundaries = {name: [support] for name, support in arguments["boundaries"].items()}
-    for name, given in (options.get("boundaries") or {}).items():
-        added = given if isinstance(given, list | tuple) else [given]
-        boundaries.setdefault(domain.named.resolve(name), []).extend(added)
-    attachments = [*arguments["attachments"], *options.get("attachments", ())]
+    for name, added in check_boundaries("Solid", domain, options.get("boundaries"), (object,)):
+        boundaries.setdefault(name, []).append(added)
+    more = options.get("attachments") or ()
+    attachments = [*arguments["attachments"], *(more if isinstance(more, Sequence) else [more])]
     arguments |= {**options, "boundaries": boundaries, "attachments": attachments}
-    return Job(Solid(domain, **arguments), count, fmax)
+    return Job(Solid(domain, **arguments), request)
 
 
 def _account(deck: Deck, ignore: Collection[str]) -> None:
