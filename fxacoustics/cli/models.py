@@ -3,11 +3,14 @@
 import argparse
 import math
 import warnings
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import fxacoustics as fx
 from fxacoustics.errors import InputError, MeshError
+
+if TYPE_CHECKING:
+    from fxacoustics.io.decks.deck import Request
 
 # Young's modulus, Poisson's ratio and the density, in SI units: typical values.
 MATERIALS = {
@@ -26,14 +29,14 @@ class Problem:
     Attributes:
         model: The cavity or the solid.
         description: One line.
-        band: The `count` or the `fmax` that a deck asks for.
+        request: The modes that a deck asks for.
         si: Whether the units are SI, and not a deck's own.
         speed: The speed of sound, where the whole mesh has one and holds the whole wave.
     """
 
     model: Any
     description: str
-    band: dict[str, Any] = field(default_factory=dict)
+    request: "Request | None" = None
     si: bool = True
     speed: float | None = None
 
@@ -144,20 +147,8 @@ def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
             warnings.warn(f"--{name} has no effect: a deck has its own.", stacklevel=1)
     job = read_job(arguments.file, arguments.ignore or [], None, scale if given else 1.0, options)
     material = _describe(options["material"]) if given else "materials of the deck"
-    band = {} if arguments.count or arguments.fmax else _band(job.request)
-    return Problem(job.solid, f"solid; {material}; {_held(job.solid)}", band, si=given)
-
-
-def _band(request: Any) -> dict[str, Any]:
-    """The arguments of `solve_modes` that come nearest to a deck's request."""
-    limits = {"lowest": request.fmin, "highest": request.fmax if request.count else 0}
-    if left := [f"{name} frequency, {value:g}" for name, value in limits.items() if value > 0]:
-        warnings.warn(
-            f"Not taken from the deck: its {'; its '.join(left)}. The modes start at the lowest, "
-            "rigid ones included. Choose others with --count or --fmax.",
-            stacklevel=1,
-        )
-    return {"count": request.count} if request.count else {"fmax": request.fmax or None}
+    description = f"solid; {material}; {_held(job.solid)}"
+    return Problem(job.solid, description, job.request, si=given)
 
 
 def _domain(arguments: argparse.Namespace, speed: float, count: int) -> Any:

@@ -56,9 +56,15 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 
     problem = models.solid(arguments) if arguments.solid else models.cavity(arguments)
     band = {"count": arguments.count, "fmax": arguments.fmax}
-    if arguments.count is None and arguments.fmax is None:
-        band = problem.band
+    if request := None if arguments.count or arguments.fmax else problem.request:
+        band = {"count": request.count} if request.count else {"fmax": request.fmax or None}
     modes = solve_modes(problem.model, verify=not arguments.no_verify, **band)
+    if request and (outside := request.outside(modes.frequencies)):
+        warnings.warn(
+            f"The band that the deck asks for leaves out {outside} of these modes, which start at "
+            "the lowest. Ask for more or fewer with --count or --fmax.",
+            stacklevel=1,
+        )
     if arguments.plot:
         elastic = min(int((modes.frequencies == 0).sum()), max(len(modes) - 1, 0))
         modes.plot(elastic if arguments.mode is None else arguments.mode, arguments.plot)

@@ -216,8 +216,9 @@ def test_a_shear_modulus_that_does_not_fit_is_named(tmp_path):
         ("*FREQUENCY\n, , {fmax}", 2, ""),
         ("*FREQUENCY, EIGENSOLVER=SUBSPACE\n, {fmax}, 1.", 2, ""),
         ("*FREQUENCY\n4, , , , ,", 4, ""),
-        ("*FREQUENCY\n3, 0.5", 3, "lowest frequency, 0.5"),
-        ("*FREQUENCY\n3, 0., 7.", 3, "highest frequency, 7"),
+        ("*FREQUENCY\n3, 0.01", 3, ""),
+        ("*FREQUENCY\n3, {fmax}", 3, "leaves out 2 of these"),
+        ("*FREQUENCY\n3, 0., {fmax}", 3, "leaves out 1 of these"),
     ],
 )
 @pytest.mark.filterwarnings("default")

@@ -11,6 +11,7 @@ from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.io.meshes.raw import INSTANCE, POINT, Groups, Lookup, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable
 from fxacoustics.materials.elastic import Material
+from fxacoustics.parallel import Array
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,10 @@ class Request:
     count: int = 0
     fmin: float = 0.0
     fmax: float = 0.0
+
+    def outside(self, frequencies: Array) -> int:
+        """How many of these lie outside the band."""
+        return int(((frequencies < self.fmin) | (frequencies > (self.fmax or np.inf))).sum())
 
 
 @dataclass
