@@ -4,7 +4,8 @@ sdypy-EMA has no automatic choice of poles, so it is handed the frequencies to l
 ones of synthetic data, and otherwise those that fxacoustics found. Both run with their defaults.
 The error is ‖fitted − measured‖ / ‖measured‖ on the same lines, so it includes the noise. The fit
 of fxacoustics also holds the poles that it finds just outside the band; the last column gives its
-error without them, from the reported modes and the two residual terms alone.
+error without them, from the reported modes and the residual terms alone, of which it has three
+to the two of sdypy-EMA.
 
     pip install sdypy-EMA
     python benchmarks/identification.py

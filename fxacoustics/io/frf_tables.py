@@ -107,8 +107,8 @@ def _groups(table: Columns, roles: list[str], form: str | None) -> list[tuple[in
         roles[rest.pop()] = "coherence"
     if len(rest) % 2:
         raise FileError(
-            f"{table.path}: its {len(rest)} columns of values do not pair up. Head them real and "
-            "imag, or magnitude and phase."
+            f"{table.path}: column {table.headings[rest[-1]] or rest[-1] + 1!r} has no partner "
+            "that holds plain numbers. Each FRF needs real and imag, or magnitude and phase."
         )
     return list(zip(rest[::2], rest[1::2], strict=True))
 

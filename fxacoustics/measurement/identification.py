@@ -156,7 +156,7 @@ def _together(curves: Curves, estimator: Any, order: int, hints: Array | None) -
     fit, physical = choice.fit, choice.physical
     if hints is not None and len(unmet := np.delete(hints, _assign(hints, fit.poles)[0])):
         fit = refine(fit.curves, np.r_[fit.poles, unmet * (1j - 0.01)], 1e-5, 30)
-        seen = fit.evidence()[len(physical) :] > choice.noise.threshold / 2
+        seen = fit.evidence[len(physical) :] > choice.noise.threshold / 2
         fit = Fit(fit.curves, fit.poles[np.r_[np.ones(len(physical), bool), seen]])
     scatter = choice.noise.span * max(fit.cost / fit.curves.target.size, 1)
     variances = np.diag(fit.covariance()) * scatter if len(fit.poles) else np.zeros(0)

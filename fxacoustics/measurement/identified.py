@@ -88,7 +88,7 @@ class IdentifiedModes:
 
     @property
     def residual_terms(self) -> Array:
-        """The L and U of each receptance's −L/ω² + U, for the modes below and above the band."""
+        """The rows L, U and D of each receptance's −L/ω² + U + D/(iω), for modes off the band."""
         self._require_kind()
         return self._expansion.residuals
 

@@ -110,6 +110,7 @@ class Fit:
         """Of each pole's real and imaginary part in turn, if the deviations are true."""
         return _inverse(self._slopes.hessian)
 
+    @functools.cached_property
     def evidence(self) -> Array:
         """The rise in χ² if each pole were dropped and the others moved to make up for it."""
         covariance, drift = self.covariance(), self._slopes.drift
@@ -130,7 +131,7 @@ class Fit:
         curves, poles = self.curves, self.poles[:, None]
         profiles = np.abs(poles.real / (1j * curves.omega - poles)) ** 2
         energy = profiles @ (np.abs(curves.values * curves.weights) ** 2).sum(axis=0)
-        return np.sqrt(np.abs(self.evidence()) / energy)
+        return np.sqrt(np.abs(self.evidence) / energy)
 
     def moved(self, damping: float) -> "Fit":
         """The fit after one Levenberg-Marquardt step, in which no pole jumps past its own width."""

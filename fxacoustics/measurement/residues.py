@@ -11,12 +11,15 @@ from fxacoustics.measurement.polefit import Curves, refine
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """H = sᵖ [Σ r/(s − λ) + r̄/(s − λ̄) + lower/s² + upper], with s = iω plus the window's decay.
+    """H = sᵖ [Σ r/(s − λ) + r̄/(s − λ̄) + L/s² + U + D/s], with s = iω plus the window's decay.
+
+    L and U stand for the modes below and above the band. Their complex shapes add D, which cancels
+    the 1/s that complex residues in the band would otherwise leave.
 
     Attributes:
         poles: λ, in rad/s.
         residues: r, with shape (poles, FRFs).
-        residuals: lower and upper, with shape (2, FRFs).
+        residuals: L, U and D, with shape (3, FRFs).
         power: p, which is 0 for receptance, 1 for mobility and 2 for accelerance.
     """
 
@@ -38,7 +41,7 @@ class Expansion:
 def _terms(s: Array, poles: Array, power: int) -> Array:
     s = s[:, None]
     direct, mirrored = 1 / (s - poles), 1 / (s - poles.conj())
-    ends = np.hstack([s**-2, np.ones_like(s)])
+    ends = np.hstack([s**-2, np.ones_like(s), 1 / s])
     return s**power * np.hstack([direct + mirrored, ends, 1j * (direct - mirrored), 1j * ends])
 
 
@@ -48,12 +51,12 @@ def fit_residues(
     """The least-squares residues and residual terms for FRFs of shape (lines, FRFs)."""
     terms, target = _terms(s, poles, power) * weights[:, None], values * weights[:, None]
     sizes = np.linalg.norm(terms, axis=0)
-    if not residuals:
-        sizes.reshape(2, -1)[:, -2:] = np.inf
+    if not residuals:  # D belongs with the residues, and stays
+        sizes.reshape(2, -1)[:, len(poles) : -1] = np.inf
     inverse = np.linalg.pinv(np.vstack([terms.real, terms.imag]) / sizes, 1e-10) / sizes[:, None]
     real, imag = np.split(inverse @ np.vstack([target.real, target.imag]), 2)
     parts = real + 1j * imag
-    return Expansion(poles, parts[:-2], parts[-2:], power)
+    return Expansion(poles, parts[:-3], parts[-3:], power)
 
 
 def fit_peaks(s: Array, values: Array, fit: Expansion, modes: int, weights: Array) -> Expansion:
@@ -71,15 +74,19 @@ def fit_peaks(s: Array, values: Array, fit: Expansion, modes: int, weights: Arra
     own = Expansion(poles[strong], fit.residues[strong], 0 * fit.residuals, fit.power)
     target, even = own(s) + misfit, np.ones(len(s))
     moved = refine(Curves(s.imag, target.T, even), own.poles - decay, steps=4).poles + decay
+    # A pole that runs off is chasing something other than its own peak.
+    reach = (decay - own.poles.real + np.gradient(s.imag).min()) / 4
+    moved = np.where(np.abs(moved - own.poles) < reach, moved, own.poles)
     better = fit_residues(s, target, moved, fit.power, even, residuals=False)
-    if np.linalg.norm(target - better(s)) > 0.85 * np.linalg.norm(misfit):
-        return fit
     weak = np.delete(np.arange(len(fit.poles)), strong)
     rest = fit_residues(s, values - better(s), fit.poles[weak], fit.power, weights)
     all_poles, residues = fit.poles.copy(), fit.residues.copy()
     residues[weak] = rest.residues
     all_poles[strong], residues[strong] = better.poles, better.residues
-    return Expansion(all_poles, residues, rest.residuals, fit.power)
+    refit = Expansion(all_poles, residues, rest.residuals + better.residuals, fit.power)
+    left, norm = values - refit(s), np.linalg.norm
+    harmless = norm(left * weights[:, None]) < 3 * norm(misfit * weights[:, None])
+    return refit if harmless and norm(left) < 0.85 * norm(misfit) else fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ def choose(curves: Curves, candidates: Array) -> Choice:
         fit, noise = _pruned(fit)
         for _ in range(3):
             if (extra := satellites(fit)).any():
-                fit, noise = _pruned(refine(fit.curves, fit.poles[~extra]))
+                fit = refine(fit.curves, fit.poles[~extra])
             if len(fewer := merged(fit)) == len(fit.poles):
                 break
             fit = refine(fit.curves, fewer)
@@ -63,8 +63,10 @@ def choose(curves: Curves, candidates: Array) -> Choice:
 
 
 def _deviance(fit: Fit) -> float:
-    """Minus twice the log-likelihood, which compares fits that have different weights."""
-    return fit.cost - 4 * len(fit.curves.values) * np.log(fit.curves.weights).sum()
+    """Minus twice the log-likelihood, with the noise that this fit itself leaves."""
+    variance = from_misfit(fit.curves.values, fit.misfit).deviation ** 2
+    errors = 20 * np.log1p(power(fit.misfit) / variance / 20)  # a few wild lines must not decide
+    return 2 * len(fit.misfit) * float(np.sum(errors + np.log(variance)))
 
 
 def _bar(noise: Noise) -> float:
@@ -77,7 +79,7 @@ def _pruned(fit: Fit) -> tuple[Fit, Noise]:
     curves = Curves(fit.curves.omega, fit.curves.values, noise.deviation)
     fit = refine(curves, fit.poles, steps=3)
     while len(fit.poles):
-        evidence = fit.evidence()
+        evidence = fit.evidence
         weak = [i for i in np.argsort(evidence) if evidence[i] < _bar(noise)]
         if not weak:
             break
@@ -157,7 +159,7 @@ def _physical(fit: Fit, noise: Noise) -> Array:
     profiles = np.abs(curves.weights / (1j * curves.omega - poles[:, None])) ** 2
     skirts = (profiles.sum(axis=1) - profiles.max(axis=1)) * (np.abs(fit.residues) ** 2).sum(axis=1)
     undamped = -poles.real < 0.01 * curves.step_at(poles)
-    clear = (fit.evidence() > np.where(undamped, 20, 2) * bar) & (skirts > bar)
+    clear = (fit.evidence > np.where(undamped, 20, 2) * bar) & (skirts > bar)
     damping = -poles.real / size
     modes = inside & clear & (damping < MAX_DAMPING)
     # Errors that vary slowly, as a short force window's do, look like faint, heavily damped modes.

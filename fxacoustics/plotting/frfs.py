@@ -47,7 +47,8 @@ def plot_bode(
             bottom.plot(frequencies[shown], phase, **style)
         for frequency in modes:
             top.axvline(frequency, color="gray", lw=0.6, ls=":", zorder=0)
-        top.set(ylabel=label, xlim=frequencies[[0, -1]])
+        top.set(ylabel=label.replace("^2", "²"), xlim=frequencies[[0, -1]])
+        bottom.set_xlim(frequencies[[0, -1]])
         bottom.set(
             xlabel=_FREQUENCY, ylabel="phase (°)", yticks=(-90, 0, 90, 180), ylim=(-140, 230)
         )

@@ -153,6 +153,26 @@ def test_noise_alone_and_mains_hum_give_no_mode(lee):
     agree(fx.identify(frf), lee())
 
 
+def test_leakage_does_not_split_a_mode(lee):
+    frf = lee(8).frf(np.arange(0, 800.0), noise=0.003)
+    frf.values[1:-1] = (frf.values[:-2] + 4 * frf.values[1:-1] + frf.values[2:]) / 6
+    assert fx.identify(frf).frequencies == pytest.approx(lee().frequencies, rel=1e-3)
+
+
+def test_a_moving_sensor_does_not_split_a_mode(system):
+    known, shifts = system([200, 430], 0.01, points=8), np.linspace(-0.002, 0.002, 8)
+    shifted = [dataclasses.replace(known, frequencies=known.frequencies * (1 + s)) for s in shifts]
+    frfs = [each.frf(noise=0.01, seed=n)[n] for n, each in enumerate(shifted)]
+    agree(fx.identify(frfs), known, 2e-3, 0.1)
+
+
+@pytest.mark.parametrize("method", ["polynomial", "exponential"])
+@pytest.mark.parametrize("band", [None, (150, 800)])
+def test_a_crowd_of_measured_modes_is_not_taken_for_noise(method, band):
+    frf = fx.read_frf(public("frf/dataset58_FRF.unv"))
+    assert fx.identify(frf, band, method=method).fit_error < 0.05
+
+
 def test_uneven_lines_and_the_other_time_factor(lee):
     agree(fx.identify(lee().frf(np.geomspace(10, 900, 1500), noise=0.01)), lee())
     frf = lee().frf(noise=0.01)
