@@ -50,7 +50,7 @@ def solve_flow(
         compression = model.compression(state.layout.expand(state.phi))
         state.require_balance(compression)
 
-    phi = state.layout.expand(state.centred())
+    phi = model.space.filled(state.layout.expand(state.centred()))
     vectors, velocity = model.velocity(phi)
     if compressible:
         speeds = np.linalg.norm(velocity.reshape(-1, vectors.components), axis=1)
@@ -85,7 +85,7 @@ class _State:
         firsts = np.unique(np.concatenate(self.layout.comm.allgather(np.unique(labels))))
         self.island, self.count = np.searchsorted(firsts, labels[:owned]), len(firsts)
         leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
-        held = self.sums(model.constraints.fixed[:owned]) > 0
+        held = self.sums((model.constraints.fixed & ~model.space.hanging)[:owned]) > 0
         self.floating = ~held & (leak <= 1e-14 * self.sums(self.diagonal))
         pinned = np.isin(numbers, firsts[self.floating])
         self.constraints = Constraints(self.layout, model.constraints.fixed | pinned)

@@ -164,7 +164,7 @@ def _result(
     known: dict[str, float],
 ) -> Static:
     space, layout = model.space, model.space.layout
-    internal, local = stiffness @ solution, layout.expand(solution)
+    internal, local = stiffness @ solution, space.filled(layout.expand(solution))
     reaction = (internal - load) * model.constraints.fixed[: layout.owned]
     forces = {
         name: reaction * mask[: layout.owned]

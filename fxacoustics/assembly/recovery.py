@@ -50,7 +50,7 @@ def project(space: Space, moments: Array, *regions: Selection | None) -> Array:
         scalars = Space(space.domain, space.degree, 1, any(k.serendipity for k in space.kinds))
     mass = assemble_matrix(scalars, *(Integral(_mass, cells) for cells in regions or [None]))
     nodal = _solve_mass(mass, moments.reshape(-1, space.components))
-    return space.layout.expand(nodal.ravel())
+    return space.filled(space.layout.expand(nodal.ravel()))
 
 
 def _mass(site: Site) -> ufl.Form:

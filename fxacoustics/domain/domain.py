@@ -12,6 +12,7 @@ from fxacoustics.checks import require_cells
 from fxacoustics.compat import MPI, dolfinx
 from fxacoustics.domain.editing import keep_cells, tidy
 from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.hanging import BOXES, Hanging, match, views
 from fxacoustics.domain.keys import face_keys
 from fxacoustics.domain.part import distribute, wrap_mesh
 from fxacoustics.domain.regions import (
@@ -24,6 +25,7 @@ from fxacoustics.domain.regions import (
     scatter_regions,
     tagged_regions,
 )
+from fxacoustics.domain.shape import Shape
 from fxacoustics.domain.simplices import Simplices, subdivide
 from fxacoustics.domain.validity import check_grid
 from fxacoustics.errors import InputError, MeshError, RegionError
@@ -45,6 +47,7 @@ class Domain:
 
     parts: Parts
     named: Regions
+    _shape = Shape()
 
     def __init__(
         self,
@@ -150,13 +153,9 @@ class Domain:
         keys = [self.named.resolve(region) for region in (name, *others)]
         for key in keys:
             select_cells(self, key)
-        grid = to_grid(self)
-
-        def kept() -> Grid:
-            assert grid is not None
-            return keep_cells(grid, np.concatenate([grid.cell_sets[key] for key in keys]))
-
-        return build_domain(kept, self.comm)
+        grid: Any = to_grid(self)
+        kept = np.unique(np.concatenate([grid.cell_sets[k] if grid else [] for k in keys]))
+        return build_domain(lambda: keep_cells(grid, kept), self.comm, self._shape.of_cells(kept))
 
     def _test(self, where: Locator, points: list[Array]) -> list[Array]:
         with together(self.comm):
@@ -189,6 +188,29 @@ class Domain:
     @functools.cached_property
     def _outer(self) -> list[Array]:
         """For each part, which facets lie on the boundary, shape (cells, facets)."""
+        if self._hanging is None:
+            return self._lone
+        return [
+            lone & ~np.isin(face_keys(part.kind, part.corners), self._hanging.keys)
+            for part, lone in zip(self.parts, self._lone, strict=True)
+        ]
+
+    @functools.cached_property
+    def _hanging(self) -> Hanging | None:
+        """The whole mesh's hanging facets, on every rank."""
+        if not any(part.kind.shape in BOXES for part in self.parts):
+            return None
+        mine = [
+            each
+            for part, lone in zip(self.parts, self._lone, strict=True)
+            for each in views(part.kind, part.nodes, part.cells, part.node_ids, lone)
+        ]
+        ranks = self.comm.gather(mine)
+        return self.comm.bcast(ranks and match(each for rank in ranks for each in rank))
+
+    @functools.cached_property
+    def _lone(self) -> list[Array]:
+        """For each part, which facets have the corners of no other."""
         keys = [face_keys(part.kind, part.corners) for part in self.parts]
         flat = np.concatenate([key.ravel() for key in keys])
         lone = combine(self.comm, flat, np.ones(len(flat), np.int8), np.add) == 1
@@ -202,7 +224,7 @@ class Domain:
         )
 
 
-def build_domain(make: Callable[[], Grid], comm: Comm = None) -> Domain:
+def build_domain(make: Callable[[], Grid], comm: Comm = None, shape: Shape | None = None) -> Domain:
     """Call `make` on rank 0, check the grid that it gives, and spread it over the ranks."""
     comm = MPI.COMM_WORLD if comm is None else comm
 
@@ -214,7 +236,9 @@ def build_domain(make: Callable[[], Grid], comm: Comm = None) -> Domain:
 
     grid = on_root(comm, checked)
     parts = distribute(comm, grid)
-    return Domain._of(parts, scatter_regions(comm, grid, parts))
+    domain = Domain._of(parts, scatter_regions(comm, grid, parts))
+    domain._shape = shape or Shape()
+    return domain
 
 
 def to_grid(domain: Domain) -> Grid | None:

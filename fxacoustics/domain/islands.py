@@ -9,7 +9,7 @@ from fxacoustics.domain.space import Space
 
 
 def islands(space: Space) -> Indices:
-    """For each local node, the least global number among the nodes joined to it. Collective."""
+    """For each local node, the first of those joined to it that does not hang. Collective."""
     layout = space.node_layout
     firsts = np.concatenate([np.repeat(nodes[:, 0], nodes.shape[1]) for nodes in space.nodes])
     others = np.concatenate([nodes.ravel() for nodes in space.nodes])
@@ -17,9 +17,9 @@ def islands(space: Space) -> Indices:
     count, local = connected_components(
         scipy.sparse.coo_array(links, (layout.local,) * 2), directed=False
     )
-    labels = layout.indices
+    labels = layout.indices + layout.size * space.hanging[:: space.components]
     while True:
-        least = np.full(count, layout.size)
+        least = np.full(count, 2 * layout.size)
         np.minimum.at(least, local, labels)
         merged = layout.expand(layout.reduce(least[local], np.minimum))
         if not layout.sum(int((merged != labels).sum())):

@@ -78,6 +78,7 @@ def gather(space: Space, values: Array) -> Snapshot | None:
     """Collect one local field, or several in columns, on rank 0. The others get None."""
     comm, layout = space.domain.comm, space.node_layout
     grid = to_grid(space.domain)
+    values = space.filled(values)
     nodal = values.reshape(layout.local, space.components, int(np.prod(values.shape[1:])))
     pieces = [
         (p.cell_ids, layout.indices[n])
@@ -113,4 +114,5 @@ def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:
         name = part.kind.name
         rows = snapshot.nodes[name][part.cell_ids - snapshot.grid.offsets[name]]
         values[nodes] = snapshot.values[rows]
-    return space, values.reshape(space.layout.local, fields)
+    columns = values.reshape(space.layout.local, fields)
+    return space, space.layout.expand(columns[: space.layout.owned])

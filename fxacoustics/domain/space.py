@@ -13,10 +13,12 @@ from fxacoustics.checks import whole
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain, node_masks, select_faces
 from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.hanging import BOXES
 from fxacoustics.domain.keys import point_keys
 from fxacoustics.domain.locate import as_points, locate
 from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.ties import Ties, tie
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import Element, basis, face_nodes, nodal_element, supports
 from fxacoustics.parallel import Array, Layout, number_keys
@@ -26,7 +28,7 @@ class Space:
     """Fields with `components` values at each node. Its methods are collective.
 
     A field is a local array (see `Layout`), with each node's components side by side. Further
-    axes hold further fields.
+    axes hold further fields. What a field holds at a hanging node is ignored: see `filled`.
 
     Args:
         domain: The mesh.
@@ -40,7 +42,10 @@ class Space:
         nodes: For each part, each cell's local node numbers.
         node_layout: How the nodes are spread over the ranks.
         layout: How the unknowns are.
+        ties: How hanging nodes follow the others, if the mesh has any.
     """
+
+    ties: Ties | None = None
 
     def __init__(
         self, domain: Domain, degree: int, components: int = 1, serendipity: bool | None = None
@@ -51,6 +56,12 @@ class Space:
             serendipity = any(part.kind.shape == "prism" for part in domain.parts)
         self.kinds = [cell_type(part.kind.shape, self.degree, serendipity) for part in domain.parts]
         self.node_layout, self.nodes = self._number()
+        if domain._hanging is not None:
+            keys = np.zeros(self.node_layout.local, np.uint64)
+            for part, kind, nodes in self._zip(self.nodes):
+                keys[nodes] = point_keys(kind, part.corners, kind.nodes)
+            box = next(kind for kind in self.kinds if kind.shape in BOXES)
+            self.node_layout, self.ties = tie(domain._hanging, box, self.node_layout, keys)
         self.layout = self.node_layout.blocked(components)
 
     def _number(self) -> tuple[Layout, list[Indices]]:
@@ -66,6 +77,41 @@ class Space:
 
     def _zip(self, items: Any) -> "zip[tuple[Part, CellType, Any]]":
         return zip(self.domain.parts, self.kinds, items, strict=True)
+
+    @property
+    def hanging(self) -> NDArray[np.bool_]:
+        """A local mask of the unknowns at hanging nodes."""
+        if self.ties is None:
+            return np.zeros(self.layout.local, bool)
+        return self.ties.hanging.repeat(self.components)
+
+    def filled(self, values: Array) -> Array:
+        """Local fields with their values at the hanging nodes. Not collective."""
+        if self.ties is None or not values.size:
+            return values
+        return (self.ties.matrix @ values.reshape(self.node_layout.local, -1)).reshape(values.shape)
+
+    def condensed(self, loads: Array) -> Array:
+        """Local loads with those on hanging nodes passed to the others. Not collective."""
+        if self.ties is None or not loads.size:
+            return loads
+        return (self.ties.matrix.T @ loads.reshape(self.node_layout.local, -1)).reshape(loads.shape)
+
+    def condensed_matrix(self, local: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+        """A local matrix with the hanging nodes eliminated. Not collective."""
+        if self.ties is None:
+            return local
+        fill = scipy.sparse.kron(self.ties.matrix, scipy.sparse.eye_array(self.components), "csr")
+        fill.eliminate_zeros()
+        values = fill.T.tocsr() @ (local @ fill)
+        # Products drop the entries that cancel, and the solvers want one symmetric pattern.
+        ones = (np.ones(local.nnz, bool), local.indices, local.indptr)
+        links = fill.astype(bool)
+        pattern = links.T.tocsr() @ (scipy.sparse.csr_array(ones, local.shape) @ links)
+        pattern.sum_duplicates()
+        values.sum_duplicates()
+        data = values[pattern.tocoo().coords] if pattern.nnz else values.data
+        return scipy.sparse.csr_array((data, pattern.indices, pattern.indptr), local.shape)
 
     def element(self, number: int) -> Element:
         """The UFL element on one part."""
@@ -93,13 +139,14 @@ class Space:
         space = self.function_space
         dtype = np.result_type(values, dolfinx.default_scalar_type)
         function = dolfinx.fem.Function(space, name=name, dtype=dtype)
-        nodal, target = (a.reshape(-1, self.components) for a in (values, function.x.array))
+        nodal = self.filled(values).reshape(-1, self.components)
+        target = function.x.array.reshape(-1, self.components)
         if len(self.kinds) > 1:
             fields = [(kind, nodal[nodes]) for _, kind, nodes in self._zip(self.nodes)]
             points = space.element.interpolation_points
             target[space.dofmap.list] = self.domain._simplices.resample(fields, points)
         elif _dolfinx_numbers(self.kinds[0]):
-            target[:] = nodal
+            target[:] = nodal[: len(target)]
         else:
             target[space.dofmap.list[: len(self.nodes[0])]] = nodal[self.nodes[0]]
             function.x.scatter_forward()
@@ -164,7 +211,7 @@ class Space:
                 places = (np.repeat(hits.points, nodes.shape[1]), nodes[hits.cells].ravel())
                 weights = basis(kind, hits.reference).ravel()
                 matrix += scipy.sparse.csr_array((weights, places), shape=shape)
-        return matrix
+        return matrix if self.ties is None else matrix @ self.ties.matrix
 
     def probe(self, points: ArrayLike, strict: bool = True) -> scipy.sparse.csr_array:
         """As `sampler`, between unknowns: row `point * components + component`."""

@@ -41,7 +41,7 @@ def loose_body(
         centres, sizes = _extents(space, number, body)
         fields = motions((space.coordinates - centres[body]) / sizes[body, None])
         fields, owner = fields.reshape(-1, fields.shape[2]), body.repeat(space.components)
-        held = np.flatnonzero(model.constraints.fixed[: space.layout.owned])
+        held = np.flatnonzero((model.constraints.fixed & ~space.hanging)[: space.layout.owned])
         entries = [(held, held, np.ones(len(held)))]
         entries += [(*m.coords, m.data.real) for m in (each.local.tocoo() for each in springs)]
         resistance = np.zeros((number, fields.shape[1], fields.shape[1]))

@@ -29,7 +29,7 @@ from fxacoustics.models.elastic.cells import (
 )
 from fxacoustics.models.elastic.conditions import Conditions
 from fxacoustics.models.elastic.loads import field_of
-from fxacoustics.models.elastic.strains import nodal_stress
+from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress
 from fxacoustics.models.rigid import describe_motions, loose_body, point, rigid_motions
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, together
@@ -200,12 +200,19 @@ class Solid(Model):
 
     def stress(self, displacement: Array, **known: float) -> Array:
         """The stress of a local displacement field at each local node, (nodes, 6). Collective."""
-        initial = [
+        return nodal_stress(self.space, self.groups, displacement, self.initial_strains(**known))
+
+    def initial_strains(self, **known: float) -> list[InitialStrain]:
+        """The strains that cause no stress, at `f` or `t`. Collective."""
+        return [
             make(field_of(name, value, **known))
             for name, (value, make) in self._strainings.items()
             if name in self.summands
         ]
-        return nodal_stress(self.space, self.groups, displacement, initial)
+
+    def keeps(self, role: str) -> bool:
+        """Whether the cells' own "stiffness" or "mass" is still among the terms."""
+        return self.summands.get(role) is self._built[role]
 
     def ground_springs(self) -> list[str]:
         """The names of the terms that are springs to the ground."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.keys import face_keys
+from fxacoustics.domain.hanging import outer_facets
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.parallel import Array
@@ -47,13 +47,9 @@ def _outer_faces(snapshot: Snapshot) -> list[tuple[str, Indices, list[int]]]:
     blocks = snapshot.grid.cells
     if CELL_TYPES[next(iter(blocks))].dim == 2:
         return [(n, np.arange(len(c)), CELL_TYPES[n].topology[2][0]) for n, c in blocks.items()]
-    keys = {name: face_keys(CELL_TYPES[name], cells) for name, cells in blocks.items()}
-    every, counts = np.unique(
-        np.concatenate([k.ravel() for k in keys.values()]), return_counts=True
-    )
     return [
-        (name, np.flatnonzero(np.isin(key[:, number], every[counts == 1])), corners)
-        for name, key in keys.items()
+        (name, np.flatnonzero(outer[:, number]), corners)
+        for name, outer in outer_facets(snapshot.grid).items()
         for number, corners in enumerate(CELL_TYPES[name].faces)
     ]
 

@@ -8,7 +8,9 @@ import numpy as np
 from fxacoustics.checks import positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.shape import Projection, Shape
 from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array
 from fxacoustics.shapes.layers import boundary_faces, spaced, stack
 from fxacoustics.shapes.rings import Discs, ring_grid
 
@@ -31,7 +33,7 @@ def disc(radius: float, *, size: float | None = None, half: bool = False) -> Dom
         faces = boundary_faces(grid, {"symmetry": y == 0, "wall": np.ones(len(y), bool)})
         return Grid(grid.points, grid.cells, face_sets=faces)
 
-    return build_domain(make)
+    return build_domain(make, shape=Shape(surfaces={"wall": _round(radius)}))
 
 
 def cylinder(
@@ -55,7 +57,7 @@ def cylinder(
         members = {"zmin": z == 0, "zmax": z == z.max(), "symmetry": y == 0, "wall": z >= 0}
         return dataclasses.replace(grid, face_sets=boundary_faces(grid, members))
 
-    return build_domain(make)
+    return build_domain(make, shape=Shape(surfaces={"wall": _round(radius)}))
 
 
 def chamber(
@@ -106,7 +108,18 @@ def chamber(
         levels = np.r_[-spaced(depth, step, grading)[:0:-1], spaced(height, step, grading)]
         return _stacked_chamber(section, levels)
 
-    return build_domain(make)
+    walls = {"cylinder_wall": _round(radii[0]), "chamber_wall": _round(radii[1], float(offset))}
+    return build_domain(make, shape=Shape(surfaces=walls))
+
+
+def _round(radius: float, centre: float = 0.0) -> Projection:
+    """The projection onto a cylinder about an axis along z, at x = centre."""
+
+    def project(x: Array) -> Array:
+        scale = radius / np.hypot(x[0] - centre, x[1])
+        return np.array([centre + (x[0] - centre) * scale, x[1] * scale, x[2]])
+
+    return project
 
 
 def _stacked_chamber(section: Grid, levels: np.ndarray) -> Grid:

@@ -15,10 +15,11 @@ import numpy as np
 from fxacoustics.checks import one_of, positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.shape import Shape
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.shapes.multiblock import Block, join_blocks
+from fxacoustics.shapes.multiblock import Block, block_placement, join_blocks
 
 # The lattice's strips across the block and its layers from the bottom up, with their cell counts.
 _STRIPS = [
@@ -91,14 +92,16 @@ def engine_block(
     kind = CELL_TYPES[one_of("cell", cell, ("hex8", "hex20", "hex27"))]
     require_cells(700 * cylinders * whole("refinement", refinement) ** 3, "The engine block")
 
+    blocks = list(casting.blocks())
+
     def grid() -> Grid:
-        made = join_blocks(casting.blocks(), kind, refinement)
+        made = join_blocks(blocks, kind, refinement)
         for group, prefix in (("bores", "bore_"), ("bearings", "bearing_"), ("mounts", "foot_")):
             members = [faces for name, faces in made.face_sets.items() if name.startswith(prefix)]
             made.face_sets[group] = np.vstack(members)
         return made
 
-    return build_domain(grid)
+    return build_domain(grid, shape=Shape(block_placement(blocks, refinement)))
 
 
 @dataclass(frozen=True)

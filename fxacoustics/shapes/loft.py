@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from fxacoustics.checks import one_of, positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.shape import Placement, Shape
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.shapes.multiblock import exposed, right_handed, weld
+from fxacoustics.shapes.multiblock import exposed, right_handed, turned, weld
 
 type Outline = float | Sequence[float] | Callable[[Array, Array], Any]
 type Passage = Callable[[Array, Array, Array], Any]
@@ -75,7 +76,20 @@ def bend(
         nodes = _sample(sections, counts, order) if callable(sections) else sections
         return _loft(_checked(nodes, order), split, order)
 
-    return build_domain(grid)
+    place = _placement(sections, counts, split) if callable(sections) else None
+    return build_domain(grid, shape=Shape(place))
+
+
+def _placement(passage: Passage, counts: Sequence[int], split: int | None) -> Placement:
+    """The true images of the cells."""
+    linear = cell_type("tetrahedron" if split else "hexahedron", 1)
+
+    def place(cells: Indices, reference: Array) -> Array:
+        corners = _lattice_corners(np.array(counts), split)[cells]
+        s, u, v = (np.einsum("pc,pcd->pd", basis(linear, reference), corners) / counts).clip(0, 1).T
+        return _coordinates(passage(s, u, v), 3, s).T
+
+    return turned(place)
 
 
 def _outline(name: str, outline: Outline) -> Callable[[Array, Array], Any]:
@@ -144,16 +158,21 @@ def _loft(nodes: Array, split: int | None, order: int) -> Grid:
     if split == 5 and (counts[closed] % 2).any():
         raise InputError("Five tetrahedra conform round a ring only with an even number of cells.")
 
+    corners = _lattice_corners(counts, split)
+    lattice = np.rint(order * basis(cell_type(kind.shape, 1), kind.nodes) @ corners).astype(int)
+    cells = numbers[*np.moveaxis(lattice, 2, 0)]
+    sides = _sides(kind, cells, corners, counts)
+    return Grid(points, {kind.name: right_handed(kind, points, cells)}, face_sets=sides)
+
+
+def _lattice_corners(counts: Indices, split: int | None) -> Indices:
+    """Each cell's corners in the lattice, shape (cells, corners, 3)."""
     places = np.indices(tuple(counts)).reshape(3, -1).T
     pieces = np.tile(_SPLITS[split], (len(places), 1, 1))
     if split == 5:  # neighbours must be mirror images, so that their diagonals meet
         pieces[places.sum(axis=1) % 2 == 1] ^= 1
     corners = places[:, None, None] + (pieces[..., None] >> np.arange(3) & 1)
-    corners = corners.reshape(-1, kind.corners, 3)
-    lattice = np.rint(order * basis(cell_type(kind.shape, 1), kind.nodes) @ corners).astype(int)
-    cells = numbers[*np.moveaxis(lattice, 2, 0)]
-    sides = _sides(kind, cells, corners, counts)
-    return Grid(points, {kind.name: right_handed(kind, points, cells)}, face_sets=sides)
+    return corners.reshape(-1, pieces.shape[2], 3)
 
 
 def _sides(kind: CellType, cells: Indices, corners: Indices, counts: Indices) -> dict[str, Indices]:

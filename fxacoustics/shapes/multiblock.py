@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import set_keys
+from fxacoustics.domain.shape import Placement
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CellType
 from fxacoustics.parallel import Array
@@ -53,6 +54,36 @@ def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Gri
         {name: np.flatnonzero(labels == name) for name in sorted(set(regions))},
         {str(name): faces[names == name] for name in np.unique(names) if name},
     )
+
+
+def block_placement(blocks: Sequence[Block], refinement: int) -> Placement:
+    """The true images of the cells of `join_blocks`."""
+    counts = refinement * np.array([block.divisions for block in blocks])
+    starts = np.cumsum([0, *counts.prod(axis=1)])
+
+    def place(cells: Indices, reference: Array) -> Array:
+        x, owners = np.empty(reference.shape), np.searchsorted(starts, cells, "right") - 1
+        for number in np.unique(owners):
+            rows = np.flatnonzero(owners == number)
+            places = np.unravel_index(cells[rows] - starts[number], counts[number])
+            unit = (np.transpose(places) + reference[rows]) / counts[number]
+            x[rows] = blocks[number].map(*unit.T).T
+        return x
+
+    return turned(place)
+
+
+def turned(place: Placement) -> Placement:
+    """A placement of cells, made to suit them after `right_handed`."""
+
+    def suited(cells: Indices, reference: Array) -> Array:
+        distinct, which = np.unique(cells, return_inverse=True)
+        probes = 0.25 + 0.01 * np.eye(4, 3, -1)
+        origin, *ends = (place(distinct, np.tile(each, (len(distinct), 1))) for each in probes)
+        mirrored = np.linalg.det(np.stack(ends - origin, axis=1)) < 0
+        return place(cells, np.where(mirrored[which, None], reference[:, [1, 0, 2]], reference))
+
+    return suited
 
 
 def weld(points: Array) -> tuple[Array, Indices]:

@@ -55,7 +55,8 @@ def hourglass_shares(
 
     The strain energy alone would miss modes: what hourglass control stores vanishes with ε.
     """
-    nodal = space.layout.expand(vectors).reshape(space.node_layout.local, 3, len(values))
+    local = space.filled(space.layout.expand(vectors))
+    nodal = local.reshape(space.node_layout.local, 3, len(values))
     sums = np.zeros((5, len(values)))
     for group in filter(under_integrated, groups):
         for chunk in group.chunks(max(16_384 // max(len(values), 1), 64)):

@@ -101,7 +101,8 @@ def place(space: Space, region: str | None, item: Force | Spring | PointMass) ->
         return Spread(space, {**named.cells, **named.faces}[region])
     layout = space.node_layout
     rows = np.flatnonzero(space.nodes_on(region)[: layout.owned])
-    sampler = scipy.sparse.eye_array(layout.local, format="csr")[rows]
+    every = space.ties.matrix if space.ties else scipy.sparse.eye_array(layout.local, format="csr")
+    sampler = every[rows]
     share = 1.0 if item.each else 1 / layout.sum(len(rows))
     return Points(space, space.coordinates[rows], sampler, share)
 

@@ -137,14 +137,14 @@ def initial_load(space: Space, groups: Iterable[Group], strain: InitialStrain) -
     with together(space.domain.comm):
         for group, samples in sampled(group.within(strain.cells) for group in groups):
             np.add.at(load, group.nodes, samples.forces(strain.at(group, samples)))
-    return space.layout.reduce(load.ravel())
+    return space.layout.reduce(space.condensed(load.ravel()))
 
 
 def nodal_stress(
     space: Space, groups: Iterable[Group], displacement: Array, initial: list[InitialStrain]
 ) -> Array:
     """The mean at each local node of its cells' extrapolated stresses, (nodes, 6). Collective."""
-    layout, nodal = space.node_layout, displacement.reshape(-1, 3, 1)
+    layout, nodal = space.node_layout, space.filled(displacement).reshape(-1, 3, 1)
     sums, counts = np.zeros((layout.local, 6), displacement.dtype), np.zeros((layout.local, 1))
     for group, samples in sampled(groups):
         strains = samples.strains(nodal[group.nodes])[..., 0]
@@ -152,4 +152,4 @@ def nodal_stress(
         stresses = (samples.moduli @ strains[..., None])[..., 0]
         np.add.at(sums, group.nodes, samples.to_nodes @ stresses)
         np.add.at(counts, group.nodes, 1)
-    return layout.expand(layout.reduce(sums) / layout.reduce(counts))
+    return space.filled(layout.expand(layout.reduce(sums) / layout.reduce(counts).clip(1)))

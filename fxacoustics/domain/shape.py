@@ -1,0 +1,31 @@
+"""What is known of a body's true shape, beyond its mesh."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from fxacoustics.domain.grid import Indices
+from fxacoustics.parallel import Array
+
+# From cell numbers (n,) and a reference point in each (n, dim) to true positions (n, dim).
+type Placement = Callable[[Indices, Array], Array]
+# From points near a surface, shape (3, n), to points on it.
+type Projection = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Where new nodes belong. Only rank 0 uses it.
+
+    Attributes:
+        place: The true image of each cell, if it is known.
+        surfaces: The true surfaces of some face regions.
+    """
+
+    place: Placement | None = None
+    surfaces: Mapping[str, Projection] = field(default_factory=dict)
+
+    def of_cells(self, kept: Indices) -> "Shape":
+        """The shape of a mesh of some of the cells."""
+        if (place := self.place) is None:
+            return self
+        return Shape(lambda cells, reference: place(kept[cells], reference), self.surfaces)
