@@ -132,6 +132,8 @@ from .results.frf import FRF as FRF
 from .results.history import History as History
 from .results.levels import weighting_db as weighting_db
 from .results.load import load as load
+from .results.matrices import MatrixModes as MatrixModes
+from .results.matrices import MatrixStatic as MatrixStatic
 from .results.modes import Modes as Modes
 from .results.power import Power as Power
 from .results.response import Response as Response

@@ -1,0 +1,147 @@
+"""Save a run so that it can resume. The file is also a history, which `fx.load` reads."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.analyses.stepping.control import Pace
+from fxacoustics.analyses.stepping.march import March, Position
+from fxacoustics.analyses.stepping.recording import Recorder
+from fxacoustics.analyses.stepping.stepper import State
+from fxacoustics.compat import MPI
+from fxacoustics.domain.snapshot import gather
+from fxacoustics.errors import FileError, InputError
+from fxacoustics.io.archive import Arrays, read_archive, write_archive
+from fxacoustics.parallel import Array, on_root, together
+
+VERSION = 1
+_VECTORS = ("u", "v", "a", "w", "rate")
+_PATIENCE, _LEAST_WAIT = 20, 0.2  # between saves: times the cost of the last, and seconds
+
+
+class Checkpoint:
+    """One file, replaced whole. It does not depend on the number of ranks. Collective.
+
+    Args:
+        path: The file.
+        march: The run.
+        recorder: Its records.
+        choices: What else must be the same when it resumes, as JSON holds it.
+    """
+
+    def __init__(self, path: Path, march: March, recorder: Recorder, choices: dict) -> None:
+        self.path, self._march, self._recorder = path, march, recorder
+        self._system, settings = march.stepper.system, march.settings
+        self._space = getattr(self._system.model, "space", None)
+        self._comm = MPI.COMM_WORLD if self._space is None else self._space.domain.comm
+        self._choices = choices | {
+            "start": settings.start,
+            "method": [settings.scheme.alpha_m, settings.scheme.alpha_f],
+            "tolerance or fixed step": [settings.tolerance, settings.tolerance or settings.most],
+            "probes": None if recorder.probe is None else recorder.probe.points.tolist(),
+            "number of ranks, with the fields kept": choices["fields"] and self._comm.size,
+        }
+        self._next = 0.0
+
+    @property
+    def fields_path(self) -> Path:
+        """Where this rank keeps every step's fields."""
+        return self.path.with_name(f"{self.path.stem}.fields{self._comm.rank}")
+
+    def due(self) -> bool:
+        """Whether it is time to save. Saving takes a twentieth of the run at most."""
+        now = time.monotonic() >= self._next
+        return (
+            now if self._system.layout.comm.size == self._comm.size == 1 else self._comm.bcast(now)
+        )
+
+    def discard(self) -> None:
+        """Delete an earlier run's file, whose frames and fields are about to be replaced."""
+        on_root(self._comm, lambda: self.path.unlink(missing_ok=True))
+
+    def save(self, position: Position, factorizations: int, stream: dict[str, Any]) -> None:
+        """Write the state, the records up to it, and what `stream` says of the frames."""
+        began, recorder, state = time.monotonic(), self._recorder, position.state
+        count, layout = position.taken + 1, self._system.constraints.layout
+        header, arrays = recorder.history(count, position.rejected, factorizations, False)._pack()
+        columns = self._system.constraints.expand(np.array([getattr(state, n) for n in _VECTORS]).T)
+        if state.given is not None:
+            columns = np.hstack([columns, layout.expand(state.given)])
+        if self._space is None:
+            arrays["state"] = columns
+        elif (snapshot := gather(self._space, columns)) is not None:
+            arrays["state"] = snapshot.values
+            arrays |= {f"state_nodes_{name}": nodes for name, nodes in snapshot.nodes.items()}
+        header["checkpoint"] = {
+            "version": VERSION,
+            "model": self._system.fingerprint,
+            "choices": self._choices,
+            "state": [state.time, state.step],
+            "pace": dataclasses.asdict(position.pace),
+            "position": [position.size, position.energy, position.taken, position.rejected],
+            "stream": stream,
+        }
+        arrays["numbers"] = recorder.numbers(count)
+        with together(self._comm):
+            if recorder.spool is not None:
+                recorder.spool.flush()
+        on_root(self._comm, lambda: write_archive(self.path, "history", header, arrays))
+        now = time.monotonic()
+        self._next = now + max(_PATIENCE * (now - began), _LEAST_WAIT)
+
+    def load(self) -> tuple[Position, int, dict[str, Any]] | None:
+        """Undo `save`, and refill the recorder. None if there is no file."""
+        if not self._comm.bcast(self.path.exists()):
+            return None
+        fingerprint = self._system.fingerprint
+        with together(self._comm):
+            header, arrays = read_archive(self.path)
+        try:
+            saved = header["checkpoint"]
+            self._check(saved, fingerprint)
+            state = self._state(*saved["state"], self._scattered(arrays))
+            self._recorder.restore(arrays["numbers"], arrays.get("probe_values"))
+            position = Position(state, Pace(**saved["pace"]), *saved["position"])
+            return position, header["factorizations"], saved["stream"]
+        except (KeyError, IndexError, TypeError):
+            raise FileError(f"{self.path} is damaged, or is no checkpoint. Start afresh.") from None
+
+    def _check(self, saved: dict[str, Any], fingerprint: list[float]) -> None:
+        if saved["version"] > VERSION:
+            raise FileError(
+                f"{self.path} is a checkpoint of version {saved['version']}, and this fxacoustics "
+                f"reads up to {VERSION}. Upgrade fxacoustics."
+            )
+        changed = [name for name, value in self._choices.items() if saved["choices"][name] != value]
+        if not np.allclose(saved["model"], fingerprint, rtol=1e-9, atol=0):
+            changed.insert(0, "model")
+        if changed:
+            raise InputError(
+                f"{self.path} is from a run that differs in its {changed[0]}. Resume with the "
+                "same arguments, or start afresh with resume=False."
+            )
+        if saved["state"][0] > self._march.settings.finish * (1 + 1e-9):
+            raise InputError(
+                f"{self.path} has reached t = {saved['state'][0]:g} s, which is past this run's "
+                "end. Give a longer duration, or read it with fx.load."
+            )
+
+    def _scattered(self, arrays: Arrays) -> Array:
+        """The saved columns, as owned vectors."""
+        values, space = arrays["state"], self._space
+        if space is None:
+            return values
+        nodal, first = np.zeros((space.node_layout.local, *values.shape[1:])), 0
+        for part, nodes in zip(space.domain.parts, space.nodes, strict=True):
+            rows = arrays[f"state_nodes_{part.kind.name}"]
+            nodal[nodes] = values[rows[part.cell_ids - first]]
+            first += len(rows)
+        return nodal.reshape(space.layout.local, values.shape[2])[: space.layout.owned]
+
+    def _state(self, t: float, step: float, columns: Array) -> State:
+        u, v, a, w, rate = (self._system.free(column) for column in columns.T[: len(_VECTORS)])
+        given = columns[:, len(_VECTORS) :]
+        return State(t, u, v, a, w, rate, step, given if given.shape[1] else None)

@@ -1,0 +1,122 @@
+"""The start of a run: its fields, the size that its motion will have, and its first step."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.analyses.static import solve_static
+from fxacoustics.analyses.stepping.signals import Signal
+from fxacoustics.analyses.stepping.stepper import State, Stepper
+from fxacoustics.conditions.spectrum import finite_array
+from fxacoustics.errors import InputError
+from fxacoustics.models.base import Model
+from fxacoustics.parallel import Array, together
+from fxacoustics.results.matrices import MatrixStatic
+from fxacoustics.results.static import Static
+
+_CAUTION = 0.5  # of a predicted size
+_LOADS = 8  # whose responses are predicted
+
+
+def initial_field(model: Model, name: str, given: Any, t: float) -> Array | None:
+    """An owned vector, from any of the things that `u0` and `v0` may be. Collective."""
+    if given is None:
+        return None
+    layout, space = model.constraints.layout, getattr(model, "space", None)
+    if name == "u0" and isinstance(given, str) and given == "static":
+        return _equilibrium(model, t)
+    if isinstance(given, MatrixStatic):
+        given = given.values
+    if space is not None:
+        _ = space.coordinates  # collective, so it comes before anything can fail
+        if isinstance(given, Static):
+            same = given.domain.parts == space.domain.parts and given.space.kinds == space.kinds
+            given = given.values if same else given.field
+    with together(layout.comm):
+        if space is not None and hasattr(given, "function_space"):
+            given = _from_function(space, name, given)
+        elif space is not None and callable(given):
+            given = _interpolated(space, name, given)
+        values = finite_array(name, given).ravel()
+        if values.imag.any():
+            raise InputError(f"{name} must be real.")
+        if len(values) in (layout.owned, layout.local):
+            return values.real[: layout.owned]
+        if len(values) == 1 or (space is not None and len(values) == space.components):
+            return np.resize(values.real, layout.owned)
+        others = "" if space is None else ", one for each component, or a function of x"
+        raise InputError(
+            f"{name} has {len(values)} values. Give one for each of the {layout.owned} "
+            f"unknowns, or one for all{others}."
+        )
+
+
+def _interpolated(space: Any, name: str, function: Any) -> Array:
+    x = space.coordinates.T.copy()
+    values = function(x)
+    rows = [values] if space.components == 1 else values
+    try:
+        if len(rows) == space.components:
+            return np.column_stack([np.broadcast_to(row, x.shape[1:]) for row in rows])
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"The function for {name} takes x, shape (3, n), and must return shape "
+        f"({space.components}, n)."
+    )
+
+
+def _from_function(space: Any, name: str, function: Any) -> Array:
+    """Undo `Space.function`."""
+    ours, theirs = space.function_space, function.function_space
+    if len(space.kinds) > 1:
+        raise InputError(f"On a mixed mesh, give {name} as an array or as a function of x.")
+    if theirs.mesh is not ours.mesh or theirs.ufl_element() != ours.ufl_element():
+        raise InputError(f"{name} is on another mesh or of another degree than the model.")
+    nodal = np.zeros((space.node_layout.local, space.components), function.x.array.dtype)
+    source = function.x.array.reshape(-1, space.components)
+    nodal[space.nodes[0]] = source[theirs.dofmap.list[: len(space.nodes[0])]]
+    return nodal
+
+
+def _equilibrium(model: Model, t: float) -> Array:
+    return np.asarray(solve_static(model, t=t).values)[: model.constraints.layout.owned]
+
+
+def expected_sizes(
+    stepper: Stepper, state: State, signals: list[Signal], duration: float, rung: float
+) -> tuple[float, float]:
+    """Sizes that the motion is sure to reach: √(uᵀMu), and √(uᵀKu + vᵀMv).
+
+    A motion that starts from rest has no size yet to measure its error against. So each load's
+    peak is applied for as long as the quickest load lasts, in one implicit step, whose length is
+    `rung` times a power of two.
+    """
+    system, t = stepper.system, state.time
+    mass, damping, stiffness = system.squares(t, state.v[:, None])[:, 0]
+    size = energy = 0.0
+    if mass > 0:
+        size = math.sqrt(mass) / (
+            math.sqrt(abs(stiffness) / mass) + abs(damping) / mass + 1 / duration
+        )
+    if system.model.of_role("load", "load_rate", "given"):
+        pace = min([duration / 4, *(signal.pace for signal in signals)])
+        h = rung * 2.0 ** math.floor(math.log2(2 * pace / rung))
+        forces = [system.matrices(t).mass @ state.a]
+        for signal in signals[:_LOADS]:
+            calm, peak = (system.load(s) + 2 / h * system.momentum(s) for s in signal.extremes)
+            forces.append(np.broadcast_to(peak - calm, len(state.a)))
+        responses = stepper.factor(t, h).solve(np.column_stack(forces)) * (h / 2) ** 2
+        mass, _, stiffness = np.abs(system.squares(t, responses))
+        size, energy = max(size, mass.max() ** 0.5), (stiffness + mass * (2 / h) ** 2).max() ** 0.5
+    return _CAUTION * float(size), _CAUTION * float(energy)
+
+
+def first_step(stepper: Stepper, state: State, size: float, tolerance: float) -> float:
+    """The step whose error, h³ ü̇ / 12, should meet the tolerance; infinite for a body at rest."""
+    mass, _, stiffness = np.abs(stepper.system.squares(state.time, np.c_[state.v, state.a]))
+    # The third derivative is about ω²v + ωa, and a is about ω² times the size.
+    jerk = stiffness[0] / mass[0] ** 0.5 if mass[0] else 0.0
+    jerk += mass[1] ** 0.75 / size**0.5 if size else 0.0
+    return 0.9 * float(12 * tolerance * size / jerk) ** (1 / 3) if jerk and size else math.inf

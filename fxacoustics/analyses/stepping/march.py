@@ -1,0 +1,120 @@
+"""Go from step to step: try, judge, and try again."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+from fxacoustics.analyses.stepping.control import FixedStep, Pace, VariableStep
+from fxacoustics.analyses.stepping.guard import Guard
+from fxacoustics.analyses.stepping.initial import expected_sizes, first_step
+from fxacoustics.analyses.stepping.settings import MAX_STEPS, Settings
+from fxacoustics.analyses.stepping.signals import INSTANT, Signal
+from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
+from fxacoustics.errors import LimitError, SolverError
+from fxacoustics.parallel import Array
+
+_SPLIT = 1e-4  # the tolerance to which a fixed step follows a pulse that it would miss
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """All that a run needs to go on from an accepted step.
+
+    Attributes:
+        state: The unknowns.
+        pace: The control's memory. Change only a copy.
+        size: The largest √(uᵀMu) so far, or that which is expected.
+        energy: The same for √(uᵀKu + vᵀMv).
+        taken: How many steps were accepted.
+        rejected: How many were not.
+    """
+
+    state: State
+    pace: Pace
+    size: float
+    energy: float
+    taken: int = 0
+    rejected: int = 0
+
+
+class March:
+    """Steps one model under one control. The methods are collective."""
+
+    def __init__(self, stepper: Stepper, settings: Settings, signals: list[Signal]) -> None:
+        self.stepper, self.settings = stepper, settings
+        self.guard = guard = Guard(signals, settings.finish, settings.tolerance or _SPLIT)
+        self._control: FixedStep | VariableStep = (
+            FixedStep(guard, settings.start, settings.finish, settings.most)
+            if settings.tolerance is None
+            else VariableStep(
+                guard, settings.finish, settings.least, settings.most, settings.tuning
+            )
+        )
+
+    def begin(self, u: Array | None, v: Array | None) -> Position:
+        """The start, from the whole field and its rate as owned vectors."""
+        settings, guard, stepper = self.settings, self.guard, self.stepper
+        t, duration = guard.past_jump(settings.start), settings.finish - settings.start
+        span = guard.limit(t, 1e-5 * duration, 1e-3 * INSTANT * settings.finish)[0] - t
+        state = stepper.start(t, u, v, span)
+        size = energy = 0.0
+        # Steps are this one times powers of two, so that they fit a record's samples.
+        rung = settings.step or guard.sampling or settings.most
+        if settings.tolerance is not None:
+            size, energy = expected_sizes(stepper, state, guard.signals, duration, rung)
+        if settings.tolerance is not None and settings.step is None:
+            guess = min(first_step(stepper, state, size, settings.tolerance), settings.most)
+            rung = max(rung * 2.0 ** math.floor(math.log2(guess / rung) + 1e-9), settings.least)
+        position = Position(state, Pace(rung, settings.start), size, energy)
+        return _grown(position, stepper.measure(state))
+
+    def advance(self, position: Position) -> tuple[Position, Measures, float]:
+        """Take one step. Returns the new position, the step's measures and its relative error."""
+        settings, state = self.settings, position.state
+        pace, tolerance = dataclasses.replace(position.pace), settings.tolerance
+        if position.taken >= MAX_STEPS:
+            raise LimitError(
+                f"At t = {state.time:.6g} s the run has taken {MAX_STEPS:,} steps, which is the "
+                "limit. Raise the tolerance, or shorten the duration."
+            )
+        if (after := self.guard.past_jump(state.time)) > state.time:
+            state = self.stepper.cross(state, after)
+        negligible = math.inf if tolerance is None else 0.01 * tolerance * position.size
+        rejected = position.rejected
+        while True:
+            end = self._control.propose(pace, state.time)
+            trial, measures = self.stepper.step(state, end, negligible * (settings.norm == "mass"))
+            if not math.isfinite(sum(measures)):
+                raise SolverError(
+                    f"At t = {state.time:.6g} s the motion has grown without bound. Look for a "
+                    "negative stiffness or damping."
+                )
+            reached = _grown(position, measures)
+            error = measures.error / reached.size if reached.size else 0.0
+            if settings.norm == "energy" and reached.energy:
+                error = max(error, measures.energy_error / reached.energy)
+            if self._control.judge(pace, state.time, end, error / (tolerance or 1.0)):
+                counts = position.taken + 1, rejected
+                return Position(trial, pace, reached.size, reached.energy, *counts), measures, error
+            rejected += 1
+            if end - state.time <= settings.least * (1 + 1e-3):
+                raise SolverError(self._stuck(state.time, end, measures, error))
+
+    def _stuck(self, t: float, end: float, measures: Measures, error: float) -> str:
+        settings = self.settings
+        needed = (end - t) * ((settings.tolerance or 1.0) / error) ** (1 / 3)
+        hertz = math.sqrt(max(measures.stiffness, 0)) / (2 * math.pi)
+        cause = f"The motion there, at a current frequency of {hertz:.4g} Hz, is too quick"
+        if (label := self.guard.changing(t, end)) is not None:
+            cause = f"{label} changes too quickly there"
+        return (
+            f"At t = {t:.6g} s the least step, {settings.least:.3g} s, leaves an error of "
+            f"{error:.2g}, above the tolerance of {settings.tolerance:g}. {cause}. Lower min_step "
+            f"below {needed:.2g}, or raise the tolerance."
+        )
+
+
+def _grown(position: Position, measures: Measures) -> Position:
+    energy = math.sqrt(2 * abs(measures.kinetic) + 2 * abs(measures.potential))
+    sizes = max(position.size, measures.size), max(position.energy, energy)
+    return Position(position.state, position.pace, *sizes, position.taken, position.rejected)

@@ -1,0 +1,136 @@
+"""Keep what the history needs of each step, and stream frames for ParaView."""
+
+import array
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.stepping.settings import Settings
+from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
+from fxacoustics.domain.beams import BeamSpace
+from fxacoustics.domain.snapshot import gather
+from fxacoustics.io.series import Series
+from fxacoustics.io.spool import Spool
+from fxacoustics.models.base import Model
+from fxacoustics.parallel import Array, on_root, together
+from fxacoustics.results.fields import Readings
+from fxacoustics.results.history import History
+from fxacoustics.results.motion import Motion, Probe, field_names, interpolate
+
+_WIDTH = 8  # the numbers that are kept for each step
+
+
+class Recorder:
+    """Builds a `History`. The methods are collective.
+
+    Attributes:
+        probe: Reads the probes, if there are any.
+        spool: Where the whole fields go, if they are kept.
+    """
+
+    def __init__(self, model: Model, settings: Settings, probes: ArrayLike | None) -> None:
+        self._model, self._settings = model, settings
+        self._space = getattr(model, "space", None)
+        self.probe = None if probes is None else Probe(self._space, probes, model.dofs)
+        self.spool: Spool | None = None
+        self._numbers, self._readings = array.array("d"), array.array("d")
+
+    def take(self, t: float, step: float, measures: Measures, error: float, fields: Any) -> None:
+        """Record a step. `fields` has shape (3, local unknowns), or is None if none are wanted."""
+        if self.probe is not None:
+            self._readings.frombytes(self.probe(fields).tobytes())
+        if self.spool is not None:
+            with together(self._model.constraints.layout.comm):
+                self.spool.append(fields)
+        errors, quotients = (error, measures.energy_error), (measures.stiffness, measures.damping)
+        self._numbers.extend((t, step, *errors, *quotients, measures.kinetic, measures.potential))
+
+    def numbers(self, count: int) -> Array:
+        """The first rows of what is kept for every step."""
+        return np.array(self._numbers[: count * _WIDTH]).reshape(count, _WIDTH)
+
+    def restore(self, numbers: Array, readings: Array | None) -> None:
+        """Carry on from an earlier run's records."""
+        self._numbers.frombytes(numbers.astype(float).tobytes())
+        if readings is not None:
+            self._readings.frombytes(readings.astype(float).tobytes())
+
+    def history(self, count: int, rejected: int, factorizations: int, fields: bool) -> History:
+        """The history of the first `count` times, with or without the fields that were kept."""
+        settings = self._settings
+        times, steps, errors, energy_errors, k, c, kinetic, potential = self.numbers(count).T.copy()
+        radii = settings.scheme.spectral_radii(k * steps**2, c * steps)
+        if count > 1:  # the start has no step of its own
+            k[0], radii[0] = k[1], radii[1]
+        probes = None
+        if self.probe is not None:
+            size = count * 3 * math.prod(self.probe.shape)
+            values = np.frombuffer(self._readings[:size]).reshape(count, 3, *self.probe.shape)
+            probes = Readings(self.probe.points, values)
+        kept = self.spool.array() if fields and self.spool is not None else None
+        return History(
+            times,
+            steps,
+            errors,
+            energy_errors,
+            np.sqrt(k.clip(0)) / (2 * math.pi),
+            radii,
+            kinetic,
+            potential,
+            quantity=self._model.quantity,
+            method=settings.method,
+            tolerance=settings.tolerance,
+            rejected=rejected,
+            factorizations=factorizations,
+            components=self._components(),
+            motion=Motion(times, self._space, kept, probes),
+        )
+
+    def _components(self) -> str:
+        if self._space is None:
+            return ""
+        count = self._space.components
+        if isinstance(self._space, BeamSpace):
+            return "xyr"
+        return "xyz"[:count] if count <= 3 else "".join(chr(ord("A") + n) for n in range(count))
+
+
+class Stream:
+    """Writes frames at even times, whatever the steps are. The methods are collective.
+
+    Args:
+        stepper: Of a model with a mesh.
+        path: The .pvd file.
+        start: The time of the first frame.
+        interval: The time between frames.
+        count: How many are written already.
+    """
+
+    def __init__(
+        self, stepper: Stepper, path: Path, start: float, interval: float, count: int = 0
+    ) -> None:
+        self._stepper, self._model = stepper, stepper.system.model
+        self._start, self.interval, self.count = start, interval, count
+        times = [start + number * interval for number in range(count)]
+        self._series: Any = on_root(self._model.domain.comm, lambda: Series(path, times))
+
+    def take(self, before: State, after: State) -> None:
+        """Write the frames that are due by the end of a step."""
+        times, ends = np.array([before.time, after.time]), None
+        while (t := self._start + self.count * self.interval) <= after.time + 1e-6 * self.interval:
+            if ends is None:
+                ends = np.array([self._stepper.fields(state).T for state in (before, after)])
+            at = np.array([t])
+            self._write(t, np.column_stack([interpolate(times, ends, at, n)[0] for n in range(3)]))
+            self.count += 1
+
+    def _write(self, t: float, fields: Array) -> None:
+        snapshot, names = gather(self._model.space, fields), field_names(self._model.quantity)
+        on_root(self._model.domain.comm, lambda: self._series.add(t, snapshot, names))
+
+    def finish(self) -> None:
+        """Clear away what an earlier series of this name left."""
+        on_root(self._model.domain.comm, lambda: self._series.tidy())

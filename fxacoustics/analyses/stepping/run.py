@@ -1,0 +1,129 @@
+"""A run from its start, or from its checkpoint, to its end."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.stepping.checkpoint import Checkpoint
+from fxacoustics.analyses.stepping.initial import initial_field
+from fxacoustics.analyses.stepping.march import March, Position
+from fxacoustics.analyses.stepping.recording import Recorder, Stream
+from fxacoustics.analyses.stepping.stepper import Measures
+from fxacoustics.compat import MPI
+from fxacoustics.errors import Error
+from fxacoustics.io.spool import Spool
+from fxacoustics.parallel import together
+from fxacoustics.progress import progress
+from fxacoustics.results.history import History
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """What a run keeps and writes. See `solve_transient`."""
+
+    probes: ArrayLike | None
+    fields: bool
+    series: Path | None
+    interval: float
+    checkpoint: Path | None
+    observe: Callable[..., Any] | None
+
+
+class Run:
+    """Joins a march to its records, its frames and its checkpoint. The methods are collective."""
+
+    def __init__(self, march: March, outputs: Outputs) -> None:
+        self._march, self._outputs, self._stepper = march, outputs, march.stepper
+        self._model = march.stepper.system.model
+        self._recorder = Recorder(self._model, march.settings, outputs.probes)
+        self._stream: Stream | None = None
+        self._earlier = 0  # factorizations before a resumption
+        self._checkpoint = None
+        if outputs.checkpoint is not None:
+            choices = {"fields": outputs.fields, "output": outputs.series is not None}
+            self._checkpoint = Checkpoint(outputs.checkpoint, march, self._recorder, choices)
+
+    def begin(self, u0: Any, v0: Any, resume: bool) -> Position:
+        """Start afresh, or take up the checkpoint."""
+        checkpoint, start = self._checkpoint, self._march.settings.start
+        if checkpoint is not None and resume and (saved := checkpoint.load()) is not None:
+            position, self._earlier, stream = saved
+            self._open(position.taken + 1, **stream)
+            return position
+        u, v = (initial_field(self._model, *pair, start) for pair in (("u0", u0), ("v0", v0)))
+        position = self._march.begin(u, v)
+        if checkpoint is not None:
+            checkpoint.discard()
+        self._open(0, self._outputs.interval, 0)
+        self._record(start, position, self._stepper.measure(position.state), 0.0)
+        return position
+
+    def _open(self, rows: int, interval: float, frames: int) -> None:
+        outputs, layout = self._outputs, self._model.constraints.layout
+        if outputs.series is not None:
+            start = self._march.settings.start
+            self._stream = Stream(self._stepper, outputs.series, start, interval, frames)
+        if outputs.fields:
+            path = None if self._checkpoint is None else self._checkpoint.fields_path
+            with together(layout.comm):
+                self._recorder.spool = Spool((3, layout.local), path, rows)
+
+    def _record(self, t: float, position: Position, measures: Measures, error: float) -> None:
+        outputs, fields = self._outputs, None
+        if outputs.fields or outputs.probes is not None or outputs.observe is not None:
+            fields = self._stepper.fields(position.state).T
+        self._recorder.take(t, position.state.step, measures, error, fields)
+        if outputs.observe is not None and fields is not None:
+            outputs.observe(t, *np.ascontiguousarray(fields))
+
+    def complete(self, position: Position) -> History:
+        """Step to the end. If that fails, the checkpoint holds the last step that was whole."""
+        settings, stream = self._march.settings, self._stream
+        whole = position, stream.count if stream else 0
+        bar = progress("Stepping", 100, "%")
+        try:
+            with bar, np.errstate(over="ignore", invalid="ignore"):  # the march reports those
+                while position.state.time < settings.finish * (1 - 1e-11):
+                    before = position.state
+                    position, measures, error = self._march.advance(position)
+                    t = position.state.time
+                    if stream is not None:
+                        stream.take(before, position.state)
+                    self._record(t, position, measures, error)
+                    whole = position, stream.count if stream else 0
+                    if self._checkpoint is not None and self._checkpoint.due():
+                        self._save(*whole)
+                    done = int(100 * (t - settings.start) / (settings.finish - settings.start))
+                    bar.update(done - bar.n)
+        except BaseException as failure:
+            # Saving is collective, and only our own errors are sure to reach every rank.
+            if isinstance(failure, Error) or MPI.COMM_WORLD.size == 1:
+                with contextlib.suppress(Error, OSError):
+                    self._save(*whole)
+            raise
+        self._save(*whole)
+        if stream is not None:
+            stream.finish()
+        counts = position.taken + 1, position.rejected, self._factorizations
+        return self._recorder.history(*counts, fields=True)
+
+    @property
+    def _factorizations(self) -> int:
+        return self._earlier + self._stepper.factors.count
+
+    def _save(self, position: Position, frames: int) -> None:
+        if self._checkpoint is not None:
+            interval = self._stream.interval if self._stream else self._outputs.interval
+            stream = {"interval": interval, "frames": frames}
+            self._checkpoint.save(position, self._factorizations, stream)
+
+    def close(self) -> None:
+        """Close the file of the fields."""
+        if self._recorder.spool is not None:
+            with contextlib.suppress(OSError):  # a full disk has been reported already
+                self._recorder.spool.close()

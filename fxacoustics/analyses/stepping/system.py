@@ -1,0 +1,253 @@
+"""A model's equation in time, between its free unknowns.
+
+The whole field is u = T y + g(t), where T is the constraints' `expand`. The given values are
+extended into the body so that TᵀM g = 0. Their acceleration then exerts no force, and
+
+    M ÿ + C ẏ + K y = (F − K g) + (Ġ − C ġ)
+
+needs no second derivative of anything that the user gave.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.analyses.stepping.factors import DENSE, Factorizer
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.errors import InputError
+from fxacoustics.linalg.base import Factor, SingularError
+from fxacoustics.models.base import Model
+from fxacoustics.models.terms import Summand
+from fxacoustics.parallel import Array
+
+_ROLES = ("mass", "damping", "stiffness")
+
+
+class Matrices(NamedTuple):
+    """M, C and K. A model may lack C or K."""
+
+    mass: Matrix
+    damping: Matrix | None
+    stiffness: Matrix | None
+
+
+def weight_of(summand: Summand) -> Callable[[float], float]:
+    """A summand's factor as a quick function of time, which checks that it is real."""
+    factor: Any = summand.factor
+
+    def checked(t: float) -> float:
+        try:
+            return float(_real(summand, summand.weight(t=t)))
+        except InputError as error:
+            raise InputError(f"At t = {t:g} s: {error}") from None
+
+    def quick(t: float) -> float:
+        value = factor(t)
+        return value if isinstance(value, float | int) and math.isfinite(value) else checked(t)
+
+    first = checked(0.0)
+    return quick if callable(factor) else lambda _: first
+
+
+def _real(summand: Summand, values: Any) -> Any:
+    if np.iscomplexobj(values):
+        raise InputError(
+            f"{summand.label} is complex, which has no meaning in time. Give a real value."
+        )
+    return values
+
+
+def _require_time(summand: Summand) -> None:
+    if "f" in summand.variables:
+        raise InputError(
+            f"{summand.label} depends on frequency, which has no meaning in time. Give a number "
+            "or a function of t; for damping, use fx.Rayleigh.from_ratios((low, high), ratio)."
+        )
+
+
+class _Sum:
+    """The sum of some vector summands at any time, each passed through a linear map."""
+
+    def __init__(self, summands: Iterable[Summand], mapping: Callable[[Array], Array]) -> None:
+        self._mapping = mapping
+        self._parts = [
+            (each, weight_of(each), None if each.depends else mapping(_real(each, each.value())))
+            for each in summands
+        ]
+        self.varies = any(each.variables for each, _, _ in self._parts)
+        self._last: tuple[float, Any] = (math.nan, 0.0)  # a step starts where the last one ended
+
+    def __bool__(self) -> bool:
+        return bool(self._parts)
+
+    def __call__(self, t: float) -> Any:
+        if t == self._last[0]:
+            return self._last[1]
+        total = 0.0
+        for each, weight, vector in self._parts:
+            if vector is None:
+                vector = self._mapping(_real(each, each.value(t=t)))
+            total = total + weight(t) * vector
+        self._last = t, total
+        return total
+
+
+class System:
+    """The matrices and the loads of a model at any time. The methods are collective.
+
+    Attributes:
+        layout: That of the free unknowns.
+        varying: Whether C or K depends on time.
+        given: g(t), as an owned vector; false if the model has no given values.
+        momentum: G(t), whose rate is a load; false if there is none.
+    """
+
+    def __init__(self, model: Model, backend: str | None = None) -> None:
+        for each in model.summands.values():
+            _require_time(each)
+        if not (masses := model.of_role("mass")):
+            raise InputError(f"A transient needs a mass, and this {type(model).__name__} has none.")
+        if any(each.variables for each in masses):
+            raise InputError("The mass depends on time, and a transient needs a constant one.")
+        self.model, self.constraints, self._backend = model, model.constraints, backend
+        self.layout = self.constraints.free
+        if not self.layout.size:
+            raise InputError("Every unknown is held, so nothing can move. Free some.")
+        self.varying = any(each.variables for each in model.of_role(*_ROLES))
+        self._time: float | None = None
+        self._mass_factor: Factor | None = None
+        self._has_given = bool(model.of_role("given"))
+        self._assemble(0.0)
+        self._massless = self._free.mass.diagonal() == 0
+        if not self.layout.sum(int((~self._massless).sum())):
+            raise InputError("The model has no mass where it is free to move. Give it some.")
+        self._forces = _Sum(model.of_role("load"), self.constraints.vector)
+        self.momentum = _Sum(model.of_role("load_rate"), self.constraints.vector)
+        self.given = _Sum(model.of_role("given"), self._extend)
+
+    def _assemble(self, t: float) -> None:
+        if self._time is not None and (t == self._time or not self.varying):
+            return
+        whole = {role: self._matrix(role, t) for role in _ROLES}
+        free: Any = {role: m and self._restricted(m) for role, m in whole.items()}
+        self._time, self._free = t, Matrices(**free)
+        self._whole = Matrices(**whole) if self._has_given else self._free
+
+    def _matrix(self, role: str, t: float) -> Any:
+        for each in self.model.of_role(role):
+            _real(each, each.weight(t=t))
+            if not each.depends:
+                _real(each, each.value().local.data)
+        matrix = self.model.matrix(role, t=t)
+        if matrix is not None and np.iscomplexobj(matrix.local.data):
+            raise InputError(f"The {role} is complex, which has no meaning in time.")
+        return matrix
+
+    def _restricted(self, whole: Matrix) -> Matrix:
+        matrix = self.constraints.matrix(whole)
+        if self.layout.comm.size == 1 and self.layout.size <= DENSE:
+            return Matrix(matrix.local.toarray(), self.layout)  # type: ignore[arg-type]
+        # Two thirds of a solid's mass are stored zeros, which would slow every product.
+        thin = 2 * np.count_nonzero(matrix.local.data) < matrix.local.nnz
+        return matrix.without_zeros() if thin else matrix
+
+    def matrices(self, t: float) -> Matrices:
+        """Those between the free unknowns."""
+        self._assemble(t)
+        return self._free
+
+    def implicit(self, t: float, damping: float, stiffness: float) -> Matrix:
+        """M, plus C and K with these weights."""
+        weighted = zip((1.0, damping, stiffness), self.matrices(t), strict=True)
+        return _combined([(weight, matrix) for weight, matrix in weighted if matrix is not None])
+
+    def resistance(self, t: float, u: Array, v: Array) -> Array:
+        """C v + K u."""
+        _, damping, stiffness = self.matrices(t)
+        force = np.zeros(len(u)) if stiffness is None else stiffness @ u
+        return force if damping is None else force + damping @ v
+
+    def load(self, t: float, given: Array | None = None) -> Any:
+        """F − K g, where g is `given` if that is known already. It may be a plain zero."""
+        if not self.given:
+            return self._forces(t)
+        return self._forces(t) - self.pull(
+            "stiffness", t, self.given(t) if given is None else given
+        )
+
+    def pull(self, role: str, t: float, owned: Array) -> Any:
+        """The free rows of a matrix times a whole field. It may be a plain zero."""
+        self._assemble(t)
+        matrix = getattr(self._whole, role)
+        return 0.0 if matrix is None else self.constraints.vector(matrix @ owned)
+
+    def _extend(self, given: Array) -> Array:
+        return given - self.whole(self.solve_mass(self.pull("mass", 0.0, given)))
+
+    def whole(self, free: Array) -> Array:
+        """T y, as an owned vector or in columns."""
+        return self.constraints.expand(free)[: self.constraints.layout.owned]
+
+    def free(self, owned: Array) -> Array:
+        """The y for which T y is nearest to a whole field."""
+        held = self.constraints
+        rows = held.vector(owned)
+        if not self.layout.norms(held.vector(self.whole(rows)) - rows):
+            return rows  # T only selects
+        ones = np.pad(np.ones(held.layout.owned), (0, len(held.layout.ghosts)))
+        identity = Matrix(scipy.sparse.diags_array(ones, format="csr"), held.layout)
+        with Factorizer(self._backend)(held.matrix(identity)) as factor:
+            return factor.solve(rows)
+
+    def solve_mass(self, forces: Any) -> Array:
+        """The acceleration that forces give, or zero for an unknown that has no mass."""
+        forces = np.where(self._massless, 0.0, forces)
+        if not self.layout.norms(forces):
+            return forces
+        if self._mass_factor is None:
+            ones = np.pad(self._massless.astype(float), (0, len(self.layout.ghosts)))
+            filler: Any = scipy.sparse.diags_array(ones, format="csr")
+            mass = _combined([(1.0, self._free.mass), (1.0, Matrix(filler, self.layout))])
+            try:
+                self._mass_factor = Factorizer(self._backend)(mass)
+            except SingularError:
+                raise InputError(
+                    "The mass matrix is singular. An unknown may lack mass only if its whole row "
+                    "is zero."
+                ) from None
+        return self._mass_factor.solve(forces)
+
+    def squares(self, t: float, free: Array, given: Array | None = None) -> Array:
+        """xᵀMx, xᵀCx and xᵀKx, shape (3, columns), for the columns x = T `free` + `given`."""
+        self._assemble(t)
+        matrices, x = self._free, free
+        if given is not None:
+            matrices, x = self._whole, self.whole(free) + given
+        sums = np.zeros((3, x.shape[1]))
+        for row, matrix in enumerate(matrices):
+            if matrix is not None:
+                sums[row] = np.einsum("ij,ij->j", x, matrix @ x)
+        return self.layout.sum(sums)
+
+    @functools.cached_property
+    def fingerprint(self) -> list[float]:
+        """Numbers that tell this model from another, on any number of ranks."""
+        traces = [0.0 if m is None else m.diagonal().sum() for m in self.matrices(0.0)]
+        return [self.model.dofs, self.layout.size, *self.layout.sum(np.array(traces)).tolist()]
+
+    def close(self) -> None:
+        """Free the factor of the mass."""
+        if self._mass_factor is not None:
+            self._mass_factor.close()
+        self._mass_factor = None
+
+
+def _combined(terms: list[tuple[float, Matrix]]) -> Matrix:
+    if isinstance(terms[0][1].local, np.ndarray):
+        total: Any = np.asarray(sum(weight * matrix.local for weight, matrix in terms))
+        return Matrix(total, terms[0][1].layout)
+    return weighted_sum(terms)

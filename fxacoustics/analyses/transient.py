@@ -1,0 +1,128 @@
+"""The response in time."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.stepping.march import March
+from fxacoustics.analyses.stepping.run import Outputs, Run
+from fxacoustics.analyses.stepping.settings import Settings
+from fxacoustics.analyses.stepping.signals import find_signals
+from fxacoustics.analyses.stepping.stepper import Stepper
+from fxacoustics.checks import positive
+from fxacoustics.errors import InputError, LimitError
+from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.series import MAX_FRAMES
+from fxacoustics.linalg.backends import requested_backend
+from fxacoustics.models.base import Model
+from fxacoustics.results.history import History
+from fxacoustics.results.tabular import once
+
+_FRAMES = 100  # intervals of a series, by default
+
+
+def solve_transient(
+    model: Model,
+    duration: float,
+    *,
+    tolerance: float | None = None,
+    step: float | None = None,
+    u0: Any = None,
+    v0: Any = None,
+    start: float = 0.0,
+    min_step: float | None = None,
+    max_step: float | None = None,
+    tuning: str = "halve-or-double",
+    norm: str = "mass",
+    method: str | None = None,
+    rho_infinity: float | None = None,
+    resolution: float | None = None,
+    probes: ArrayLike | None = None,
+    fields: bool | None = None,
+    observe: Callable[..., Any] | None = None,
+    output: PathLike | None = None,
+    output_interval: float | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    backend: str | None = None,
+) -> History:
+    """Integrate M ü + C u̇ + K u = F + Ġ in time. Collective.
+
+    Args:
+        model: Any model with a mass, whose terms are real and do not depend on frequency.
+        duration: How long to run, in s.
+        tolerance: The error allowed in each step, as a share of the motion's largest size. It is
+            1e-5 if `step` is not given either.
+        step: Alone, a fixed step in s. With a tolerance, the first step to try.
+        u0: The field at the start: an array, a number, a function of x, a DOLFINx Function, a
+            static result, or "static" for the equilibrium under the first loads. By default, zero.
+        v0: Its rate, given in the same ways.
+        start: The time at the start.
+        min_step: The least variable step; by default, 1e-10 of the time at the end.
+        max_step: The greatest; by default, a 32nd of the duration.
+        tuning: "halve-or-double", whose steps recur and share factorizations, or "proportional".
+        norm: "mass" holds the field to the tolerance. "energy" holds its gradient to it too.
+        method: "newmark", the default, or "generalized-alpha".
+        rho_infinity: For generalised-α, the share of a mode that survives a step which is far too
+            long for it: from 0 to 1, and 0.8 by default.
+        resolution: The length of the shortest pulse in the loads that are functions, in s.
+        probes: Points to record at. Without them, or an `output`, the fields are kept.
+        fields: Whether to keep the fields at every step, so that any point can be read later.
+        observe: Called as `observe(t, u, v, a)` at the start and after each step, with the fields
+            at this rank's unknowns.
+        output: A .pvd file for ParaView, to which the fields are streamed.
+        output_interval: The time between its frames; by default, a hundredth of the duration.
+        checkpoint: An .npz file from which the run can resume. With an `output` named "run.pvd",
+            it is "run.checkpoint.npz" by default.
+        resume: Whether to carry on from the checkpoint, if it exists.
+        backend: "cholesky", "pardiso" or "petsc".
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            "solve_transient takes an fx.Solid, fx.Frame, fx.Cavity, fx.FormModel or "
+            f"fx.MatrixModel, not {type(model).__name__}."
+        )
+    bounds = (min_step, max_step)
+    settings = Settings.checked(
+        start, duration, tolerance, step, bounds, tuning, norm, method, rho_infinity
+    )
+    resolution = None if resolution is None else positive("resolution", resolution)
+    requested_backend(model.constraints.layout.comm, backend)
+    if observe is not None and not callable(observe):
+        raise InputError("observe must be a function of t, u, v and a.")
+    series, interval = _series(model, output, output_interval, duration)
+    if checkpoint is None and series is not None:
+        checkpoint = series.with_suffix(".checkpoint.npz")
+    if checkpoint is None and resume:
+        raise InputError("resume=True needs the checkpoint= or the output= of the earlier run.")
+    keep = probes is None and series is None if fields is None else bool(fields)
+    outputs = Outputs(probes, keep, series, interval, _target(checkpoint, ".npz"), observe)
+
+    reuse = settings.tolerance is None or tuning != "proportional"
+    with contextlib.closing(Stepper(model, settings.scheme, backend, reuse)) as stepper:
+        signals = find_signals(model, settings.start, settings.finish, resolution)
+        with contextlib.closing(Run(March(stepper, settings, signals), outputs)) as run:
+            return run.complete(run.begin(u0, v0, resume))
+
+
+def _target(path: PathLike | None, suffix: str) -> Path | None:
+    if path is None:
+        return None
+    once(lambda: check_target(path, (suffix,)))
+    return Path(path).expanduser()
+
+
+def _series(
+    model: Model, output: PathLike | None, interval: float | None, duration: float
+) -> tuple[Path | None, float]:
+    if output is None and interval is not None:
+        raise InputError("output_interval needs an output, such as output='run.pvd'.")
+    if output is not None and getattr(model, "space", None) is None:
+        raise InputError("A ParaView series needs a mesh. Save the history as .csv.")
+    interval = duration / _FRAMES if interval is None else positive("output_interval", interval)
+    if duration / interval > MAX_FRAMES:
+        raise LimitError(f"The limit is {MAX_FRAMES:,} frames. Raise output_interval.")
+    return _target(output, ".pvd"), interval

@@ -1,0 +1,78 @@
+"""Rows of numbers that move from memory to a file as they grow."""
+
+import io
+import shutil
+import tempfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from fxacoustics.errors import FileError, LimitError
+from fxacoustics.parallel import Array
+
+IN_MEMORY = 2**24  # bytes
+_RESERVE = 2**28  # bytes of the disk that are left to others
+_REMEDY = "Give probes= to record only at some points, and output= for a ParaView series."
+
+
+class Spool:
+    """Arrays of one shape, appended one at a time.
+
+    Args:
+        shape: That of each.
+        path: A file that outlives the run. By default, a temporary one once they are many.
+        kept: How many of that file's rows to carry on from.
+    """
+
+    def __init__(self, shape: tuple[int, ...], path: Path | None = None, kept: int = 0) -> None:
+        self._shape, self._bytes, self.count = shape, 8 * int(np.prod(shape)), kept
+        self._folder = None if path is None else path.parent
+        self._checked = 0
+        self._file: IO[bytes] = io.BytesIO()
+        if path is None:
+            return
+        if kept and (not path.is_file() or path.stat().st_size < kept * self._bytes):
+            raise FileError(f"{path} is missing or cut short. Restore it, or start afresh.")
+        try:
+            if not kept:
+                path.unlink(missing_ok=True)  # an earlier result may still be reading it
+            self._file = path.open("r+b" if kept else "w+b")
+            self._file.seek(self._file.truncate(kept * self._bytes))
+        except OSError as error:
+            raise FileError(f"Cannot write {path}: {error.strerror}.") from None
+
+    def append(self, row: Array) -> None:
+        """Add one."""
+        try:
+            if (size := (self.count + 1) * self._bytes) > self._checked + IN_MEMORY:
+                self._make_room(size)
+            self._file.write(row.astype("<f8", copy=False).tobytes())
+        except OSError as error:
+            raise FileError(f"Cannot keep the fields: {error.strerror}. {_REMEDY}") from None
+        self.count += 1
+
+    def _make_room(self, size: int) -> None:
+        self._checked, folder = size, self._folder or tempfile.gettempdir()
+        if shutil.disk_usage(folder).free < _RESERVE + self._bytes:
+            raise LimitError(f"The fields of {self.count:,} steps have filled {folder}. {_REMEDY}")
+        if isinstance(memory := self._file, io.BytesIO):
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
+            self._file.write(memory.getbuffer())
+
+    def flush(self) -> None:
+        """Hand all that was appended to the system."""
+        self._file.flush()
+
+    def array(self) -> Array:
+        """All of them, shape (count, *shape), mapped from the file if they are many."""
+        shape = (self.count, *self._shape)
+        self.flush()
+        if self.count * self._bytes > IN_MEMORY:
+            return np.asarray(np.memmap(self._file, "<f8", "r", shape=shape))  # type: ignore[call-overload]
+        self._file.seek(0)
+        return np.frombuffer(self._file.read(self.count * self._bytes), "<f8").reshape(shape).copy()
+
+    def close(self) -> None:
+        """Close the file. An array that was made from it stays valid."""
+        self._file.close()

@@ -1,0 +1,122 @@
+"""A field and its first two rates at the steps of a run, whole or at some points."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from fxacoustics.checks import require_memory
+from fxacoustics.domain.snapshot import gather, restore
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.io.archive import Arrays
+from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.parallel import Array
+from fxacoustics.results.fields import Readings, checked_points
+
+NO_FIELDS = "The fields were not kept. Solve with fields=True"
+
+
+def field_names(quantity: str) -> tuple[str, str, str]:
+    """What a quantity and its first two rates are called."""
+    if quantity == "displacement":
+        return quantity, "velocity", "acceleration"
+    return quantity, f"{quantity}_rate", f"{quantity}_second_rate"
+
+
+def interpolate(times: Array, rows: Array, wanted: Array, derivative: int) -> Array:
+    """Values between the steps, from rows of shape (times, 3, ...), to the method's own order.
+
+    The field follows the cubic through its values and rates, and the rates follow straight lines.
+    """
+    after = times.searchsorted(wanted).clip(1, len(times) - 1)
+    shape = (-1,) + (1,) * (rows.ndim - 2)
+    h = (times[after] - times[after - 1]).reshape(shape)
+    s = (wanted - times[after - 1]).reshape(shape) / h
+    first, last = rows[after - 1, derivative], rows[after, derivative]
+    if derivative:
+        return (1 - s) * first + s * last
+    slopes = (1 - s) * rows[after - 1, 1] - s * rows[after, 1]
+    return first + s * s * (3 - 2 * s) * (last - first) + h * s * (1 - s) * slopes
+
+
+class Probe:
+    """Reads local fields at some points, or at some unknowns if there is no mesh. Collective."""
+
+    def __init__(self, space: Space | None, points: ArrayLike, size: int) -> None:
+        self.points, self._space = checked_points(space, points, size), space
+        self._used, self._weights = self.points, scipy.sparse.eye_array(len(self.points)).tocsr()
+        self.shape: tuple[int, ...] = (len(self.points),)
+        if space is not None:
+            matrix = space.probe(self.points)
+            self._used = np.unique(matrix.indices)  # only these unknowns are read
+            self._weights = matrix[:, self._used]
+            self.shape += (space.components,) * (space.components > 1)
+
+    def __call__(self, fields: Array) -> Array:
+        """From shape (..., local unknowns) to (..., points), and then components for a vector."""
+        lead = fields.shape[:-1]
+        picked = fields[..., self._used].reshape(int(np.prod(lead)), len(self._used))
+        values = np.ascontiguousarray((self._weights @ picked.T).T).reshape(*lead, *self.shape)
+        return values if self._space is None else self._space.layout.sum(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """What a run kept. The methods are collective.
+
+    Attributes:
+        times: Those of the steps.
+        space: Where the fields live; None for a model without a mesh.
+        fields: Shape (times, 3, local unknowns), perhaps mapped from a file; or None.
+        probes: The values at the probes, shape (times, 3, points, ...); or None.
+    """
+
+    times: Array
+    space: Space | None
+    fields: Array | None
+    probes: Readings | None
+
+    def read(self, points: ArrayLike | None) -> Array:
+        """Shape (times, 3, points), and then components for a vector."""
+        if points is None:
+            if self.probes is not None:
+                return self.probes.values
+            if self.space is None and self.fields is not None:
+                return self.fields
+            raise InputError("Give points, or pass probes= to solve_transient.")
+        if self.fields is not None:
+            return Probe(self.space, points, self.fields.shape[2])(self.fields)
+        if self.probes is None or (found := self.probes.pick(points)) is None:
+            raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
+        return found.values
+
+    def pack(self) -> tuple[dict[str, Any], Arrays]:
+        """An archive's header entries and arrays, on rank 0."""
+        header: dict[str, Any] = {}
+        arrays = {"step_times": self.times}
+        if self.probes is not None:
+            arrays |= {"probe_points": self.probes.points, "probe_values": self.probes.values}
+        if self.fields is not None and self.space is None:
+            arrays["fields"] = self.fields
+        elif self.fields is not None and self.space is not None:
+            size = 3 * 24.0 * len(self.times) * self.space.layout.size
+            require_memory(size, "Saving every step's field", "Save a .pvd or a .csv file.")
+            columns = self.fields.reshape(3 * len(self.times), self.space.layout.local).T
+            if (snapshot := gather(self.space, columns)) is not None:
+                header, packed = pack_snapshot(snapshot)
+                arrays |= packed
+        return header, arrays
+
+    @classmethod
+    def unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        """Undo `pack`."""
+        times, space, fields, probes = arrays["step_times"], None, arrays.get("fields"), None
+        if "cells" in header:
+            space, columns = restore(unpack_snapshot(header, arrays))
+            fields = columns.T.reshape(len(times), 3, len(columns))
+        if "probe_points" in arrays:
+            probes = Readings(arrays["probe_points"], arrays["probe_values"])
+        return cls(times, space, fields, probes)
