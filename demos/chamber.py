@@ -13,6 +13,7 @@ import fxacoustics as fx
 domain = fx.shapes.chamber(radius=0.04, height=0.0185, depth=0.0045)
 modes = fx.solve_modes(fx.Cavity(domain, fx.Fluid.air(celsius=25)), count=8)
 labels = fx.label_modes(modes)
+modes
 
 # %% [markdown]
 # A label (m, n, z) counts a mode's nodal diameters, circles and planes. Those with m > 0 come in
@@ -24,7 +25,7 @@ picture.parent.mkdir(exist_ok=True)
 modes.plot(1, picture, title=f"Mode {labels[1]}: {modes.frequencies[1]:.0f} Hz")
 
 if domain.comm.rank == 0:
-    print(modes)
+    print("Frequencies (Hz):", *modes.frequencies.round(1))
     print("Labels (m, n, z):", *labels)
     print(f"Lowest mode: {modes.frequencies[1]:.0f} Hz; measured, 2375 Hz. Drawn in {picture}.")
 

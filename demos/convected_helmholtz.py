@@ -82,7 +82,8 @@ figure, ax = plt.subplots(layout="constrained")
 for part, name, colour in ((np.real, "real part", "C0"), (np.imag, "imaginary part", "C1")):
     ax.plot(r, part(exact), colour, label=f"{name}, exact")
     ax.plot(r[::3], part(computed)[::3], colour + "o", markersize=4, label=f"{name}, computed")
-ax.set(xlabel="distance from the apex (m)", ylabel="potential", title="Without flow it is real")
+title = "Along the diffuser; the imaginary part is due to the flow"
+ax.set(xlabel="distance from the apex (m)", ylabel="potential", title=title)
 ax.legend()
 if domain.comm.rank == 0:
     figure.savefig("output/convected_helmholtz_exact.png", dpi=150)

@@ -1,6 +1,7 @@
 """Where a figure goes: into given axes, into a file, or onto the screen."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -25,6 +26,7 @@ def drawing(path: PathLike | None = None, ax: Any = None, **layout: Any) -> Iter
     figure, axes = (
         plt.subplots(layout="constrained", **layout) if ax is None else (figure_of(ax), ax)
     )
+    kept = False
     try:
         yield axes
         if target is not None:
@@ -36,9 +38,21 @@ def drawing(path: PathLike | None = None, ax: Any = None, **layout: Any) -> Iter
             and "ipykernel" not in sys.modules
         ):
             plt.show(block=True)
+        if kept := "inline" in plt.get_backend():
+            # The notebook shows open figures when the cell ends, and the cell's value as well.
+            figure._ipython_display_ = functools.partial(_show_once, figure)
     finally:
-        if ax is None:
-            plt.close(figure)  # a notebook shows the returned figure; pyplot would show it twice
+        if ax is None and not kept:
+            plt.close(figure)
+
+
+def _show_once(figure: Any) -> None:
+    import matplotlib.pyplot as plt
+    from IPython.display import display
+
+    del figure._ipython_display_
+    display(figure)
+    plt.close(figure)
 
 
 def figure_of(axes: Any) -> Any:

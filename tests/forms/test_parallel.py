@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from support import mpi
+
+
+def test_own_forms_on_two_ranks():
+    done = mpi(2, Path(__file__).with_name("on_ranks.py"), timeout=120)
+    assert done.stdout.count("passed") == 2, done.stderr
