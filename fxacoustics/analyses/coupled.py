@@ -42,7 +42,7 @@ def solve_coupled(
     microphones: ArrayLike | None = None,
     fields: bool | None = None,
     panels: bool | Sequence[Any] = False,
-    tolerance: float = 1e-8,
+    tolerance: float = 1e-6,
     modes: Coupling | int | tuple[int, int] | None = None,
     static_correction: bool = True,
     check: bool = True,

@@ -68,12 +68,12 @@ def bases(
         free, own = model.members[number].constraints, modes[number]
         forces = free.vector(joint.split(np.hstack([loads, others]))[number])
         values, vectors = (2 * math.pi * own.frequencies) ** 2, free.vector(own.shapes)
-        matrices = map(free.matrix, (own.stiffness, own.mass))
-        missed = forces - free.matrix(own.mass) @ (vectors @ free.free.inner(vectors, forces))
+        stiffness, mass = free.matrix(own.stiffness), free.matrix(own.mass)
+        missed = forces - mass @ (vectors @ free.free.inner(vectors, forces))
         missed = missed[:, free.free.norms(missed) > 1e-6 * free.free.norms(forces)]
         if not missed.shape[1]:  # as with proportional damping and nothing else
             return own.shapes
-        more = remainder(*matrices, values, vectors, missed, exact=False, backend=backend)[1]  # type: ignore[call-arg]
+        more = remainder(stiffness, mass, values, vectors, missed, exact=False, backend=backend)[1]
         return np.hstack([own.shapes, free.expand(more)[: free.layout.owned]])
 
     dry = completed(0, joint.coupling @ embedded)
@@ -89,7 +89,7 @@ def projected(equation: Equation, basis: Array, tick: Callable[[], object]) -> G
     projection = Projection(equation, rows[-1])
     projection.update(basis)
     solutions = []
-    for k in rows:
+    for k in rows.tolist():
         solutions.append(solution := projection.solve(k))
         if not np.isfinite(solution.coordinates).all():
             raise resonance(equation.frequencies[k])

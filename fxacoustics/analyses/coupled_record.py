@@ -117,7 +117,7 @@ class Sides:
                     directions=member.domain.bounds.shape[1],
                 )
             )
-        state = vars(whole) | {"fields": sides[1].fields}
+        state: dict[str, Any] = vars(whole) | {"fields": sides[1].fields}
         if self._read is not None:
             state["readings"] = dataclasses.replace(self._read, values=self._values)
         if self._modes:

@@ -148,11 +148,15 @@ class Elements:
         for ids, unknowns, tensors in self._cells(role):
             step = max(_CHUNK // (unknowns.shape[1] * max(width, unknowns.shape[1])), 1)
             for start in range(0, len(ids), step):
-                yield tuple(each[start : start + step] for each in (ids, unknowns, tensors))
+                rows = slice(start, start + step)
+                yield ids[rows], unknowns[rows], tensors[rows]
+
+    def _local(self, free: Array) -> Array:
+        return self.structure.space.filled(self.structure.constraints.expand(free))
 
     def products(self, role: str, groups: Groups, left: Array, right: Array) -> Array:
         """Each group's xᵀAy for matching columns x and y, or one y: shape (groups, columns)."""
-        left, right = map(self.structure.constraints.expand, (left, right))
+        left, right = self._local(left), self._local(right)
         members = groups.members.tocsc()
         total = np.zeros((members.shape[0], left.shape[1]))
         for ids, unknowns, tensors in self._chunks(role, left.shape[1]):
@@ -161,7 +165,7 @@ class Elements:
 
     def projected(self, role: str, groups: Groups, basis: Array) -> Array:
         """Vᵀ(each group's matrix)V, shape (groups, columns, columns)."""
-        local, width = self.structure.constraints.expand(basis), basis.shape[1]
+        local, width = self._local(basis), basis.shape[1]
         members = groups.members.tocsc()
         total = np.zeros((members.shape[0], width, width))
         for ids, unknowns, tensors in self._chunks(role, width):

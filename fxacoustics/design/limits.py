@@ -85,6 +85,6 @@ class Limits:
             jac=True,
             bounds=scipy.optimize.Bounds(*box),
             constraints=[weight] if total else [],
-            options={"maxiter": 100, "ftol": 1e-5},
+            options={"maxiter": 100, "ftol": 1e-4},
         )
         return self.feasible(min(visited, key=lambda each: each[0])[1])

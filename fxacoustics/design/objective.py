@@ -2,38 +2,29 @@
 
 Each Cᵢⱼ is weighted by both modes' resonances, by the listener and by the load:
 
-    p(ω) = Σᵢⱼ φᵢ(r) · ρc²ω²/(Ωᵢ² − ω² + iηᵢω²) · Cᵢⱼ · 1/(ωⱼ² − ω² + iηω²) · (Uⱼ·F)
+    p(ω) = Σᵢⱼ φᵢ(r) · ρc²ω²/(Ωᵢ² − ω²) · Cᵢⱼ · 1/(ωⱼ² − ω²) · (Uⱼ·F)
 
 With no listener the terms of each i add as squares, and with no load those of each j. With
-neither, the band's mean square is Richards's weighted sum of Cᵢⱼ², in which two modes that are
-apart count as C′ᵢⱼ². The objective is a norm of p over the band.
+neither, the band's mean square is Richards's weighted sum, in which each pair counts as C′ᵢⱼ².
+That sum is the one-way response, which overrates a pair whose frequencies meet. So the modal
+equations are solved both ways, with their damping. The objective is a norm of p over the band.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupling import modal_forces, owned
+from fxacoustics.analyses.coupling import owned
 from fxacoustics.conditions.values import evaluate
+from fxacoustics.design.acoustics import LEAST_LOSS, USUAL_LOSS, Acoustics, loss_factors
 from fxacoustics.errors import InputError
-from fxacoustics.linalg.span import times
-from fxacoustics.models.base import Model
-from fxacoustics.models.damping import ByMode
 from fxacoustics.models.terms import LOAD_ROLES
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import homes
 from fxacoustics.results.coupling import Coupling
 from fxacoustics.results.levels import decibels
-from fxacoustics.results.modes import Modes
-
-_LEAST_LOSS, _USUAL_LOSS = 0.005, 0.02  # the second is for a member with no damping
-
-# From ∂J/∂|p|² at each frequency to J's derivatives by ωⱼ² and by the modal forces.
-type _Adjoint = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +32,21 @@ class Objective:
     """The objective as a function of the structure's modes.
 
     Attributes:
-        forces: Free, owned columns: the force of each cavity mode, and then each load.
+        frequencies: In Hz.
+        forces: Free, owned columns: the force of each shape of pressure, and then each load.
         poles: ω²(1 − iη) of the structure, at each frequency.
-        receptances: Each cavity mode's pressure for a swept volume, shape (frequencies, modes).
-        listeners: φᵢ at the microphones, shape (modes, points); or None.
+        compliances: The cavities' matrix over ω², shape (frequencies, shapes, shapes).
+        listeners: The shapes at the microphones, shape (points, shapes); or the identity.
         amplitudes: Each load's, shape (frequencies, loads); or None.
         weights: On the squared pressure, at each frequency.
         norm: The order of the norm.
     """
 
+    frequencies: Array
     forces: Array
     poles: Array
-    receptances: Array
-    listeners: Array | None
+    compliances: Array
+    listeners: Array
     amplitudes: Array | None
     weights: Array
     norm: float
@@ -63,53 +56,52 @@ class Objective:
 
         Args:
             values: The structure's ωⱼ², shape (modes,).
-            reach: Each of `forces` times each mode: C, and under it the modal loads.
+            reach: Each of `forces` times each mode: the coupling, and under it the modal loads.
         """
-        responses = 1 / (values - self.poles[:, None])
-        respond = self._to_any_load if self.amplitudes is None else self._to_loads
-        squares, adjoint = respond(responses, reach)
-        if not (top := (squares := self.weights * squares).max()) > 0:
+        c, loads = np.split(reach, [self.listeners.shape[1]])
+        responses = 1 / (values - self.poles[:, None, None])
+        products = (c[:, None] * c).reshape(-1, len(values))
+        matrices = self.compliances - _times(responses, products.T).reshape(self.compliances.shape)
+
+        def solve(sources: Any, forces: Array) -> tuple[Array, Array]:
+            """The pressure's and the structure's coordinates, each (frequencies, cases, shapes)."""
+            right = sources + _times(responses * forces, c.T)
+            pressures = np.linalg.solve(matrices, right.mT).mT
+            return pressures, responses * (forces + _times(pressures, c))
+
+        if self.amplitudes is None:  # by reciprocity, each mode's motion under the listener's voice
+            pressures, motions = solve(self.listeners, 0 * values)
+            heard = motions
+        else:
+            pressures, motions = solve(0, (self.amplitudes @ loads)[:, None])
+            heard = _times(pressures, self.listeners.T)
+        squares = self.weights * (heard.real**2 + heard.imag**2).sum(axis=(1, 2))
+        if not (top := squares.max()) > 0:
             return -math.inf, 0 * values, 0 * reach
         half = self.norm / 2
-        total = ((squares / top) ** half).sum()
-        rates = self.weights * (squares / top) ** (half - 1) / (top * total)
-        level = 10 * math.log10(top * (total / len(squares)) ** (1 / half))
-        return level, *adjoint(10 / math.log(10) * rates)
-
-    def _to_loads(self, responses: Array, reach: Array) -> tuple[Array, _Adjoint]:
-        c, loads = np.split(reach, [self.receptances.shape[1]])
-        amplitudes: Any = self.amplitudes
-        motions = responses * (amplitudes @ loads)
-        pressures = self.receptances * (motions @ c.T)
-        if self.listeners is not None:
-            pressures = pressures @ self.listeners
-
-        def adjoint(rates: Array) -> tuple[Array, Array]:
-            back = 2 * rates[:, None] * pressures.conj()
-            back = self.receptances * (back if self.listeners is None else back @ self.listeners.T)
-            pulls = (back @ c) * responses
-            by_reach = np.vstack([back.T @ motions, amplitudes.T @ pulls])
-            return -(pulls * motions).sum(axis=0).real, by_reach.real
-
-        return (np.abs(pressures) ** 2).sum(axis=1), adjoint
-
-    def _to_any_load(self, responses: Array, c: Array) -> tuple[Array, _Adjoint]:
-        motions, gains = np.abs(responses) ** 2, np.abs(self.receptances) ** 2
-        if self.listeners is None:
-            heard = gains @ c**2
+        spans = np.gradient(np.log(self.frequencies))
+        total = spans @ (squares / top) ** half
+        rates = spans * self.weights * (squares / top) ** (half - 1) / (top * total)
+        back = 20 / math.log(10) * rates[:, None, None] * heard.conj()
+        # The system is symmetric, so its adjoint is itself.
+        if self.amplitudes is None:
+            sources, pulls = solve(0, back)
+            by_loads = loads
         else:
-            paths = self.receptances * self.listeners.T[:, None]
-            pressures = paths @ c
-            heard = (np.abs(pressures) ** 2).sum(axis=0)
+            sources, pulls = solve(_times(back, self.listeners), 0 * values)
+            by_loads = (self.amplitudes.T @ pulls[:, 0]).real
+        pairs = ((sources, motions), (pressures, pulls))
+        by_c = sum(np.tensordot(wet, dry, ((0, 1), (0, 1))).real for wet, dry in pairs)
+        level = 10 * math.log10(top * (total / spans.sum()) ** (1 / half))
+        return level, -(pulls * motions).real.sum(axis=(0, 1)), np.vstack([by_c, by_loads])
 
-        def adjoint(rates: Array) -> tuple[Array, Array]:
-            back = 2 * rates[:, None] * motions
-            by_values = -(back * heard * responses.real).sum(axis=0)
-            if self.listeners is None:
-                return by_values, c * (gains.T @ back)
-            return by_values, (paths.mT @ (back * pressures.conj())).sum(axis=0).real
 
-        return (heard * motions).sum(axis=1), adjoint
+def _times(stack: Array, matrix: Array) -> Array:
+    """A complex stack of rows times a real matrix, in real arithmetic."""
+    rows = stack.reshape(-1, stack.shape[-1])
+    product = np.empty((len(rows), matrix.shape[1]), complex)
+    product.real, product.imag = rows.real.copy() @ matrix, rows.imag.copy() @ matrix
+    return product.reshape(*stack.shape[:-1], -1)
 
 
 def objective_of(
@@ -124,25 +116,18 @@ def objective_of(
     norm: float = 2.0,
 ) -> Objective:
     """The objective of a model, for the arguments of `optimize`. Collective."""
-    structure, dry = model.structure, coupling.structure
-    dry_losses = _losses(structure, dry, band, loss)
-    pairs = zip(model.cavities.values(), coupling.cavities.values(), strict=True)
-    wet_losses = np.concatenate([_losses(*pair, band, loss) for pair in pairs])
-    # Several frequencies fall within each resonance, wherever it moves to.
-    elastic = dry.frequencies > 0
-    step = min(dry_losses[elastic].min(initial=0.1) / 3, wet_losses.min() / 2)
-    f = np.geomspace(*band, math.ceil(math.log(band[1] / band[0]) / step) + 1)
-    known = (
-        (dry.frequencies[elastic], dry_losses[elastic])
-        if elastic.any()
-        else ([1], [loss or _USUAL_LOSS])
-    )
-    squares = (2 * math.pi * f[:, None]) ** 2
-    receptances = (
-        coupling.bulk_moduli * squares / (coupling.eigenvalues[1] - squares * (1 - 1j * wet_losses))
-    )
-    forces = [modal_forces(model, coupling.cavities, coupling.bulk_moduli)]
-    amplitudes = []
+    structure, modes = model.structure, coupling.structure
+    elastic = modes.frequencies > 0
+    natural, losses = np.ones(1), np.array([loss or USUAL_LOSS])
+    if loss is None and structure.of_role("damping") and elastic.any():
+        natural = modes.frequencies[elastic]
+        losses = loss_factors(structure, modes.frequencies, owned(modes), band)[elastic]
+        if len(inside := np.flatnonzero(natural == natural.clip(*band))):
+            natural, losses = natural[inside], losses[inside]
+        losses = losses.clip(LEAST_LOSS)
+    acoustics = Acoustics(model, coupling, band, microphones, loss)
+    f = _frequencies(band, losses.min(), acoustics.resonances)
+    forces, amplitudes = [acoustics.forces], []
     for term in structure.of_role(*LOAD_ROLES) if loads else ():
         vector = term.value(f=math.sqrt(band[0] * band[1]))
         factors = np.array([term.weight(f=each) for each in f.tolist()])
@@ -151,50 +136,31 @@ def objective_of(
                 forces.append(part[:, None])
                 amplitudes.append(phase * factors * (2j * math.pi * f) ** LOAD_ROLES[term.role])
     return Objective(
+        frequencies=f,
         forces=structure.constraints.vector(np.hstack(forces)),
-        poles=squares[:, 0] * (1 - 1j * np.interp(f, *known)),
-        receptances=receptances,
-        listeners=None if microphones is None else _listeners(coupling, microphones),
+        poles=(2 * math.pi * f) ** 2 * (1 - 1j * np.interp(f, natural, losses)),
+        compliances=acoustics.compliances(f),
+        listeners=acoustics.listeners,
         amplitudes=np.column_stack(amplitudes) if amplitudes else None,
         weights=_weights(weighting, f),
         norm=norm,
     )
 
 
-def _losses(model: Model, modes: Modes, band: tuple[float, float], loss: float | None) -> Array:
-    """Each mode's loss factor: the given one, or the model's own in the band."""
-    terms = model.of_role("damping")
-    if loss is not None or not terms:
-        return np.full(len(modes), loss or _USUAL_LOSS)
-    shapes, nearest = owned(modes), modes.frequencies.clip(*band)
-    losses = np.zeros(len(modes))
-    for term in terms:
-        if isinstance(term, ByMode):
-            losses += 2 * term.damping.ratios(modes.frequencies)
-            continue
-        for j, f in enumerate(nearest.tolist()):
-            rate = term.weight(f=f) * modes.space.layout.inner(
-                shapes[:, j], times(term.value(f=f), shapes[:, j])
-            )
-            losses[j] += rate.real / (2 * math.pi * max(f, modes.frequencies[j]))
-    return losses.clip(_LEAST_LOSS)
-
-
-def _listeners(coupling: Coupling, microphones: Any) -> Array:
-    members = list(coupling.cavities.values())
-    x, owners = homes([modes.space for modes in members], microphones)
-    blocks = [np.zeros((len(modes), len(x))) for modes in members]
-    for number in np.unique(owners):
-        blocks[number][:, owners == number] = members[number].at(x[owners == number])
-    return np.vstack(blocks) / np.sqrt(coupling.bulk_moduli)[:, None]
+def _frequencies(band: tuple[float, float], loss: float, resonances: Array) -> Array:
+    """Several in each resonance: the structure's, which may move anywhere, and the cavities'."""
+    step = min(loss / 2.5, 0.02)
+    even = np.geomspace(*band, math.ceil(math.log(band[1] / band[0]) / step) + 2)
+    natural, losses = resonances[resonances[:, 1] < 2 * step].T[..., None]
+    close = (natural * (1 + losses * np.linspace(-1.25, 1.25, 6))).ravel()
+    return np.unique(np.concatenate([even, close[(close > band[0]) & (close < band[1])]]))
 
 
 def _weights(given: Any, frequencies: Array) -> Array:
-    if given is None:
-        return np.ones(len(frequencies))
-    if isinstance(given, str):
-        levels = decibels(np.ones((len(frequencies), 1)), frequencies, given)[:, 0]
-        return 10 ** ((levels - levels.max()) / 10)
+    if given is None or isinstance(given, str):
+        ones = np.ones((len(frequencies), 1))
+        gains = decibels(ones, frequencies, given or "Z") - decibels(ones, frequencies)
+        return 10 ** (gains[:, 0] / 10)
     if not callable(given):
         raise InputError("weighting must be 'A', 'B', 'C', 'Z', or a function such as lambda f: f.")
     values = np.array([evaluate("weighting", given, f=f) for f in frequencies.tolist()])

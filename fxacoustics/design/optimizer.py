@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.analyses.coupled import solve_coupled
 from fxacoustics.analyses.coupling import coupling_of
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.design.elements import Elements, Groups, powers, structure_of
 from fxacoustics.design.limits import Limits
-from fxacoustics.design.objective import objective_of
+from fxacoustics.design.objective import Objective, objective_of
 from fxacoustics.design.optimum import Design
 from fxacoustics.design.search import Search, modes_up_to
 from fxacoustics.domain.regions import Name
@@ -19,9 +20,9 @@ from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.results.bundle import homes
 from fxacoustics.results.coupling import check_band
+from fxacoustics.results.levels import decibels
 
-# The modes run to these multiples of the band's top. The structure's higher ones are made up for.
-_STRUCTURE_REACH, _CAVITY_REACH = 1.3, 2.0
+_REACH = 1.3  # the modes run to this multiple of the band's top, and Ritz vectors go on from there
 
 
 def optimize(
@@ -39,6 +40,7 @@ def optimize(
     loss: float | None = None,
     tolerance: float = 0.05,
     eigensolves: int = 20,
+    confirm: bool = True,
 ) -> Design:
     """Change a structure so that it couples less with its cavities. Collective.
 
@@ -60,6 +62,8 @@ def optimize(
             a structure or a cavity with no damping has 0.02.
         tolerance: Stop when a step promises less than this, in dB.
         eigensolves: The most eigensolves of the whole structure to spend.
+        confirm: Whether to sweep the whole model before and after, for the peak level at the
+            microphones. That needs microphones and loads.
     """
     if not isinstance(model, Vibroacoustic):
         raise InputError(f"optimize takes an fx.Vibroacoustic, not {type(model).__name__}.")
@@ -78,10 +82,8 @@ def optimize(
     masses = elements.masses(groups) * ("mass" in powers(structure)[variable])
     limits = Limits.checked(groups, bounds, masses, added_mass)
 
-    fmax = _STRUCTURE_REACH * band[1]
-    cavities = {
-        name: modes_up_to(each, _CAVITY_REACH * band[1]) for name, each in model.cavities.items()
-    }
+    fmax = _REACH * band[1]
+    cavities = {name: modes_up_to(each, fmax) for name, each in model.cavities.items()}
     before = coupling_of(model, modes_up_to(structure, fmax), cavities)
     objective = objective_of(
         model,
@@ -104,6 +106,16 @@ def optimize(
             AccuracyWarning,
             stacklevel=2,
         )
+    peaks = None
+    if confirm and microphones is not None and objective.amplitudes is not None:
+        peaks = (_peak(model, objective, microphones), _peak(best.model, objective, microphones))
+        if peaks[1] > peaks[0] + tolerance and best.level < search.first.level - tolerance:
+            warnings.warn(
+                f"The weighted coupling fell, but the peak level rose from {peaks[0]:.1f} to "
+                f"{peaks[1]:.1f} dB. Raise norm, and give both sides the damping that they have.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
     return Design(
         model=best.model,
         variable=variable,
@@ -116,4 +128,12 @@ def optimize(
         reduction=search.first.level - best.level,
         added_mass=float(masses @ (best.factors - 1)),
         converged=converged,
+        peaks=peaks,
     )
+
+
+def _peak(model: Vibroacoustic, objective: Objective, microphones: ArrayLike) -> float:
+    """The highest weighted level at any microphone, from a two-way sweep of the whole model."""
+    response = solve_coupled(model, objective.frequencies, microphones=microphones, tolerance=1e-5)
+    weighted = response.at() * np.sqrt(objective.weights)[:, None]
+    return float(decibels(weighted, objective.frequencies).max())

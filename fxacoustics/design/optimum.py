@@ -36,6 +36,8 @@ class Design:
         reduction: How far the objective fell, in dB.
         added_mass: In kg.
         converged: Whether no further step promised more than the tolerance.
+        peaks: The highest level at the microphones before and after, in dB, from two-way sweeps of
+            the whole model; None without microphones and loads.
     """
 
     model: Vibroacoustic
@@ -49,6 +51,7 @@ class Design:
     reduction: float
     added_mass: float
     converged: bool
+    peaks: tuple[float, float] | None
 
     def __repr__(self) -> str:
         return repr(shortened(self.table(), np.abs(np.log(self.factors))))
@@ -68,6 +71,8 @@ class Design:
             f"re-analysis. Added mass {round(self.added_mass, 6) + 0.0:.4g} kg; "
             f"{self.eigensolves} eigensolves{'' if self.converged else '; not converged'}."
         )
+        if self.peaks is not None:
+            note += "\nThe peak level went from {:.1f} to {:.1f} dB.".format(*self.peaks)
         columns = {heading(self.names): self.names, self.variable: self.factors}
         return Table(columns, {self.variable: ".3f"}, note)  # type: ignore[arg-type]
 

@@ -63,7 +63,7 @@ def coupling_forces(model: Any, coupling: Any) -> Array:
     if not isinstance(model, Vibroacoustic) or not isinstance(coupling, Coupling):
         raise InputError("Give an fx.Vibroacoustic, and its coupling from fx.solve_coupling.")
     results = [coupling.structure, *coupling.cavities.values()]
-    sizes = [[each.space.layout.owned for each in side] for side in (model.members, results)]  # type: ignore[attr-defined]
+    sizes = [[each.space.layout.owned for each in side] for side in (model.members, results)]
     if not model.joint.layout.sum(int(sizes[0] != sizes[1])):
         forces = modal_forces(model, coupling.cavities, coupling.bulk_moduli)
         c = model.joint.layout.inner(forces, owned(coupling.structure))

@@ -4,9 +4,9 @@ A structure's face is projected onto a fluid's, and clipped by it. Both fields a
 a piece, so Gauss points are exact on flat faces, whether the meshes match or not.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import basix
 import numpy as np
@@ -47,12 +47,12 @@ def overlaps(fluid: Faces, structure: Faces, gap: float) -> Iterator[Overlaps]:
     """The pairs that face each other, nearly touching or within `gap`, some at a time."""
     if not len(fluid.x) or not len(structure.x):
         return
-    wet, dry = _neighbours(fluid, structure, gap)
-    for start in range(0, len(wet), _CHUNK):
-        chunk = wet[start : start + _CHUNK], dry[start : start + _CHUNK]
-        pairs, simplices = _pieces(fluid, structure, *chunk)
-        if len(pairs):
-            yield _integrate(fluid, structure, chunk[0][pairs], chunk[1][pairs], simplices)
+    for wet, dry in _neighbours(fluid, structure, gap):
+        for start in range(0, len(wet), _CHUNK):
+            chunk = wet[start : start + _CHUNK], dry[start : start + _CHUNK]
+            pairs, simplices = _pieces(fluid, structure, *chunk)
+            if len(pairs):
+                yield _integrate(fluid, structure, chunk[0][pairs], chunk[1][pairs], simplices)
 
 
 def face_areas(surface: Surface) -> Array:
@@ -65,24 +65,41 @@ def face_areas(surface: Surface) -> Array:
     return np.concatenate(areas)
 
 
-def _neighbours(fluid: Faces, structure: Faces, gap: float) -> tuple[Indices, Indices]:
+def _neighbours(fluid: Faces, structure: Faces, gap: float) -> Iterator[tuple[Indices, Indices]]:
+    """Pairs that may overlap. Each search is among faces of like size and direction."""
     from scipy.spatial import KDTree
 
-    def near(large: Faces, small: Faces) -> Array:
-        found = KDTree(small.centres).query_ball_point(large.centres, 1.1 * large.sizes + gap)
-        rows = np.repeat(np.arange(len(found)), [len(each) for each in found])
-        return np.array([rows, np.fromiter(itertools.chain(*found), np.int64)])
+    outward = fluid.directions * fluid.signs[:, None]
 
-    both = np.hstack([near(fluid, structure), near(structure, fluid)[::-1]])
-    wet, dry = np.divmod(np.unique(both[0] * len(structure.x) + both[1]), len(structure.x))
-    outward = fluid.directions[wet] * fluid.signs[wet, None]
-    cosines = np.einsum("pd,pd->p", outward, structure.directions[dry])
-    signs = structure.signs[dry]
-    heights = np.einsum("pnd,pd->pn", structure.x[dry] - fluid.centres[wet, None], outward)
-    reach = np.maximum(_NEAR * np.maximum(fluid.sizes[wet], structure.sizes[dry]), 1.01 * gap)
-    kept = np.where(signs == 0, np.abs(cosines), -signs * cosines) > _FACING
-    kept &= (heights.min(axis=1) < reach) & (heights.max(axis=1) > -reach)
-    return wet[kept], dry[kept]
+    def facing(cosines: Array, dry: Any) -> Array:
+        return np.where(structure.signs[dry] == 0, np.abs(cosines), -structure.signs[dry] * cosines)
+
+    classes = np.column_stack([outward.round(), np.log2(fluid.sizes).round()])
+    dry_classes = np.log2(structure.sizes).round()
+    labels = np.unique(classes, axis=0, return_inverse=True)[1].ravel()
+    for label in range(labels.max() + 1):
+        ours = np.flatnonzero(labels == label)
+        axis = outward[ours].mean(axis=0) / np.linalg.norm(outward[ours].mean(axis=0))
+        cone = np.arccos((outward[ours] @ axis).min().clip(-1, 1)) + np.arccos(_FACING)
+        faced = facing(structure.directions @ axis, slice(None)) > np.cos(cone)
+        for size in np.unique(dry_classes[faced]):
+            theirs = np.flatnonzero(faced & (dry_classes == size))
+            sizes = fluid.sizes[ours].max(), structure.sizes[theirs].max()
+            radius = np.hypot(sum(sizes) / 2, max(_NEAR * max(sizes), 1.01 * gap)) * 1.1
+            tree = KDTree(structure.centres[theirs])
+            for some in np.array_split(ours, len(ours) // _CHUNK + 1):
+                found = KDTree(fluid.centres[some]).sparse_distance_matrix(
+                    tree, radius, output_type="ndarray"
+                )
+                wet, dry = some[found["i"]], theirs[found["j"]]
+                offsets = structure.x[dry] - fluid.centres[wet, None]
+                heights = np.einsum("pnd,pd->pn", offsets, outward[wet])
+                reach = _NEAR * np.maximum(fluid.sizes[wet], structure.sizes[dry])
+                reach = np.maximum(reach, 1.01 * gap)
+                cosines = np.einsum("pd,pd->p", outward[wet], structure.directions[dry])
+                kept = (heights.min(axis=1) < reach) & (heights.max(axis=1) > -reach)
+                kept &= facing(cosines, dry) > _FACING
+                yield wet[kept], dry[kept]
 
 
 def _pieces(fluid: Faces, structure: Faces, wet: Indices, dry: Indices) -> tuple[Indices, Array]:

@@ -145,12 +145,14 @@ def _facets(space: Space, number: int, facet: int, cells: Indices) -> Faces:
     rows, columns = np.nonzero(np.abs(weights) > 1e-12)
     places = (
         (len(weights) * np.arange(len(cells))[:, None] + rows).ravel(),
-        space.node_layout.indices[space.nodes[number][cells][:, columns]].ravel(),
+        space.nodes[number][cells][:, columns].ravel(),
     )
-    nodal = scipy.sparse.csr_array(
-        (np.tile(weights[rows, columns], len(cells)), places),
-        shape=(len(cells) * len(weights), space.node_layout.size),
-    )
+    layout, height = space.node_layout, len(cells) * len(weights)
+    data = np.tile(weights[rows, columns], len(cells))
+    local = scipy.sparse.csr_array((data, places), (height, layout.local))
+    tied = (local if space.ties is None else local @ space.ties.matrix).tocoo()
+    places = (tied.row, layout.indices[tied.col])
+    nodal = scipy.sparse.csr_array((tied.data, places), (height, layout.size))
     trace = scipy.sparse.kron(nodal, scipy.sparse.eye_array(space.components), "csr")
     faces = Faces(geometry, field, x, np.ones(len(cells)), scipy.sparse.csr_array(trace))
     faces.signs[np.einsum("fd,fd->f", faces.directions, outward) < 0] = -1

@@ -81,8 +81,15 @@ class _Side:
         self.values, self.basis = np.zeros(0), np.zeros((self.own.free.owned, 0))
         while count < self.size and not self.values.any():
             count = min(2 * count + 8, self.size)
-            options = {"count": count, "verify": False, "tolerance": 1e-10, "backend": backend}
-            pairs = lowest_eigenpairs(self.stiffness, self.mass, **options).pairs  # type: ignore[arg-type]
+            # Only the zero modes are kept as they are, and those converge far ahead of the rest.
+            pairs = lowest_eigenpairs(
+                self.stiffness,
+                self.mass,
+                count=count,
+                verify=False,
+                tolerance=1e-6,
+                backend=backend,
+            ).pairs
             self.values, self.basis = pairs.values, pairs.vectors
         self.zeros = self.basis[:, self.values == 0]
 

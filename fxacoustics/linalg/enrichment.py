@@ -46,6 +46,7 @@ def remainder(
     *,
     exact: bool = True,
     top: float | None = None,
+    tolerance: float = 1e-7,
     backend: str | None = None,
 ) -> tuple[Array, Array]:
     """Ritz pairs that complete the lowest modes, as far as some loads can tell. Collective.
@@ -62,6 +63,7 @@ def remainder(
         loads: Real, owned columns.
         exact: Whether to go on past the static remainder.
         top: By default, the last mode's eigenvalue. No mode below it may be missing.
+        tolerance: The last block's share of those solutions, at which to stop.
         backend: The factorization's.
     """
     layout, top = mass.layout, values.max(initial=0) if top is None else top
@@ -79,7 +81,7 @@ def remainder(
             shares = rotation[:, apart].T @ layout.inner(added, loads)
             solution = rotation[:, apart] @ (shares / (ritz[apart, None] - top))
             last = np.linalg.norm(solution[len(ritz) - block.shape[1] :], axis=0)
-            if not exact or (last <= 1e-7 * np.linalg.norm(solution, axis=0)).all():
+            if not exact or (last <= tolerance * np.linalg.norm(solution, axis=0)).all():
                 return ritz, added @ rotation
     raise SolverError("The sum over the modes that are left out did not converge. Use more modes.")
 

@@ -1,5 +1,6 @@
 """A plane frame of beams."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -8,12 +9,12 @@ import numpy as np
 from ufl import Form
 
 from fxacoustics.assembly.assemble import compiled
-from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.site import Integral, Site, per_cell
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.damping import Damping
 from fxacoustics.domain.beams import BeamSpace
-from fxacoustics.domain.domain import Domain, assign_cells
-from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.domain import Domain, assign_cells, build_domain, to_grid
+from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
 from fxacoustics.forms import beam
@@ -66,17 +67,13 @@ class Frame(Model):
         _scales: Mapping[str, Array] | None = None,
     ) -> None:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
-        kinds = list(check_domain("Frame", domain).cell_counts)
-        if kinds != ["line2"] or domain.bounds.shape[1] != 2:
-            raise InputError(
-                f"A Frame needs two-node lines in a plane, and this mesh has {', '.join(kinds)} "
-                f"cells in {domain.bounds.shape[1]}D. Use fx.shapes.polyline or fx.shapes.outline."
-            )
+        domain = self._arguments["domain"] = _in_plane(check_domain("Frame", domain))
         self.space, self.damping = BeamSpace(domain), damping
         young, rho = _by_cell(domain, material, Elastic, "material", ("young", "rho"))
         area, inertia, width = _by_cell(
             domain, section, Section, "section", ("area", "inertia", "width")
         )
+        self._widths = width
         self._data = {"stretching": young * area, "bending": young * inertia, "mass": rho * area}
         for name, factors in (_scales or {}).items():  # from `fx.modify`, by cell number
             self._data[name] *= factors[domain.parts[0].cell_ids]
@@ -143,11 +140,29 @@ class Frame(Model):
             )
 
 
+def _in_plane(domain: Domain) -> Domain:
+    """Lines with two coordinates, from those of a mesh file or of an interval too."""
+    spans, kinds = np.ptp(domain.bounds, axis=0), list(domain.cell_counts)
+    if kinds != ["line2"] or spans[2:].sum() > 1e-7 * spans.max():
+        raise InputError(
+            f"A Frame needs two-node lines in the x-y plane, and this mesh has {', '.join(kinds)} "
+            f"cells in {len(spans)}D. Use fx.shapes.polyline or fx.shapes.outline."
+        )
+    if len(spans) == 2:
+        return domain
+    grid: Any = to_grid(domain)
+
+    def flat() -> Grid:
+        return dataclasses.replace(grid, points=np.pad(grid.points, ((0, 0), (0, 1)))[:, :2])
+
+    return build_domain(flat, domain.comm)
+
+
 def _sum_of_forms(data: Mapping[str, Array], site: Site) -> Form:
     if any(np.isnan(values).any() for values in data.values()):
         raise InputError("A material has no density, and this analysis needs it. Give it rho.")
     return sum(
-        _FORMS[name](site.u, site.v, site.per_cell(values), site.measure)
+        _FORMS[name](site.u, site.v, per_cell(site, values), site.measure)
         for name, values in data.items()
     )
 

@@ -10,7 +10,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.matrix import Matrix
-from fxacoustics.assembly.site import Site
+from fxacoustics.assembly.site import Site, per_cell
 from fxacoustics.conditions.acoustic import Pressure
 from fxacoustics.conditions.beam import LineLoad, Moment
 from fxacoustics.conditions.structural import (
@@ -129,7 +129,7 @@ class FrameConditions:
 
     def _pressure_form(self, site: Site, value: Expr) -> Form:
         """It pushes to the right, which is outwards on an anticlockwise ring."""
-        pressure, right = value * site.per_cell(self._widths), -beam.axes(site.v)[1]
+        pressure, right = value * per_cell(site, self._widths), -beam.axes(site.v)[1]
         return coupling.pressure_load(pressure, beam.displacement(site.v), right, site.measure)
 
     def _weight(self, component: int, g: Field) -> Array:
@@ -204,7 +204,8 @@ def _spring_blocks(spring: Spring, value: Any) -> Array:
     if spring.direction is not None:
         along = np.array(spring.direction, float)[:2]
     elif spring.to is not None and np.ndim(value) == 0:
-        along = (as_points(spring.to, 2) - as_points(spring.at, 2))[:, :2]  # type: ignore[arg-type]
+        start, end = (as_points(np.asarray(each), 2) for each in (spring.at, spring.to))
+        along = (end - start)[:, :2]
     else:
         return np.eye(2) * (value if np.ndim(value) == 0 else np.asarray(value)[:2])
     if not along.any(axis=-1).all():

@@ -161,16 +161,23 @@ class Interface:
             scipy.sparse.vstack([faces.trace for faces in side.groups], "csr")
             for side in (self.fluid, self.structure)
         )
-        total, done = scipy.sparse.csr_array((left.shape[0], right.shape[0])), 0
+        entries, done = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], 0
         for each, row, column in self._blocks:
             kept = pairs[done : done + len(each.wet)]
             done += len(each.wet)
+            if not kept.any():
+                continue
             _, height, width = each.blocks.shape
-            rows = row + height * each.wet[kept, None, None] + np.arange(height)[:, None]
-            columns = column + width * each.dry[kept, None, None] + np.arange(width)
-            places = tuple(index.ravel() for index in np.broadcast_arrays(rows, columns))
-            total += scipy.sparse.csr_array((each.blocks[kept].ravel(), places), total.shape)
-        return left.T.tocsr() @ (total @ right)
+            rows = row + height * each.wet[kept, None] + np.arange(height)
+            columns = column + width * each.dry[kept, None] + np.arange(width)
+            layout = (np.arange(len(rows)), np.arange(len(rows) + 1))
+            blocks = scipy.sparse.bsr_array((each.blocks[kept], *layout), (rows.size, columns.size))
+            part = (
+                left[rows.ravel()].T.tocsr() @ (blocks.tocsr() @ right[columns.ravel()])
+            ).tocoo()
+            entries.append((part.data, part.row, part.col))
+        data, *places = map(np.concatenate, zip(*entries, strict=True))
+        return scipy.sparse.csr_array((data, tuple(places)), (left.shape[1], right.shape[1]))
 
 
 def _numbered(surface: Surface) -> list[tuple]:

@@ -1,6 +1,7 @@
 """A structure and the fluids that it touches."""
 
 import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from fxacoustics.checks import positive
 from fxacoustics.domain.overlaps import face_areas
 from fxacoustics.domain.regions import Name, listed
 from fxacoustics.domain.surfaces import Surface
-from fxacoustics.errors import InputError, MeshError, RegionError
+from fxacoustics.errors import AccuracyWarning, InputError, MeshError, RegionError
 from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.models.base import Model
 from fxacoustics.models.cavity import Cavity
@@ -49,6 +50,7 @@ class Vibroacoustic:
         gap: float | None = None,
     ) -> None:
         self.structure, self.cavities = structure, _check_members(structure, cavity)
+        _check_depth(structure, self.cavities)
         reach = 0.0 if gap is None or gap == 0 else positive("gap", gap)
         self._surface = Surface(structure.space)
         self._named = _names("interface", interface)
@@ -203,6 +205,18 @@ def _names(argument: str, given: Any) -> list[str]:
     if not all(isinstance(name, str | int | np.integer) for name in names):
         raise InputError(f"{argument} must be a region's name, or a list of them, not {given!r}.")
     return list(dict.fromkeys(map(str, names)))
+
+
+def _check_depth(structure: Frame | Solid, cavities: Mapping[str, Cavity]) -> None:
+    if isinstance(structure, Frame) and any(each.width is None for each in cavities.values()):
+        widths = np.concatenate(structure.domain.comm.allgather(np.unique(structure._widths)))
+        if abs(widths.max() - 1) > 1e-9:  # never, if a section has no width
+            warnings.warn(
+                f"The beams are {widths.max():.4g} m wide, and a cavity with no width is 1 m deep. "
+                f"Give it the depth that the beams carry, as in width={widths.max():.4g}.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
 
 
 def _check_members(structure: Any, given: Any) -> dict[str, Cavity]:

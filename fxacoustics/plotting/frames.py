@@ -54,6 +54,10 @@ def draw_beams(
     )
     ax.add_collection(lines)
     ax.use_sticky_edges = False
+    # A straight beam would leave no room for the ticks or the colour bar.
+    low, high = ends.min(axis=(0, 1)), ends.max(axis=(0, 1))
+    room = np.maximum(high - low, 0.3 * (high - low).max())
+    ax.update_datalim([(low + high - room) / 2, (low + high + room) / 2])
     ax.autoscale_view()
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     return lines

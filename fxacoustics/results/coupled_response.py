@@ -122,7 +122,7 @@ class CoupledResponse(Response):
             note += f" Direct solves show an error of {100 * self.error:.2g} %."
         return dataclasses.replace(table, note=note)
 
-    def save(self, path: PathLike, **options: Any) -> None:  # type: ignore[override]
+    def save(self, path: PathLike, **options: Any) -> None:
         """Write the table to .csv, or all to .npz, as `Response.save` does.
 
         "boom.vtu" gives one file for each mesh: boom_structure.vtu and boom_cavity.vtu.
@@ -150,8 +150,9 @@ class CoupledResponse(Response):
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
         own, *others = (unpack_response(*each) for each in unbundled(header, arrays))
         structure, *cavities = (Response(**state) for state in others)
+        own["fields"] = cavities[0].fields
         return cls(
-            **own | {"fields": cavities[0].fields},
+            **own,
             structure=structure,
             cavities=dict(zip(header["cavities"], cavities, strict=True)),
             two_way=header["two_way"],

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,7 +104,7 @@ def ring(
     def arc(angle: ArrayLike) -> Array:
         return ratio * ellipeinc(angle, 1 - 1 / ratio**2)
 
-    length = arc(2 * math.pi)
+    length = float(arc(2 * math.pi))
     targets, low, step = length * np.arange(count) / count, np.zeros(count), 2 * math.pi
     for _ in range(55):  # bisection
         step /= 2
@@ -116,7 +117,8 @@ def ring(
 def outline(domain: Domain, *regions: Name) -> Domain:
     """One beam on each boundary edge of a 2D mesh, or on those of some regions.
 
-    The mesh's edge regions become the beams' regions. The ends of an open outline are "ends".
+    The beams follow one another, with the mesh on their left. The mesh's edge regions become the
+    beams' regions, and the ends of an open outline are "ends".
     """
     if check_domain("outline", domain).dim != 2:
         raise InputError("outline takes a 2D mesh.")
@@ -136,12 +138,32 @@ def outline(domain: Domain, *regions: Name) -> Domain:
         members = {name: np.isin(keys, set_keys(faces)) for name, faces in grid.face_sets.items()}
         kept = np.any([members[name] for name in names], axis=0) if names else counts == 1
         beams = edges[first[kept]]
-        order = np.lexsort(np.sort(beams, axis=1).T[::-1])
-        sets = {name: np.flatnonzero(member[kept][order]) for name, member in members.items()}
+        centres = [
+            grid.points[cells].mean(axis=1).repeat(len(kind.faces), 0) for kind, cells in blocks
+        ]
+        corners = np.dstack([*grid.points[beams.T], np.vstack(centres)[first[kept]]])
+        clockwise = np.linalg.det(corners[..., 1:] - corners[..., :1]) < 0
+        beams[clockwise] = beams[clockwise, ::-1]
+        order = _in_turn(beams)
+        sets: dict[str, Any] = {
+            name: np.flatnonzero(member[kept][order]) for name, member in members.items()
+        }
         ends = np.flatnonzero(np.bincount(beams.ravel()) == 1)
         return Grid(grid.points, {"line2": beams[order]}, sets, node_sets={"ends": ends})
 
     return build_domain(make, domain.comm)
+
+
+def _in_turn(beams: Array) -> list[int]:
+    """An order in which each beam starts where the last ended, as far as it can."""
+    following = {start: number for number, start in enumerate(beams[:, 0].tolist())}
+    order: dict[int, None] = {}
+    continues = np.isin(beams[:, 0], beams[:, 1])
+    for number in np.lexsort((beams[:, 0], continues)).tolist():
+        while number >= 0 and number not in order:
+            order[number] = None
+            number = following.get(beams[number, 1], -1)
+    return list(order)
 
 
 def _plane_points(points: ArrayLike) -> Array:
@@ -191,7 +213,9 @@ def _members(
         first = np.where(step == 0, members[owner, 0], own)
         second = np.where(step == counts[owner] - 1, members[owner, 1], own + 1)
         labels = np.array([] if names is None else [str(name) for name in names])
-        sets = {name: np.flatnonzero((labels == name)[owner]) for name in labels.tolist()}
+        sets: dict[str, Any] = {
+            name: np.flatnonzero((labels == name)[owner]) for name in labels.tolist()
+        }
         cells = {"line2": np.column_stack([first, second])}
         return Grid(np.vstack([x, starts]), cells, sets, node_sets=node_sets)
 

@@ -22,7 +22,8 @@ def panels(domain: Domain, thicknesses: Mapping[Name, float]) -> Domain:
     """One layer of wedges or hexahedra, grown outwards from some walls of a 3D mesh.
 
     Panels that meet are welded. Each is a cell region under its wall's name, and the faces are
-    "inside", "outside" and "rim". Thin cells need `Solid(..., degree=2)`.
+    "inside", "outside" and "rim". Thin cells are too stiff on a coarse mesh: for wedges use
+    `Solid(..., degree=2)` or 3, and refine until the frequencies settle.
 
     Args:
         domain: The cavity's mesh, or another of the same shape.
