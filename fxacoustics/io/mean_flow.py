@@ -1,6 +1,7 @@
 """Read a duct's mean flow from a table."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 
 import numpy as np
@@ -66,8 +67,16 @@ def read_mean_flow(
     )
 
 
+def _heading(table: Columns, number: int) -> tuple[str, str]:
+    """A column's name and unit in lower case, whichever brackets or rows hold the unit."""
+    text = unicodedata.normalize("NFKC", table.names[number]).casefold()
+    name, unit, *_ = [*re.split(r"[(\[\])]", text), ""]
+    unit = unicodedata.normalize("NFKC", unit or table.units[number]).casefold()
+    return re.sub(r"[\s_:.-]+", " ", name).strip(), unit
+
+
 def _find(table: Columns, quantity: str) -> int | None:
-    names = [re.sub(r"[\s_:.-]+", " ", name.casefold()).strip() for name in table.names]
+    names = [_heading(table, number)[0] for number in range(len(table.names))]
     for pattern in _HEADINGS[quantity]:
         for number, name in enumerate(names):
             if re.fullmatch(pattern, name):
@@ -80,7 +89,7 @@ def _scale(table: Columns, number: int, quantity: str, unit: str) -> float:
     if quantity == "mach":
         return 1.0
     units = _METRES if quantity in "zr" else _UNITS["density" if quantity == "rho" else "velocity"]
-    given = table.units[number].casefold().replace("³", "3").replace("^", "")
+    given = _heading(table, number)[1].replace("−", "-").replace("^", "")
     given = re.sub(r"\s+", "", re.sub(r" (s|m)-(?:1|(3))", r"/\1\2", given))  # as in m s^-1
     if not given:
         return _METRES[unit] if units is _METRES else 1.0

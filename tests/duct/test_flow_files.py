@@ -10,7 +10,15 @@ import fxacoustics as fx
 
 
 def write(path, headings, *columns, separator=","):
-    np.savetxt(path, np.transpose(columns), "%.10g", separator, header=headings, comments="")
+    np.savetxt(
+        path,
+        np.transpose(columns),
+        "%.10g",
+        separator,
+        header=headings,
+        comments="",
+        encoding="utf-8",
+    )
     return path
 
 
@@ -42,6 +50,7 @@ def test_scattered_data_carry_the_cones_sound(tmp_path):
             ("x-coordinate", "y-coordinate", "axial-velocity", "radial-velocity"),
             ("Points:0", "Points:1", "U:0", "U:1"),
             ("X [ m ]", "Y [ m ]", "Velocity X [ m s^-1 ]", "Velocity Y [ m s^-1 ]"),
+            ("z （m）", "r （m）", "u （m s⁻¹）", "v （m s⁻¹）"),
             ("z (m)", "r (m)", "u_z (m/s)", "u_r (m/s)"),
         ]
     ),

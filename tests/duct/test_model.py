@@ -102,6 +102,13 @@ def test_a_profile_follows_the_walls_and_conserves_mass(flow):
     assert c / 344.4 == pytest.approx((rho / 1.2) ** 0.2)
 
 
+@pytest.mark.parametrize("radius", [0.3, 2 / 3, np.pi])
+def test_a_power_law_stops_at_the_wall(radius):
+    flow = fx.ShearFlow(lambda r: 0.3 * (1 - r / radius) ** (1 / 7))
+    duct = lined(fx.shapes.duct(radius, radius, radius / 3), 1, flow=flow)
+    assert duct._mean.mach[duct.space.nodes_on("wall")].max() < (1e-12 if radius == 0.3 else 0.01)
+
+
 def test_powers_add_over_frequencies_and_orders():
     responses = [
         fx.solve_harmonic(lined(straight(6), 0.5, azimuthal_order=m), [2.5 * HZ, 3 * HZ])

@@ -64,7 +64,8 @@ def following(flow: UniformFlow | ShearFlow, shape: Contour, start: float, rest:
         A function from x, shape (3, n), to (U, V, ρ, c).
     """
     direction = 1 if start < sum(shape.span) / 2 else -1
-    hub0, wall0 = shape.radii(start)
+    # A power law such as (1 − r/R)^(1/7) is far from zero at a round-off from R.
+    hub0, wall0 = (float(f"{radius:.13g}") for radius in shape.radii(start))
     area0 = wall0**2 - hub0**2
     shares = (np.arange(400) + 0.5) / 400
     mean_mach = abs(_mach(flow, np.sqrt(hub0**2 + shares * area0)).mean())
@@ -75,7 +76,8 @@ def following(flow: UniformFlow | ShearFlow, shape: Contour, start: float, rest:
         share = ((r**2 - hub**2) / (wall**2 - hub**2)).clip(0, 1)
         squeeze = area0 / (wall**2 - hub**2)
         density = _expansion(mean_mach, squeeze, flow.gamma, z)
-        origin = np.array([np.full_like(z, start), np.sqrt(hub0**2 + share * area0), 0 * z])
+        radius = np.where(share > 1 - 1e-12, wall0, np.sqrt(hub0**2 + share * area0))
+        origin = np.array([np.full_like(z, start), radius, 0 * z])
         (rho0, c0), (rho, c) = rest(origin), rest(x)
         axial = direction * _mach(flow, origin[1]) * c0 * squeeze * rho0 / (rho * density)
         spread = (1 - share) * hub * hub_slope + share * wall * wall_slope
@@ -88,15 +90,10 @@ def following(flow: UniformFlow | ShearFlow, shape: Contour, start: float, rest:
 def _mach(flow: UniformFlow | ShearFlow, r: Array) -> Array:
     if isinstance(flow, UniformFlow):
         return np.full_like(r, flow.mach)
-    try:
-        mach = np.asarray(flow.mach(r))
-    except (TypeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        mach = np.array([flow.mach(each) for each in r])  # written with `if`, or with math
-    if mach.shape not in ((), r.shape) or mach.dtype.kind not in "fiu":
-        raise InputError("A ShearFlow's function must give one real Mach number for each radius.")
-    mach = np.broadcast_to(mach, r.shape)
+    mach = _sample(flow.mach, r)
+    for nudge in (1 - 1e-12, 1 + 1e-12):
+        if not np.isfinite(mach).all():
+            mach = np.where(np.isfinite(mach), mach, _sample(flow.mach, nudge * r))
     if len(gaps := r[~np.isfinite(mach)]):
         raise InputError(f"The ShearFlow is not finite at r = {gaps[0]:g} m. Check its function.")
     if np.abs(mach).max(initial=0) >= 1:
@@ -105,6 +102,19 @@ def _mach(flow: UniformFlow | ShearFlow, r: Array) -> Array:
             f"The flow is sonic or supersonic: Mach {mach[at]:.3g} at r = {r[at]:.3g} m. {SUBSONIC}"
         )
     return mach
+
+
+def _sample(profile: Callable[[Any], Any], r: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        try:
+            mach = np.asarray(profile(r))
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            mach = np.array([profile(each) for each in r])  # written with `if`, or with math
+    if mach.shape not in ((), r.shape) or mach.dtype.kind not in "fiu":
+        raise InputError("A ShearFlow's function must give one real Mach number for each radius.")
+    return np.broadcast_to(mach, r.shape)
 
 
 def _expansion(mach: float, squeeze: Array, gamma: float, z: Array) -> Array:

@@ -15,7 +15,7 @@ from ufl.core.expr import Expr
 
 from fxacoustics.assembly.assemble import assemble_scalar
 from fxacoustics.assembly.matrix import Constraints
-from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.assembly.site import Integral, Site, per_cell, placement
 from fxacoustics.assembly.trace import trace
 from fxacoustics.checks import whole
 from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Rigid, Velocity
@@ -81,6 +81,8 @@ class Duct(Model):
         _check_inputs(check_domain("Duct", domain), fluid, stabilization)
         self.azimuthal_order = whole("azimuthal_order", azimuthal_order, -1000, 1000)
         self.space = Space(domain, degree, 4)
+        if self.space.ties is not None:
+            raise InputError("A Duct needs a mesh without hanging nodes. Refine all of it evenly.")
         self.constraints = Constraints(self.space.layout)
         self._stabilization = float(stabilization)
         conditions = self._conditions(boundaries)
@@ -122,8 +124,8 @@ class Duct(Model):
     def _symbols(self, site: Site) -> dict[str, Expr]:
         """What every volume form takes, besides the field."""
         mean = site.field(self.space, self._mean.nodal.ravel())
-        lengths = self._stabilization / self.space.degree * _cell_sizes(site.part)
-        tau = site.per_cell(lengths) / mean[3]
+        lengths = self._stabilization / self.space.degree * _cell_sizes(placement(site).part)
+        tau = per_cell(site, lengths) / mean[3]
         return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
 
     def _add_volume_terms(self) -> None:
