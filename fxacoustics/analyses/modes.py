@@ -10,6 +10,7 @@ from fxacoustics.checks import MAX_MODES, positive, whole
 from fxacoustics.errors import InputError, LimitError
 from fxacoustics.linalg.spectrum import Spectrum, lowest_eigenpairs
 from fxacoustics.models.base import Model
+from fxacoustics.results.matrices import MatrixModes
 from fxacoustics.results.modes import Modes
 
 if TYPE_CHECKING:  # a cavity's modes need not wait for the structures' code to load
@@ -49,7 +50,8 @@ def solve_modes(
         raise InputError("Give either count or fmax, not both.")
     limit = None
     if fmax is None:
-        count = whole("count", 10 if count is None else count, 1, MAX_MODES)
+        default = min(10, model.constraints.free.size or 1) if isinstance(model, Model) else 10
+        count = whole("count", default if count is None else count, 1, MAX_MODES)
     else:
         limit = (2 * math.pi * min(positive("fmax", fmax), 1e100)) ** 2
     if not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
@@ -59,6 +61,7 @@ def solve_modes(
 
         return coupled_modes(model, count, limit, verify, tolerance, backend)
 
+    model.require_symmetric()
     free = model.constraints
     mass = free.matrix(model.mass)
     families: list[Spectrum] = []
@@ -81,9 +84,23 @@ def solve_modes(
             break
         if count is not None:
             limit = np.sort(values)[count - 1] * (1 - 1e-6)  # a later family matters only below it
-        elif len(values) > MAX_MODES:
-            raise LimitError(f"The band holds more than {MAX_MODES:,} modes. Lower fmax.")
+        elif limit is not None and (
+            len(values) > MAX_MODES or _foreseen(families, limit) > 2 * MAX_MODES
+        ):
+            raise LimitError(
+                f"The band holds more than {MAX_MODES:,} modes. Lower fmax, and check that "
+                "lengths are in metres."
+            )
     return _merged(model, families, count)
+
+
+def _foreseen(families: list[Spectrum], limit: float) -> float:
+    """About how many modes a prism has in all its families: ω² grows as the order squared."""
+    if len(families) < 2:
+        return 0.0
+    plane = families[0].pairs.values
+    step = max(families[1].pairs.values[0] - plane[0], 1e-30 * limit)
+    return np.sqrt(np.maximum(limit - plane, 0) / step).sum()
 
 
 def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
@@ -98,11 +115,12 @@ def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
     notes = model.modal_notes()
     if len(families) == 1 and families[0].twins:
         notes.append(f"The last frequency has {families[0].twins} more past the count.")
-    return Modes(
+    space: Any = getattr(model, "space", None)
+    return (MatrixModes if space is None else Modes)(
         frequencies=np.sqrt(values[kept]) / (2 * math.pi),
         residuals=np.concatenate([family.pairs.residuals for family in families])[kept],
         verified=all(family.verified for family in families),
-        space=model.space,
+        space=space,
         vectors=vectors,
         quantity=model.quantity,
         properties=properties,
@@ -114,6 +132,9 @@ def _merged(model: Model, families: list[Spectrum], count: int | None) -> Modes:
 
 def _signed(model: Model, vectors: np.ndarray) -> np.ndarray:
     """Fix each sign by the geometry, so that it depends on neither the solver nor the ranks."""
+    if not hasattr(model, "space"):
+        weights = np.sqrt(np.arange(len(vectors), 0, -1) + 0.5)
+        return vectors * np.where(weights @ vectors < 0, -1, 1)
     space, free = model.space, model.constraints
     low, high = model.domain.bounds
     x = space.coordinates[: space.node_layout.owned, : len(low)]

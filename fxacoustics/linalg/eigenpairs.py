@@ -1,5 +1,6 @@
 """Eigenpairs of a real symmetric pencil, with their residuals and their round-off."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix
-from fxacoustics.linalg.base import SingularError
+from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.native.blocks import LANES, combine, gram, multiply, padded
 from fxacoustics.parallel import Array
 
@@ -60,9 +61,9 @@ def rayleigh_ritz(stiffness: Matrix, mass: Matrix, span: Array, scale: float) ->
     energies, bounds = (
         layout.sum(np.einsum("i,ij,ij->j", d, vectors, vectors)) for d in (diagonal, diagonal**2)
     )
-    noise = _ROUND_OFF * energies
+    noise = 0.2 * _ROUND_OFF * energies  # five times the most that rigid modes were seen to get
     noise = np.maximum(noise, 0.1 * _ROUND_OFF * values.max(initial=0))
-    if (values < -100 * noise).any():
+    if (values < -500 * noise).any():
         raise SingularError("The model has a negative stiffness, so it has no real modes.")
     values[: np.count_nonzero(values <= noise)] = 0.0
     elastic = values[values > 0]
@@ -71,7 +72,7 @@ def rayleigh_ritz(stiffness: Matrix, mass: Matrix, span: Array, scale: float) ->
     inertias *= values
     forces -= inertias
     residuals = layout.norms(forces) / size
-    floors = 20 * (_ROUND_OFF * np.sqrt(bounds) + noise * lengths) / size
+    floors = 20 * (_ROUND_OFF * np.sqrt(bounds) + 5 * noise * lengths) / size
     return Eigenpairs(values, vectors, residuals, noise, floors)
 
 
@@ -94,3 +95,26 @@ def dense_span(stiffness: Matrix, mass: Matrix, shift: float) -> Array:
     inverses, vectors = layout.comm.bcast((inverses[::-1], vectors[:, ::-1]))
     finite = inverses > _ROUND_OFF * inverses[0]
     return vectors[layout.indices[: layout.owned]][:, finite] / np.sqrt(inverses[finite])
+
+
+def condensed_span(mass: Matrix, factor: Factor, count: int) -> Array:
+    """The lowest owned eigenvectors where few unknowns have mass, from a factor of K − σM."""
+    layout, heavy = mass.layout, np.flatnonzero(mass.diagonal() > 0)
+    counts = layout.comm.allgather(len(heavy))
+    numbers = sum(counts[: layout.comm.rank]) + np.arange(len(heavy))
+
+    def spread(values: Array) -> Array:
+        vectors = np.zeros((layout.owned, values.shape[1]))
+        vectors[heavy] = values[numbers]
+        return vectors
+
+    def condensed(operator: Callable[[Array], Array]) -> Array:
+        batches = np.array_split(np.eye(sum(counts)), sum(counts) // 48 + 1, axis=1)
+        rows = np.hstack([operator(spread(batch))[heavy] for batch in batches])
+        return np.vstack(layout.comm.allgather(rows))
+
+    weights, axes = np.linalg.eigh(condensed(mass.__matmul__))
+    root = (axes * np.sqrt(np.abs(weights)))[:, weights > 20 * _ROUND_OFF * weights[-1]]
+    inverses, vectors = np.linalg.eigh(root.T @ condensed(factor.solve) @ root)
+    loads = layout.comm.bcast((root @ vectors / inverses)[:, ::-1][:, :count])
+    return factor.solve(spread(loads))

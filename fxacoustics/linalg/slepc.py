@@ -40,7 +40,8 @@ class KrylovSchur:
             eps.setInitialSpace(vectors[:1])
             if vectors[1:]:
                 eps.setDeflationSpace(vectors[1:])
-            eps.setDimensions(count, min(max(2 * count, count + 20), layout.size - known.shape[1]))
+            room = min(max(2 * count, count + 20), layout.size - known.shape[1])
+            eps.setDimensions(count, room, room)
             eps.setTolerances(tolerance / 4, 300)
             try:
                 eps.solve()

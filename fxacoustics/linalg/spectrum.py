@@ -9,10 +9,10 @@ import numpy as np
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, require_memory
 from fxacoustics.errors import InputError, LimitError, SolverError
-from fxacoustics.linalg.backends import Choice
+from fxacoustics.linalg.backends import Choice, factorize
 from fxacoustics.linalg.base import StalledError
 from fxacoustics.linalg.coarsening import Unknowns
-from fxacoustics.linalg.eigenpairs import Eigenpairs, dense_span, rayleigh_ritz
+from fxacoustics.linalg.eigenpairs import Eigenpairs, condensed_span, dense_span, rayleigh_ritz
 from fxacoustics.linalg.inertia import count_negative
 from fxacoustics.linalg.lanczos import BlockLanczos
 from fxacoustics.linalg.lobpcg import Lobpcg
@@ -69,13 +69,17 @@ def lowest_eigenpairs(
             if len(search.pairs) < count:
                 raise _too_few(count, len(search.pairs))
             last, noise = search.pairs.values[count - 1], search.pairs.noise[:count].max()
-            limit = last + max(_REPEATED * last, 100 * noise)
-        assert limit is not None
-        expected = search.count_below(limit) if verify else None
+            limit = last + max(_REPEATED * last, 500 * noise)
+        else:
+            assert limit is not None
+            limit *= 1 + 2e-7  # keeps a mode that lies on the limit, where a count would fail
+        # Nearer to zero, round-off would decide the count.
+        counted = max(limit, -1e-5 * search.shift)
+        expected = search.count_below(counted) if verify else None
         if expected is None:
             search.exhaust(limit, step=count is None)
         else:
-            search.complete(limit, expected)
+            search.complete(counted, expected)
         found = search.found_below(limit)
         count = found if count is None else count
         return Spectrum(search.pairs.lowest(count), expected is not None, found - count)
@@ -86,6 +90,15 @@ def _too_few(count: int, available: int) -> InputError:
         f"{count} modes were asked for, and the model has only {available}. "
         "Ask for fewer, or refine the mesh."
     )
+
+
+def _high_eigenvalue(stiffness: Matrix, mass: Matrix, scattered: bool) -> float:
+    """The typical eigenvalue of one unknown alone. Scattered masses count by their weight."""
+    springs, masses = stiffness.diagonal(), mass.diagonal()
+    springs, masses, layout = springs[masses > 0], masses[masses > 0], mass.layout
+    if scattered:
+        return layout.sum(springs.sum()) / layout.sum(masses.sum())
+    return max(layout.comm.allgather(np.median(springs / masses) if len(masses) else 0.0))
 
 
 class _Search:
@@ -111,13 +124,13 @@ class _Search:
         self.searcher: _Searcher | None = None
         self.block = 1
         self.dense: Array | None = None
-        # Just below zero: far enough for a safe factorization, near enough for quick convergence.
-        masses = mass.diagonal()
-        ratios = stiffness.diagonal()[masses > 0] / masses[masses > 0]
-        medians = self.layout.comm.allgather(np.median(ratios) if len(ratios) else -1.0)
-        if max(medians) < 0:
+        self.heavy = self.layout.sum(int((mass.diagonal() > 0).sum()))
+        if not self.heavy:
             raise InputError("The model has no mass where it is free to move, so it has no modes.")
-        self.shift = -1e-7 * (max(medians) or 1.0)
+        # Just below zero: far enough for a safe factorization, near enough for quick convergence.
+        self.shift = -1e-7 * (
+            _high_eigenvalue(stiffness, mass, 2 * self.heavy < self.layout.size) or 1.0
+        )
         self.pairs = Eigenpairs(np.zeros(0), np.zeros((self.layout.owned, 0)), *np.zeros((3, 0)))
 
     def close(self) -> None:
@@ -140,7 +153,18 @@ class _Search:
             require_memory(48 * size**2, f"Finding {total} modes", "Ask for fewer.")
             # Every mode may be wanted, so the shift lies amid them on a logarithmic scale.
             self.dense = dense_span(self.stiffness, self.mass, 1e3 * self.shift)
-        span = self._search(count) if self.dense is None else self.dense[:, :total]
+        elif self.dense is None and self.heavy < min(size // 2, 20 * total + 1200):
+            # A Krylov space would run dry, as for point masses on a massless bracket.
+            require_memory(
+                48 * self.heavy**2 + 16 * size * total, f"Finding {total} modes", "Ask for fewer."
+            )
+            with factorize(self._shifted(self.shift), "positive", self.choice.direct) as factor:
+                span = condensed_span(self.thin_mass, factor, total)
+            self._accept(span)
+            return
+        self._accept(self._search(count) if self.dense is None else self.dense[:, :total])
+
+    def _accept(self, span: Array) -> None:
         self.pairs = pairs = rayleigh_ritz(self.stiffness, self.thin_mass, span, -self.shift)
         excess = pairs.residuals / np.maximum(self.tolerance, pairs.floors)
         if not (excess <= 10).all():
@@ -189,7 +213,7 @@ class _Search:
             self.close()  # one factor in memory at a time
         if self.backend in (None, "multigrid") and self.choice.backend(_PROOF) == "multigrid":
             return None
-        return count_negative(self._shifted(max(limit, -1e-5 * self.shift)), self.choice)
+        return count_negative(self._shifted(limit), self.choice)
 
     def complete(self, limit: float, expected: int) -> None:
         """Search until the pairs below `limit` are as many as were counted."""

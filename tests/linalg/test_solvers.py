@@ -126,3 +126,35 @@ def test_a_thousand_solves_leak_nothing(backend):
             gc.collect()
             sizes.append(psutil.Process().memory_info().rss)
     assert sizes[1] - sizes[0] < 8e6
+
+
+@pytest.mark.parametrize("backend", ["cholesky", "petsc"])
+@pytest.mark.parametrize("verify", [True, False])
+def test_a_band_may_end_on_a_repeated_mode(backend, verify):
+    model = cavity()
+    expected = dense_frequencies(model, 60)
+    for last in (1, 40):
+        modes = fx.solve_modes(model, fmax=expected[last], backend=backend, verify=verify)
+        assert len(modes) == (expected < expected[last] * (1 + 1e-9)).sum()
+
+
+@pytest.mark.parametrize("at", [(1, 0.1, 0.05), (0.93, 0.07, 0.02)])
+def test_a_point_mass_on_a_massless_bracket_has_the_modes_of_its_flexibility(at):
+    box, light = fx.shapes.box((1, 0.2, 0.1), (10, 2, 2)), fx.Elastic(1e9, 0.3, 0)
+    model = fx.Solid(box, light, {"xmin": fx.Fixed()}, attachments=[fx.PointMass(2, at=at)])
+    loaded = (model.replace(loads=[fx.Force(tuple(axis), at=at)]) for axis in np.eye(3))
+    flexibility = np.vstack([fx.solve_static(each).at([at]) for each in loaded])
+    expected = (2 * np.linalg.eigvalsh(flexibility)[::-1]) ** -0.5 / (2 * np.pi)
+    for options in ({"count": 3}, {"fmax": 1e6}, {"fmax": 1e6, "verify": False}):
+        np.testing.assert_allclose(
+            fx.solve_modes(model, **options).frequencies, expected, rtol=1e-7
+        )
+    with pytest.raises(fx.InputError, match="only 3"):
+        fx.solve_modes(model, 4)
+
+
+def test_a_foil_has_no_false_rigid_mode():
+    foil = fx.Solid(fx.shapes.box((1, 1, 3e-4), (24, 24, 1)), STEEL, {"xmin": fx.Fixed()})
+    plate = 3.471 * 3e-4 * np.sqrt(2.07e11 / (12 * 0.91 * 7800)) / (2 * np.pi)
+    # So thin a wall leaves its frequency few digits above the round-off.
+    assert fx.solve_modes(foil, 3).frequencies[0] == pytest.approx(plate, rel=0.05)
