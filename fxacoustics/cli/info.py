@@ -15,7 +15,13 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Read the file, and return its description as text and as data."""
     from fxacoustics.io.meshes.read import read_mesh
 
-    domain = read_mesh(arguments.file, arguments.unit, size=arguments.size, mesh=arguments.mesh)
+    domain = read_mesh(
+        arguments.file,
+        arguments.unit,
+        size=arguments.size,
+        mesh=arguments.mesh,
+        merge=arguments.merge,
+    )
     summary = source.summarise(domain) | {"region_details": _regions(domain)}
     lines = [source.describe(summary, arguments), ""]
     return "\n".join([*lines, _table(summary["region_details"])]), summary

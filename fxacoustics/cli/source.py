@@ -22,6 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--size", type=float, metavar="H", help="the cell size for a geometry, in metres"
     )
     parser.add_argument("--mesh", metavar="NAME", help="which mesh, if the file holds several")
+    parser.add_argument(
+        "--merge",
+        action=argparse.BooleanOptionalAction,
+        help="join a mesh's coincident nodes, or keep its seams (default: keep them, and warn)",
+    )
 
 
 def summarise(domain: Any) -> dict[str, Any]:

@@ -74,9 +74,7 @@ def test_a_truncated_file_loses_no_cell_silently(samples, name, share):
             found = fx.read_mesh(path).cell_counts
         except (fx.Error, fx.AccuracyWarning):
             return
-    # An .inp has no end mark, so a cut just after an element leaves a sound file.
-    at_line_end = name == "a.inp" and b"\n" in data[int(share * len(data)) - 1 :][:2]
-    assert found == {"hex8": 8, "wedge6": 16} or at_line_end
+    assert found == {"hex8": 8, "wedge6": 16}
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -101,10 +99,31 @@ def test_damage_gives_no_traceback(samples, name, share, junk, length):
 def test_a_deck_that_ends_among_its_elements(tmp_path):
     nodes, cells = lattice(9, 2, 2)
     text = inp_mesh(nodes, cells[:12])
-    with pytest.raises(fx.FileError, match="truncated"):
-        fx.read_mesh(write(tmp_path, "a.inp", text.rstrip()))
+    for ending in ("", "\n", "\n*ELEM", "\n*NSE"):
+        with pytest.raises(fx.FileError, match="truncated"):
+            fx.read_mesh(write(tmp_path, "a.inp", text.rstrip() + ending))
+    assert counts(grid_of(write(tmp_path, "a.inp", text + "*END\n"))) == {"hex8": 12}
+
+
+def test_unused_nodes_are_no_sign_of_a_cut_unless_they_continue_the_mesh(tmp_path):
+    nodes, cells = lattice(4, 3, 2)
+    inside = np.random.default_rng(0).random((15, 3)) * (4, 3, 2)
+    nodes |= dict(enumerate([*inside.tolist(), (5, 1, 1), (9, 9, 9)], 100))
+    assert counts(grid_of(write(tmp_path, "a.inp", inp_mesh(nodes, cells)))) == {"hex8": 24}
+    nodes |= dict(enumerate((inside + 50).tolist(), 200))
     with pytest.warns(fx.AccuracyWarning, match="may be truncated"):
-        fx.read_mesh(write(tmp_path, "a.inp", text))
+        grid_of(write(tmp_path, "a.inp", inp_mesh(nodes, cells)))
+
+
+def test_a_cut_that_leaves_every_node_in_use_shows_by_its_holes(tmp_path):
+    gmsh_bar(tmp_path / "a.msh", shapes="tet tet", MeshSizeMax=0.3)
+    mesh = meshio.read(tmp_path / "a.msh")
+    nodes, cells = dict(enumerate(mesh.points.tolist(), 1)), mesh.cells_dict["tetra"] + 1
+    deep = (np.abs(mesh.points[cells - 1] - (1, 0.5, 0.5)) < (0.99, 0.49, 0.49)).all(axis=(1, 2))
+    assert len(grid_of(write(tmp_path, "a.inp", inp_mesh(nodes, cells, "C3D4"))).cells["tet4"])
+    for kept in (np.delete(cells, deep.argmax(), axis=0), cells[np.arange(len(cells)) % 9 > 0]):
+        with pytest.raises(fx.FileError, match="holes"):
+            grid_of(write(tmp_path, "a.inp", inp_mesh(nodes, kept, "C3D4")))
 
 
 ONE = inp_mesh(NODES, [range(1, 9)])
@@ -132,7 +151,7 @@ ONE = inp_mesh(NODES, [range(1, 9)])
         ("a.bdf", "GRID,1\n=,*1\n", "no bulk data card"),
         ("a.bdf", "GRID    1               1. 2.\n", "two numbers"),
         ("a.bdf", "GRID,1,5\n", "coordinate system 5 is missing"),
-        ("a.msh", "$MeshFormat\n4 0 8\n$EndMeshFormat\n", "format 4.1 or 2.2"),
+        ("a.msh", "$MeshFormat\n3 0 8\n$EndMeshFormat\n", "format 4.1 or 2.2"),
         ("a.msh", "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n", "no \\$Elements"),
         ("a.msh", "", "is empty"),
         ("a.stl", "solid", "surface only"),

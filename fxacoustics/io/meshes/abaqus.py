@@ -119,7 +119,7 @@ class AbaqusModel:
     def _add_elements(self, scope: Scope, card: Card) -> None:
         name = card.need("TYPE").upper()
         if kind := element_kind(name):
-            labels, nodes = read_elements(card, kind)
+            kind, labels, nodes = read_elements(card, kind)
             labels = self.mesh.add_elements(kind, scope.offset + nodes, scope.offset + labels)
         else:
             lines = card.lines()
@@ -238,8 +238,11 @@ def read_model(path: Path) -> AbaqusModel:
             raise Unreadable("it has several parts and places none. Export it with its assembly.")
         for card in parts.popitem()[1]:
             model.add(Scope(), card)
-    if all_cards[-1].name == "ELEMENT":
-        check_open_end(model.mesh, all_cards[-1].data)
+    last = all_cards[-1]
+    if "ELEMENT".startswith(last.name) and not last.data:
+        raise damaged("it ends within a keyword line")
+    if last.name == "ELEMENT" or (last.name != "END" and not last.data):
+        check_open_end(model.mesh, "*END")  # among the elements, or within a keyword line
     model.add_surfaces()
     return model
 

@@ -7,7 +7,14 @@ import numpy as np
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.io.meshes.keywords import Card
-from fxacoustics.io.meshes.layouts import ABAQUS, by_node_count, node_count, round_corners, to_basix
+from fxacoustics.io.meshes.layouts import (
+    ABAQUS,
+    GMSH,
+    by_node_count,
+    node_count,
+    round_corners,
+    to_basix,
+)
 from fxacoustics.io.meshes.scan import Unreadable, damaged, quoted, records
 
 # By dimension. The group is the number of nodes.
@@ -43,12 +50,15 @@ def element_kind(name: str) -> str | None:
     )
 
 
-def read_elements(card: Card, kind: str) -> tuple[Indices, Indices]:
-    """The labels and the nodes, in Basix's order, of an *ELEMENT card.
+def read_elements(card: Card, kind: str) -> tuple[str, Indices, Indices]:
+    """The cell type, the labels and the nodes, in Basix's order, of an *ELEMENT card.
 
     An element may go on over several lines. One that fits on a line may have surplus nodes.
     """
     values, counts = card.rows(int)
+    layouts = ABAQUS
+    if kind == "wedge6" and counts[:2].tolist() == [16, 3]:  # Gmsh's 18 nodes under this name
+        kind, layouts = "wedge18", GMSH
     width, place, held, starts = 1 + node_count(kind), 0, 0, []
     for count in counts.tolist():
         if not held:
@@ -62,7 +72,7 @@ def read_elements(card: Card, kind: str) -> tuple[Indices, Indices]:
             f"element {values[starts[-1]]} does not have the {width - 1} nodes of a {kind}"
         )
     table = records(values, np.array(starts), width) if starts else values.reshape(0, width)
-    return table[:, 0], to_basix(kind, table[:, 1:], ABAQUS)
+    return kind, table[:, 0], to_basix(kind, table[:, 1:], layouts)
 
 
 def face_columns(kind: str) -> list[Indices]:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
+from fxacoustics.io.meshes.continuations import in_order
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, quoted, records
 from fxacoustics.parallel import Array
@@ -25,13 +26,14 @@ class Bulk:
         control: The executive and case control sections, in capitals and without comments.
         comments: The comment lines, where preprocessors keep names.
         ended: Whether the deck has its ENDDATA.
-        tail: The last characters of the deck.
+        by_gmsh: Whether Gmsh wrote it.
         cards: The numbers of the cards of each name.
     """
 
     def __init__(self, path: Path) -> None:
         text = "\n" + read_with_includes(path, _expand)
-        self.comments, self.tail = "\n".join(re.findall(r"\$[^\n]*", text)), text[-100:]
+        self.comments = "\n".join(re.findall(r"\$[^\n]*", text))
+        self.by_gmsh = "created by gmsh" in self.comments[:30].lower()
         text = re.sub(r"\$[^\n]*", "", text).upper().expandtabs(8)
         sections = re.split(r"\n *BEGIN\b([^\n]*)", text)
         if len(sections) > 3 or (len(sections) == 3 and sections[1].split() != ["BULK"]):
@@ -39,9 +41,22 @@ class Bulk:
         self.control = sections[0] if len(sections) > 1 else ""
         body, end, _ = sections[-1].partition("ENDDATA")
         self.ended = bool(end)
-        if not end and (len(sections) > 1 or "Created by Gmsh" in self.comments[:30]):
+        if not end and (len(sections) > 1 or self.by_gmsh):
             raise damaged("it has no ENDDATA")
-        self._index(re.sub(r"\n\s*\n", "\n", f"\n{body}\n").encode("ascii", "replace"))
+        data = re.sub(r"\n\s*\n", "\n", f"\n{body}\n").encode("ascii", "replace")
+        self._index(data)
+        if self._scattered():
+            self._index(b"\n%b\n" % b"\n".join(in_order(data[1:-1].split(b"\n"))))
+
+    def _scattered(self) -> bool:
+        """Whether any named continuation follows a line that does not end with its name."""
+        lines, names = self._named
+        before = np.maximum(lines - 1, 0)
+        starts, ends = self._starts[before], self._ends[before]
+        last_comma = self._commas[self._first_comma[before] + self._comma_counts[before] - 1]
+        starts = np.minimum(np.where(self._free[before], last_comma + 1, starts + 72), ends)
+        tails = self._cut(starts, np.minimum(ends, starts + np.where(self._free[before], 16, 8)))
+        return bool((np.strings.strip(tails, b" +*") != names).any())
 
     def _index(self, data: bytes) -> None:
         self._codes = np.frombuffer(data + b" " * 256, np.uint8)
@@ -63,6 +78,9 @@ class Bulk:
         long = long[~np.isin(np.strings.lstrip(rest, b" ,").astype("S1"), [b"", b"+", b"*"])]
         slots[long] = -(-self._comma_counts[long] // 8) * 8
         self._offsets = np.concatenate([[0], np.cumsum(slots)])
+        names = np.strings.strip(heads, b" +*")
+        named = np.flatnonzero(np.isin(heads.astype("S1"), [b"+", b"*"]) & (names != b""))
+        self._named = named, names[named]
         firsts = np.flatnonzero(~np.isin(heads.astype("S1"), [b"", b"+", b"*"]))
         self._bounds = self._offsets[np.append(firsts, len(starts))]
         keys = np.strings.rstrip(heads[firsts], b"* ").astype("S8").view(np.int64)

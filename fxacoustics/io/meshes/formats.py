@@ -20,7 +20,7 @@ _SUFFIXES = {
     "brep": ".brep .brp",
 }
 _MARKS = {
-    "gmsh": r"^\$MeshFormat",
+    "gmsh": r"^\$(MeshFormat|NOD)\b",
     "vtu": r"<VTKFile",
     "xdmf": r"<Xdmf",
     "step": r"^ISO-10303-21",
@@ -32,6 +32,8 @@ _MARKS = {
 }
 _ADVICE = {
     ".geo": "A .geo file is a script, which is never run. Mesh it in Gmsh, and give the .msh.",
+    ".vtk": "It is in VTK's legacy format. Save it as .vtu, from ParaView or PyVista.",
+    ".pvd": "Give the .vtu file that it lists.",
     ".h5": "Give the .xdmf file that goes with it.",
     **dict.fromkeys(
         (".stl", ".obj", ".ply", ".vtp"), "It holds a surface only. Mesh the volume inside it."

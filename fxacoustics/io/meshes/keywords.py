@@ -11,7 +11,7 @@ from fxacoustics.io.meshes.scan import Unreadable, rows
 from fxacoustics.parallel import Array
 
 # A keyword line goes on after a comma, if the next line sets a parameter.
-_STAR = re.compile(r"\*(?:\*[^\n]*|[^\n]*(?:(?<=,)\s*\n[ \t]*[A-Za-z][\w \t]*=[^\n]*)*)")
+_STAR = re.compile(r"\*(?:\*[^\n]*|(?:[^\n]*,[ \t]*\n(?=\s*[A-Za-z][\w \t]*=)\s*)*[^\n]*)")
 _FIELD = re.compile(r'(?:"[^"]*"|[^,])+')
 
 

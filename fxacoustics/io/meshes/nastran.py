@@ -7,9 +7,10 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.io.meshes.bulk import Bulk, listed_labels, real
+from fxacoustics.io.meshes.bulk import Bulk, real
 from fxacoustics.io.meshes.frames import GLOBAL, Frame
-from fxacoustics.io.meshes.layouts import NASTRAN, node_count, to_basix
+from fxacoustics.io.meshes.layouts import GMSH, NASTRAN, node_count, to_basix
+from fxacoustics.io.meshes.nastran_groups import add_groups
 from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped
 from fxacoustics.io.meshes.truncation import check_open_end
@@ -26,20 +27,21 @@ SOLIDS = {
 _ELEMENTS = {
     **SOLIDS,
     **{"CTRIA6": ("tri3", "tri6"), "CQUAD8": ("quad4", "quad8"), "CQUAD": ("quad4", "quad8")},
+    "CQUAD9": ("quad4", "quad8"),
     **dict.fromkeys(("CTRIA3", "CTRIAR"), ("tri3", "tri3")),
     **dict.fromkeys(("CQUAD4", "CQUADR", "CSHEAR"), ("quad4", "quad4")),
     **dict.fromkeys(("CBAR", "CBEAM", "CROD", "CTUBE"), ("line2", "line2")),
 }
+# Gmsh writes these under Nastran's names, but with all their nodes and in its own order.
+_OF_GMSH = {
+    "CHEXA": ["hex27"],
+    "CPENTA": ["wedge18"],
+    "CPYRAM": ["pyramid14", "pyramid13"],
+    "CQUAD9": ["quad9"],
+}
 _OTHER_CELLS = r"CHEX|CTET|CPEN|CPYR|CWEDGE|CIHEX|CTRI|CTRAX|CQUAD|CQDM|CPLST"
 _DISCRETE = (
     r"CON[MR]|CMASS|CELAS|CDAMP|CBUSH|CBE[AN]|CGAP|CVISC|CWELD|CFAST|CAABSF|CHAC|RBE|RBAR|RROD"
-)
-# How HyperMesh, ANSA, Femap and Patran name a property.
-_NAMES = (
-    r'\$HMNAME PROP\s+(?P<id>\d+)\s*"(?P<name>[^"\n]+)"',
-    r"\$ANSA_NAME_COMMENT;(?P<id>\d+);P\w+;(?P<name>[^;\n]+)",
-    r"\$ Femap.* Property (?P<id>\d+) : (?P<name>.+)",
-    r'\$ Pset: "(?P<name>[^"\n]+)" will be imported as: "\w+\.(?P<id>\d+)"',
 )
 
 
@@ -49,7 +51,7 @@ def read_bdf(path: Path) -> RawMesh:
 
 
 def bulk_mesh(bulk: Bulk) -> RawMesh:
-    """The nodes and elements, with a group for each property's number and name, and each SET3."""
+    """The nodes and elements, with a group for each property, component and set."""
     if "GRID" not in bulk.cards:
         raise Unreadable("it has no GRID cards. Export the mesh, with its nodes and elements.")
     mesh = RawMesh()
@@ -66,19 +68,9 @@ def bulk_mesh(bulk: Bulk) -> RawMesh:
             raise Unreadable(f"{name} elements are not supported. Export {', '.join(_ELEMENTS)}.")
         elif re.match(_DISCRETE, name):
             mesh.left_out[name] += len(cards)
-    for pattern in _NAMES:
-        for match in re.finditer(pattern, bulk.comments, re.I):
-            name = match["name"].strip()
-            if match["id"] in mesh.element_groups and not name.isdecimal():
-                mesh.element_groups[name] += mesh.element_groups[match["id"]]
-    for number, kind, *fields in bulk.lists("SET3"):
-        if kind in ("GRID", "ELEM"):
-            blocks = mesh.nodes if kind == "GRID" else mesh.blocks().values()
-            known = np.sort(np.concatenate([block[0] for block in blocks]))
-            groups = mesh.node_groups if kind == "GRID" else mesh.element_groups
-            groups[f"set_{number}"].append(listed_labels(fields, known, "SET3"))
+    add_groups(mesh, bulk)
     if not bulk.ended:
-        check_open_end(mesh, bulk.tail)
+        check_open_end(mesh, "ENDDATA")
     return mesh
 
 
@@ -126,18 +118,25 @@ class Frames:
 
 def _add_elements(mesh: RawMesh, bulk: Bulk, name: str) -> None:
     linear, quadratic = _ELEMENTS[name]
-    corners = node_count(linear)
+    corners, layouts = node_count(linear), NASTRAN
+    for kind in _OF_GMSH.get(name, []) if bulk.by_gmsh else []:
+        if bulk.column(name, 1 + node_count(kind), int).all():
+            quadratic, layouts = kind, GMSH
+            break
     labels, properties = bulk.column(name, 0, int), bulk.column(name, 1, int)
     nodes = np.column_stack([bulk.column(name, 2 + i, int) for i in range(node_count(quadratic))])
     if not nodes[:, :corners].all():
         raise damaged(f"{name} {labels[nodes[:, :corners].all(axis=1).argmin()]} lacks a corner")
     curved = nodes[:, corners:].any(axis=1)
     mesh.add_elements(linear, to_basix(linear, nodes[~curved], NASTRAN), labels[~curved])
-    cells = to_basix(quadratic, nodes[curved], NASTRAN)
+    cells = to_basix(quadratic, nodes[curved], layouts)
     if not cells.all():
         _fill_edges(mesh, quadratic, cells)
     mesh.add_elements(quadratic, cells, labels[curved])
-    mesh.add_tags(labels, np.where(properties, properties, labels))
+    # A blank property is the element's own number, which counts if there is such a card.
+    cards = [bulk.column(card, 0, int) for card in ("PSOLID", "PSHELL")]
+    properties = np.where(properties, properties, labels * np.isin(labels, np.concatenate(cards)))
+    mesh.add_tags(labels[properties > 0], properties[properties > 0])
 
 
 def _fill_edges(mesh: RawMesh, kind: str, cells: Indices) -> None:

@@ -15,6 +15,7 @@ from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.meshes.cad import mesh_cad
 from fxacoustics.io.meshes.curving import unfold
 from fxacoustics.io.meshes.formats import CAD, detect
+from fxacoustics.io.meshes.merging import merged, warn_of_seams
 from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.scan import reading
 from fxacoustics.io.meshes.units import metres
@@ -41,6 +42,7 @@ def read_mesh(
     c: float = 343.0,
     degree: int = 2,
     mesh: str | None = None,
+    merge: bool | None = None,
     comm: Comm = None,
 ) -> Domain:
     """Read a mesh, or mesh a CAD file with curved cells. Named groups become regions. Collective.
@@ -55,6 +57,8 @@ def read_mesh(
         c: The slowest wave speed, in m/s, which turns `fmax` into a wavelength.
         degree: The degree of the field that is to resolve `fmax`.
         mesh: Which mesh to take, from a MED or XDMF file that holds several.
+        merge: Whether to join a mesh's coincident nodes. By default they stay apart, with a
+            warning: sound does not cross such a seam.
         comm: The MPI communicator; all ranks by default.
 
     Returns:
@@ -63,7 +67,7 @@ def read_mesh(
     wavelength = None if fmax is None else positive("c", c) / positive("fmax", fmax)
     size = None if size is None else positive("size", size)
     sizing = Sizing(size, wavelength, degree=whole("degree", degree, 1, 3))
-    return build_domain(lambda: read_grid(path, unit, sizing, mesh), comm)
+    return build_domain(lambda: read_grid(path, unit, sizing, mesh, merge), comm)
 
 
 def as_path(path: PathLike) -> Path:
@@ -74,7 +78,11 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_grid(
-    path: PathLike, unit: str | float | None, sizing: Sizing, mesh: str | None = None
+    path: PathLike,
+    unit: str | float | None,
+    sizing: Sizing,
+    mesh: str | None = None,
+    merge: bool | None = None,
 ) -> Grid:
     """Read a file on this process, in metres."""
     file, scale = as_path(path), None if unit is None else metres(unit)
@@ -90,7 +98,10 @@ def read_grid(
         read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
         raw = read(file) if mesh is None else read(file, mesh)
         grid = raw.to_grid()
-    return finished(grid, scale or raw.unit or 1.0)
+    grid = finished(merged(grid) if merge else grid, scale or raw.unit or 1.0)
+    if merge is None:
+        warn_of_seams(grid)
+    return grid
 
 
 def finished(grid: Grid, scale: float) -> Grid:

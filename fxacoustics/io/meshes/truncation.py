@@ -3,27 +3,124 @@
 import warnings
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.keys import face_keys, set_keys
+from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import AccuracyWarning
-from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.scan import damaged
+from fxacoustics.io.meshes.raw import POINT, Lookup, RawMesh
+from fxacoustics.io.meshes.scan import Unreadable
+from fxacoustics.parallel import Array
 
-_SPARE_NODES = 20  # as many as reference points and arc centres may account for
+_STRAYS = 3  # as many unused nodes beside the mesh as reference points may account for
+_FACE = 4  # or as a sample may leave of a cube's corners
+_MANY = 20  # unused nodes anywhere
+_FEW = 20  # outer facets, with which a mesh is a sample and shows no pattern
 
 
-def check_open_end(mesh: RawMesh, text: str) -> None:
-    """Judge a file that ends among its elements: if it was cut, it has nodes to spare.
+def check_open_end(mesh: RawMesh, end_mark: str) -> None:
+    """Refuse a file that ends among its elements, if its mesh shows that some are lost.
+
+    Lost cells leave their nodes just outside the others, or leave holes among them.
 
     Args:
         mesh: What was read.
-        text: The end of the file. A cut most often leaves its last line open.
+        end_mark: The line with which a user can vouch that the file is whole.
     """
-    if not mesh.elements:
+    if mesh.dim < 2:
         return
-    used = np.concatenate([nodes.ravel() for _, nodes in mesh.blocks().values()])
-    spare = int(np.isin(mesh.node_table()[0], used, invert=True).sum())
-    if spare >= _SPARE_NODES:
-        sign = f"ends among its elements, and no element uses {spare} of its nodes"
-        if not text.rstrip(" \t").endswith("\n"):
-            raise damaged(f"it {sign}")
-        warnings.warn(f"The file may be truncated: it {sign}.", AccuracyWarning, stacklevel=2)
+    labels, points = mesh.node_table()
+    find = Lookup(labels, "node")
+    blocks = {kind: find(nodes) for kind, (_, nodes) in mesh.blocks().items()}
+    if any(nodes.min() < 0 for nodes in blocks.values()) or not np.isfinite(points).all():
+        return  # these have errors of their own
+    spare = np.ones(len(points), bool)
+    for nodes in blocks.values():
+        spare[nodes] = False
+    cells = {k: n for k, n in blocks.items() if k != POINT and CELL_TYPES[k].dim == mesh.dim}
+    faces, centres, outward = _skin(points, cells)
+    beside = labels[spare][_beside(points[spare], centres, outward)]
+    amid = (labels[~spare].min() < beside) & (beside < labels[~spare].max())
+    telling = len(centres) >= _FEW and (len(beside) > _STRAYS or amid.any())
+    if telling or len(beside) > _FACE:
+        sign = f"no element uses {spare.sum()} of its nodes"
+    elif _is_ragged(points, faces, outward, mesh.dim, cells) or _is_peeled(blocks, cells, mesh.dim):
+        sign = "there are holes between them"
+    else:
+        if spare.sum() >= _MANY:  # as a cut between two bodies would leave
+            message = f"The file may be truncated: no element uses {spare.sum()} of its nodes."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return
+    raise Unreadable(
+        f"it ends among its elements, and {sign}. The file is truncated; export it again. "
+        f"If it is whole, add the line {end_mark}."
+    )
+
+
+def _skin(points: Array, cells: dict[str, Indices]) -> tuple[list[Indices], Array, Array]:
+    """The outer facets' corners in blocks, their centres, and the way to those from the cells'."""
+    keys = [face_keys(CELL_TYPES[name], block) for name, block in cells.items()]
+    _, inverse, counts = np.unique(
+        np.concatenate([key.ravel() for key in keys]), return_inverse=True, return_counts=True
+    )
+    masks = np.split(counts[inverse] == 1, np.cumsum([key.size for key in keys])[:-1])
+    faces, middles = [], []
+    for (name, block), lone in zip(cells.items(), masks, strict=True):
+        kind = CELL_TYPES[name]
+        for face, chosen in zip(kind.faces, lone.reshape(len(block), -1).T, strict=True):
+            faces.append(block[chosen][:, face])
+            middles.append(points[block[chosen, : kind.corners]].mean(axis=1))
+    centres = np.vstack([points[block].mean(axis=1) for block in faces])
+    return faces, centres, centres - np.vstack(middles)
+
+
+def _beside(spare: Array, centres: Array, outward: Array) -> Array:
+    """Which points lie where one more layer of cells would have its nodes."""
+    if not len(spare) or not len(centres):
+        return np.zeros(len(spare), bool)
+    from scipy.spatial import KDTree
+
+    # The nearest facet may face another way, so look at several.
+    _, near = KDTree(centres).query(spare, range(1, min(8, len(centres)) + 1))
+    offsets, steps = spare[:, None] - centres[near], outward[near]
+    squares = (steps**2).sum(axis=-1)
+    ahead = (offsets * steps).sum(axis=-1) > squares
+    close = (offsets**2).sum(axis=-1) < 64 * squares
+    return (ahead & close).any(axis=1)
+
+
+def _is_ragged(
+    points: Array, blocks: list[Indices], outward: Array, dim: int, cells: dict[str, Indices]
+) -> bool:
+    """Whether the skin of a mesh with simplices is pinched, or closes round a cell or two."""
+    simple = np.concatenate([np.full(len(block), block.shape[1] == dim) for block in blocks])
+    if simple.sum() < _FEW or all(CELL_TYPES[name].corners > dim + 1 for name in cells):
+        return False  # boxes may rightly meet at an edge, as voxels do
+    faces, outward = np.vstack([b for b in blocks if b.shape[1] == dim]), outward[simple]
+    rims = np.concatenate([set_keys(np.delete(faces, i, axis=1)) for i in range(dim)])
+    _, rim, sharing = np.unique(rims, return_inverse=True, return_counts=True)
+    if (sharing > 2).any():
+        return True
+    owners = np.tile(np.arange(len(faces)), dim)
+    links = scipy.sparse.csr_array((np.ones(len(rim)), (owners, rim)))
+    count, shell = connected_components(links @ links.T, directed=False)
+    sizes, centres = np.bincount(shell), points[faces].mean(axis=1)
+    middles = np.column_stack([np.bincount(shell, x) for x in centres.T]) / sizes[:, None]
+    inward = np.bincount(shell, ((centres - middles[shell]) * outward).sum(axis=1), count) < 0
+    closed = np.bincount(shell[owners], sharing[rim] == 1, count) == 0
+    return bool((closed & inward & (sizes <= 2 * dim)).any())
+
+
+def _is_peeled(blocks: dict[str, Indices], cells: dict[str, Indices], dim: int) -> bool:
+    """Whether some face elements have lost the cell behind them, though all their nodes remain."""
+    facets = np.concatenate([face_keys(CELL_TYPES[k], block).ravel() for k, block in cells.items()])
+    used = np.concatenate([block.ravel() for block in cells.values()])
+    for name, block in blocks.items():
+        if name != POINT and CELL_TYPES[name].dim == dim - 1:
+            corners = block[:, : CELL_TYPES[name].corners]
+            backed = np.isin(set_keys(corners), facets)
+            if backed.any() and np.isin(corners[~backed], used).all(axis=1).any():
+                return True
+    return False
