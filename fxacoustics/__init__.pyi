@@ -115,6 +115,7 @@ from .models.solid import Solid as Solid
 from .models.terms import Term as Term
 from .models.vibroacoustic import Vibroacoustic as Vibroacoustic
 from .results.adaptation import Adaptation as Adaptation
+from .results.adapted_history import AdaptedHistory as AdaptedHistory
 from .results.bands import Bands as Bands
 from .results.contributions import Contributions as Contributions
 from .results.coupled_modes import CoupledModes as CoupledModes

@@ -109,7 +109,9 @@ def _hopeful(curves: Curves) -> Curves:
 def _missed(fit: Fit, noise: Noise, hopeful: Curves, candidates: Array) -> Array:
     """Poles that may account for what the fit leaves."""
     most = max(len(fit.poles), 6)
-    clear = _matches(fit, fit.curves, _bar(noise) / 2)[:most]
+    # The more curves there are, the nearer to the bar noise alone comes.
+    share = 0.5 if len(fit.misfit) < 4 else 0.8
+    clear = _matches(fit, fit.curves, share * _bar(noise))[:most]
     hidden = _matches(fit, hopeful, noise.threshold)[:most]
     # Where the fit is poor, columns of the diagram that were dropped get another chance.
     poor = np.interp(candidates.imag, hopeful.omega, hopeful.weights / fit.curves.weights) > 1.5
