@@ -16,7 +16,7 @@ import fxacoustics as fx
 
 iron = fx.Elastic(young=1.1e11, poisson=0.26, rho=7200.0, expansion=1.1e-5, conductivity=48.0)
 bore, top = 0.1, 0.34
-domain = fx.shapes.engine_block(cylinders=4, bore=bore)
+domain = fx.shapes.engine_block(cylinders=4, bore=bore).mark_cells("half", lambda x: x[1] > 0)
 show = print if domain.comm.rank == 0 else lambda *_: None
 Path("output").mkdir(exist_ok=True)
 
@@ -46,6 +46,7 @@ for ax, (name, number) in zip(axes[0], chosen.items(), strict=True):
 #
 # 12 MPa acts on the top of the second bore. The same pressure lifts the head, which pulls on the
 # deck, and drives the piston down onto two main bearings. The block stands on soft mounts.
+# The pictures show it cut in half.
 
 # %%
 pressure = 12e6
@@ -60,7 +61,8 @@ firing = {
 }
 fired = fx.solve_static(fx.Solid(domain, iron, mounts | firing, loads=[fx.Gravity()]))
 show(fired)
-fired.plot(ax=axes[1, 0], title="Firing", label="von Mises stress (Pa)", deformation=0)
+stress = {"label": "von Mises stress (Pa)", "deformation": 0}
+fired.within("half").plot(ax=axes[1, 0], title="Firing", **stress)
 
 # %% [markdown]
 # ## Heat
@@ -78,8 +80,8 @@ films = {
 heat = fx.solve_static(fx.Conduction(domain, iron, films))
 warm = fx.solve_static(fx.Solid(domain, iron, mounts, loads=[fx.ThermalStrain(heat, reference=20)]))
 show(heat)
-heat.plot(ax=axes[1, 1], title="Temperature", label="°C")
-warm.plot(ax=axes[1, 2], title="Thermal stress", label="von Mises stress (Pa)", deformation=0)
+heat.within("half").plot(ax=axes[1, 1], title="Temperature", label="°C")
+warm.within("half").plot(ax=axes[1, 2], title="Thermal stress", **stress)
 if domain.comm.rank == 0:
     figure.savefig("output/engine_block.png", dpi=130)
 

@@ -1,7 +1,9 @@
 """Equilibrium: K u = F."""
 
+import functools
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -146,7 +148,8 @@ def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
         return (
             f"A part of the structure can move freely, or nearly so: the point {place} moves "
             f"most, along {point(np.round(np.divide(motion, peak), 3))}. Look for cells that hang "
-            "on one node or one edge, for springs that are far too soft, and for hourglass modes."
+            "on one node or one edge, for springs that are far too soft, for walls thinner than a "
+            "3000th of their span, and for hourglass modes."
         )
     return (
         f"The stiffness is singular: nothing holds the {model.quantity}, least of all at {place}. "
@@ -178,9 +181,10 @@ def _result(
         value = term.value(**known)
         return term.weight(**known) * (value if term.role == "load" else -(value @ solution))
 
-    kind: type[Static] = Static
+    kind: Callable[..., Static] = Static
     if isinstance(model, Solid):
-        kind, nodal["stress"] = Deformation, model.stress(local, **known)
+        recover = model.stress_recovery(local, **known)
+        kind, nodal["stress"] = functools.partial(Deformation, _recover=recover), recover(None)
         forces |= {name: supplied(name) for name in model.ground_springs()}
     elif isinstance(model, Conduction):
         kind = TemperatureField

@@ -28,8 +28,11 @@ from fxacoustics.models.elastic.cells import (
     stiffness_batches,
 )
 from fxacoustics.models.elastic.conditions import Conditions
+from fxacoustics.models.elastic.directions import check_directions
 from fxacoustics.models.elastic.loads import field_of
-from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress
+from fxacoustics.models.elastic.strains import InitialStrain
+from fxacoustics.models.elastic.stresses import Recovery, stress_recovery
+from fxacoustics.models.elastic.zero_modes import check_zero_modes
 from fxacoustics.models.rigid import describe_motions, loose_body, point, rigid_motions
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, together
@@ -82,7 +85,7 @@ class Solid(Model):
         self._lumped = one_of("mass", mass, ("consistent", "lumped")) == "lumped"
         self.space = displacement_space(domain, degree)
         self._require_geometry()
-        self.groups = group_cells(self.space, material, element, _scales)
+        self.groups = check_directions(domain, group_cells(self.space, material, element, _scales))
 
         given = Conditions(self.space, self.groups, boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
@@ -111,7 +114,8 @@ class Solid(Model):
         Terms from `with_terms` are not carried over.
         """
         for name in changes:
-            one_of("An argument of Solid", name, self._arguments)
+            if name not in self._arguments:
+                one_of("An argument of Solid", name, [n for n in self._arguments if n[0] != "_"])
         return type(self)(**self._arguments | changes)
 
     def _batches(self, role: str, cells: Name | Selection | None) -> list[CellMatrices]:
@@ -170,6 +174,8 @@ class Solid(Model):
                     AccuracyWarning,
                     stacklevel=4,
                 )
+                values = np.delete(values, spurious)
+        check_zero_modes(self, values)
         return properties
 
     def modal_totals(self) -> dict[str, Any]:
@@ -200,7 +206,12 @@ class Solid(Model):
 
     def stress(self, displacement: Array, **known: float) -> Array:
         """The stress of a local displacement field at each local node, (nodes, 6). Collective."""
-        return nodal_stress(self.space, self.groups, displacement, self.initial_strains(**known))
+        return self.stress_recovery(displacement, **known)(None)
+
+    def stress_recovery(self, displacement: Array, **known: float) -> Recovery:
+        """What gives `stress` from some of the cells alone. Collective."""
+        initial = self.initial_strains(**known)
+        return stress_recovery(self.space, self.groups, self.material, displacement, initial)
 
     def initial_strains(self, **known: float) -> list[InitialStrain]:
         """The strains that cause no stress, at `f` or `t`. Collective."""

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Name
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.models.elastic.loads import STRESSES
@@ -64,18 +63,7 @@ class Deformation(Static):
                 "Only the result of a solve knows each cell's stress. "
                 "Call within on that one, and save what it returns."
             )
-        space, comm = self._space_on(self.domain.restrict(region), 3), self.domain.comm
-        nodal = {**self.nodal, "stress": self._recover(cells)}
-        columns = self._columns(*nodal.values())
-        pieces = [self.space.evaluate(columns, x) for x in comm.allgather(space.coordinates)]
-        table = pieces[comm.rank].reshape(-1, 3 * columns.shape[1])
-        ends = np.cumsum([field.shape[1] for field in nodal.values()])
-        fields = dict(zip(nodal, np.split(table, ends[:-1], axis=1), strict=True))
-        return Deformation(space, fields, {}, self.residual, self.round_off)
-
-    def _space_on(self, domain: Domain, components: int) -> Space:
-        serendipity = any(kind.serendipity for kind in self.space.kinds)
-        return Space(domain, self.space.degree, components, serendipity)
+        return self._restricted(region, {**self.nodal, "stress": self._recover(cells)})
 
     def _function(self, name: str) -> Any:
         field = self._chosen(name)

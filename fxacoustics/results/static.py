@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.checks import one_of
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.io.archive import Arrays, write_archive
@@ -112,6 +113,20 @@ class Static:
         table = snapshot.values.mT.reshape(len(snapshot.values), -1, 1)
         return dataclasses.replace(snapshot, values=table[:, : sum(f.shape[1] for f in fields)])
 
+    def _space_on(self, domain: Domain, components: int) -> Space:
+        serendipity = any(kind.serendipity for kind in self.space.kinds)
+        return Space(domain, self.space.degree, components, serendipity)
+
+    def _restricted(self, region: Name, nodal: Mapping[str, Array]) -> Self:
+        """A result with these fields on a region's cells alone, and no reactions."""
+        space = self._space_on(self.domain.restrict(region), self.space.components)
+        columns, comm = self._columns(*nodal.values()), self.domain.comm
+        pieces = [self.space.evaluate(columns, x) for x in comm.allgather(space.coordinates)]
+        table = pieces[comm.rank].reshape(-1, space.components * columns.shape[1])
+        ends = np.cumsum([field.shape[1] for field in nodal.values()])
+        fields = dict(zip(nodal, np.split(table, ends, axis=1), strict=False))
+        return type(self)(space, fields, {}, self.residual, self.round_off)
+
     def at(self, points: ArrayLike, name: str | None = None) -> Array:
         """The solution, or a named field, at points: shape (points,) or (points, components)."""
         field = self._chosen(name)
@@ -149,6 +164,8 @@ class Static:
         headings = ("force_x", "force_y", "moment") if self._of_frame else self._headings
         headings = headings or tuple(f"reaction_{i}" for i in range(self.space.components))
         totals = np.reshape(list(self.resultants.values()), (-1, len(headings)))
+        # A sum of nodal forces that should vanish leaves round-off, which would read as a result.
+        totals = np.where(np.abs(totals) < 1e-12 * np.abs(totals).max(initial=0), 0, totals)
         columns: dict[str, Any] = {
             "region": list(self.resultants),
             **dict(zip(headings, totals.T, strict=True)),
@@ -249,6 +266,10 @@ class TemperatureField(Static):
     def heat_flows(self) -> dict[str, float]:
         """The heat that enters through each region that has a condition, in W."""
         return {name: total.item() for name, total in self.resultants.items()}
+
+    def within(self, region: Name) -> Self:
+        """The temperature of a cell region alone, such as half of the body, to see inside it."""
+        return self._restricted(region, self.nodal)
 
     def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
         return [self._chosen(name)], {"signed": False, "palette": "inferno"}

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 
 import numpy as np
 
@@ -21,7 +22,12 @@ solid = fx.Solid(
     loads=[fx.ThermalStrain(heat, 20), fx.Gravity(), fx.Force((0, 1e4, 0), at=(1, 0.4, 0.1))],
     attachments=[fx.PointMass(30, at=(2, 0, 0))],
 )
-fx.solve_static(solid).save(sys.argv[1])
+solved = fx.solve_static(solid)
+solved.save(sys.argv[1])
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    fx.Solid(domain, steel, element={"tip": fx.DirectionalHexa8("z")})
+    fx.solve_modes(fx.Solid(domain, steel, {"edge": fx.Fixed()}), 2)
 result, modes = fx.load(sys.argv[1]), fx.solve_modes(solid, 3)
 try:
     fx.solve_static(fx.Solid(domain, steel, {"edge": fx.Fixed()}))
@@ -32,6 +38,9 @@ figures = [
     result.at([(1, 0.5, 0.2), (2, 1, 0)], "stress"),
     list(result.resultants.values()),
     result.peak("von_mises")[0],
+    solved.within("tip").peak("von_mises")[0],
+    heat.within("tip").peak()[0],
+    sum(issubclass(each.category, fx.AccuracyWarning) for each in caught),
     modes.frequencies,
     modes.participation_factors,
     modes.properties["hourglass_share"],

@@ -13,6 +13,8 @@ from fxacoustics.compat import dolfinx
 from fxacoustics.models.elastic.strains import sample
 from fxacoustics.models.rigid import rigid_motions
 
+# A lone random cell is no wall, so its directions may well run across it.
+pytestmark = pytest.mark.filterwarnings("ignore:The directions reduced")
 SEEDS = st.integers(0, 2**32)
 ELEMENTS = ["enhanced", "incompatible", "full", "reduced", fx.DirectionalHexa8((0, 1))]
 

@@ -114,3 +114,24 @@ def test_a_slender_cantilever_is_no_mechanism():
 def test_wrong_input_is_named(attempt, words):
     with pytest.raises(fx.Error, match=words):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("domain", "boundaries", "count"),
+    [
+        (cells((0, 0), (1, 1)), ROOT, 2),
+        (cells((0, 0), (1, 1)), {}, 8),
+        (fx.shapes.box((1, 1, 5e-5), (4, 4, 1)), ROOT, 1),
+    ],
+    ids=["held hinge", "free hinge", "foil"],
+)
+def test_a_zero_mode_that_is_no_rigid_motion_is_reported(domain, boundaries, count):
+    with pytest.warns(fx.AccuracyWarning, match="at least 1 cannot be rigid"):
+        fx.solve_modes(fx.Solid(domain, STEEL, boundaries), count)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rigid_modes_are_not_reported():
+    sliding = fx.Solid(BOX, STEEL, {"zmin": fx.Spring((0, 0, 1e9))})
+    for solid, rigid in ((sliding, 3), (fx.Solid(cells((0, 0), (2, 0)), STEEL), 12)):
+        assert (fx.solve_modes(solid, 13).frequencies == 0).sum() == rigid

@@ -264,3 +264,42 @@ def test_a_deformation_saves_reloads_and_plots(tmp_path):
     assert (tmp_path / "result.csv").read_text().startswith("region,force_x")
     again.plot(tmp_path / "stress.png", field="stress_xx")
     assert (tmp_path / "stress.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_each_material_keeps_its_own_stress(degree, tmp_path):
+    """Two layers between walls, one in tension and one in compression."""
+    domain = fx.shapes.box((1, 0.2, 0.1), (3, 1, 2)).mark_cells("top", lambda x: x[2] > 0.04)
+    domain = domain.mark_cells("bottom", lambda x: x[2] < 0.06)
+    shrinking = fx.Anisotropic(fx.Elastic(1e11, 0).stiffness, expansion=(-1e-5, 0, 0))
+    layers = {"top": shrinking, ...: fx.Elastic(2e11, 0, expansion=0)}
+    held = ROLLERS | {"xmax": fx.Displacement(x=-4e-4)}
+    solid = fx.Solid(domain, layers, held, degree=degree, loads=[fx.ThermalStrain(100)])
+    result, seam = fx.solve_static(solid), [(0.4, 0.1, 0.05)]
+    assert result.at(seam, "stress_xx") == pytest.approx(-8e7)
+    for region, stress in {"top": 6e7, "bottom": -8e7}.items():
+        part = result.within(region)
+        assert part.nodal["stress"][:, 0] == pytest.approx(stress)
+        assert part.at(seam) == pytest.approx(result.at(seam), abs=1e-12)
+    part.save(tmp_path / "part.npz")
+    assert fx.load(tmp_path / "part.npz").peak("von_mises")[0] == pytest.approx(8e7)
+    with pytest.raises(fx.InputError, match="save what it returns"):
+        fx.load(tmp_path / "part.npz").within("bottom")
+
+
+def test_a_hydrostatic_stress_survives_beside_another_material():
+    domain = fx.shapes.box((1, 1, 1), (2, 1, 1)).mark_cells("all", lambda x: x[0] > -1)
+    domain = domain.mark_cells("near", lambda x: x[0] < 0.6)
+    materials = {"near": fx.Elastic(1.0, 0), ...: fx.Elastic(2.0, 0)}
+    squeezed = [fx.InitialStress((-8, -8, -8, 0, 0, 0))]
+    result = fx.solve_static(fx.Solid(domain, materials, {"all": fx.Fixed()}, loads=squeezed))
+    assert result.nodal["stress"][:, :3] == pytest.approx(-8)
+
+
+def test_a_temperature_within_a_region():
+    domain = fx.shapes.box((1, 0.2, 0.1), (4, 1, 1)).mark_cells("near", lambda x: x[0] < 0.6)
+    ends = {"xmin": fx.Temperature(0), "xmax": fx.Temperature(100)}
+    heat = fx.solve_static(fx.Conduction(domain, STEEL, ends))
+    assert heat.within("near").peak()[0] == pytest.approx(50)
+    with pytest.raises(fx.InputError, match="not its DOLFINx Function"):
+        fx.ThermalStrain(heat.temperature)

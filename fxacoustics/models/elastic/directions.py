@@ -12,7 +12,7 @@ from fxacoustics.elements.directional import DirectionalHexa8
 from fxacoustics.errors import AccuracyWarning
 from fxacoustics.models.elastic.cells import Group
 
-# Reduced axes that end on this much more of the surface than the others do run across the body.
+# An axis that ends on this much more of the surface than another runs across the body.
 _ACROSS = 2.5
 
 
@@ -25,11 +25,11 @@ def check_directions(domain: Domain, groups: list[Group]) -> list[Group]:
     directed = [group.element for group in groups if _is_directed(group.element)]
     for element in dict.fromkeys(e for rank in domain.comm.allgather(directed) for e in rank):
         own = [group for group in groups if group.element == element]
-        if not _runs_across(domain, own, element):
+        if _exposure(domain, own, element) <= _ACROSS:
             continue
         numbered = all(isinstance(each, int) for each in element.reduced)
         other = dataclasses.replace(element, local=numbered)
-        if other != element and not _runs_across(domain, own, other):
+        if other != element and _exposure(domain, own, other) < 1 / _ACROSS:
             groups = [dataclasses.replace(g, element=other) if g in own else g for g in groups]
             outcome = "So they are taken as each cell's own axes; local=True says so."
         else:
@@ -47,8 +47,8 @@ def _is_directed(element: object) -> bool:
     return isinstance(element, DirectionalHexa8) and len(element.reduced or ()) in (1, 2)
 
 
-def _runs_across(domain: Domain, groups: list[Group], element: DirectionalHexa8) -> bool:
-    """Whether the surface lies mostly at the ends of the reduced axes."""
+def _exposure(domain: Domain, groups: list[Group], element: DirectionalHexa8) -> float:
+    """The surface at the ends of a reduced axis, over that at the ends of a kept one."""
     outer, areas = select_faces(domain), np.zeros(2)
     for group in groups:
         skin = group.within(outer)
@@ -58,7 +58,7 @@ def _runs_across(domain: Domain, groups: list[Group], element: DirectionalHexa8)
         areas += exposed[reduced].sum(), exposed[~reduced].sum()
     count = len(element.reduced)
     at_reduced, at_others = domain.comm.allreduce(areas) / (count, 3 - count)
-    return bool(at_reduced > _ACROSS * at_others)
+    return float(at_reduced / (at_others + 1e-9 * at_reduced)) if at_reduced else 0.0
 
 
 def _open_ends(group: Group, outer: Selection) -> np.ndarray:

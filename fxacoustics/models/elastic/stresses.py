@@ -39,9 +39,9 @@ def stress_recovery(
         greatest = np.full(len(stress), -1.0)
         for each in materials:
             own = [group.within(cells) for group in groups if group.material == each]
-            with np.errstate(invalid="ignore"):  # a node outside these cells gets 0/0
-                side = nodal_stress(space, own, displacement, initial)
-            sizes = von_mises(side)
+            side = nodal_stress(space, own, displacement, initial)
+            # Other nodes get zeros, which must not displace a hydrostatic stress.
+            sizes = np.where(side.any(axis=1), von_mises(side), -np.inf)
             # The margin leaves a tie to the first material, however round-off falls.
             greater = sizes > greatest * (1 + 1e-8)
             stress[greater], greatest[greater] = side[greater], sizes[greater]
