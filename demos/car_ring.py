@@ -65,7 +65,7 @@ stiffened = fx.modify(car, stiffness=factors)
 # Each beam may be from half to twice as thick, and the body may get no heavier.
 
 # %%
-design = fx.optimize(car, band, "thickness", bounds=(0.5, 2.0), microphones=[ear])
+design = fx.optimize(car, band, "thickness", bounds=(0.5, 2.0), microphones=[ear], confirm=False)
 print(design)
 
 # %% [markdown]

@@ -18,6 +18,7 @@ from fxacoustics.design.search import Search, modes_up_to
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.parallel import Array
 from fxacoustics.results.bundle import homes
 from fxacoustics.results.coupling import check_band
 from fxacoustics.results.levels import decibels
@@ -134,6 +135,14 @@ def optimize(
 
 def _peak(model: Vibroacoustic, objective: Objective, microphones: ArrayLike) -> float:
     """The highest weighted level at any microphone, from a two-way sweep of the whole model."""
-    response = solve_coupled(model, objective.frequencies, microphones=microphones, tolerance=1e-5)
-    weighted = response.at() * np.sqrt(objective.weights)[:, None]
-    return float(decibels(weighted, objective.frequencies).max())
+    grid = objective.frequencies
+
+    def levels(frequencies: Array) -> Array:
+        response = solve_coupled(model, frequencies, microphones=microphones, tolerance=1e-5)
+        weights = np.interp(frequencies, grid, objective.weights)[:, None]
+        return decibels(response.at() * np.sqrt(weights), frequencies).max(axis=1)
+
+    # A peak lies between two of those frequencies, so look closer round the highest.
+    coarse = levels(grid)
+    near = np.flatnonzero(coarse > coarse.max() - 1.5)[:, None] + np.linspace(-0.8, 0.8, 9)
+    return float(levels(np.unique(np.interp(near, np.arange(len(grid)), grid))).max())
