@@ -141,7 +141,9 @@ def negative_eigenvalues(matrix: Matrix) -> int | None:
         return None
     options = PETSc.Options("fxacoustics_count_")
     settings = (
-        {"mat_superlu_dist_rowperm": "NOROWPERM"} if complex_build else {"mat_mumps_icntl_13": 1}
+        {"mat_superlu_dist_rowperm": "NOROWPERM"}
+        if complex_build
+        else {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
     )
     operator, pc = to_petsc(matrix, symmetric=True), PETSc.PC().create(matrix.layout.comm)
     with destroying(pc, operator):
