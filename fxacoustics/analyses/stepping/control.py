@@ -84,7 +84,7 @@ class VariableStep:
         end, allowed = self.guard.limit(t, h, self.least)
         while allowed < h and pace.step > allowed * (1 + 1e-6):
             pace.step, pace.quiet, pace.recent = max(pace.step / 2, self.least), 0, 0.0
-        return self.finish if end > self.finish - 1e-6 * h else end
+        return min(self.finish, self.guard.next_jump(t)) if end > self.finish - 1e-6 * h else end
 
     def judge(self, pace: Pace, t: float, end: float, excess: float) -> bool:
         """Whether a step stands, from its error over the tolerance. Sets the step to try next."""

@@ -23,7 +23,7 @@ class Guard:
         self._instant = instant = INSTANT * finish
         jumps = np.sort(np.concatenate([[], *(signal.jumps(instant) for signal in signals)]))
         jumps = jumps[np.diff(jumps, prepend=-np.inf) > 4 * instant]
-        self._edges = np.r_[jumps[jumps < finish - 4 * instant] - instant, np.inf]
+        self._edges = np.r_[jumps - instant, np.inf]
 
     @property
     def sampling(self) -> float | None:

@@ -13,6 +13,7 @@ from fxacoustics.analyses.stepping.checkpoint import Checkpoint
 from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.stepping.march import March, Position
 from fxacoustics.analyses.stepping.recording import Recorder, Stream
+from fxacoustics.analyses.stepping.signals import INSTANT
 from fxacoustics.analyses.stepping.stepper import Measures
 from fxacoustics.compat import MPI
 from fxacoustics.errors import Error
@@ -85,13 +86,14 @@ class Run:
         """Step to the end. If that fails, the checkpoint holds the last step that was whole."""
         settings, stream = self._march.settings, self._stream
         whole = position, stream.count if stream else 0
+        last = settings.finish * (1 - 10 * INSTANT)  # a jump at the end stops it an instant early
         bar = progress("Stepping", 100, "%")
         try:
             with bar, np.errstate(over="ignore", invalid="ignore"):  # the march reports those
-                while position.state.time < settings.finish * (1 - 1e-11):
+                while position.state.time < last:
                     before = position.state
                     position, measures, error = self._march.advance(position)
-                    t = position.state.time
+                    t = position.state.time if position.state.time < last else settings.finish
                     if stream is not None:
                         stream.take(before, position.state)
                     self._record(t, position, measures, error)

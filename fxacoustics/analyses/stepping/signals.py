@@ -84,11 +84,11 @@ def find_signals(model: Model, start: float, end: float, resolution: float | Non
         if id(source) in seen:
             continue
         seen.add(id(source))
-        for record, delay in _records(model, function, start, end):
-            signals += _columns(record.name, *_samples(record, delay, start, end), recorded=True)
         if not isinstance(source, Record):
             count = count if resolution is None else math.ceil(2 * (end - start) / resolution)
             signals += _columns(label, *_scan(function, start, end, count), recorded=False)
+        for record, delay in _records(model, function, start, end):
+            signals += _columns(record.name, *_samples(record, delay, start, end), recorded=True)
     return sorted(signals, key=lambda signal: not signal.recorded)
 
 
