@@ -100,6 +100,7 @@ def test_volume_and_surface_cells_in_one_grid(tmp_path, name, options, order, sh
 
 @pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4", "LZMA"])
 @pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "Raw"])
+@pytest.mark.filterwarnings("ignore:.*nodes coincide")  # as some of these sources have them
 def test_files_of_vtk_itself(tmp_path, compressor, mode):
     from vtkmodules.vtkFiltersSources import vtkCellTypeSource
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter

@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 import pytest
+from cavity_meshes import CUTS, UNIT, assemble_grid, box_frequencies
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mesh_samples import (
@@ -20,6 +21,8 @@ from mesh_samples import (
 )
 
 import fxacoustics as fx
+from fxacoustics.domain.domain import build_domain, select_faces
+from fxacoustics.io.meshes.read import finished
 
 
 @pytest.mark.parametrize(
@@ -127,3 +130,45 @@ def test_parts_that_were_meshed_apart(tmp_path):
         modes = fx.solve_modes(fx.Cavity(domain, fx.Fluid(), 1), 3)
         assert ((modes.frequencies == 0).sum(), modes.dofs) == (rigid, unknowns)
         assert "mid" in domain.regions
+
+
+def test_sets_may_name_later_ones(tmp_path):
+    text = "*ELSET, ELSET=c\nb\n*ELSET, ELSET=b\nEALL\n" + inp_mesh(*lattice(2, 1, 1))
+    assert grid_of(write(tmp_path, "a.inp", text)).cell_sets["c"].tolist() == [0, 1]
+
+
+def test_an_included_mesh_may_be_a_whole_deck(tmp_path):
+    nodes, (first, second) = lattice(2, 1, 1)
+    mesh = bdf_mesh(nodes, [first], "long").replace(f",{first[6]},", f",\n{first[6]},", 1)
+    write(tmp_path, "mesh.bdf", f"BEGIN BULK\n{mesh}ENDDATA\n")
+    text = f"BEGIN BULK\nINCLUDE 'mesh.bdf'\n{bdf_card('CHEXA', 2, 1, *second)}ENDDATA\n"
+    with pytest.warns(fx.AccuracyWarning, match="follow an ENDDATA"):
+        assert counts(grid_of(write(tmp_path, "a.bdf", text))) == {"hex8": 1}
+
+
+@pytest.mark.parametrize("shape", ["hexahedron", "prism"])
+@pytest.mark.parametrize("order", [(1, False), (2, True), (2, False)])
+def test_a_quadrilateral_face_may_meet_two_triangles(shape, order):
+    corners = np.array([(x, y, z) for z in (0, 1) for y in (0, 1) for x in (0, 1)])
+    pieces = [
+        (name, (corners[cut] + place) / 2)
+        for place in np.ndindex(6, 2, 2)
+        for name in [shape if place[0] < 3 else "tetrahedron"]
+        for cut in CUTS[name]
+    ]
+    grid = assemble_grid(pieces, *order)
+    boxes = next(iter(grid.cells.values()))
+    grid.cell_sets["left"] = np.arange(len(boxes))
+    if shape == "hexahedron":
+        grid.face_sets["joint"] = boxes[-4:, [1, 3, 5, 7]]
+    with pytest.warns(fx.AccuracyWarning, match="4 of the cells were cut"):
+        grid = finished(grid, 1.0)
+    domain = build_domain(lambda: grid)
+    assert is_straight(grid)
+    assert domain.restrict("left").volume == pytest.approx(1.5)
+    assert shape == "prism" or len(select_faces(domain, "joint")) == 16
+    with pytest.raises(fx.RegionError):  # the joint is no boundary
+        domain.mark("seam", lambda x: np.isclose(x[0], 1.5))
+    if order == (1, False):
+        found = fx.solve_modes(fx.Cavity(domain, UNIT), 3).frequencies
+        assert found == pytest.approx(box_frequencies((3, 1, 1), 3), rel=2e-3)

@@ -25,6 +25,10 @@ _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "I
 _GENERATORS |= {"SYMMETRICMODELGENERATION"}
 
 
+class _Undefined(Unreadable):
+    """A set is unknown so far."""
+
+
 @dataclass(frozen=True)
 class Scope:
     """Where a card stands: in the model as a whole, or in one placed instance of a part."""
@@ -52,6 +56,7 @@ class AbaqusModel:
     _instances: dict[str, Scope] = field(default_factory=dict)
     _spellings: dict[str, str] = field(default_factory=dict)
     _system: Frame = GLOBAL
+    _postponed: list[tuple[Scope, Card]] = field(default_factory=list)
 
     def spelling(self, scope: Scope, name: str) -> str:
         """A set's full name, as it was first written: case does not matter."""
@@ -65,7 +70,7 @@ class AbaqusModel:
             return np.array([self._instances.get(owner.upper(), scope).offset + int(last)])
         name = self.spelling(scope, word)
         if name not in groups:
-            raise Unreadable(f"the set {quoted(word)} is used but not defined. Define it first.")
+            raise _Undefined(f"the set {quoted(word)} is used but not defined. Define it.")
         require_memory(32 * sum(map(len, groups[name])), f"The set {quoted(word)}")
         groups[name] = [np.unique(np.concatenate(groups[name]))]
         return groups[name][0]
@@ -81,7 +86,10 @@ class AbaqusModel:
         elif card.name == "ELEMENT":
             self._add_elements(scope, card)
         elif card.name in ("NSET", "ELSET"):
-            self._add_set(scope, card)
+            try:
+                self._add_set(scope, card)
+            except _Undefined:  # CalculiX lets a set name one that comes later
+                self._postponed.append((scope, card))
         elif card.name == "SYSTEM":
             self._system = _system(card)
         else:
@@ -164,6 +172,15 @@ class AbaqusModel:
         known = np.concatenate([np.zeros(0, np.int64), *(labels for labels, _ in blocks)])
         return known[(known >= first) & (known <= last) & ((known - first) % step == 0)]
 
+    def add_postponed(self) -> None:
+        """Add the sets that name later ones."""
+        while waiting := self._postponed:
+            self._postponed = []
+            for scope, card in waiting:
+                self.add(scope, card)
+            if len(self._postponed) == len(waiting):
+                self._add_set(*waiting[0])  # which raises
+
     def add_surfaces(self) -> None:
         """Turn each *SURFACE into a group of faces or of nodes."""
         mesh = self.mesh
@@ -243,6 +260,7 @@ def read_model(path: Path) -> AbaqusModel:
         raise damaged("it ends within a keyword line")
     if last.name == "ELEMENT" or (last.name != "END" and not last.data):
         check_open_end(model.mesh, "*END")  # among the elements, or within a keyword line
+    model.add_postponed()
     model.add_surfaces()
     return model
 

@@ -5,11 +5,13 @@ and fields are cut from the text by the million.
 """
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
+from fxacoustics.errors import AccuracyWarning
 from fxacoustics.io.meshes.continuations import in_order
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, quoted, records
@@ -35,13 +37,20 @@ class Bulk:
         self.comments = "\n".join(re.findall(r"\$[^\n]*", text))
         self.by_gmsh = "created by gmsh" in self.comments[:30].lower()
         text = re.sub(r"\$[^\n]*", "", text).upper().expandtabs(8)
-        sections = re.split(r"\n *BEGIN\b([^\n]*)", text)
-        if len(sections) > 3 or (len(sections) == 3 and sections[1].split() != ["BULK"]):
+        control, *marked = re.split(r"\n *BEGIN\b([^\n]*)", text)
+        if any(title.split() != ["BULK"] for title in marked[::2]):
             raise Unreadable("it has superelements or modules (BEGIN). Export one bulk section.")
-        self.control = sections[0] if len(sections) > 1 else ""
-        body, end, _ = sections[-1].partition("ENDDATA")
+        if not marked and re.search(r"\n *CEND\b", text):
+            raise damaged("it has no BEGIN BULK after its CEND")
+        self.control = control if marked else ""
+        # An included mesh may bring a BEGIN BULK of its own.
+        body, end, after = "\n".join(marked[1::2] or [text]).partition("ENDDATA")
+        if re.search(r"\nC(?:TETRA|PYRAM|PENTA|HEXA)", after):
+            message = "Elements follow an ENDDATA, perhaps an included file's, and are left out."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        body = re.sub(r", *\n {0,7}(?=[\d.-])", ",", body)  # a list may run on after a comma
         self.ended = bool(end)
-        if not end and (len(sections) > 1 or self.by_gmsh):
+        if not end and (marked or self.by_gmsh):
             raise damaged("it has no ENDDATA")
         data = re.sub(r"\n\s*\n", "\n", f"\n{body}\n").encode("ascii", "replace")
         self._index(data)

@@ -12,6 +12,7 @@ from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import InputError
 from fxacoustics.io.atomic import PathLike
+from fxacoustics.io.meshes.bridging import bridged
 from fxacoustics.io.meshes.cad import mesh_cad
 from fxacoustics.io.meshes.curving import unfold
 from fxacoustics.io.meshes.formats import CAD, detect
@@ -105,7 +106,7 @@ def read_grid(
 
 
 def finished(grid: Grid, scale: float) -> Grid:
-    """A file's grid, scaled, flat if it is plane, and with slight folds mended."""
+    """A file's grid, scaled, flat if it is plane, and with slight folds and misfits mended."""
     grid = tidy(dataclasses.replace(grid, points=grid.points * scale))
     unfold(grid)
-    return grid
+    return bridged(grid)

@@ -103,7 +103,8 @@ def _add_groups(mesh: RawMesh, body: str, number: int) -> None:
         header = numbers(lines[place], int, where)
         place += 1
         name = str(header[0])
-        if place < len(lines) and not re.fullmatch(r"(\s*\d+\s+\d+\b){1,4}\s*", lines[place]):
+        members_line = rf"(?:(?:\s*\b\d+\b){{{width}}})+\s*"  # which follows a blank name at once
+        if place < len(lines) and not re.fullmatch(members_line, lines[place]):
             name = lines[place].strip()
             place += 1
         first, missing = place, width * int(header[-1])
