@@ -156,9 +156,13 @@ def tagged_regions(part: Part, tags: Iterable[Any], names: Mapping[str, Any]) ->
     """Turn DOLFINx cell and facet tags into regions."""
     topology, dim = part.mesh.topology, part.kind.dim
     named: dict[int, dict[str, Selection]] = {dim: {}, dim - 1: {}}
+    if not isinstance(names, Mapping) or not all(isinstance(name, str) for name in names):
+        raise RegionError('names must give each name its tag, as in {"inlet": 3}.')
     for tag in tags:
         if getattr(tag, "dim", None) not in named:
             raise RegionError("Tags must be DOLFINx MeshTags, on the cells or on the facets.")
+        if tag.topology is not topology._cpp_object and tag.topology is not topology:
+            raise RegionError("The tags belong to another mesh. Give those of this one.")
         entities: Array = np.arange(len(part))
         if tag.dim < dim:
             topology.create_connectivity(dim, tag.dim)

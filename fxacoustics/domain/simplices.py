@@ -1,16 +1,18 @@
 """Cut cells of any type into simplices that conform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import basix.ufl
 import numpy as np
 from numpy.typing import NDArray
 
-from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.compat import dolfinx
+from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import point_keys
-from fxacoustics.domain.part import Part, distribute
+from fxacoustics.domain.part import Part, wrap_mesh
 from fxacoustics.elements.cells import CellType, cell_type
-from fxacoustics.elements.nodal import basis
-from fxacoustics.parallel import Array, require_serial
+from fxacoustics.elements.nodal import basis, nodal_element
+from fxacoustics.parallel import Array, number_keys
 
 type Cuts = list[tuple[Indices, Indices]]
 
@@ -39,7 +41,10 @@ def cut(kind: CellType, corners: Indices) -> tuple[Indices, Indices]:
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """A mixed mesh as one mesh of simplices, and the `cut` of each of its parts."""
+    """A mixed mesh as one mesh of simplices, and the `cut` of each of its parts.
+
+    Each simplex stays on its cell's rank, and `part.cell_ids` counts that rank's cuts.
+    """
 
     part: Part
     cuts: Cuts
@@ -50,20 +55,30 @@ class Simplices:
 
 
 def subdivide(parts: tuple[Part, ...]) -> Simplices:
-    """Cut every part. Curved and warped cells give curved simplices."""
+    """Cut every part. Curved and warped cells give curved simplices. Collective."""
     comm, dim = parts[0].mesh.comm, parts[0].kind.dim
-    require_serial(comm, "The DOLFINx view of a mesh of mixed cell types")
     degree = max(1 if part.affine else max(part.kind.degree, 2) for part in parts)
-    kind = cell_type("triangle" if dim == 2 else "tetrahedron", degree)
+    kind = cell_type("triangle" if dim == 2 else "tetrahedron", max(comm.allgather(degree)))
     cuts = [cut(part.kind, part.corners) for part in parts]
     corners = np.vstack(
         [p.corners[cells[:, None], local] for p, (cells, local) in zip(parts, cuts, strict=True)]
     )
     x = _resample(cuts, [(part.kind, part.nodes[part.cells]) for part in parts], kind.nodes)
     keys = point_keys(kind, corners, kind.nodes)
-    _, first, cells = np.unique(keys, return_index=True, return_inverse=True)
-    grid = Grid(x.reshape(-1, 3)[first, :dim], {kind.name: cells.reshape(keys.shape)})
-    return Simplices(distribute(comm, grid)[0], cuts)
+    layout, nodes = number_keys(comm, keys.ravel())
+    points = np.empty((layout.local, dim))
+    points[nodes] = x.reshape(-1, 3)[:, :dim]
+    here = dolfinx.graph.adjacencylist(np.full((len(keys), 1), comm.rank, np.int32))
+    mesh = dolfinx.mesh.create_mesh(
+        comm,
+        layout.indices[nodes].reshape(keys.shape).astype(np.int64),
+        basix.ufl.blocked_element(nodal_element(kind), shape=(dim,)),
+        points[: layout.owned],
+        partitioner=(lambda *_: here._cpp_object) if comm.size > 1 else None,
+    )
+    first = sum(comm.allgather(len(keys))[: comm.rank])
+    order = np.array(mesh.topology.original_cell_index) - first
+    return Simplices(replace(wrap_mesh(mesh), cell_ids=order), cuts)
 
 
 def _resample(cuts: Cuts, fields: list[tuple[CellType, Array]], reference: NDArray) -> Array:

@@ -19,7 +19,9 @@ _GAMMA, _GAS_CONSTANT, _ZERO_CELSIUS = 1.4, 287.05, 273.15
 
 @dataclass(frozen=True)
 class Fluid:
-    """A fluid at rest. Each property is a number, or a function of x with shape (3, n).
+    """A fluid at rest.
+
+    Each property is a number, a function of x with shape (3, n), or a DOLFINx Function on the mesh.
 
     Attributes:
         c: The speed of sound, in m/s.
@@ -47,6 +49,8 @@ def checked(name: str, value: Property) -> Property:
     """A property whose function, if it is one, refuses values that are not physical."""
     if not callable(value):
         return value
+    if hasattr(value, "ufl_shape"):
+        return _checked_symbol(name, value)
 
     def sample(x: NDArray[np.float64]) -> NDArray[np.float64]:
         values = np.asarray(value(x))
@@ -61,3 +65,15 @@ def checked(name: str, value: Property) -> Property:
         return values
 
     return sample
+
+
+def _checked_symbol(name: str, symbol: Any) -> Any:
+    """A scalar DOLFINx Function or Constant, whose values are all physical."""
+    values = symbol.x.array if hasattr(symbol, "x") else getattr(symbol, "value", None)
+    if values is None or symbol.ufl_shape:
+        raise InputError(
+            f"{name} must be a number, a NumPy function of x, or a scalar DOLFINx Function."
+        )
+    if not (np.isfinite(values) & (values.real > 0) & (values.imag == 0)).all():
+        raise InputError(f"{name} must be real, positive and finite at every node of its Function.")
+    return symbol if hasattr(symbol, "x") else float(values.real)

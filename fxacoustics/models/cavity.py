@@ -228,6 +228,10 @@ class Cavity(Model):
             for order in itertools.count(1):
                 yield weighted_sum([(1, stiffness), ((order * math.pi / self._width) ** 2, across)])
 
+    def modal_properties(self, values: np.ndarray, vectors: np.ndarray) -> dict[str, np.ndarray]:
+        """The azimuthal order, for a body of revolution."""
+        return {} if self._order is None else {"azimuthal_order": np.full(len(values), self._order)}
+
     def modal_notes(self) -> list[str]:
         """What a reader of this model's undamped modes should know."""
         notes = []

@@ -42,6 +42,8 @@ class Functions(Sequence[Any]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no {self._name} {index}: there are {len(self)}, from 0.")
         number = range(len(self))[index]
         if number not in self._made:
             name = f"{self._name}_{number}"
@@ -60,9 +62,9 @@ class Modes:
         shapes: A DOLFINx Function for each mode, with xᵀMx = 1. For a cavity that is
             ∫ p²/(ρc²) dV = 1.
         properties: Further values for each mode, by name. A prism's modes have an "order", the
-            number of half waves across its width. A solid's have "participation_x" to
-            "participation_rz", "effective_mass_x" to "effective_mass_rz" and, with reduced
-            integration, "hourglass_share".
+            number of half waves across its width, and a body of revolution's an "azimuthal_order".
+            A solid's have "participation_x" to "participation_rz", "effective_mass_x" to
+            "effective_mass_rz" and, with reduced integration, "hourglass_share".
         notes: Remarks that print under the table.
         totals: Values that belong to no one mode: a solid's "mass", "centre_of_gravity" and
             "inertia".
@@ -190,6 +192,9 @@ class Modes:
         title = f"Mode {number}: {self.frequencies[number]:.6g} Hz"
         if self.width is not None:
             title += f", order {self.properties['order'][number]} across the width"
+        if "azimuthal_order" in self.properties:
+            title += f", m = {self.properties['azimuthal_order'][number]}"
+            view = {"axes": ("z (m)", "r (m)"), **view}
         snapshot = gather(self.space, self.vectors[:, number])
         options = {"title": title, "label": f"relative {self.quantity}", "relative": True, **view}
         return on_root(self.domain.comm, lambda: plot_field(snapshot, path, ax=ax, **options))

@@ -60,7 +60,7 @@ def findings(folder):
         found[f"{name} facts"] = [modes.dofs, modes.verified, modes.domain.volume]
     found["labels"] = fx.label_modes(results["chamber"])
     found["tracks"] = fx.track_modes([results["one_cell"], results["tagged"]]).likeness
-    for name in ("tagged", "cubic", "one_cell"):
+    for name in ("tagged", "cubic", "one_cell", "mixed"):
         values = results[name].shapes[1].x.array.real
         found[f"{name} peak"] = max(MPI.COMM_WORLD.allgather(np.abs(values).max(initial=0)))
     square, mixed = results["tagged"].domain, results["mixed"]
@@ -69,6 +69,9 @@ def findings(folder):
     results["tagged"].plot(1, folder / "tagged.png")
     negative_at_one_end = fx.Fluid(c=lambda x: 0.95 - x[0])
     assert refuses(lambda: fx.solve_modes(fx.Cavity(square, negative_at_one_end)))
+    speed = dolfinx.fem.Function(dolfinx.fem.functionspace(square.mesh, ("P", 1)))
+    speed.interpolate(negative_at_one_end.c)
+    assert refuses(lambda: fx.solve_modes(fx.Cavity(square, fx.Fluid(c=speed))))
     assert refuses(lambda: mixed.at([(9, 9, 9)]))
     assert refuses(lambda: mixed.save(folder / "absent" / "modes.npz"))
     return found

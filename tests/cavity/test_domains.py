@@ -142,3 +142,31 @@ def test_a_mesh_far_from_the_origin():
     grid = to_grid(fx.shapes.disc(0.01))
     near, far = (build_domain(lambda x=x: Grid(grid.points + x, grid.cells)) for x in (0, 1e3))
     assert_allclose(frequencies(far, 4), frequencies(near, 4), rtol=1e-7)
+
+
+def test_tags_and_names_that_do_not_fit_are_refused():
+    mesh = dolfinx_box("triangle")
+    tags = dolfinx.mesh.meshtags(mesh, 2, np.arange(4, dtype=np.int32), 5)
+    with pytest.raises(fx.RegionError, match="another mesh"):
+        fx.Domain(dolfinx_box("triangle"), tags)
+    with pytest.raises(fx.RegionError, match="each name its tag"):
+        fx.Domain(mesh, tags, names={5: "foam"})
+
+
+def test_a_property_may_be_a_dolfinx_function():
+    mesh = dolfinx_box("triangle")
+    domain, profile = fx.Domain(mesh), lambda x: 2 + x[0]
+    speed = dolfinx.fem.Function(dolfinx.fem.functionspace(mesh, ("P", 1)))
+    speed.interpolate(profile)
+    expected = frequencies(domain, 3, fx.Fluid(c=profile))
+    assert_allclose(frequencies(domain, 3, fx.Fluid(c=speed)), expected, rtol=1e-6)
+    speed.x.array[0] = 0
+    with pytest.raises(fx.InputError, match="positive"):
+        frequencies(domain, 3, fx.Fluid(c=speed))
+
+
+def test_a_body_of_revolution_is_drawn_in_z_and_r(tmp_path):
+    cavity = fx.Cavity(fx.shapes.box((1, 0.7), 4), UNIT, azimuthal_order=1)
+    fx.solve_modes(cavity, 2).save(tmp_path / "modes.npz")
+    axes = fx.load(tmp_path / "modes.npz").plot(0, tmp_path / "mode.png").axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("z (m)", "r (m)")

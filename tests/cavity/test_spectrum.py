@@ -120,3 +120,14 @@ def test_the_two_halves_together_give_the_whole(offset):
     found = frequencies(whole, 7)
     assert_allclose(found, np.sort(both)[:7], rtol=1e-7)
     assert (found[2] / found[1] - 1 > 1e-3) if offset else (found[2] / found[1] - 1 < 1e-7)
+
+
+def test_a_band_may_end_on_a_repeated_mode():
+    cube = fx.Cavity(fx.shapes.box((1, 1, 1), 4), UNIT)
+    assert len(fx.solve_modes(cube, fmax=fx.solve_modes(cube, 2).frequencies[1])) == 4
+
+
+def test_slepc_searches_on_until_the_band_is_full():
+    cube = fx.Cavity(fx.shapes.box((1, 1, 1), 5), UNIT)
+    found = fx.solve_modes(cube, fmax=4.08, verify=False, backend="petsc").frequencies
+    assert found == pytest.approx(fx.solve_modes(cube, fmax=4.08).frequencies)
