@@ -49,7 +49,7 @@ outdoors = room.with_terms(
 )
 
 # %% [markdown]
-# The forms take `f`, so they are assembled again at each frequency. They compile only once.
+# The forms take `f`, so they are assembled again at each frequency, by the same compiled kernels.
 
 # %%
 microphones = np.array([(1.6, 0.9), (0.4, 1.5), (1.65, 1.65)])

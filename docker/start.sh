@@ -15,11 +15,17 @@ source "${DOLFINX_MODE:-/usr/local/bin/dolfinx-complex-mode}"
 
 # Settings and compiled kernels outlive the container.
 export HOME="$PWD/.home"
-mkdir -p "$HOME" demos
+mkdir -p "$HOME/.jupyter/labconfig" demos
+cp "$root/docker/settings.json" "$HOME/.jupyter/labconfig/default_setting_overrides.json"
+# Without this header, JupyterLab would ask which kernel to use.
+header='# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+'
 for demo in "$root"/demos/*.py; do
-    [ -e "demos/${demo##*/}" ] || cp "$demo" demos/
+    [ -e "demos/${demo##*/}" ] || cat - "$demo" <<<"$header" >"demos/${demo##*/}"
 done
-jupytext-config set-default-viewer python >/dev/null
 
 exec jupyter lab --no-browser --allow-root --ip "${FXACOUSTICS_LAB_IP:-127.0.0.1}" \
     --LabApp.extension_manager=readonly \

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,6 +36,8 @@ class _Bootstrap:
 def prepare_imports() -> None:
     """Let a plain `import dolfinx` work: its wheel must load MPI before any compiled module."""
     sys.meta_path.insert(0, _Bootstrap())
+    if "ipykernel" in sys.modules:  # PyVista's import of tqdm asks for widgets that nothing uses
+        warnings.filterwarnings("ignore", "IProgress not found")
 
 
 @functools.cache

@@ -29,7 +29,7 @@ class Lab:
 
     @contextlib.contextmanager
     def kernel(self, folder):
-        """Give a function that runs one cell, and returns the MIME bundles that it shows."""
+        """Give a function that runs one cell, and returns its MIME bundles and streams."""
         import websocket
 
         kernel = self.api("kernels", {"name": "python3", "path": folder})["id"]
@@ -52,6 +52,8 @@ def _execute(channel, code):
         assert message["msg_type"] != "error", "\n".join(content["traceback"])
         if message["msg_type"] in ("display_data", "execute_result"):
             shown.append(content["data"])
+        if message["msg_type"] == "stream":
+            shown.append({content["name"]: content["text"]})
         if content.get("execution_state") == "idle":
             return shown
 

@@ -134,15 +134,6 @@ class Site:
             f"not {type(source).__name__}."
         )
 
-    def per_cell(self, values: Array) -> Expr:  # TEMPORARY
-        """Use the function `per_cell`."""
-        return per_cell(self, values)
-
-    @property
-    def part(self) -> Any:  # TEMPORARY
-        """Use `placement`."""
-        return self._place.part
-
 
 def placement(site: Site) -> Placement:
     """A site's cells and data, which are no part of the public interface."""

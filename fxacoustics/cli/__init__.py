@@ -16,7 +16,7 @@ from typing import NoReturn
 import fxacoustics
 from fxacoustics.errors import Error
 
-_COMMANDS = ("info", "modes", "identify")
+_COMMANDS = ("info", "modes", "identify", "kernels")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -77,7 +77,7 @@ def _built_in(arguments: argparse.Namespace) -> Any:
         return fx.Duct(section, fx.Fluid(), degree, {"source": fx.Pressure(1.0)})
     domain = _one_cell(arguments.cell)
     if name == "cavity":
-        walls = {"inlet": fx.Velocity(1.0), "wall": fx.Admittance(1.0)}
+        walls: Any = {"inlet": fx.Velocity(1.0), "wall": fx.Admittance(1.0)}
         domain = domain.mark("inlet", lambda x: x[0] < 0.5).mark("wall", lambda x: x[0] > 0.5)
         return fx.Cavity(domain, fx.Fluid(), degree, walls)
     if name == "potential_flow":
@@ -111,7 +111,8 @@ def _in_script(arguments: argparse.Namespace) -> Iterator[tuple[str, Any]]:
         elif isinstance(each, ufl.Form):
             yield from named_forms(each, name)
         elif is_plain(each.form):
-            model = fx.FormModel.from_ufl(**{each.role: each})
+            by_role: Any = {each.role: each}
+            model = fx.FormModel.from_ufl(**by_role)
             yield from ((name, form) for _, form in named_forms(model))
         else:
             term = dataclasses.replace(each, cells=None, faces=None if each.faces is None else ...)

@@ -146,7 +146,7 @@ class Model:
             if not is_symmetric(self._required(role)):
                 raise InputError(
                     f"Undamped modes need a symmetric {role}, and this model's is not. "
-                    "Use fx.solve_damped_modes, or in a sweep another method than 'modal'."
+                    "Use fx.solve_damped_modes."
                 )
 
     @property

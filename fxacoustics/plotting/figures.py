@@ -40,7 +40,7 @@ def drawing(path: PathLike | None = None, ax: Any = None, **layout: Any) -> Iter
             plt.show(block=True)
         if kept := "inline" in plt.get_backend():
             # The notebook shows open figures when the cell ends, and the cell's value as well.
-            figure._ipython_display_ = functools.partial(_show_once, figure)
+            vars(figure)["_ipython_display_"] = functools.partial(_show_once, figure)
     finally:
         if ax is None and not kept:
             plt.close(figure)

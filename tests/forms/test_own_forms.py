@@ -53,6 +53,15 @@ def test_a_transient_follows_a_given_value():
     assert history.at(LINE)[-1] == pytest.approx(np.sin(1.5 - X) ** 4, abs=1e-3)
 
 
+def test_the_mesh_adapts_to_own_forms():
+    square = fx.shapes.box((1.0, 1.0), 3, cell="triangle")
+    model = fx.FormModel(square, WAVE, given=dict.fromkeys(square.regions, 0))
+    exact = np.sqrt(0.5)
+    assert fx.solve_modes(model, 1).frequencies != pytest.approx(exact, rel=1e-3)
+    adapted = fx.adapt(model, fx.solve_modes, tolerance=1e-4, count=1)
+    assert adapted.result.frequencies == pytest.approx(exact, rel=2e-4)
+
+
 def test_a_point_source_is_a_cavitys():
     source, air = fx.PointSource((0.3, 0.05), 2.0), fx.Fluid(c=1.0, rho=1.0)
     own, built_in = fx.FormModel(STRIP, WAVE, sources=source), fx.Cavity(STRIP, air, sources=source)

@@ -63,9 +63,8 @@ def test_the_installer_asks_for_no_second_dolfinx_and_no_mkl_on_arm(machine, mon
 def test_the_lab_runs_as_the_owner_of_the_work_folder():
     with tempfile.TemporaryDirectory() as folder:
         (top := build_context(Path(folder))).chmod(0o755)
-        for name in ("jupyter", "jupytext-config"):
-            (top / name).write_text("#!/bin/sh\nid -u\n")
-            (top / name).chmod(0o755)
+        (top / "jupyter").write_text("#!/bin/sh\nid -u\n")
+        (top / "jupyter").chmod(0o755)
         (top / "work").mkdir()
         os.chown(top / "work", 4321, 4321)
         environment = {"PATH": f"{top}:/usr/bin:/bin", "DOLFINX_MODE": os.devnull}

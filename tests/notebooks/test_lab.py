@@ -19,6 +19,7 @@ def count(shown, kind):
 
 def code_cells(lab, name):
     notebook = lab.api(f"contents/demos/{name}?type=notebook")["content"]
+    assert notebook["metadata"]["kernelspec"]["name"] == "python3"
     return [cell["source"] for cell in notebook["cells"] if cell["cell_type"] == "code"]
 
 
@@ -41,7 +42,8 @@ def test_a_demo_runs_behind_a_token_and_shows_each_table_and_picture_once(lab):
     with lab.kernel("demos") as run:
         shown = [bundle for cell in code_cells(lab, "chamber.py") for bundle in run(cell)]
         assert (count(shown, "text/html"), count(shown, "image/png")) == (1, 1)
-        assert "<th>frequency_hz</th>" in shown[0]["text/html"]
+        assert any("<th>frequency_hz</th>" in each.get("text/html", "") for each in shown)
+        assert not any("Warning" in each.get("stderr", "") for each in shown)
         run("import os, matplotlib.pyplot as plt; assert os.environ['MODE'] == 'complex'")
         for cell, pictures in [
             ("modes.plot(1)", 1),

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, LowRank, Share, transposed
+from fxacoustics.analyses.sweep.equation import Equation, LowRank, Share
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.values import require_known
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import Span, stack
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
+from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import LOAD_ROLES, MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array, Layout
 
@@ -89,14 +90,6 @@ def equations(
         matrices, loads, givens = ([s for s in shares if s.role in group] for group in roles)
         yield Equation(frequencies[start:stop], model.constraints, matrices, loads, givens, cases)
         start = stop
-
-
-def is_symmetric(matrix: Matrix) -> bool:
-    """Whether a matrix equals its transpose. A user's form may not, whatever its model says."""
-    layout = matrix.layout
-    x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned)
-    product = matrix @ x
-    return bool(layout.norms(product - transposed(matrix) @ x) <= 1e-12 * layout.norms(product))
 
 
 def _symmetric(value: object) -> bool:

@@ -148,7 +148,7 @@ def _plain_term(role: str, form: Any) -> Term:
     if not is_plain(form.form if isinstance(form, Term) else form):
         raise InputError(
             f"{role} must be a UFL form with its measure, or a function of f or t that returns "
-            f"one; not {type(form).__name__}. Give it as it is before dolfinx.fem.form."
+            "one. Do not compile it with dolfinx.fem.form first."
         )
     if isinstance(form, Term) and form.role != role:
         raise InputError(f"{role} was given a Term whose role is {form.role!r}. Make them agree.")
