@@ -73,7 +73,7 @@ def memory(steps: int, probes: bool) -> None:
 
 def main(small: bool) -> None:
     """Print both tables."""
-    found = measure(__file__, "compare", *((20, 3, 2) if small else (50, 6, 3)))
+    found = measure(__file__, "compare", *((20, 3, 2) if small else (40, 4, 3)))
     variable, fixed = found["runs"]
     print(f"A cantilever of {found['dofs']:,} unknowns, struck for 0.4 ms and followed for 250.\n")
     table("Step", "Error", "Steps", "Factorizations", "Time / fixed step's", "Target")

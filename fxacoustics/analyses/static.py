@@ -20,6 +20,7 @@ from fxacoustics.models.rigid import point
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array, Layout
 from fxacoustics.results.deformation import Deformation
+from fxacoustics.results.matrices import MatrixStatic
 from fxacoustics.results.static import Static, TemperatureField
 
 # A step of iterative refinement measures round-off. Past the second, the matrix counts as singular.
@@ -40,7 +41,7 @@ def solve_static(
 
     Returns:
         A `Deformation` for a `Solid`, a `TemperatureField` for a `Conduction`, a `Flow` for a
-        `PotentialFlow`, and a `Static` for any other model.
+        `PotentialFlow`, a `MatrixStatic` for a `MatrixModel`, and a `Static` for any other.
     """
     if not isinstance(model, Model):
         raise InputError(
@@ -65,6 +66,8 @@ def solve_static(
     solution, residual, error = solve_linear(
         model, stiffness, load, model.vector("given", **known), backend
     )
+    if not hasattr(model, "space"):
+        return MatrixStatic(solution, residual, error)
     return _result(model, stiffness, load, solution, residual, error, known)
 
 
@@ -133,6 +136,9 @@ def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
     with factorize(stiffened, "general", backend) as factor:
         for _ in range(3):
             shape = factor.solve(diagonal * shape / layout.norms(shape))
+    if not hasattr(model, "space"):
+        loose = np.abs(shape).argmax()
+        return f"The stiffness is singular: nothing holds unknown {loose}. Add a spring."
     space = model.space
     nodal = model.constraints.expand(shape).reshape(-1, space.components)
     sizes = np.linalg.norm(nodal, axis=1)

@@ -22,7 +22,7 @@ _SECONDS = {
     **{"ns": 1e-9, "min": 60.0},
 }
 _BASES = ("n", "nm", "n·m", "n.m", "n m", "n/m", "pa", "m", "m/s", "m/s2", "m/s^2", "m/s²")
-_BASES += ("m3/s", "m^3/s", "m³/s", "-", "1", "")
+_PLAIN = (*_BASES, "m3/s", "m^3/s", "m³/s", "-", "1", "")  # SI units that take no prefix here
 _PREFIXES = {"μ": 1e-6, "µ": 1e-6, "u": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "k": 1e3, "K": 1e3}
 _PREFIXES |= {"M": 1e6, "G": 1e9}
 _OTHERS = {"bar": 1e5, "mbar": 1e2, "psi": 6894.757293168, "lbf": 4.4482216152605, "g": 9.80665}
@@ -127,11 +127,11 @@ def _unit_factor(table: Columns, number: int) -> float:
         unit = last
     if unit == "nm":  # and not Nm
         return 1e-9
-    if unit.casefold() in _BASES:
+    if unit.casefold() in _PLAIN:
         return 1.0
     if unit.casefold() in _OTHERS:
         return _OTHERS[unit.casefold()]
-    if unit[0] in _PREFIXES and unit[1:].casefold() in _BASES[:-6] and unit not in ("mpa", "MM"):
+    if unit[0] in _PREFIXES and unit[1:].casefold() in _BASES and unit not in ("mpa", "MM"):
         return _PREFIXES[unit[0]]
     raise FileError(
         f"{table.path}: the unit of {table.headings[number]!r} is not known. Give the factor "

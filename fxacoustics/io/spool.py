@@ -69,7 +69,7 @@ class Spool:
         shape = (self.count, *self._shape)
         self.flush()
         if self.count * self._bytes > IN_MEMORY:
-            return np.asarray(np.memmap(self._file, "<f8", "r", shape=shape))  # type: ignore[call-overload]
+            return np.asarray(np.memmap(self._file, "<f8", "r", shape=shape))
         self._file.seek(0)
         return np.frombuffer(self._file.read(self.count * self._bytes), "<f8").reshape(shape).copy()
 

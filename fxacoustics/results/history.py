@@ -3,7 +3,6 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -179,9 +178,9 @@ class History(Tabular):
             points = np.arange(min(motion.fields.shape[2], _SHOWN))
         values = self.at(points, derivative)
         stems = [f"point_{number}" for number in range(values.shape[1])]
-        chosen = motion.probes.points if points is None and motion.probes else np.atleast_1d(points)
+        chosen: Any = motion.probes.points if points is None and motion.probes else points
         if not self.components:
-            stems = [f"unknown_{number}" for number in chosen]
+            stems = [f"unknown_{number}" for number in np.atleast_1d(chosen)]
         if values.ndim == 2:
             return dict(zip(stems, values.T, strict=True))
         letters = list(enumerate(self.components))
@@ -284,7 +283,7 @@ class History(Tabular):
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
         motion = Motion.unpack(header, arrays)
-        columns: Mapping[str, Array] = {name: arrays[name] for name in _COLUMNS}
+        columns: dict[str, Any] = {name: arrays[name] for name in _COLUMNS}
         if np.array_equal(columns["times"], motion.times):
-            columns = {**columns, "times": motion.times}
+            columns["times"] = motion.times
         return cls(**columns, **{name: header[name] for name in _WORDS}, motion=motion)

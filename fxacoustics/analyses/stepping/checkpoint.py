@@ -102,7 +102,8 @@ class Checkpoint:
         try:
             saved = header["checkpoint"]
             self._check(saved, fingerprint)
-            state = self._state(*saved["state"], self._scattered(arrays))
+            t, step = saved["state"]
+            state = self._state(t, step, self._scattered(arrays))
             self._recorder.restore(arrays["numbers"], arrays.get("probe_values"))
             position = Position(state, Pace(**saved["pace"]), *saved["position"])
             return position, header["factorizations"], saved["stream"]

@@ -49,7 +49,8 @@ class Factorizer:
     """
 
     def __init__(self, backend: str | None) -> None:
-        self._backend, self._choice, self.size = backend, None, 0.0
+        self._backend, self.size = backend, 0.0
+        self._choice: Choice | None = None
 
     def __call__(self, matrix: Matrix) -> Factor:
         """A factor of the cheapest kind that the matrix allows."""
@@ -57,8 +58,7 @@ class Factorizer:
             return Dense(matrix)
         if not is_symmetric(matrix):
             return factorize(matrix, "general", self._backend)
-        choice: Choice = self._choice or Choice(matrix, self._backend, None)
-        self._choice = choice
+        choice = self._choice = self._choice or Choice(matrix, self._backend, None)
         try:
             if choice.direct != "cholesky":
                 return factorize(matrix, "positive", self._backend)

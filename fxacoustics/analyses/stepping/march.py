@@ -14,6 +14,7 @@ from fxacoustics.errors import LimitError, SolverError
 from fxacoustics.parallel import Array
 
 _SPLIT = 1e-4  # the tolerance to which a fixed step follows a pulse that it would miss
+_REVIEW = 8  # steps between looks at whether the step could double
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +80,10 @@ class March:
             )
         if (after := self.guard.past_jump(state.time)) > state.time:
             state = self.stepper.cross(state, after)
-        negligible = math.inf if tolerance is None else 0.01 * tolerance * position.size
-        rejected = position.rejected
+        negligible, rejected = self._negligible(position), position.rejected
         while True:
             end = self._control.propose(pace, state.time)
-            trial, measures = self.stepper.step(state, end, negligible * (settings.norm == "mass"))
+            trial, measures = self.stepper.step(state, end, negligible)
             if not math.isfinite(sum(measures)):
                 raise SolverError(
                     f"At t = {state.time:.6g} s the motion has grown without bound. Look for a "
@@ -99,6 +99,18 @@ class March:
             rejected += 1
             if end - state.time <= settings.least * (1 + 1e-3):
                 raise SolverError(self._stuck(state.time, end, measures, error))
+
+    def _negligible(self, position: Position) -> float:
+        """The error below which a sharper estimate, which costs a solve, changes nothing."""
+        settings = self.settings
+        if settings.tolerance is None:
+            return math.inf
+        if settings.norm == "energy":
+            return 0.0
+        # Between rejections the estimate only decides on doubling, which can wait a few steps.
+        waiting = not position.pace.quiet and position.taken % _REVIEW
+        share = 1.0 if waiting and settings.tuning != "proportional" else 0.01
+        return share * settings.tolerance * position.size
 
     def _stuck(self, t: float, end: float, measures: Measures, error: float) -> str:
         settings = self.settings

@@ -19,7 +19,7 @@ INSTANT = 1e-12  # of the time at the run's end: a change that is quicker is a j
 MAX_SAMPLES = 50_000_000
 _PLAIN, _ASSEMBLED = 20_000, 500  # even samples of a function, and of a form
 _BENT = 1e-3  # of a signal's range: a bend that earns more samples
-_EARLY = np.geomspace(1e-9, 1e-2, 100)  # pulses are most often at the start
+_EARLY = 1e-9  # of the duration: the first sample, since pulses are most often at the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,8 @@ def _scan(
     def sample(times: Array) -> Array:
         return np.array([function(t) for t in times.tolist()], float).reshape(len(times), -1)
 
-    shares = np.r_[np.linspace(0, 1, count + 1), _EARLY[0.9 / count > _EARLY]]
+    early = np.geomspace(_EARLY, 0.5 / count, min(count // 10 + 2, 100))
+    shares = np.r_[np.linspace(0, 1, count + 1), early]
     times = np.unique(start + (end - start) * shares)
     values = sample(times)
     for _ in range(60):

@@ -20,6 +20,7 @@ from fxacoustics.analyses.stepping.factors import DENSE, Factorizer
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.base import Factor, SingularError
+from fxacoustics.linalg.native.blocks import multiply
 from fxacoustics.models.base import Model
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
@@ -87,7 +88,7 @@ class _Sum:
     def __call__(self, t: float) -> Any:
         if t == self._last[0]:
             return self._last[1]
-        total = 0.0
+        total: Any = 0.0
         for each, weight, vector in self._parts:
             if vector is None:
                 vector = self._mapping(_real(each, each.value(t=t)))
@@ -150,7 +151,7 @@ class System:
     def _restricted(self, whole: Matrix) -> Matrix:
         matrix = self.constraints.matrix(whole)
         if self.layout.comm.size == 1 and self.layout.size <= DENSE:
-            return Matrix(matrix.local.toarray(), self.layout)  # type: ignore[arg-type]
+            return Matrix(matrix.local.toarray(), self.layout)
         # Two thirds of a solid's mass are stored zeros, which would slow every product.
         thin = 2 * np.count_nonzero(matrix.local.data) < matrix.local.nnz
         return matrix.without_zeros() if thin else matrix
@@ -230,7 +231,8 @@ class System:
         sums = np.zeros((3, x.shape[1]))
         for row, matrix in enumerate(matrices):
             if matrix is not None:
-                sums[row] = np.einsum("ij,ij->j", x, matrix @ x)
+                plain = isinstance(matrix.local, np.ndarray) or x.shape[1] == 1
+                sums[row] = np.einsum("ij,ij->j", x, matrix @ x if plain else multiply(matrix, x))
         return self.layout.sum(sums)
 
     @functools.cached_property
