@@ -72,3 +72,8 @@ def test_bad_geometry(tmp_path):
         text = export(tmp_path / name, can).read_text()
         with pytest.raises(fx.FileError, match="truncated"):
             fx.read_mesh(write(tmp_path, name, text[: len(text) * 9 // 10]))
+
+
+def test_one_closed_face_encloses_a_body(tmp_path):
+    path = export(tmp_path / "ball.iges", lambda occ: occ.addSphere(0, 0, 0, 100))
+    assert fx.read_mesh(path, size=0.06).volume == pytest.approx(4e-3 / 3 * math.pi, rel=1e-3)

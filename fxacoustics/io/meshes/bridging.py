@@ -91,7 +91,8 @@ def _with_cones(grid: Grid, cones: list[Cones]) -> Grid:
     cut = np.concatenate([parents for _, parents, _, _ in cones])
     rim = np.concatenate([corners.ravel() for _, _, corners, _ in cones])
     numbers: dict[int, int] = {}  # of the nodes, by their keys
-    blocks, origins = defaultdict(list), defaultdict(list)
+    blocks: defaultdict[str, list[Indices]] = defaultdict(list)
+    origins: defaultdict[str, list[Indices]] = defaultdict(list)
     for name, cells in grid.cells.items():
         kind, near = CELL_TYPES[name], cells[np.isin(cells, rim).any(axis=1)]
         keys = point_keys(kind, near, kind.nodes)
@@ -100,7 +101,7 @@ def _with_cones(grid: Grid, cones: list[Cones]) -> Grid:
         kept = ~np.isin(origin, cut)
         blocks[name].append(cells[kept])
         origins[name].append(origin[kept])
-    added = []
+    added: list[Array] = []
     for kind, parents, corners, x in cones:
         keys = point_keys(kind, corners, kind.nodes)
         numbers.update(zip(keys[:, kind.corners - 1].tolist(), corners[:, -1], strict=True))

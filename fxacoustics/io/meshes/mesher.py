@@ -83,11 +83,16 @@ def _import(gmsh: Any, kind: str) -> int:
         box = np.array([occ.getBoundingBox(*face) for face in occ.getEntities(2)])
         spans = box[:, 3:].max(axis=0) - box[:, :3].min(axis=0)
         if spans.min() > 1e-6 * spans.max() + 3e-7:  # OpenCASCADE pads its boxes
-            occ.healShapes([], 1e-6 * spans.max(), False, False, False, True, True)
+            tolerance = 1e-6 * spans.max()
+            occ.healShapes([], tolerance, False, False, False, True, True)
+            if not occ.getEntities(3) and len(faces := occ.getEntities(2)) == 1:
+                occ.addVolume([occ.addSurfaceLoop([faces[0][1]])])  # a sphere or a torus
+                if len(occ.getEntities(2)) > 1:  # the body took a mended copy
+                    occ.remove(faces)
             occ.synchronize()
             edges = gmsh.model.getEntities(1)
             rims = [e for e in edges if len(gmsh.model.getAdjacencies(*e)[0]) == 1]
-            if not occ.getEntities(3) or any(_is_open(gmsh, edge) for _, edge in rims):
+            if not occ.getEntities(3) or any(_is_open(gmsh, edge, tolerance) for _, edge in rims):
                 raise errors.MeshError(
                     "it has surfaces only, which enclose no volume. Export the body as a solid."
                 )
@@ -98,11 +103,11 @@ def _import(gmsh: Any, kind: str) -> int:
     return dim
 
 
-def _is_open(gmsh: Any, edge: int) -> bool:
+def _is_open(gmsh: Any, edge: int, tolerance: float) -> bool:
     """Whether an edge with one face is a rim, and not a seam or a pole."""
     face = gmsh.model.getAdjacencies(1, edge)[0][0]
     uses = [tag for _, tag in gmsh.model.getBoundary([(2, face)], False, False)]
-    return uses.count(edge) == 1 and gmsh.model.occ.getMass(1, edge) > 1e-9
+    return uses.count(edge) == 1 and gmsh.model.occ.getMass(1, edge) > tolerance
 
 
 def _name_regions(gmsh: Any, dim: int) -> list[tuple[int, int]]:
