@@ -119,6 +119,7 @@ from .results.adapted_history import AdaptedHistory as AdaptedHistory
 from .results.bands import Bands as Bands
 from .results.contributions import Contributions as Contributions
 from .results.coupled_damped_modes import CoupledDampedModes as CoupledDampedModes
+from .results.coupled_history import CoupledHistory as CoupledHistory
 from .results.coupled_modes import CoupledModes as CoupledModes
 from .results.coupled_response import CoupledResponse as CoupledResponse
 from .results.coupling import Coupling as Coupling

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,7 +92,7 @@ def _is_counter(table: Columns, number: int) -> bool:
 
 
 def _time_column(table: Columns) -> tuple[int, Array]:
-    units = [unit.casefold() for unit in table.units]
+    units = [_unit(table, number).casefold() for number in range(len(table.units))]
     timed = [number for number, unit in enumerate(units) if unit in _SECONDS]
     others = [n for n in range(len(units)) if not _is_counter(table, n)]
     number = next(iter([*table.find(_TIME), *timed, *others]), 0)
@@ -119,12 +120,19 @@ def _chosen(table: Columns, values: list[int], wanted: object) -> int:
     raise FileError(f"{table.path} has no column {wanted!r}. Its values are: {known}.")
 
 
+def _unit(table: Columns, number: int) -> str:
+    """The last unit in a heading's brackets, which may be full-width ones; or that at its end."""
+    heading = unicodedata.normalize("NFKC", table.headings[number])
+    bracketed = [each.strip() for each in re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading)]
+    if bracketed:
+        return next((each for each in reversed(bracketed) if each not in ("", "-", "t")), "")
+    last = re.split(r"[\s_/]+", heading)[-1]
+    return last if last in ("MPa", "GPa", "bar", "psi", "lbf", "MN") else table.units[number]
+
+
 def _unit_factor(table: Columns, number: int) -> float:
     """What turns a column into SI units."""
-    unit = table.units[number]
-    last = re.split(r"[\s_/]+", table.names[number])[-1]
-    if not unit and last in ("MPa", "GPa", "bar", "psi", "lbf", "MN"):
-        unit = last
+    unit = _unit(table, number)
     if unit == "nm":  # and not Nm
         return 1e-9
     if unit.casefold() in _PLAIN:

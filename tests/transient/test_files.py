@@ -1,6 +1,7 @@
 """Records, results, series and checkpoints."""
 
 import json
+import sys
 import tracemalloc
 from xml.etree import ElementTree
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import run
 from transient_cases import OMEGA, bar, bell, gap, tube
 
 import fxacoustics as fx
@@ -27,6 +29,9 @@ def written(folder, text, encoding="utf-8"):
         ("Time (ms),Force (kN)\r\n0,0\r\n1.5,2.5\r\n4,0\r\n,\r\n", "utf-8-sig"),
         ("Hammer 3\n\nZeit [µs];Druck [mbar]\n0;0\n1500;25,0\n4000;0\n", "cp1252"),
         ("time\tp\ns\tMPa\n0\t0\n1.5E-03\t0.0025\n4.0E-03\t0\n", "utf-16"),
+        ("時間（ms）,荷重（kN）\n0,0\n1.5,2.5\n4,0\n", "utf-8"),
+        ("t (ms),F (kN)\nms,-\n0,0\n1.5,2.5\n4,0\n", "ascii"),
+        ("t,F(t)\n0,0\n0.0015,2500\n0.004,0\n", "ascii"),
         (",force_N,time_ms\n0,0,0\n1,2500,1.5\n2,0,4\n", "ascii"),
         ('"t","F"\n"0.004","0"\n"0.0015","2,500.0"\n"0","0"\n', "ascii"),
     ],
@@ -202,3 +207,17 @@ def test_memory_does_not_grow_with_the_fields_of_the_steps(probes, monkeypatch):
         tracemalloc.stop()
     assert (peaks[2] - peaks[1]) / 150 < 500  # a step's fields take 48,000 bytes
     assert gap(history.at([3])[:, 0], np.cos(np.sqrt(1 + 3 / 1999) * history.times)) < 1e-4
+
+
+def test_a_killed_run_resumes(tmp_path):
+    script = (
+        "import os, fxacoustics as fx\n"
+        "kill = lambda t, *_: os._exit(9) if t > 0.5 else None\n"
+        "model = fx.MatrixModel(1.0, 100.0)\n"
+        "fx.solve_transient(model, 1.0, u0=1.0, checkpoint='run.npz', observe=kill)"
+    )
+    assert run(sys.executable, "-c", script, cwd=tmp_path).returncode == 9
+    assert 0 < fx.load(tmp_path / "run.npz").times[-1] <= 0.5
+    model = fx.MatrixModel(1.0, 100.0)
+    resumed = fx.solve_transient(model, 1.0, checkpoint=tmp_path / "run.npz", resume=True)
+    assert np.array_equal(resumed.at(), fx.solve_transient(model, 1.0, u0=1.0).at())
