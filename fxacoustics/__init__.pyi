@@ -9,6 +9,7 @@ from .analyses.harmonic import solve_harmonic as solve_harmonic
 from .analyses.labels import label_modes as label_modes
 from .analyses.modes import solve_modes as solve_modes
 from .analyses.static import solve_static as solve_static
+from .analyses.studies import study as study
 from .analyses.tracking import Tracks as Tracks
 from .analyses.tracking import track_modes as track_modes
 from .analyses.transient import solve_transient as solve_transient

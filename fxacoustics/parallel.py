@@ -1,6 +1,7 @@
 """Work across MPI ranks. Every function here is collective, and cheap on one rank."""
 
 import contextlib
+import contextvars
 import functools
 import os
 from collections.abc import Callable, Iterator
@@ -15,6 +16,24 @@ from fxacoustics.errors import Error, InputError
 
 type Comm = Any
 type Array = NDArray[Any]
+
+
+_alone = contextvars.ContextVar("alone", default=False)
+
+
+def world() -> Comm:
+    """The ranks that share new meshes and files: all of them, unless each works `alone`."""
+    return MPI.COMM_SELF if _alone.get() else MPI.COMM_WORLD
+
+
+@contextlib.contextmanager
+def alone() -> Iterator[None]:
+    """Let each rank work by itself. Not collective."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
 
 
 def thread_count() -> int:
