@@ -19,8 +19,9 @@ from fxacoustics.conditions.flow import MassFlow, Potential, Robin
 from fxacoustics.conditions.values import Value, check_value, evaluate, require_known, variables
 from fxacoustics.domain.domain import Domain, assign_cells, select_faces
 from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.shares import count_faces, share_faces
 from fxacoustics.domain.space import Space
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, RegionError
 from fxacoustics.forms import potential_flow as forms
 from fxacoustics.materials.anisotropy import checked_coefficient
 from fxacoustics.materials.fluid import Fluid
@@ -38,6 +39,7 @@ class PotentialFlow(Model):
     Args:
         domain: A 2D or 3D mesh of the fluid.
         boundaries: One condition for each region: `Velocity`, `Potential`, `MassFlow` or `Robin`.
+            Where two regions overlap, the smaller one's holds.
         degree: 1, 2 or 3.
         fluid: The fluid's state at rest, which is its stagnation state. By default, `Fluid()`.
         axisymmetric: Makes a 2D mesh, with x = (z, r), the section of a body of revolution.
@@ -95,22 +97,39 @@ class PotentialFlow(Model):
             self._add("source", *terms)
         self.potentials: dict[str, Array] = {}
         self.inflows: dict[str, tuple[Any, Any]] = {}
+        self._faces = self._share_faces()
         self._apply_conditions()
+
+    def _share_faces(self) -> dict[str, Selection]:
+        """The faces of each condition, but for a potential that is given on nodes."""
+        names = [
+            name
+            for name, condition in self.conditions.items()
+            if name not in self.domain.named.nodes
+            or name in self.domain.named.faces
+            or not isinstance(condition, Potential | Antisymmetric)
+        ]
+        shares = share_faces(self.domain, names)
+        for name, faces in shares.items():
+            wall = isinstance(self.conditions[name], Rigid | Symmetric)
+            if not wall and not count_faces(self.domain, faces):
+                raise RegionError(
+                    f"Other conditions cover all of {name!r}. Give each face only one."
+                )
+        return shares
 
     def _apply_conditions(self) -> None:
         """Fill `potentials` with local node masks, and `inflows` with α and q of V = αφ + q."""
         given, fixed = [], np.zeros(self.space.layout.local, bool)
         for name, condition in self.conditions.items():
-            what = f"{type(condition).__name__} on {name!r}"
+            what, faces = f"{type(condition).__name__} on {name!r}", self._faces.get(name)
             if isinstance(condition, Potential | Antisymmetric):
-                if name not in self.domain.named.nodes:
-                    select_faces(self.domain, name)
-                self.potentials[name] = nodes = self.space.nodes_on(name)
+                nodes = self.space.nodes_on(name) if faces is None else self.space.nodes_in(faces)
+                self.potentials[name] = nodes
                 value = condition.value if isinstance(condition, Potential) else 0.0
                 given.append((f"potential:{name}", nodes, _real(what, value)))
                 fixed |= nodes
                 continue
-            faces = select_faces(self.domain, name)
             if isinstance(condition, Rigid | Symmetric):
                 continue
             if not (area := self.area(name)) > 1e-12 * self._axis_scale:
@@ -126,7 +145,7 @@ class PotentialFlow(Model):
                 alpha = _real(f"The alpha of {what}", condition.alpha, least=0)
                 inflow = _real(f"The q of {what}", condition.q)
                 self.inflows[name] = (alpha, inflow)
-                self._add(f"robin:{name}", self._robin(alpha, faces))
+                self._add(f"robin:{name}", self._robin(alpha, self._faces[name]))
             self._add(f"inflow:{name}", self._load(inflow, faces=faces, factor=-1.0))
         self.summands |= given_values(self.space, given)
         self.constraints = Constraints(self.space.layout, fixed)
@@ -163,8 +182,13 @@ class PotentialFlow(Model):
         return assemble_vector(self.space, Integral(functools.partial(self._load_form, 1.0), over))
 
     def area(self, region: Name) -> float:
-        """A face region's area in m², all round the axis if there is one; in 2D, its length."""
-        return float(self.space.layout.sum(self.measures(select_faces(self.domain, region)).sum()))
+        """A face region's area in m², all round the axis if there is one; in 2D, its length.
+
+        For a region with a condition, it leaves out the faces that a smaller region takes.
+        """
+        name = self.domain.named.resolve(region)
+        faces = self._faces[name] if name in self._faces else select_faces(self.domain, name)
+        return float(self.space.layout.sum(self.measures(faces).sum()))
 
     def _compression(self, phi: Array, region: str | None, tangent: bool) -> Integral:
         def form(site: Site) -> ufl.Form:
@@ -180,7 +204,7 @@ class PotentialFlow(Model):
                 )
             return ufl.derivative(residual, field, site.u) if tangent else residual
 
-        faces = None if region is None else select_faces(self.domain, region)
+        faces = None if region is None else self._faces[region]
         return Integral(form, faces, self._rule)
 
     def compression(self, phi: Array) -> dict[str | None, Array]:

@@ -12,6 +12,7 @@ import ufl
 from numpy.typing import ArrayLike
 
 from fxacoustics.assembly.assemble import assemble_scalar
+from fxacoustics.assembly.recovery import recover
 from fxacoustics.assembly.site import Integral, Site
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.domain.domain import Domain, select_faces
@@ -43,6 +44,7 @@ LABELS = {
     "density": "density (kg/m³)",
     "sound_speed": "speed of sound (m/s)",
 }
+_QUANTITIES = (*LABELS, "velocity", "gradient")
 
 
 def _function(name: str, doc: str) -> Any:
@@ -58,7 +60,7 @@ def _function(name: str, doc: str) -> Any:
 class Flow:
     """A solved potential flow. Its methods are collective.
 
-    Its quantities are "potential", "velocity", "speed", "mach", "pressure",
+    Its quantities are "potential", "velocity", "gradient", "speed", "mach", "pressure",
     "pressure_coefficient", "density" and "sound_speed". Each is also an attribute.
 
     Attributes:
@@ -81,6 +83,7 @@ class Flow:
 
     potential = _function("potential", "φ in m²/s")
     velocity = _function("velocity", "The recovered, continuous velocity in m/s")
+    gradient = _function("gradient", "∇φ, which is the velocity unless there is a coefficient")
     speed = _function("speed", "The velocity's length")
     mach = _function("mach", "The speed over the local speed of sound")
     pressure = _function("pressure", "The static pressure less the pressure at rest, in Pa")
@@ -122,7 +125,7 @@ class Flow:
 
     def _derive(self, quantity: str, state: Array) -> Array:
         """A quantity from rows of the potential and the velocity."""
-        if one_of("quantity", quantity, [*LABELS, "velocity"]) in ("potential", "velocity"):
+        if quantity in ("potential", "velocity"):
             return state[:, 0] if quantity == "potential" else state[:, 1:]
         gas, speed, reference = self.gas, np.linalg.norm(state[:, 1:], axis=1), self.reference_speed
         if quantity == "mach":
@@ -136,13 +139,24 @@ class Flow:
     def _state(self) -> Array:
         return np.column_stack([self._potential, self._velocity.reshape(-1, self.domain.dim)])
 
+    @functools.cached_property
+    def _gradient(self) -> Array:
+        def slope(site: Site) -> Any:
+            return ufl.grad(site.field(self.space, self._potential))
+
+        return recover(self.vector_space, (slope, None))
+
     def field(self, quantity: str) -> tuple[Space, Array]:
         """A quantity's space and local nodal values. In a form: `site.field(*flow.field(name))`."""
+        if one_of("quantity", quantity, _QUANTITIES) == "gradient":
+            return self.vector_space, self._gradient.copy()
         values = self._derive(quantity, self._state).ravel()
         return self.vector_space if quantity == "velocity" else self.space, values
 
     def at(self, points: ArrayLike, quantity: str = "potential") -> Array:
-        """A quantity at points, shape (points,); for the velocity, (points, dimension)."""
+        """A quantity at points, shape (points,); for a vector, (points, dimension)."""
+        if one_of("quantity", quantity, _QUANTITIES) == "gradient":
+            return self.vector_space.evaluate(self._gradient, points)
         return self._derive(quantity, self.space.evaluate(self._state, points))
 
     def extremes(self, quantity: str) -> tuple[float, float]:
@@ -258,10 +272,8 @@ class Flow:
         from fxacoustics.plotting import fields, flow
 
         view = {"label": LABELS[one_of("quantity", quantity, LABELS)], **view}
-        comm, cuts = (
-            self.domain.comm,
-            [(s.points, s.cells, s.values[quantity]) for s in check_sections(sections)],
-        )
+        comm = self.domain.comm
+        cuts = [(s.points, s.cells, s.values[quantity]) for s in check_sections(sections)]
         snapshot: Any = gather(*self.field(quantity))
         lines = self.streamlines(streamlines) if np.ndim(streamlines) or streamlines else []  # type: ignore[arg-type]
         if self.domain.dim == 2:

@@ -65,7 +65,22 @@ def test_every_condition_with_anisotropy_and_a_source_is_exact_for_a_quadratic(p
     assert flow.at(POINTS) == pytest.approx(X**2 + X * Y, abs=1e-9)
     exact = np.column_stack([4.5 * X + 2 * Y, 2 * X + Y / 2])
     assert flow.at(POINTS, "velocity") == pytest.approx(exact, abs=1e-9)
+    assert flow.at(POINTS, "gradient") == pytest.approx(np.column_stack([2 * X + Y, X]), abs=1e-9)
+    assert flow.gradient.x.array.real.max() == pytest.approx(5)
     assert [flow.flux(name) for name in boundaries] == pytest.approx([-1, 10, -4, 5])
+
+
+def test_a_patch_takes_its_faces_from_the_region_that_holds_it(plate):
+    patched = plate.mark("patch", lambda x: (x[0] < 1e-9) & (x[1] < 0.51))
+    for patch, total in [(fx.Rigid(), 0.5), (fx.Velocity(3), 2.0)]:
+        flow = solve(patched, {"patch": patch, "xmin": fx.Velocity(1), "xmax": fx.Potential(0)})
+        assert flow.flux("xmax") == pytest.approx(total)
+    flow = solve(patched, {"patch": fx.Velocity(1), "xmin": fx.Potential(0)})
+    assert flow.flux("xmin") == pytest.approx(0.5)
+    assert flow.at([[0, 0]]) < -0.1
+    twin = plate.mark("twin", lambda x: x[0] < 1e-9)
+    with pytest.raises(fx.RegionError, match="cover all of 'twin'"):
+        solve(twin, THROUGH | {"twin": fx.Velocity(1)})
 
 
 def test_a_mixed_condition_sets_the_level_unless_alpha_is_zero(plate):

@@ -10,9 +10,9 @@ from fxacoustics.conditions.acoustic import Port, Pressure, Rigid, Velocity
 from fxacoustics.conditions.duct import DuctMode, NonReflecting
 from fxacoustics.domain.domain import Domain, select_faces
 from fxacoustics.domain.regions import Name, Selection, listed
+from fxacoustics.domain.shares import count_faces, share_faces, without
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
-from fxacoustics.parallel import Array
 
 
 def drives(condition: Any) -> bool:
@@ -70,37 +70,18 @@ def share_edges(
     Returns:
         Each condition's edges, those that have none, and all that are neither source nor exit.
     """
-    outer = _masks(domain, select_faces(domain))
-    masks = {name: _masks(domain, select_faces(domain, name)) for name in conditions}
-    left, edges = outer, {}
-    for name in sorted(masks, key=lambda name: (name not in ends, _count(domain, masks[name]))):
-        if _count(domain, _without(masks[name], outer)):
+    outer, edges = select_faces(domain), share_faces(domain, conditions, ends)
+    for name, own in edges.items():
+        if count_faces(domain, without(domain, own, outer)):
             raise RegionError(f"{name!r} lies inside the fluid. A duct's conditions bound it.")
-        own = _without(masks[name], [~mask for mask in left])
-        if not _count(domain, own) and (name in ends or not isinstance(conditions[name], Rigid)):
+        needed = name in ends or not isinstance(conditions[name], Rigid)
+        if needed and not count_faces(domain, own):
             raise RegionError(f"Other conditions cover all of {name!r}. Give each edge only one.")
-        edges[name], left = Selection.where(own), _without(left, own)
-    walls = _without(_without(outer, masks[ends[0]]), masks[ends[1]])
-    return edges, Selection.where(left), Selection.where(walls)
+    walls = without(domain, outer, *(edges[name] for name in ends))
+    return edges, without(domain, outer, *edges.values()), walls
 
 
 def same_edges(domain: Domain, first: Selection, second: Selection) -> bool:
     """Whether two selections are equal on every rank."""
-    pairs = zip(_masks(domain, first), _masks(domain, second), strict=True)
-    return not _count(domain, [a ^ b for a, b in pairs])
-
-
-def _masks(domain: Domain, edges: Selection) -> list[Array]:
-    assert edges.facets is not None
-    masks = [np.zeros((len(part), len(part.kind.faces)), bool) for part in domain.parts]
-    for mask, cells, facets in zip(masks, edges.cells, edges.facets, strict=True):
-        mask[cells, facets] = True
-    return masks
-
-
-def _without(first: list[Array], second: list[Array]) -> list[Array]:
-    return [a & ~b for a, b in zip(first, second, strict=True)]
-
-
-def _count(domain: Domain, masks: list[Array]) -> int:
-    return domain.comm.allreduce(sum(int(mask.sum()) for mask in masks))
+    extras = (without(domain, first, second), without(domain, second, first))
+    return not sum(count_faces(domain, each) for each in extras)
