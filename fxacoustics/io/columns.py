@@ -3,6 +3,7 @@
 import collections
 import csv
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,7 +67,9 @@ class Columns:
         return values.copy() if values.imag.any() else values.real.copy()
 
 
-def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
+def read_columns(
+    path: PathLike, decimal: str | None = None, cell_units: Collection[str] = ()
+) -> Columns:
     """Read a table with any separator, decimal mark and encoding. Columns of text are left out.
 
     Titles, one or two rows of headings, comments, empty rows and a footer are understood.
@@ -74,6 +77,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
     Args:
         path: The file.
         decimal: "." or ",", for a file whose numbers, such as 1,250, could be read both ways.
+        cell_units: The units that may follow a cell's number, as in "12 mm".
     """
     one_of("decimal", decimal, (None, ".", ","))
     data = read_bytes(path)
@@ -82,6 +86,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
     text = decode(data).split("\n")
     lines = [(n, line) for n, line in enumerate(text, 1) if line.strip(' \t;,|"\u00a0\0')]
     body = [(n, line) for n, line in lines if not _is_comment(line)]
+    body, with_units = _without_units(body, cell_units)
     sample = [line for _, line in body[:: len(body) // 200 + 1]]
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
     used = _numeric_columns([_split(line, separator) for line in sample])
@@ -95,10 +100,39 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
     decimal = decimal or _decimal_mark(path, rows, separator)
     values = np.array([[to_number(cell, decimal) for cell in cells] for _, cells in rows])
     names, units = zip(*map(_name_and_unit, headings), strict=True)
+    if with_units:
+        typed = [_pick(_split(with_units.get(n, ""), separator), used) for n, _ in rows]
+        units = tuple(_column_unit(path, rows, typed, n, unit) for n, unit in enumerate(units))
     numbers, title = np.array([n for n, _ in rows]), "\n".join(above[: len(above) - count])
     written = _heading_cells(above[-count], separator, used[-1] + 1) if count else []
     ignored = tuple(cell for number, cell in enumerate(written) if cell and number not in used)
     return Columns(str(path), tuple(headings), names, units, values, numbers, title, ignored)
+
+
+def _without_units(
+    lines: list[tuple[int, str]], units: Collection[str]
+) -> tuple[list[tuple[int, str]], dict[int, str]]:
+    """The lines with bare numbers; and those that had units, with each joined to its number."""
+    if not units:
+        return lines, {}
+    names = "|".join(map(re.escape, units))
+    pattern = re.compile(rf'(?<=\d)[ \u00a0\u202f]?({names})(?![^\s,;|"])')
+    joined = {n: pattern.sub(r"\1", line) for n, line in lines if pattern.search(line)}
+    return [(n, pattern.sub("", line) if n in joined else line) for n, line in lines], joined
+
+
+def _column_unit(
+    path: PathLike, rows: list[_Row], typed: list[list[str]], column: int, headed: str
+) -> str:
+    """The one unit of a column's heading and cells. `typed` holds the rows with their units."""
+    found = {headed: "its heading"} if headed else {}
+    for (line, cells), written in zip(rows, typed, strict=True):
+        if is_number(cells[column]):
+            found.setdefault(written[column][len(cells[column]) :] or headed, f"line {line}")
+    if len(found) > 1:
+        places = " and ".join(f"{unit or 'none'} in {place}" for unit, place in found.items())
+        raise FileError(f"{path}: a column mixes units, with {places}. Use one throughout.")
+    return next(iter(found), "")
 
 
 def _is_comment(line: str) -> bool:

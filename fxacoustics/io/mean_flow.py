@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Set
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fxacoustics.parallel import Array
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}
 _SPEEDS = {f"{name}/s": size for name, size in _METRES.items()} | {"km/h": 1 / 3.6}
 _UNITS = {"velocity": _SPEEDS, "density": {"kg/m3": 1.0, "g/cm3": 1e3}}
+_CELL_UNITS = (*_METRES, *_SPEEDS, *_UNITS["density"], "kg/m³", "kg/m^3", "g/cm³", "g/cm^3")
 _VELOCITY = r"(u|v|vel|velocity)"
 # Each quantity's headings, the surest first. CFD programs often call the axis x and the radius y.
 _HEADINGS = {
@@ -43,8 +44,9 @@ def read_mean_flow(
         decimal: The decimal mark, "." or ",", if the file leaves it in doubt.
     """
     one_of("unit", unit, _METRES)
-    table = read_columns(path, decimal)
-    found = {name: n for name in _HEADINGS if (n := _find(table, name)) is not None}
+    table = read_columns(path, decimal, _CELL_UNITS)
+    found = {name: n for name in _HEADINGS if (n := _find(table.names, name)) is not None}
+    _require_numbers(table, found.keys())
 
     def column(name: str) -> Array:
         values = table.column(found[name])
@@ -67,16 +69,27 @@ def read_mean_flow(
     )
 
 
-def _heading(table: Columns, number: int) -> tuple[str, str]:
+def _require_numbers(table: Columns, found: Set[str]) -> None:
+    """Refuse a spoilt column that the flow needs, or for which the fluid's value would stand in."""
+    wanted = {"z", "r", "u", "v", "rho", "c"} if found & {"u", "v"} else {"r", "mach"}
+    for quantity in sorted(wanted - found):
+        if (number := _find(table.ignored, quantity)) is not None:
+            raise FileError(
+                f"{table.path}: the column {table.ignored[number]!r} is mostly empty, or holds "
+                "text. Fill it with numbers, or delete it."
+            )
+
+
+def _heading(text: str, unit: str = "") -> tuple[str, str]:
     """A column's name and unit in lower case, whichever brackets or rows hold the unit."""
-    text = unicodedata.normalize("NFKC", table.names[number]).casefold()
-    name, unit, *_ = [*re.split(r"[(\[\])]", text), ""]
-    unit = unicodedata.normalize("NFKC", unit or table.units[number]).casefold()
+    text = unicodedata.normalize("NFKC", text).casefold()
+    name, bracketed, *_ = [*re.split(r"[(\[\])]", text), ""]
+    unit = unicodedata.normalize("NFKC", bracketed or unit).casefold()
     return re.sub(r"[\s_:.-]+", " ", name).strip(), unit
 
 
-def _find(table: Columns, quantity: str) -> int | None:
-    names = [_heading(table, number)[0] for number in range(len(table.names))]
+def _find(headings: Sequence[str], quantity: str) -> int | None:
+    names = [_heading(heading)[0] for heading in headings]
     for pattern in _HEADINGS[quantity]:
         for number, name in enumerate(names):
             if re.fullmatch(pattern, name):
@@ -89,7 +102,8 @@ def _scale(table: Columns, number: int, quantity: str, unit: str) -> float:
     if quantity == "mach":
         return 1.0
     units = _METRES if quantity in "zr" else _UNITS["density" if quantity == "rho" else "velocity"]
-    given = _heading(table, number)[1].replace("−", "-").replace("^", "")
+    _, given = _heading(table.names[number], table.units[number])
+    given = given.replace("−", "-").replace("^", "")
     given = re.sub(r"\s+", "", re.sub(r" (s|m)-(?:1|(3))", r"/\1\2", given))  # as in m s^-1
     if not given:
         return _METRES[unit] if units is _METRES else 1.0

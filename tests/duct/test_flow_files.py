@@ -32,6 +32,18 @@ def test_a_profile_in_millimetres_gives_the_attenuation_of_its_function(tmp_path
     assert read == pytest.approx(exact, abs=0.002)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize("gap", ["", " "])
+def test_units_may_stand_in_the_cells(tmp_path, separator, gap):
+    rows = [f"{z}_mm|{r}_m|36_km/h|0_m/s|1.1_kg/m³" for z in (0, 2000) for r in (0, 1)]
+    text = "\n".join(["z|r|u|v|rho", *rows]).replace("|", separator).replace("_", gap)
+    (tmp_path / "flow.txt").write_text(text, encoding="utf-8")
+    flow, x = fx.read_mean_flow(tmp_path / "flow.txt"), np.array([[1.0], [0.5], [0]])
+    assert np.vstack([flow.velocity(x), flow.rho(x)]).ravel() == pytest.approx([10, 0, 1.1])
+    with pytest.raises(fx.InputError, match="do not cover"):
+        flow.velocity(5 * x)
+
+
 def test_scattered_data_carry_the_cones_sound(tmp_path):
     distance, angle = np.meshgrid(np.linspace(1, 2, 41), np.radians(np.linspace(0, 30, 21)))
     x = np.array([distance * np.cos(angle), distance * np.sin(angle)]).reshape(2, -1)
@@ -73,6 +85,12 @@ def test_columns_are_found_by_their_headings(tmp_path_factory, headings, order, 
         ("r,mach\n0,0.3\n0.5,0.2\n", "reaches"),
         ("r,mach\n0,0.3\n0,0.2\n1,0\n", "lines 2 and 3"),
         ("r [furlong],mach\n0,0.3\n1,0\n", "unit"),
+        ("r,mach\n0 m,0.3\n1000 mm,0\n", "m in line 2 and mm in line 3"),
+        ("r [m],mach\n0 mm,0.3\n1000 mm,0\n", "m in its heading and mm in line 2"),
+        ("r,mach\n0,0.3\n1000 mm,0\n", "none in line 2 and mm"),
+        ("r,mach\n0,\n1,\n", "'mach' is mostly empty"),
+        ("z,r,u,v,c [m/s]\n0,0,9,0,\n0,1,9,0,\n2,0,9,0,\n2,1,9,0,340\n", "'c .m/s.' is mostly"),
+        ("z,r,rho,u,v\n0,0,n/a,9,0\n0,1,n/a,9,0\n2,0,n/a,9,0\n", "'rho' is mostly empty"),
         ("r,mach\n0,1.3\n1,0\n", "supersonic"),
         ("z,r,u,v\n0,0,9,0\n0,1,9,0\n0,0.5,9,0\n", "one line"),
         ("z,r,u,v\n0,0,9,0\n0,1,9,0\n1,0,9,0\n1,1,9,0\n", "do not cover"),
