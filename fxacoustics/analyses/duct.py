@@ -59,9 +59,11 @@ def solve_duct(duct: Duct, frequencies: ArrayLike, *, backend: str | None = None
     entering = np.abs(powers["morfey"][0])
     shares = np.divide(losses, entering, out=np.zeros_like(losses), where=entering > 0)
     _warn(hertz, powers["morfey"], shares, causes)
-    return DuctResponse(
+    response = DuctResponse(
         hertz, residuals, shares, duct.azimuthal_order, duct.space, fields, powers, tuple(causes)
     )
+    _warn_of_backflow(response)
+    return response
 
 
 def _powers(system: DuctSystem, states: list[Array], intensity: str) -> list[float]:
@@ -107,6 +109,14 @@ def _cause(duct: Duct, f: float) -> str:
     if total(int(duct._mean.mach.any())) and total(lined):
         return _SHEAR
     return "The sound may be cut off at this frequency and azimuthal order, or the mesh too coarse."
+
+
+def _warn_of_backflow(response: DuctResponse) -> None:
+    """Tell a user who reads only the field. A closed end, where no power passes, is no fault."""
+    for row, power in enumerate((response.source_power, response.exit_power)):
+        if (power < 0).any():
+            warnings.warn(response._fault(row), AccuracyWarning, stacklevel=4)
+            return
 
 
 def _warn(hertz: Array, powers: Array, losses: Array, causes: list[str]) -> None:

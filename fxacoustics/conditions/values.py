@@ -60,7 +60,10 @@ def evaluate(what: str, value: Value, **known: Any) -> NDArray[Any]:
     result = np.asarray(value(*map(known.get, variables(value))) if callable(value) else value)
     shape = np.shape(known["x"])[1:] if "x" in known else ()
     if result.shape not in ((), shape) or result.dtype.kind not in "bfiuc":
-        raise InputError(f"{what} must give one number, or one for each point of x, shape (3, n).")
+        hint = " Pick a coordinate, as in x[0]." if result.shape == (3, *shape) and shape else ""
+        raise InputError(
+            f"{what} must give one number, or one for each point of x, shape (3, n).{hint}"
+        )
     if not np.isfinite(result).all():
         raise InputError(f"{what} is not finite everywhere. Check its function.")
     return np.broadcast_to(result, shape) * 1.0

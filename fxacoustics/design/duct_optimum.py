@@ -2,23 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.duct import solve_duct
-from fxacoustics.conditions.liners import Liner
+from fxacoustics.conditions.liners import Liner, PolynomialLiner, SectionedLiner, Span
 from fxacoustics.design.liner_study import as_ducts
+from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.bundle import bundled, checked_target, unbundled
 from fxacoustics.results.duct import DuctResponse, total_attenuation
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_LINERS = {kind.__name__: kind for kind in (SectionedLiner, PolynomialLiner)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +32,7 @@ class DuctOptimum:
 
     Attributes:
         attenuation: The total in dB, or the transmission loss if that was the measure.
-        duct: The best duct; a list, if a list was given.
+        duct: The best duct; a list, if a list was given. It is None after `fx.load`.
         response: Its response; a list likewise.
         starts: The decibels that each start reached, the best first. If few agree, try more.
             Any that did better only through numerical damping are left out.
@@ -35,7 +40,7 @@ class DuctOptimum:
         admittances: The liner's values, if they were varied.
         liners: The same as conditions, by region.
         parameters: The shape's parameters, by name.
-        at_bounds: The names of those that ended at a bound.
+        at_bounds: The names of the parameters at a bound, and of the admittances at their limit.
     """
 
     attenuation: float
@@ -47,6 +52,7 @@ class DuctOptimum:
     liners: Mapping[str, Liner] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
     at_bounds: tuple[str, ...] = ()
+    _spans: Mapping[str, Span] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return repr(self.table())
@@ -54,11 +60,13 @@ class DuctOptimum:
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
 
+    @property
+    def _responses(self) -> list[DuctResponse]:
+        return self.response if isinstance(self.response, list) else [self.response]
+
     def table(self) -> Table:
         """The attenuation, the parameters and the admittances."""
-        rows: dict[str, Any] = {"attenuation_db": self.attenuation, **self.parameters}
-        for region, liner in self.liners.items():
-            rows |= {f"{region} beta {n}": value for n, value in enumerate(liner.admittances)}
+        rows = {"attenuation_db": self.attenuation, **self.parameters, **_named(self.liners)}
         values = np.array(list(rows.values()), complex)
         agree = int((self.starts > self.starts[0] - 0.01).sum())
         notes = [f"{agree} of {len(self.starts)} starts came within 0.01 dB of this."]
@@ -75,18 +83,70 @@ class DuctOptimum:
 
         if not self.liners:
             raise InputError("No liner was varied. To see the duct, plot the optimum's response.")
-        duct, curves = as_ducts(self.duct)[0], {}
+        comm, curves = self._responses[0].domain.comm, {}
         for region, liner in self.liners.items():
-            span = duct._sides[region][1].span
+            span = self._spans[region]
             z = np.linspace(*span, 1001)
             curves[region] = (z, liner._basis(z, span) @ np.array(liner.admittances))
         title = f"Best liner: {self.attenuation:.2f} dB"
-        return on_root(duct.domain.comm, lambda: plot_liners(curves, path, ax, title))
+        return on_root(comm, lambda: plot_liners(curves, path, ax, title))
 
     def save(self, path: PathLike) -> None:
-        """Write the table to .csv. Collective."""
-        comm = as_ducts(self.duct)[0].domain.comm
-        on_root(comm, lambda: self.table().save(check_target(path, (".csv",))))
+        """Write the table to .csv, or all but the duct to .npz, for `fx.load`. Collective."""
+        comm = self._responses[0].domain.comm
+        target = checked_target(comm, path, (".csv", ".npz"))
+        if target.suffix.lower() == ".csv":
+            on_root(comm, lambda: self.table().save(target))
+        else:
+            snapshots = [gather(each.space, each._fields) for each in self._responses]
+            on_root(comm, lambda: write_archive(target, "duct_optimum", *self._pack(snapshots)))
+
+    def _pack(self, snapshots: list[Any]) -> tuple[dict[str, Any], Arrays]:
+        header, arrays = bundled([*map(DuctResponse._pack, self._responses, snapshots)])
+        header |= {name: getattr(self, name) for name in ("attenuation", "converged", "at_bounds")}
+        header |= {"parameters": dict(self.parameters), "liners": []}
+        header["listed"] = isinstance(self.response, list)
+        arrays |= {"starts": self.starts, "admittances": self.admittances}
+        for number, (region, liner) in enumerate(self.liners.items()):
+            header["liners"].append(
+                (region, type(liner).__name__, liner.edges, self._spans[region])
+            )
+            arrays[f"liner{number}"] = np.array(liner.admittances)
+        return header, arrays
+
+    @classmethod
+    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        responses = [DuctResponse._unpack(*member) for member in unbundled(header, arrays)]
+        liners, spans = {}, {}
+        for number, (region, kind, edges, span) in enumerate(header["liners"]):
+            liners[region] = _LINERS[kind](arrays[f"liner{number}"].tolist(), edges)
+            spans[region] = tuple(span)
+        return cls(
+            header["attenuation"],
+            None,
+            responses if header["listed"] else responses[0],
+            arrays["starts"],
+            header["converged"],
+            arrays["admittances"],
+            liners,
+            header["parameters"],
+            tuple(header["at_bounds"]),
+            spans,
+        )
+
+
+def _named(liners: Mapping[str, Liner]) -> dict[str, Any]:
+    return {
+        f"{region} beta {number}": value
+        for region, liner in liners.items()
+        for number, value in enumerate(liner.admittances)
+    }
+
+
+def at_limit(liners: Mapping[str, Liner], limit: float) -> tuple[str, ...]:
+    """The names of the admittances that the search's limit stopped."""
+    reach = {name: max(beta.real, abs(beta.imag)) for name, beta in _named(liners).items()}
+    return tuple(name for name, size in reach.items() if size > (1 - 1e-6) * limit)
 
 
 def assess(
@@ -106,6 +166,6 @@ def verified(
 ) -> DuctOptimum:
     """The optimum, with the decibels of a full solve and that solve's warnings."""
     level, responses = assess(duct, frequencies, **judging)
-    return DuctOptimum(
-        level, duct, responses if isinstance(duct, Sequence) else responses[0], **found
-    )
+    response = responses if isinstance(duct, Sequence) else responses[0]
+    spans = {region: as_ducts(duct)[0]._sides[region][1].span for region in found["liners"]}
+    return DuctOptimum(level, duct, response, _spans=spans, **found)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import one_of, whole
-from fxacoustics.design.duct_optimum import DuctOptimum, assess, verified
-from fxacoustics.design.liner import best_values
+from fxacoustics.design.duct_optimum import DuctOptimum, assess, at_limit, verified
+from fxacoustics.design.liner import LIMIT, best_values
 from fxacoustics.design.liner_study import LinerStudy, as_ducts
 from fxacoustics.design.multistart import climb, spread_points, warn_unless_converged
 from fxacoustics.errors import AccuracyWarning, Error, InputError
@@ -98,12 +98,13 @@ def optimize_shape(
         objective(x := runs[0].x)
     _, _, design, settled = visited[x.tobytes()]
     warn_unless_converged(converged := settled and bool(runs[0].success))
+    stopped = tuple(name for name, share in zip(bounds, x, strict=True) if share in (0, 1))
     return verified(
         lined(x, design["liners"]),
         frequencies,
         judging,
         parameters=parameters(x),
-        at_bounds=tuple(name for name, share in zip(bounds, x, strict=True) if share in (0, 1)),
+        at_bounds=stopped + at_limit(design["liners"], search.get("limit", LIMIT)),
         starts=np.array([-run.fun for run in runs]),
         converged=converged,
         **design,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.duct import solve_duct
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.liners import PolynomialLiner
-from fxacoustics.design.duct_optimum import DuctOptimum, verified
+from fxacoustics.design.duct_optimum import DuctOptimum, at_limit, verified
 from fxacoustics.design.liner_study import LinerStudy
 from fxacoustics.design.multistart import climb, spread_points, warn_unless_converged
 from fxacoustics.domain.regions import Name
@@ -18,6 +18,7 @@ from fxacoustics.errors import AccuracyWarning, SolverError
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.parallel import Array, on_root
 
+LIMIT = 20.0  # the default bound on each part of β
 _REFUSED = -1e3  # the decibels of a trial whose flux is not positive: a line search backs off
 _SAME = 0.01  # dB
 _STATIONS = np.linspace(0, 1, 201)
@@ -30,7 +31,7 @@ def optimize_liner(
     *,
     starts: int = 8,
     initial: ArrayLike | None = None,
-    limit: float = 20.0,
+    limit: float = LIMIT,
     **options: Any,
 ) -> DuctOptimum:
     """Find the passive liner, with Re β ≥ 0 everywhere, that attenuates most. Collective.
@@ -58,13 +59,14 @@ def optimize_liner(
         judging,
         admittances=values,
         liners=study.liners(values),
+        at_bounds=at_limit(study.liners(values), limit),
         starts=levels,
         converged=converged,
     )
 
 
 def best_values(
-    study: LinerStudy, starts: int = 8, initial: ArrayLike | None = None, limit: float = 20.0
+    study: LinerStudy, starts: int = 8, initial: ArrayLike | None = None, limit: float = LIMIT
 ) -> tuple[Array, Array, bool]:
     """The best admittances, each start's decibels, and whether the best converged. Collective."""
     starts, limit = whole("starts", starts, 1, 10_000), positive("limit", limit)

@@ -102,8 +102,15 @@ class DuctResponse:
         power = self._powers[self.intensity][row]
         if row == _INCIDENT and np.isnan(power).any():
             raise InputError("A transmission loss needs an incident wave. Use fx.DuctMode().")
+        if fault := self._fault(row):
+            raise SolverError(fault)
+        return power
+
+    def _fault(self, row: int) -> str:
+        """Where and why a power is first not positive, or "" if it always is."""
+        power = self._powers[self.intensity][row]
         if (power > 0).all():
-            return power
+            return ""
         at = int((power > 0).argmin())
         cause = self._causes[at]
         if row == _INCIDENT:
@@ -111,13 +118,13 @@ class DuctResponse:
         elif self.exit_power[at] == 0:
             cause = "Nothing leaves the exit: let it absorb, as fx.Admittance(1) does."
         place = ("at the source", "at the exit", "of the incident wave")[row]
-        raise SolverError(
+        return (
             f"At {self.frequencies[at]:g} Hz the energy flux {place} is not positive "
             f"({power[at] + 0:.3g} W), so there is no attenuation to give. {cause}"
         )
 
     def table(self) -> Table:
-        """The attenuation and the powers. Where a flux is not positive, it shows nan."""
+        """The attenuation and the powers. A flux that is not positive gives nan, and a note."""
         source, exit, incident = self._powers[self.intensity]
 
         def decibels(power: Array) -> Array:
@@ -130,10 +137,11 @@ class DuctResponse:
         powers = {"source_power_w": source, "exit_power_w": exit}
         errors = {"numerical_loss": self.numerical_loss, "residual": self.residuals}
         formats = ((levels, ".4f"), (powers, ".5g"), (errors, ".1e"))
+        fault = self._fault(_SOURCE) or self._fault(_EXIT)
         return Table(
             {"frequency_hz": self.frequencies, **levels, **powers, **errors},
             {"frequency_hz": ".6g"} | {name: form for group, form in formats for name in group},
-            f"m = {self.azimuthal_order}; {self.intensity.title()}'s intensity.",
+            f"m = {self.azimuthal_order}; {self.intensity.title()}'s intensity. {fault}".strip(),
         )
 
     @functools.cached_property

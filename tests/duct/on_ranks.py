@@ -26,9 +26,9 @@ for domain, boundaries, flow in [
     study = fx.LinerStudy(duct, 160.0, sections=2)
     answers += [response.attenuation, response.numerical_loss, response.at([[0.3, 0.6]])]
     answers += [study.gradient([0.5, 0.2 + 0.3j]), fx.solve_duct_modes(duct, 160.0, 2).wavenumbers]
-answers.append(fx.optimize_liner(duct, 160.0, starts=2).attenuation)
 archive = Path(sys.argv[1]).with_suffix(".npz")
-response.save(archive)
-answers.append(fx.load(archive).at([[0.3, 0.6]]))
+fx.optimize_liner(duct, 160.0, starts=2).save(archive)
+best = fx.load(archive)
+answers += [best.attenuation, best.response.at([[0.3, 0.6]]), solved.at([[0.3, 0.6]], "gradient")]
 if long.comm.rank == 0:
     np.save(sys.argv[1], np.hstack([np.ravel(each) for each in answers]))

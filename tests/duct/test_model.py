@@ -143,11 +143,13 @@ def test_an_unresolved_wavelength_is_a_warning():
         ({"wall": fx.Admittance(-1.5)}, "negative real part"),
     ],
 )
-def test_a_flux_that_is_not_positive_is_explained_and_the_field_is_kept(changes, words):
+def test_a_flux_that_is_not_positive_is_explained_and_the_field_is_kept(changes, words, recwarn):
     response = fx.solve_harmonic(lined(straight(6), 0.5).with_boundaries(changes), [HZ])
+    warned = [each for each in recwarn if words in str(each.message)]
+    assert [each.filename for each in warned] == ([__file__] if "wall" in changes else [])
     with pytest.raises(fx.SolverError, match=f"flux .* is not positive.*{words}"):
         _ = response.attenuation
-    assert "nan" in repr(response)
+    assert "nan" in repr(response) and words in repr(response)
     assert response.at([[0, 0.5]])[0, 0] == pytest.approx(1, abs=0.01)
 
 
@@ -177,6 +179,7 @@ def test_a_thin_shear_layers_growing_wave_never_passes_silently():
         (lambda: fx.Duct(straight(2), AIR, 2, {"inlet": fx.Pressure(1)}), "'source', 'exit'"),
         (lambda: fx.solve_harmonic(lined(straight(2), 1), [0.0]), "positive"),
         (lambda: fx.solve_harmonic(lined(straight(2), lambda t: 1), [9.0]), "time"),
+        (lambda: fx.solve_harmonic(lined(straight(2), lambda z: 1 + z), [9.0]), r"as in x\[0\]"),
         (lambda: fx.solve_harmonic(lined(straight(2), 1), [9.0]).transmission_loss, "DuctMode"),
         (lambda: fx.solve_modes(lined(straight(2), 1), 3), "frequency|symmetric"),
         (lambda: fx.SectionedLiner([1, 2], edges=[0, 1]), "3 ascending"),
@@ -237,6 +240,17 @@ def test_the_complex_factor_solves(size, loads, seed):
         matrix.setdiag(20 + 5j)
         factor.refactor(Matrix(matrix, Layout.serial(size)))
         assert np.abs(matrix @ factor.solve(right) - right).max() < 1e-12
+
+
+@pytest.mark.parametrize("error", [0.5, np.nan])
+def test_a_factor_that_needed_pivots_is_caught_by_its_residual(monkeypatch, error):
+    duct, solve = lined(straight(6), 0.5, flow=parabolic(0.3)), LU.solve
+    expected, slope = attenuation(duct), fx.LinerStudy(duct, 3 * HZ).gradient(0.5)
+    monkeypatch.setattr(LU, "solve", lambda factor, loads: (1 + error) * solve(factor, loads))
+    response = fx.solve_harmonic(duct, [3 * HZ])
+    assert response.attenuation == pytest.approx([expected], abs=1e-8)
+    assert response.residuals[0] < 1e-10
+    assert fx.LinerStudy(duct, 3 * HZ).gradient(0.5) == pytest.approx(slope, abs=1e-7)
 
 
 def test_two_ranks_give_the_same_numbers(tmp_path):

@@ -71,6 +71,18 @@ def test_a_polynomial_liner_is_passive_everywhere_and_beats_a_uniform_one(tmp_pa
     assert len(best.plot().axes[0].lines) == 3
 
 
+def test_an_optimum_names_the_values_at_their_limit_and_reloads(tmp_path):
+    ducts = [fx.Duct(straight(4), AIR, 2, ENDS, azimuthal_order=m) for m in (0, 1)]
+    best = fx.optimize_liner(ducts, 2.5 * HZ, edges=[0.5, 1, 2], starts=1, limit=0.1)
+    assert best.at_bounds == ("wall beta 0", "wall beta 1")
+    best.save(tmp_path / "best.npz")
+    again = fx.load(tmp_path / "best.npz")
+    assert (repr(again), again.liners) == (repr(best), best.liners)
+    assert fx.total_attenuation(again.response) == best.attenuation
+    assert again.response[1].at([[1, 1]]) == pytest.approx(best.response[1].at([[1, 1]]))
+    assert again.plot().axes[0].lines[0].get_xdata()[-1] == pytest.approx(2)
+
+
 def test_a_bands_best_liner_beats_each_frequencys_own():
     duct, band = rest(10), [5 * HZ, 7 * HZ]
     study, best = fx.LinerStudy(duct, band), fx.optimize_liner(duct, band, starts=2)
