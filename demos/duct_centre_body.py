@@ -26,7 +26,9 @@ best = fx.optimize_shape(build, {"height": (0.1, 0.6)}, 548.2, starts=2)
 
 # %% [markdown]
 # The report gives 25.8 dB with a half-sine profile at Mach 0.2. That is not reproduced in either
-# direction. It does not record how its profile follows the shape.
+# direction. It does not record how its profile follows the shape, and that choice is worth 3 dB.
+# A `ShearFlow` keeps each streamline's share of the area, so the slow fluid on the axis is spread
+# thinly over the body. A half sine from the body to the wall would be an `fx.MeanFlow`.
 
 # %%
 with_flow = {}

@@ -49,8 +49,9 @@ best = fx.optimize_liner(hard, FREQUENCIES, edges=EDGES, measure="transmission_l
 figure, axes = plt.subplots(2, 2, figsize=(12, 7), layout="constrained")
 flow.plot("mach", ax=axes[0, 0])
 best.plot(ax=axes[0, 1])
-fx.solve_harmonic(hard[0], FREQUENCIES[1:2]).plot(ax=axes[1, 0], title="Hard wall, m = 2, 800 Hz")
-best.response[0].plot(1, ax=axes[1, 1], title="Best liner, m = 2, 800 Hz")
+unlined, scale = fx.solve_harmonic(hard[0], FREQUENCIES[1:2]), (-1.4, 1.4)
+unlined.plot(ax=axes[1, 0], limits=scale, title="Hard wall, m = 2, 800 Hz")
+best.response[0].plot(1, ax=axes[1, 1], limits=scale, title="Best liner, m = 2, 800 Hz")
 fastest = flow.extremes("mach")[1]
 
 if domain.comm.rank == 0:

@@ -55,11 +55,39 @@ def test_a_liner_may_be_any_function_of_position_and_frequency():
     assert by_function[0] == pytest.approx(5.65770, abs=0.01)
 
 
+def centre_body(z):
+    return 0.3 * (1 - np.cos(np.pi * z))
+
+
 def test_a_centre_body_lined_on_both_walls():
-    domain = fx.shapes.duct(size=1 / 16, hub=lambda z: 0.3 * (1 - np.cos(np.pi * z)))
+    domain = straight(16, hub=centre_body)
     liner = fx.Admittance(0.62 + 0.38j)
     duct = fx.Duct(domain, AIR, boundaries={**ENDS, "wall": liner, "hub": liner})
     assert fx.solve_harmonic(duct, [548.2]).attenuation == pytest.approx([23.868], abs=0.01)
+
+
+def across_the_gap(mach):
+    """A half sine from the centre body to the wall, from a stream function: it conserves mass."""
+
+    def stream(z, r):
+        hub = centre_body(z)
+        angle = np.pi * (r - hub) / (1 - hub)
+        moment = (np.sin(angle) - angle * np.cos(angle)) / np.pi
+        return mach * AIR.c * (hub * (1 - np.cos(angle)) + (1 - hub) * moment) / np.pi / (1 + hub)
+
+    def velocity(x, step=1e-6):
+        z, r = x[:2]
+        rises = stream(z, r + step) - stream(z, r - step), stream(z - step, r) - stream(z + step, r)
+        return np.array(rises) / (2 * step * np.maximum(r, 1e-4))
+
+    return fx.MeanFlow(velocity)
+
+
+@pytest.mark.parametrize(("mach", "expected"), [(0.2, 22.9), (-0.2, 22.0)])
+def test_shear_round_the_centre_body_agrees_with_other_finite_elements(mach, expected):
+    ends = ENDS | {"hub": fx.Admittance(0.62 + 0.38j)}
+    duct = lined(straight(16, hub=centre_body), ends["hub"], ends, flow=across_the_gap(mach))
+    assert fx.solve_harmonic(duct, [548.2]).attenuation == pytest.approx([expected], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -69,15 +97,22 @@ def test_a_centre_body_lined_on_both_walls():
         (54.8, fx.UniformFlow(0.1), 0, 1, 10.670, 10.503),
         (274.1, fx.UniformFlow(0.1), 1, 1, 14.620, 14.527),
         (54.8, sine_layer(-0.1), 0, 1.46 + 1.31j, 31.887, 33.748),
-        (54.8, sine_layer(0.1), 0, 1, 10.826, 10.642),
+        (54.8, sine_layer(0.1), 0, 1, 10.826, None),  # the next test has Eversman's value
         (274.1, sine_layer(0.1), 1, 1, 14.416, 14.361),
     ],
 )
 def test_attenuation_with_slip_or_a_boundary_layer(f, flow, order, beta, morfey, eversman):
-    duct = lined(straight(10, junctions=(0, 2)), beta, flow=flow, azimuthal_order=order)
-    response = fx.solve_harmonic(duct, [f])
+    response = fx.solve_harmonic(lined(straight(24), beta, flow=flow, azimuthal_order=order), [f])
     assert response.attenuation == pytest.approx([morfey], abs=0.01)
-    assert response.using("eversman").attenuation == pytest.approx([eversman], abs=0.01)
+    if eversman is not None:
+        assert response.using("eversman").attenuation == pytest.approx([eversman], abs=0.01)
+
+
+def test_eversmans_intensity_once_the_layers_own_wave_is_resolved():
+    # With fewer than 16 cells across the layer, this value wanders by up to 0.03 dB.
+    duct = lined(fx.shapes.duct(divisions=(24, 160)), 1, flow=sine_layer(0.1))
+    response = fx.solve_harmonic(duct, [54.8]).using("eversman")
+    assert response.attenuation == pytest.approx([10.642], abs=0.01)
 
 
 def test_slip_converges_as_the_corner_where_the_flow_leaves_is_refined():
@@ -164,16 +199,24 @@ def test_a_solved_flow_over_a_curved_lossless_liner_conserves_energy():
         (unstructured, fx.UniformFlow(0.3), 0, 2, 2.4),
         (lambda n: straight(2 * n, 1.0), parabolic(0.3), 1, 1, 1.9),
         pytest.param(lambda n: straight(n, 1.0), parabolic(0.3), 1, 3, 3.8, marks=pytest.mark.slow),
-        pytest.param(unstructured, parabolic(0.3), 1, 3, 3.5, marks=pytest.mark.slow),
-        pytest.param(
-            lambda n: unstructured(3 * n), parabolic(0.3), 1, 1, 1.8, marks=pytest.mark.slow
-        ),
     ],
 )
 def test_fields_converge_to_a_mode(mesh, flow, order, degree, rate):
     coarse, fine = (mode_error(mesh(n), flow, order, degree) for n in (8, 16))
     print(f"degree {degree}: rate {np.log2(coarse / fine):.2f}")
     assert np.log2(coarse / fine) > rate
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fxacoustics.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("degree", "cells", "rate"),
+    [(1, (12, 24, 48, 96), 1.95), (2, (4, 8, 16, 32, 48), 2.6), (3, (4, 8, 16, 24), 3.85)],
+)
+def test_fitted_rates_on_unstructured_triangles(degree, cells, rate):
+    # Two random meshes alone give a rate that is out by as much as 0.3.
+    errors = [mode_error(unstructured(n), parabolic(0.3), 1, degree) for n in cells]
+    assert -np.polyfit(np.log(cells), np.log(errors), 1)[0] > rate
 
 
 def test_plain_bilinear_galerkin_converges_without_flow():
