@@ -85,7 +85,7 @@ class Domain:
         """The DOLFINx mesh.
 
         A DOLFINx mesh has one cell type. Where the types are mixed, this is a copy cut into
-        simplices, for use with DOLFINx on one process; the solvers use the cells as they are.
+        simplices, for use with DOLFINx; the solvers use the cells as they are.
         """
         return self.parts[0].mesh if len(self.parts) == 1 else self._simplices.part.mesh
 
@@ -158,6 +158,8 @@ class Domain:
         return build_domain(lambda: keep_cells(grid, kept), self.comm, self._shape.of_cells(kept))
 
     def _test(self, where: Locator, points: list[Array]) -> list[Array]:
+        if not callable(where):
+            raise InputError("The test must be a function of x, as in lambda x: x[0] < 1e-9.")
         with together(self.comm):
             masks = [np.asarray(where(x.T.copy())) for x in points]
             if any(

@@ -1,11 +1,13 @@
 """The visible surface of a mesh as small triangles, which follow curved cells and their fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.hanging import outer_facets
+from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.hanging import find_hanging, outer_facets
+from fxacoustics.domain.keys import face_keys
+from fxacoustics.domain.refinement.descent import on_facets
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.parallel import Array
@@ -13,17 +15,21 @@ from fxacoustics.parallel import Array
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Points (n, 3), triangles (m, 3), and one field's values (n, components)."""
+    """Points (n, 3), triangles (m, 3), and one field's values (n, components).
+
+    In 2D, `seams` are the points on edges that have hanging nodes.
+    """
 
     points: Array
     triangles: Indices
     values: Array
+    seams: Indices = field(default_factory=lambda: np.zeros(0, int))
 
     def rim(self) -> Indices:
         """The edges that only one triangle has."""
         edges = np.sort(self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
         edges, counts = np.unique(edges, axis=0, return_counts=True)
-        return edges[counts == 1]
+        return edges[(counts == 1) & ~np.isin(edges, self.seams).all(axis=1)]
 
 
 def visible_surface(snapshot: Snapshot) -> Surface:
@@ -39,7 +45,17 @@ def visible_surface(snapshot: Snapshot) -> Surface:
         patterns.append(triangles)
     points, values, rows = sample(snapshot, patches)
     triangles = np.vstack([r[:, t].reshape(-1, 3) for r, t in zip(rows, patterns, strict=True)])
-    return Surface(points, triangles, values[:, :, 0])
+    return Surface(points, triangles, values[:, :, 0], _seams(snapshot.grid, patches, rows))
+
+
+def _seams(grid: Grid, patches: list[Patch], rows: list[Indices]) -> Indices:
+    seams = [np.zeros(0, int)]
+    if grid.points.shape[1] == 2 and (hanging := find_hanging(grid)) is not None:
+        for patch, points in zip(patches, rows, strict=True):
+            kind = CELL_TYPES[patch.name]
+            split = np.isin(face_keys(kind, grid.cells[patch.name]), hanging.keys)
+            seams.append(points[split @ on_facets(kind, patch.reference).T])
+    return np.concatenate(seams)
 
 
 def _outer_faces(snapshot: Snapshot) -> list[tuple[str, Indices, list[int]]]:

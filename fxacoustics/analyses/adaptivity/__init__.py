@@ -1,0 +1,1 @@
+"""Error indicators, and meshes that adapt to them."""

@@ -1,0 +1,99 @@
+"""A model's own stiffness and mass forms, cell by cell, of fields that its space cannot hold."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from ufl import Form
+
+from fxacoustics.analyses.adaptivity.curvature import richer
+from fxacoustics.assembly.batch import batches
+from fxacoustics.assembly.site import Integral, Site, placement
+from fxacoustics.domain.domain import select_cells
+from fxacoustics.domain.regions import Selection
+from fxacoustics.errors import InputError
+from fxacoustics.forms import elasticity
+from fxacoustics.models.base import Model
+from fxacoustics.models.elastic.cells import Group, assign_materials, material_symbol
+from fxacoustics.models.own.summands import arguments_of
+from fxacoustics.models.solid import Solid
+from fxacoustics.models.terms import selection
+from fxacoustics.parallel import Array, together
+
+# A factor, a bilinear form, and its cells.
+type Density = tuple[complex, Callable[[Site], Form], Selection]
+
+
+def densities(model: Model, role: str, known: dict[str, float]) -> list[Density]:
+    """The integrals over cells in a model's "stiffness" or "mass". Collective."""
+    found = list(_of_terms(model, role, known))
+    if isinstance(model, Solid) and model.keeps(role):
+        nothing = np.zeros(0, np.int32)
+        for group in model.groups:
+            parts = range(len(model.space.kinds))
+            cells = Selection(tuple(group.cells if n == group.number else nothing for n in parts))
+            found.append((1.0, functools.partial(_of_solid, role, group), cells))
+    return found
+
+
+def _of_terms(model: Model, role: str, known: dict[str, float]) -> Iterator[Density]:
+    for summand in model.of_role(role):
+        for term in summand.terms:
+            values = [known[name] for name in arguments_of(term)]
+            if (cells := selection(model.space, term)).facets is None:
+                yield summand.weight(**known), functools.partial(_called, term.form, values), cells
+
+
+def _called(form: Callable[..., Form], values: list[float], site: Site) -> Form:
+    return form(site, *values)
+
+
+def _of_solid(role: str, group: Group, site: Site) -> Form:
+    if role == "mass":
+        return elasticity.mass(site.u, site.v, material_symbol(site, group.density), site.measure)
+    return elasticity.stiffness(site.u, site.v, material_symbol(site, group.moduli), site.measure)
+
+
+def media(model: Model, known: dict[str, float]) -> list[Selection]:
+    """The sets of cells that have one stiffness. A gradient may jump between them. Collective."""
+    regions = [cells for _, _, cells in _of_terms(model, "stiffness", known)]
+    if isinstance(model, Solid) and model.keeps("stiffness"):
+        regions += [cells for _, cells in assign_materials(model.domain, model.material)]
+    if not regions:
+        raise InputError(
+            f"The error indicator needs a stiffness over cells, and this {type(model).__name__} "
+            "has none. Write plain UFL forms as fx.Term('stiffness', lambda site: form)."
+        )
+    labels = [0 * cells for cells in select_cells(model.domain).cells]
+    for region in regions:
+        for label, cells in zip(labels, region.cells, strict=True):
+            label *= 2
+            label[cells] += 1
+        present = np.unique(
+            np.concatenate(model.domain.comm.allgather(np.unique(np.hstack(labels))))
+        )
+        labels = [np.searchsorted(present, label) for label in labels]
+    return [Selection.where(label == n for label in labels) for n in range(len(present))]
+
+
+def products(model: Model, forms: list[Density], u: list[Array], v: list[Array]) -> list[Array]:
+    """For each part, each cell's sum of the forms, for fields in the elements `richer`."""
+    space = model.space
+    totals = [np.zeros(len(part)) for part in model.domain.parts]
+    with together(model.domain.comm):
+        for factor, form, cells in forms:
+            for number, kind in enumerate(space.kinds):
+                if not len(rows := cells.cells[number]):
+                    continue
+                site = Site(space, number, Integral(form, cells, 2 * space.degree + 2))
+                site.u, site.v = (
+                    placement(site).cellwise(richer(kind), _squeezed(each[number][rows]))
+                    for each in (u, v)
+                )
+                for batch in batches(site, form(site)):
+                    totals[number][batch.cells] += (factor * batch.tensors()).real
+    return totals
+
+
+def _squeezed(values: Array) -> Array:
+    return values[..., 0] if values.shape[2] == 1 else values

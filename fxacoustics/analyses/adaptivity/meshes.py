@@ -1,0 +1,134 @@
+"""A model on each of a series of meshes. Rank 0 changes the mesh, and all ranks solve."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.analyses.adaptivity.rebuilding import rebuilt
+from fxacoustics.domain.refinement.descent import Descent, only_block
+from fxacoustics.domain.refinement.draft import Draft, Surfaces, domain_of, draft_of
+from fxacoustics.errors import AccuracyWarning, LimitError
+from fxacoustics.models.base import Model
+from fxacoustics.models.rigid import point
+from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.error_estimate import ErrorEstimate
+
+_MARGIN = 0.8  # aim this far below the tolerance, so that a pass does not just miss it
+_PATIENCE = 5  # passes in which the error must fall by a tenth
+_LOCKING = 2.0  # a hanging face costs about a cell's error of interpolation over this
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A model on one mesh.
+
+    Attributes:
+        model: The model.
+        draft: On rank 0, its mesh.
+        descent: On rank 0, where its cells lie in the first mesh.
+        step: On rank 0, where they lie in the mesh that was split to make them.
+    """
+
+    model: Model
+    draft: Any
+    descent: Any
+    step: Any = None
+
+    def changed(self, change: Callable[[], tuple[Draft, Descent]]) -> "Stage":
+        """This first stage's model on a mesh that `change` makes from its own. Collective."""
+        comm = self.model.domain.comm
+        made: Any = on_root(comm, change) or (None, None)
+        draft, descent = made
+        parents = comm.bcast(descent and descent.parents)
+        return Stage(rebuilt(self.model, domain_of(lambda: draft, comm), parents), draft, descent)
+
+
+def first_stage(model: Model, surfaces: Surfaces | None, split: bool = True) -> Stage:
+    """The model as it is or, if its cells cannot be changed as they are, on simplices."""
+    draft, comm = draft_of(model.domain, surfaces), model.domain.comm
+    if comm.bcast(draft and (not draft.splittable if split else len(draft.grid.cells) > 1)):
+        stage = Stage(model, draft, None).changed(lambda: draft.as_simplices())
+        model, draft = stage.model, stage.draft
+    if draft is None:
+        return Stage(model, None, None)
+    kind, cells = only_block(draft.grid)
+    return Stage(model, draft, Descent.identity(kind, len(cells)))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The arguments of `adapt` that steer it. The methods are collective."""
+
+    tolerance: Any
+    threshold: float
+    max_dofs: int
+    max_passes: int
+    recovery: str
+
+    def met(self, stage: Stage, estimate: ErrorEstimate) -> bool:
+        """Whether there is a tolerance, and the error is within it."""
+        within = self.tolerance is not None and estimate.error <= self.tolerance
+        return within and not _blind(stage, estimate)
+
+    def refined(self, first: Stage, last: Stage, estimate: ErrorEstimate) -> Stage | str:
+        """The next mesh of the h-method, or what prevents it."""
+        marked = np.ones(len(estimate.indicators), bool)
+        if not _blind(last, estimate):
+            marked = self._marked(estimate, first.model.space.degree)
+        try:
+            made: Any = on_root(first.model.domain.comm, lambda: last.draft.split(marked))
+            stage = first.changed(lambda: (made[0], last.descent.then(made[1])))
+        except LimitError as error:
+            return str(error)
+        if stage.model.dofs > self.max_dofs:
+            return (
+                f"The next mesh has {stage.model.dofs:,} unknowns. Raise max_dofs, or the degree."
+            )
+        return dataclasses.replace(stage, step=made and made[1])
+
+    def _marked(self, estimate: ErrorEstimate, degree: int) -> Array:
+        """The cells whose E exceeds a multiple of the mean, as far as the tolerance needs."""
+        ordered = np.sort(estimate.indicators)[::-1]
+        left = (self.tolerance / estimate.error) ** (2 if estimate.measure == "energy" else 1)
+        gains = np.cumsum(ordered**2) * (1 - 4.0**-degree)
+        needed = np.searchsorted(gains, (1 - _MARGIN * left) * (ordered**2).sum())
+        enough = ordered[needed] if needed < len(ordered) else 0
+        # Where E is even, the largest pass in any case. Mirror images go together.
+        least = max(min(self.threshold * ordered.mean(), 0.7 * ordered[0]), enough) * (1 - 1e-4)
+        # Hanging nodes keep a face from bending, and so lock an element that is otherwise free of
+        # that. Cells in which it would cost more than the mean are split as well.
+        locking = estimate.interpolation > _LOCKING * estimate.indicators.clip(ordered.mean())
+        return (estimate.indicators >= least) | locking
+
+
+def _blind(stage: Stage, estimate: ErrorEstimate) -> bool:
+    """Whether the mesh is too coarse to show its own error."""
+    return len(estimate.indicators) < 2 or not stage.model.constraints.free.size
+
+
+def stalled(errors: list[float], goal: Goal) -> str | None:
+    """Why to stop after passes with these errors, if there is a reason."""
+    if len(errors) > goal.max_passes:
+        return f"max_passes={goal.max_passes} is reached. Raise it."
+    if len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > 0.9 * errors[-_PATIENCE - 1] > 0:
+        return (
+            "Refining no longer lowers it. A load or a support on a point or a line has no finite "
+            "energy: spread any such over a face."
+        )
+    return None
+
+
+def warn_unmet(estimate: ErrorEstimate, tolerance: float, obstacle: str, when: str = "") -> None:
+    """Say that a tolerance was not met, where the error lies, and why. Collective."""
+    size = np.ptp(estimate.domain.bounds, axis=0).max()
+    place = point(estimate.centres[estimate.indicators.argmax()], size)
+    warnings.warn(
+        f"The tolerance of {tolerance:g} is not met{when}: the estimated error is "
+        f"{estimate.error:.2g}, and is largest at {place}. {obstacle}",
+        AccuracyWarning,
+        stacklevel=5 if when else 3,
+    )

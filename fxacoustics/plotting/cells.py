@@ -1,0 +1,90 @@
+"""Draw a mesh with one colour for each cell, and the course of its adaptation."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize
+
+from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.hanging import outer_facets
+from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.elements.nodal import basis
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.parallel import Array
+from fxacoustics.plotting.fields import _add_colorbar
+from fxacoustics.plotting.figures import drawing
+
+
+def plot_cells(
+    grid: Grid,
+    values: Array,
+    path: PathLike | None = None,
+    *,
+    ax: Any = None,
+    title: str = "",
+    label: str = "",
+    colorbar: bool = True,
+    limits: tuple[float, float] | None = None,
+    axes: tuple[str, str] = ("x (m)", "y (m)"),
+    azimuth: float = -60.0,
+    elevation: float = 28.0,
+) -> Any:
+    """Draw the cells of a 2D mesh, or the outer faces of a 3D one, and return the figure."""
+    outlines, cells, outward = _outlines(grid)
+    with drawing(path, ax) as ax:
+        if grid.points.shape[1] == 3:
+            frame = _camera(azimuth, elevation)
+            seen = np.flatnonzero(outward @ frame[2] > 0)
+            seen = seen[np.argsort(outlines[seen].mean(axis=1) @ frame[2])]  # far faces first
+            outlines, cells = outlines[seen] @ frame[:2].T, cells[seen]
+            ax.set_axis_off()
+        else:
+            ax.set(xlabel=axes[0], ylabel=axes[1])
+        # Thinner lines round smaller cells, or they would hide the colours.
+        sizes = np.ptp(outlines, axis=1).max(axis=1) / np.ptp(outlines, axis=(0, 1)).max()
+        faces = PolyCollection(
+            list(outlines),
+            array=values[cells],
+            cmap="YlOrRd",
+            norm=Normalize(*(limits or (0, values.max() or 1))),
+            edgecolors="0.15",
+            linewidths=(15 * sizes).clip(0.1, 0.5),
+        )
+        ax.add_collection(faces)
+        ax.margins(0.01)
+        ax.autoscale_view()
+        ax.set_aspect("equal")
+        ax.set_title(title, parse_math=False)
+        if colorbar:
+            _add_colorbar(ax, faces, label)
+    return ax.figure
+
+
+def _outlines(grid: Grid) -> tuple[Array, Array, Array]:
+    """Twelve points round each visible face; its cell; and in 3D, its outward direction."""
+    solid = grid.points.shape[1] == 3
+    outer, found = outer_facets(grid) if solid else {}, []
+    for name, cells in grid.cells.items():
+        kind = CELL_TYPES[name]
+        for number, face in enumerate(kind.topology[2]):
+            rows = np.flatnonzero(outer[name][:, number]) if solid else np.arange(len(cells))
+            rim = kind.nodes[np.array(face)[[0, 1, 3, 2] if len(face) == 4 else [0, 1, 2]]]
+            steps = np.linspace(rim, np.roll(rim, -1, 0), 12 // len(rim), endpoint=False, axis=1)
+            x = grid.points[cells[rows]]
+            outline = basis(kind, steps.reshape(12, -1)) @ x
+            outward = outline.mean(axis=1) - x.mean(axis=1)
+            if solid:
+                normal = np.cross(outline[:, 6] - outline[:, 0], outline[:, 9] - outline[:, 3])
+                outward = normal * np.sign((normal * outward).sum(axis=1, keepdims=True))
+            found.append((outline, grid.offsets[name] + rows, outward))
+    outlines, numbers, directions = map(np.concatenate, zip(*found, strict=True))
+    return outlines, numbers, directions
+
+
+def _camera(azimuth: float, elevation: float) -> Array:
+    """The directions to the right, upward and towards the viewer, in rows."""
+    across, up = np.radians([azimuth, elevation])
+    towards = np.array([np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)])
+    right = np.array([-np.sin(across), np.cos(across), 0])
+    return np.array([right, np.cross(towards, right), towards])
