@@ -1,5 +1,7 @@
 """Attenuations and fields against values found by other methods."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse.linalg
@@ -208,14 +210,14 @@ def test_fields_converge_to_a_mode(mesh, flow, order, degree, rate):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::fxacoustics.AccuracyWarning")
 @pytest.mark.parametrize(
     ("degree", "cells", "rate"),
     [(1, (12, 24, 48, 96), 1.95), (2, (4, 8, 16, 32, 48), 2.6), (3, (4, 8, 16, 24), 3.85)],
 )
 def test_fitted_rates_on_unstructured_triangles(degree, cells, rate):
     # Two random meshes alone give a rate that is out by as much as 0.3.
-    errors = [mode_error(unstructured(n), parabolic(0.3), 1, degree) for n in cells]
+    with warnings.catch_warnings(action="ignore", category=fx.AccuracyWarning):
+        errors = [mode_error(unstructured(n), parabolic(0.3), 1, degree) for n in cells]
     assert -np.polyfit(np.log(cells), np.log(errors), 1)[0] > rate
 
 
