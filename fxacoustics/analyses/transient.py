@@ -18,14 +18,14 @@ from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.series import MAX_FRAMES
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
-from fxacoustics.results.history import History
+from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.results.tabular import once
 
 _FRAMES = 100  # intervals of a series, by default
 
 
 def solve_transient(
-    model: Model,
+    model: Model | Vibroacoustic,
     duration: float,
     *,
     tolerance: float | None = None,
@@ -48,7 +48,7 @@ def solve_transient(
     checkpoint: PathLike | None = None,
     resume: bool = False,
     backend: str | None = None,
-) -> History:
+) -> Any:
     """Integrate M ü + C u̇ + K u = F + Ġ in time. Collective.
 
     Args:
@@ -79,11 +79,19 @@ def solve_transient(
             it is "run.checkpoint.npz" by default.
         resume: Whether to carry on from the checkpoint, if it exists.
         backend: "cholesky", "pardiso" or "petsc".
+
+    Returns:
+        A `History`; for a `Vibroacoustic`, a `CoupledHistory`.
     """
+    if isinstance(model, Vibroacoustic):
+        options = {name: value for name, value in locals().items() if name != "model"}
+        from fxacoustics.analyses.coupled_transient import coupled_transient
+
+        return coupled_transient(solve_transient, model, options)
     if not isinstance(model, Model):
         raise InputError(
-            "solve_transient takes an fx.Solid, fx.Frame, fx.Cavity, fx.FormModel or "
-            f"fx.MatrixModel, not {type(model).__name__}."
+            "solve_transient takes an fx.Solid, fx.Frame, fx.Cavity, fx.Vibroacoustic, "
+            f"fx.FormModel or fx.MatrixModel, not {type(model).__name__}."
         )
     bounds = (min_step, max_step)
     settings = Settings.checked(

@@ -11,11 +11,10 @@ from fxacoustics.analyses.stepping.control import Pace
 from fxacoustics.analyses.stepping.march import March, Position
 from fxacoustics.analyses.stepping.recording import Recorder
 from fxacoustics.analyses.stepping.stepper import State
-from fxacoustics.compat import MPI
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.io.archive import Arrays, read_archive, write_archive
-from fxacoustics.parallel import Array, on_root, together
+from fxacoustics.parallel import Array, on_root, together, world
 
 VERSION = 1
 _VECTORS = ("u", "v", "a", "w", "rate")
@@ -36,7 +35,7 @@ class Checkpoint:
         self.path, self._march, self._recorder = path, march, recorder
         self._system, settings = march.stepper.system, march.settings
         self._space = getattr(self._system.model, "space", None)
-        self._comm = MPI.COMM_WORLD if self._space is None else self._space.domain.comm
+        self._comm = world() if self._space is None else self._space.domain.comm
         self._choices = choices | {
             "start": settings.start,
             "method": [settings.scheme.alpha_m, settings.scheme.alpha_f],

@@ -15,10 +15,9 @@ from fxacoustics.analyses.stepping.march import March, Position
 from fxacoustics.analyses.stepping.recording import Recorder, Stream
 from fxacoustics.analyses.stepping.signals import INSTANT
 from fxacoustics.analyses.stepping.stepper import Measures
-from fxacoustics.compat import MPI
 from fxacoustics.errors import Error
 from fxacoustics.io.spool import Spool
-from fxacoustics.parallel import together
+from fxacoustics.parallel import together, world
 from fxacoustics.progress import progress
 from fxacoustics.results.history import History
 
@@ -104,7 +103,7 @@ class Run:
                     bar.update(done - bar.n)
         except BaseException as failure:
             # Saving is collective, and only our own errors are sure to reach every rank.
-            if isinstance(failure, Error) or MPI.COMM_WORLD.size == 1:
+            if isinstance(failure, Error) or world().size == 1:
                 with contextlib.suppress(Error, OSError):
                     self._save(*whole)
             raise
