@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxacoustics.checks import require_cells
-from fxacoustics.compat import MPI, dolfinx
+from fxacoustics.compat import dolfinx
 from fxacoustics.domain.editing import keep_cells, tidy
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.hanging import BOXES, Hanging, match, views
@@ -29,7 +29,7 @@ from fxacoustics.domain.shape import Shape
 from fxacoustics.domain.simplices import Simplices, subdivide
 from fxacoustics.domain.validity import check_grid
 from fxacoustics.errors import InputError, MeshError, RegionError
-from fxacoustics.parallel import Array, Comm, combine, on_root, together
+from fxacoustics.parallel import Array, Comm, combine, on_root, together, world
 
 type Locator = Callable[[NDArray[np.float64]], Any]
 
@@ -228,7 +228,7 @@ class Domain:
 
 def build_domain(make: Callable[[], Grid], comm: Comm = None, shape: Shape | None = None) -> Domain:
     """Call `make` on rank 0, check the grid that it gives, and spread it over the ranks."""
-    comm = MPI.COMM_WORLD if comm is None else comm
+    comm = world() if comm is None else comm
 
     def checked() -> Grid:
         grid = tidy(make())

@@ -57,7 +57,7 @@ class Adaptation(Tabular):
             note += (
                 f", {'within' if self.converged else 'ABOVE'} the tolerance of {self.tolerance:g}"
             )
-        columns = {"pass": range(len(self.passes["dofs"])), **self.passes}
+        columns: dict[str, Any] = {"pass": range(len(self.passes["dofs"])), **self.passes}
         return Table(columns, dict.fromkeys(("error", "largest", "total"), ".3e"), note + ".")
 
     def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Figure | None":

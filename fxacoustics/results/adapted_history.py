@@ -141,7 +141,8 @@ class AdaptedHistory(Tabular):
         if target.suffix.lower() == ".csv":
             super().save(target)
         elif target.suffix.lower() == ".npz":
-            members = [each._pack() for each in (*self.windows, *self.estimates)]
+            members = [each._pack() for each in self.windows]
+            members += [each._pack() for each in self.estimates]
 
             def write() -> None:
                 header, arrays = bundled(members)
@@ -151,7 +152,8 @@ class AdaptedHistory(Tabular):
             once(write)
         else:
             spaces = [window._meshed() for window in self.windows]
-            times = np.linspace(*self.times[[0, -1]], whole("frames", frames, 2, MAX_FRAMES))
+            count = whole("frames", frames, 2, MAX_FRAMES)
+            times = np.linspace(self.times[0], self.times[-1], count)
             series: Any = once(lambda: Series(target))
             for t in times.tolist():
                 self._add_frame(series, t, spaces[self.windows.index(self.window(t))])

@@ -80,7 +80,7 @@ def turned(place: Placement) -> Placement:
         distinct, which = np.unique(cells, return_inverse=True)
         probes = 0.25 + 0.01 * np.eye(4, 3, -1)
         origin, *ends = (place(distinct, np.tile(each, (len(distinct), 1))) for each in probes)
-        mirrored = np.linalg.det(np.stack(ends - origin, axis=1)) < 0
+        mirrored = np.linalg.det(np.stack(ends, axis=1) - origin[:, None]) < 0
         return place(cells, np.where(mirrored[which, None], reference[:, [1, 0, 2]], reference))
 
     return suited

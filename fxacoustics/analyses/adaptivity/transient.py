@@ -27,7 +27,8 @@ from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.history import History
 
 _LOOKS = 6  # intervals of a window, at whose ends the error is estimated
-_QUIET = 0.25  # a merged cell may have this much of an even share of the error's energy
+_QUIET = 0.25  # the share of the tolerated error's energy that merging may use up
+_LOOSEST = 5e-3  # tolerance for the steps of a window in which little moves
 _NAMES = ("u0", "v0", "a0")
 _UNSUITED = ("observe", "output", "output_interval", "checkpoint", "resume")
 
@@ -41,7 +42,7 @@ class _Window:
         indicator: That model's.
         history: The run.
         estimate: Each cell's greatest indicator, and the greatest error of any instant.
-        late: Each cell's greatest E² of either kind, in the second half.
+        late: Each cell's greatest E² in the second half.
         state: The last u, v and a.
     """
 
@@ -66,7 +67,7 @@ def adapt_transient(
     **options: Any,
 ) -> AdaptedHistory:
     """Step through time on adapting meshes. See `adapt` and `solve_transient`. Collective."""
-    span = positive("duration", duration) / whole("windows", windows, 1, 100_000)
+    span = positive("duration", duration) / whole("windows", windows, 1, 100)
     if unsuited := [name for name in _UNSUITED if name in options]:
         raise InputError(
             f"An adapting run steps through each window several times, so it has no {unsuited[0]}. "
@@ -77,12 +78,12 @@ def adapt_transient(
     options["tolerance"] = time_tolerance
     # The error is measured against the whole run's energy, or a pulse's faint start would count
     # as much as its peak. The first mesh gives that energy well enough.
-    pilot = {**options, "fields": False, "start": start, "u0": u0, "v0": v0}
-    energy = 2 * solve_transient(first.model, duration, **pilot).energies.max()
+    whole_run = {**options, "fields": False, "start": start, "u0": u0, "v0": v0}
+    pilot = solve_transient(first.model, duration, **whole_run)
     if time_tolerance is not None and options.get("max_step") is None:
         options["max_step"] = max(span / _LOOKS, options.get("min_step") or 0)
 
-    runner = _Runner(first, goal, span, options, energy)
+    runner = _Runner(first, goal, span, options, pilot)
     begin: tuple = (first, Indicator(first.model, goal.recovery), (u0, v0, None), None)
     kept = []
     with progress("Adapting the mesh", windows, "window") as bar:
@@ -98,9 +99,11 @@ def adapt_transient(
 class _Runner:
     """Runs the windows. Its methods are collective."""
 
-    def __init__(self, first: Stage, goal: Goal, span: float, options: dict, energy: float) -> None:
+    def __init__(
+        self, first: Stage, goal: Goal, span: float, options: dict, pilot: History
+    ) -> None:
         self._first, self._goal, self._span, self._options = first, goal, span, options
-        self._energy, self._warned = energy, False
+        self._pilot, self._energy, self._warned = pilot, 2 * pilot.energies.max(), False
         self._boxes = first.model.space.kinds[0].shape in BOXES
 
     def window(
@@ -136,14 +139,26 @@ class _Runner:
 
     def _coarsened(self, old: Stage, squares: Array) -> Stage:
         space, comm = old.model.space, old.model.domain.comm
-        allowed = _QUIET * self._goal.tolerance**2 * self._energy / len(squares)
+        # The quietest cells go first. Merging multiplies their E² by about 4 to the degree.
+        budget = _QUIET * self._goal.tolerance**2 * self._energy / 4**space.degree
+        ordered = np.sort(squares)
+        limit = ordered[np.cumsum(ordered) <= budget].max(initial=budget / len(squares))
         growth = (space.domain.dim + 2 * space.degree) * math.log(2)  # of E², for each level lost
-        drops = (np.log(allowed + 1e-300) - np.log(squares + 1e-300)).clip(0) // growth
+        drops = (1 + (np.log(limit + 1e-300) - np.log(squares + 1e-300)) // growth).clip(0)
         if not comm.bcast(old.descent and bool((drops * merging.levels(old.descent)).any())):
             return old
         return self._first.changed(
             lambda: merging.merged(self._first.draft, old.descent, drops.astype(int))
         )
+
+    def _time_tolerance(self, start: float) -> float | None:
+        """A window's steps are held to a share of its own motion, and not of the whole run's."""
+        times, energies, given = self._pilot.times, self._pilot.energies, self._options["tolerance"]
+        first, last = np.searchsorted(times, [start, start + self._span])
+        own = energies[max(first - 1, 0) : last + 1].max()
+        if given is None or not own > 0:
+            return given
+        return max(given, min(given * math.sqrt(energies.max() / own), _LOOSEST))
 
     def _run(self, start: float, stage: Stage, indicator: Indicator, state: Any) -> _Window:
         looks: list[Array] = []
@@ -157,13 +172,12 @@ class _Runner:
             last[:] = u, v, a
 
         begin = {"start": start, "u0": state[0], "v0": state[1]}
-        history = solve_transient(
-            stage.model, self._span, observe=observe, **begin, **self._options
-        )
+        options: dict[str, Any] = self._options | begin | {"tolerance": self._time_tolerance(start)}
+        history = solve_transient(stage.model, self._span, observe=observe, **options)
         self._energy = max(self._energy, 2 * history.energies.max())
         error = max(share(own, self._energy) for own, _ in looks)
         estimate = ErrorEstimate.of(stage.model.domain, np.max(looks, axis=0), [error], "energy")
-        late = np.max(looks[len(looks) // 2 :], axis=(0, 1))
+        late = np.max(looks[len(looks) // 2 :], axis=0)[0]
         return _Window(stage, indicator, history, estimate, late, tuple(last))
 
 
