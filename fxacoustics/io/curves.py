@@ -20,6 +20,8 @@ _DOF = re.compile(r"(.*?)[\s:._]*([+-]?)((?<![a-z])r)?((?<![a-qs-z])[xyz])([+-]?
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
 _FORCES = {"n": 1.0, "kn": 1e3, "lbf": 4.4482216152605, "lb": 4.4482216152605, "kgf": 9.80665}
 _KIND_WORDS = ("recept|complian|nachgieb", "mobilit", "acceleran|inertan")
+_INVERSE_WORDS = ("dynamic.?stiffness", "mechanical.?impedance", "(apparent|dynamic).?mass")
+_INVERSE_UNIT = re.compile(r"(k?n|lbf?|kgf)(s2?)?/(.+)")
 _DECAY = re.compile(r"window decay ([\d.]+(?:e[+-]?\d+)?) 1/s")
 
 
@@ -94,6 +96,23 @@ def parse_unit(text: str) -> tuple[str, float] | None:
     return None
 
 
+def force_over_motion(unit: str, names: list[str]) -> tuple[str, float] | None:
+    """As `parse_unit`, for the inverse of a curve whose unit or name is force over motion."""
+    unit = re.sub(r"[\s()\[\]^*·]", "", unit.casefold()).replace("²", "2")
+    if match := _INVERSE_UNIT.fullmatch("ns2/m" if unit == "kg" else unit):
+        force, time, motion = match.groups()
+        return parse_unit("/".join(filter(None, (motion, time, force))))
+    for kind, words in zip(KINDS, _INVERSE_WORDS, strict=True):
+        if any(re.search(rf"(^|[:=,;])\W*{words}\W*($|[_(\[])", name.lower()) for name in names):
+            return kind, 1.0
+    return None
+
+
+def inverted(values: Array) -> Array:
+    """Motion over force from force over motion; zero where that is zero."""
+    return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+
+
 def kind_named(text: str) -> str | None:
     """The kind of FRF that a title or a heading names, if it names just one."""
     found = [k for k, word in zip(KINDS, _KIND_WORDS, strict=True) if re.search(word, text.lower())]
@@ -103,7 +122,8 @@ def kind_named(text: str) -> str | None:
 def hertz(label: str) -> float:
     """What turns a frequency axis with this label into Hz."""
     label = label.casefold()
-    units = {r"khz": 1e3, r"(?<![a-z])hz": 1.0, r"rad|omega|ω": 1 / (2 * np.pi), r"[rc]pm": 1 / 60}
+    angular = r"rad|omega|ω|angular|circular|kreisfreq|pulsation|(^|\.)w$"
+    units = {r"khz": 1e3, r"(?<![a-z])hz": 1.0, angular: 1 / (2 * np.pi), r"[rc]pm": 1 / 60}
     return next((size for pattern, size in units.items() if re.search(pattern, label)), 1.0)
 
 

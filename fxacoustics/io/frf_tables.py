@@ -9,13 +9,14 @@ from fxacoustics.errors import FileError
 from fxacoustics.io import curves
 from fxacoustics.io.columns import Columns
 from fxacoustics.io.curves import Array, Curve, Dof
+from fxacoustics.io.frf_layouts import blocks, is_axis
 
 FORMS = ("real-imag", "magnitude-degrees", "magnitude-radians", "db-degrees", "db-radians")
 
 _ROLES = {  # the first match decides
     "coherence": r"\bcoh|\bkoh|gamma|γ",
-    "imag": r"imag|\bim\b|\bimh\b",
-    "real": r"real|r[ée]el|\bre\b|\breh\b",
+    "imag": r"imag|\bh?im\b|\bimh\b|quadrature|out.of.phase",
+    "real": r"real|r[ée]el|\bh?re\b|\breh\b|\bin.?phase|coincident",
     "phase": r"phas|\bfase|angle|\barg\b|winkel|\bphi\b|φ|\bdeg(rees?)?\b|°",
     "size": r"\bmag|\bamp|\babs\b|modul|betrag|gain|\bdb\b|\|.+\|",
     "frequency": r"^(?!.*resp).*(fr[eé][qck]|\bk?hz\b|omega|ω|rad/s)|^[fw]$",
@@ -33,6 +34,20 @@ def table_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve
         form: What each pair of columns holds, one of `FORMS`; None to find out.
         has_axis: False if the caller has the frequencies, so an unnamed first column is data.
     """
+    return [
+        dataclasses.replace(curve, response=Dof(point)) if point else curve
+        for point, block in blocks(table)
+        for curve in _block_curves(block, form, has_axis)
+    ]
+
+
+def role_named(heading: str) -> str:
+    """What a column with this heading holds, as a key of `_ROLES`, or ""."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z]\b|[A-Z][a-z]{2}|\d)|_", " ", heading).casefold()
+    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
+
+
+def _block_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve]:
     roles = _roles(table, has_axis)
     if "time" in roles and "frequency" not in roles:
         raise curves.time_record(table.path)
@@ -56,11 +71,10 @@ def table_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve
 
 
 def _roles(table: Columns, has_axis: bool) -> list[str]:
-    roles = []
-    for heading, values in zip(table.headings, table.values.T, strict=True):
-        words = re.sub(r"(?<=[a-z])(?=[A-Z]\b|[A-Z][a-z]{2}|\d)|_", " ", heading).casefold()
-        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
-        roles.append("complex" if np.nan_to_num(values.imag).any() else role)
+    roles = [
+        "complex" if np.nan_to_num(values.imag).any() else role_named(heading)
+        for heading, values in zip(table.headings, table.values.T, strict=True)
+    ]
     if "frequency" in roles:
         return roles
     free = [number for number, role in enumerate(roles) if role in ("", "counter")]
@@ -75,13 +89,6 @@ def _roles(table: Columns, has_axis: bool) -> list[str]:
                 if np.array_equal(table.values[:, number], axis, equal_nan=True):
                     roles[number] = "frequency"
     return roles
-
-
-def is_axis(values: Array) -> bool:
-    """Whether real values could be frequencies: not negative, and in order."""
-    values = values[np.isfinite(values)]
-    steps = np.diff(values)
-    return len(values) > 1 and values.min() >= 0 and bool((steps > 0).all() or (steps < 0).all())
 
 
 def _groups(table: Columns, roles: list[str], form: str | None) -> list[tuple[int, ...]]:
@@ -138,6 +145,10 @@ def _curve(
     text = f"{table.title} {headings[0]}"
     labels = [table.units[columns[0]], *re.findall(r"[^\s,;=]+/[^\s,;]+", text)]
     unit = next(filter(None, map(curves.parse_unit, labels)), None)
+    if not unit:
+        names = [headings[0], *table.title.splitlines()]
+        unit = curves.force_over_motion(table.units[columns[0]], names)
+        values = curves.inverted(values) if unit else values
     kind, scale = unit or (curves.kind_named(headings[0]) or curves.kind_named(text), 1.0)
     pair = _PAIR.search(headings[0])
     response, reference = map(curves.as_dof, pair.groups()) if pair else (Dof(), Dof())
@@ -177,20 +188,18 @@ def _guess(path: str, first: Array, second: Array) -> str:
     """The form of two unnamed columns, if their ranges, or else causality, leave only one."""
     peak, spread = np.abs(second).max(), np.ptp(second)
     forms = ["real-imag"] if 0.05 * peak <= np.abs(first).max() <= 20 * peak else []
-    unit = (
-        "radians"
-        if spread > 1.5 and peak < 6.3
-        else "degrees"
-        if spread > 90 and peak < 361
-        else ""
-    )
+    unit = ""
+    if spread > 1.5 and peak < 6.3:
+        unit = "radians"
+    elif spread > 90 and peak < 361:
+        unit = "degrees"
     # A phase rests at two levels or more, where an imaginary part only leaves zero in spikes.
     if unit and np.mean(np.abs(second) > 0.5 * peak) > 0.04:
         if first.min() >= 0:
             forms.append(f"magnitude-{unit}")
-        if 6 < np.ptp(first) < 250 and np.ptp(np.percentile(first, [25, 75])) > 0.05 * np.ptp(
-            first
-        ):
+        # A level plunges at 0 Hz, so its range is taken without the extremes.
+        least, lower, upper, most = np.percentile(first, [1, 25, 75, 99])
+        if 6 < most - least < 250 and upper - lower > 0.05 * (most - least) and first.max() < 400:
             forms.append(f"db-{unit}")
     if len(forms) > 1 and len(first) >= 32:
         scores = [curves.precursor(_combine(form, first, second)[None]) for form in forms]

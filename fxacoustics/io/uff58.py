@@ -6,12 +6,13 @@ records in double precision with uneven spacing.
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.errors import FileError
+from fxacoustics.errors import AccuracyWarning, FileError
 from fxacoustics.io import curves
 from fxacoustics.io.curves import KINDS, Array, Curve, Dof
 from fxacoustics.io.text import decode
@@ -78,6 +79,8 @@ def as_universal(data: bytes) -> bytes | None:
 def read_uff(path: object, data: bytes) -> tuple[list[Curve], Points]:
     """The FRFs, and the test points' coordinates in metres."""
     points: Points = {}
+    systems: dict[int | str, set[int]] = {}  # those of each point's position and directions
+    turned: set[int] = set()
     functions, length, force = [], 1.0, 1.0
     try:
         for number, content in _datasets(data):
@@ -86,7 +89,11 @@ def read_uff(path: object, data: bytes) -> tuple[list[Curve], Points]:
             elif number == 164:
                 length, force = 1 / _numbers(content.split("\n", 1)[1])[:2]
             elif number in (15, 2411):
-                points |= {int(row[0]): row[4:] for row in _numbers(content).reshape(-1, 7)}
+                rows = _numbers(content).reshape(-1, 7)
+                points |= {int(row[0]): row[4:] for row in rows}
+                systems |= {int(row[0]): {int(row[1]), int(row[2])} for row in rows}
+            elif number in (18, 2420):
+                turned |= _local_systems(number, content)
         roles = [function.role for function in functions]
         chosen = [f for f in functions if f.role == (_FRF if _FRF in roles else _GENERAL)]
         coherences = {f.dofs: f.ordinate.real for f in functions if f.role == _COHERENCE}
@@ -103,7 +110,34 @@ def read_uff(path: object, data: bytes) -> tuple[list[Curve], Points]:
         coherence = coherences.get((curve.response, curve.reference))
         if coherence is not None and coherence.shape == curve.values.shape:
             found[number] = dataclasses.replace(curve, coherence=coherence)
+    measured = dict.fromkeys(dof.point for c in found for dof in (c.response, c.reference))
+    if local := [str(point) for point in measured if systems.get(point, set()) & turned]:
+        warnings.warn(
+            f"{path} gives test point {', '.join(local[:8])} in local axes, which are read as "
+            "global. Frequencies and damping do not depend on that, but shapes and labels do. "
+            "Export in global axes, or pass directions= to fx.correlate.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     return found, {node: place * length for node, place in points.items()}
+
+
+def _local_systems(number: int, text: str) -> set[int]:
+    """The coordinate systems of a dataset 18 or 2420 that are curved or turned."""
+    lines = text.splitlines()
+    first, size = (0, 4) if number == 18 else (2, 6)
+    found = set()
+    for start in range(first, len(lines) - size + 1, size):
+        label, curved = _numbers(lines[start])[:2]
+        rows = _numbers(" ".join(lines[start + 2 : start + size])).reshape(-1, 3)
+        if number == 18:  # the origin, a point on the x axis, and one in the xz plane
+            x, z = rows[1:] - rows[0]
+            parallel = x[0] > 0 and z[2] > 0 and np.allclose([x[1], x[2], z[1]], 0)
+        else:
+            parallel = np.allclose(rows[:3], np.eye(3), atol=1e-6)
+        if curved or not parallel:
+            found.add(int(label))
+    return found
 
 
 class _Damage(ValueError):
@@ -173,6 +207,7 @@ def _binary(data: bytes, start: re.Match[bytes]) -> tuple[_Function, int]:
     ordinate = [wide if double else single] * (1 + is_complex)
     # The standard's abscissa is single, but some programs write it double, or miscount the bytes.
     rows = [ordinate] if even else [[single, *ordinate], [wide, *ordinate]]
+    rows.append([wide] * len(rows[0]))  # pyuff writes doubles, whatever its header says
     types = [np.dtype([("", part) for part in row]) for row in rows]
     for row, size in [*((row, count * row.itemsize) for row in types), (types[0], declared)]:
         whole = count * row.itemsize <= size <= len(data) - position
@@ -188,7 +223,7 @@ def _curve(function: _Function, length: float, force: float) -> Curve:
     (_, *across), above, below = map(function.axis, range(3))
     if above[0] in _FORCES and below[0] in _MOTIONS:  # dynamic stiffness, impedance or mass
         above, below = below, above
-        values = np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+        values = curves.inverted(values)
     kind, scale = curves.kind_named(f"{above[1]} {text}"), 1.0
     if unit := curves.parse_unit(above[2]) or curves.parse_unit(f"{above[2]}/{below[2]}"):
         kind, scale = unit
