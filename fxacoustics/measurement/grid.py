@@ -57,3 +57,20 @@ def support_modes(frequencies: Array, shares: Array, most: int) -> Array:
     rigid = shares >= RIGID
     low = frequencies < 2 * frequencies[~rigid].min(initial=np.inf)
     return rigid & low & (np.cumsum(rigid) <= most)
+
+
+def is_clamped(shapes: Array, places: Array, axes: Array) -> bool:
+    """Whether nearly rigid shapes are the first bending modes of a cantilever.
+
+    Those all swing to one side of one still point, and bend a little. A body on soft supports
+    has no point that rests in all its modes, unless it rocks about its middle.
+    """
+    if not len(shapes) or rigidity(shapes, places, axes)[0].max() > 0.9995:
+        return False
+    point = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    motion = np.zeros((point.max() + 1, len(shapes), 3), complex)
+    np.add.at(motion, point, shapes.T[:, :, None] * axes[:, None, :3])
+    sizes = np.linalg.norm(motion, axis=2)
+    still = (sizes < 0.2 * sizes.max(axis=0)).all(axis=1).any()
+    one_sided = np.linalg.norm(motion.mean(axis=0), axis=1) > 0.9 * sizes.mean(axis=0)
+    return bool(still and one_sided.all())

@@ -131,7 +131,8 @@ class IdentifiedModes:
     def _supports(self) -> tuple[Array, Array]:
         places, axes = grid.positions(self.dofs, self.frf.points), grid.directions(self.dofs)
         shares, most = grid.rigidity(self.shapes, places, axes)
-        return shares, grid.support_modes(self.frequencies, shares, most)
+        support = grid.support_modes(self.frequencies, shares, most)
+        return shares, support & (not grid.is_clamped(self.shapes[support], places, axes))
 
     @property
     def rigidity(self) -> Array:

@@ -96,14 +96,16 @@ class Fit:
             count, 2, -1
         )
         drift = drift.reshape(count, 2 * count, 2, -1).transpose(1, 3, 0, 2)
+        rows = turn.reshape(4 * count, -1)
+        products = (rows @ rows.T).reshape(count, 2, 2, count, 2, 2)
         hessian = sum(
-            np.kron(gram[:, a, :, b], np.ones((2, 2)))
-            * (turn[:, a].reshape(2 * count, -1) @ turn[:, b].reshape(2 * count, -1).T)
-            for a, b in np.ndindex(2, 2)
+            gram[:, a, None, :, b, None] * products[:, a, :, :, b] for a, b in np.ndindex(2, 2)
         )
         gradient = np.einsum("iak,iapk->ip", (slopes @ self._left.T).reshape(count, 2, -1), turn)
         return _Slopes(
-            np.asarray(hessian), gradient.ravel(), drift.reshape(count, 2, -1, 2 * count)
+            np.reshape(hessian, (2 * count, -1)),
+            gradient.ravel(),
+            drift.reshape(count, 2, -1, 2 * count),
         )
 
     def covariance(self) -> Array:

@@ -12,6 +12,7 @@ from scipy import fft
 
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.noise import Noise, from_misfit, power, running
+from fxacoustics.measurement.pairs import separated, sound_evidence
 from fxacoustics.measurement.polefit import Curves, Fit, refine
 from fxacoustics.measurement.splitting import merged, satellites
 from fxacoustics.measurement.stabilisation import overlap
@@ -19,6 +20,7 @@ from fxacoustics.progress import progress
 
 MAX_DAMPING = 0.35
 _ROUNDS = 15
+_WHITE = 1.5  # the span up to which a misfit is noise, and not a bent resonance
 # Missing modes leave a smooth misfit too, so its smoothness may count against a pole only so far.
 _SPAN_IN_SEARCH, _SPAN_IN_REPORT = 6, 15
 
@@ -52,6 +54,8 @@ def choose(curves: Curves, candidates: Array) -> Choice:
             if noise.span > 2 and gain < 0.15 * fit.curves.target.size:
                 break  # a smooth misfit always yields a little more, but no more modes
         fit, noise = _pruned(fit)
+        if noise.span < _WHITE:
+            fit = separated(fit, _bar(noise))
         for _ in range(3):
             if (extra := satellites(fit)).any():
                 fit = refine(fit.curves, fit.poles[~extra])
@@ -157,11 +161,15 @@ def _physical(fit: Fit, noise: Noise) -> Array:
     # The first few lines above 0 Hz hold the sensors' drift.
     inside = (max(curves.omega[0], 3.5 * curves.spacing[0]) < size) & (size < curves.omega[-1])
     bar = noise.threshold * min(noise.span, _SPAN_IN_REPORT)
-    # A mode shows on more than one line, however light its damping. Mains hum does not.
+    # A mode shows on more than two lines, however light its damping. Hum and stray lines do not.
     profiles = np.abs(curves.weights / (1j * curves.omega - poles[:, None])) ** 2
-    skirts = (profiles.sum(axis=1) - profiles.max(axis=1)) * (np.abs(fit.residues) ** 2).sum(axis=1)
+    skirts = np.sort(profiles, axis=1)[:, :-2].sum(axis=1) * (np.abs(fit.residues) ** 2).sum(axis=1)
     undamped = -poles.real < 0.01 * curves.step_at(poles)
-    clear = (fit.evidence > np.where(undamped, 20, 2) * bar) & (skirts > bar)
+    evidence = sound_evidence(fit, 2 * bar)
+    # Integration swells the noise of the first lines, faster than its running estimate follows.
+    swell = np.maximum(15 * curves.step_at(poles) / size, 1) ** 4
+    clear = (evidence > 2 * bar) & (skirts > bar)
+    clear &= ~undamped | ((evidence > 20 * swell * bar) & (skirts > 10 * swell * bar))
     damping = -poles.real / size
     modes = inside & clear & (damping < MAX_DAMPING)
     # Errors that vary slowly, as a short force window's do, look like faint, heavily damped modes.

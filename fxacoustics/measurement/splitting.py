@@ -14,6 +14,11 @@ from fxacoustics.measurement.stabilisation import overlap
 _TIGHT = 0.006  # a relative distance within which a mode may wander from one FRF to the next
 
 
+def twins(poles: Array) -> Array:
+    """Which two poles are damped much alike, as the modes of a true pair are."""
+    return np.abs(np.log(poles.real[:, None] / poles.real)) < np.log(1.8)
+
+
 def satellites(fit: Fit) -> Array:
     """Which poles only correct the outline of a far stronger one, with the same shape."""
     poles, curves = fit.poles, fit.curves
@@ -23,9 +28,7 @@ def satellites(fit: Fit) -> Array:
     heights = np.linalg.norm(fit.residues, axis=1) / widths
     reach = 1.5 * np.maximum.outer(widths, widths) + curves.step_at(poles)
     near = np.abs(poles.imag[:, None] - poles.imag) < reach
-    # The two modes of a true pair are damped much alike.
-    twins = np.abs(np.log(widths[:, None] / widths)) < np.log(1.8)
-    lower = heights[:, None] < np.where(twins, 0.05, 0.25) * heights
+    lower = heights[:, None] < np.where(twins(poles), 0.05, 0.25) * heights
     alike = np.abs(_cosines(fit.residues)) ** 2 > 0.8
     return (near & alike & lower).any(axis=1) & (fit.visibility() < 0.12)
 
@@ -41,7 +44,9 @@ def merged(fit: Fit) -> Array:
     tight = np.abs(poles.imag[:, None] - poles.imag) < np.maximum(_TIGHT * poles.imag, 1.5 * steps)
     cosines = _cosines(residues)
     # Two modes may share a shape at a few sensors, but then move in phase or against each other.
-    skew = (np.abs(cosines.imag) > 0.5) & (many | tight | (overlap(blurred, blurred) > 0.75))
+    # In one or two curves, noise alone turns the phases of a close pair.
+    nested = (overlap(blurred, blurred) > 0.75) & ~twins(poles)
+    skew = (np.abs(cosines.imag) > 0.5) & (many | tight | nested)
     links = touching & (np.abs(cosines) ** 2 > 0.98) & (skew | (tight & many))
     limit = 0.02 if residues.shape[1] < 6 else 0.04
     for group in _groups(touching & tight) if many else ():

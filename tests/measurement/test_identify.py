@@ -196,6 +196,36 @@ def test_support_modes_are_labelled(lee):
     assert found.labels == ("support", "support", "elastic", "elastic", "elastic")
 
 
+@pytest.mark.parametrize("first", [0.0, 0.1, 0.2])
+def test_a_cantilever_has_no_support_mode(system, first):
+    x, roots = np.linspace(first, 1, 9)[::-1], np.array([[1.8751], [4.6941], [7.8548]])
+    ratio = (np.cosh(roots) + np.cos(roots)) / (np.sinh(roots) + np.sin(roots))
+    shapes = (
+        np.cosh(roots * x) - np.cos(roots * x) - ratio * (np.sinh(roots * x) - np.sin(roots * x))
+    )
+    beam = dataclasses.replace(system(10 * roots[:, 0] ** 2, 0.01), shapes=shapes)
+    found = fx.identify(beam.frf(noise=0.01), points=x[:, None])
+    assert found.rigidity[0] > 0.9
+    assert found.labels == 3 * ("elastic",)
+    rocking = dataclasses.replace(beam, shapes=np.vstack([x - x.mean(), shapes[1:]]))
+    assert fx.identify(rocking.frf(noise=0.01), points=x[:, None]).labels[0] == "support"
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(("damping", "noise"), [(0.02, 0.01), (0.005, 0.08)])
+def test_a_pair_under_one_peak_of_one_frf(system, damping, noise, seed):
+    known = system([120, 300, 303, 610], damping, points=1, seed=seed)
+    found = fx.identify(known.frf(noise=noise, seed=seed, additive=True))
+    assert found.frequencies == pytest.approx(known.frequencies, rel=4e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_swollen_by_integration_is_no_mode(lee, seed):
+    frf = lee(1).frf(noise=0.01, seed=seed)
+    floor = np.random.default_rng(seed).normal(0, 0.02, frf.values.shape)
+    agree(fx.identify(dataclasses.replace(frf, values=frf.values + floor).to("receptance")), lee(1))
+
+
 def test_results_plot_save_and_reopen(lee, tmp_path):
     frf = dataclasses.replace(lee(4).frf(noise=0.01), points=np.eye(4, 3))
     found = fx.identify(frf)
