@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from fxacoustics.conditions.spectrum import Spectrum, finite_array
 from fxacoustics.conditions.values import Value, check_value, variables
@@ -40,14 +41,33 @@ class Velocity(Valued):
     """A given normal velocity into the fluid, in m/s."""
 
 
-@dataclass(frozen=True)
-class Admittance(Valued):
-    """A locally reacting wall with β = ρc·uₙ/p, where uₙ points out of the fluid."""
+class Tabulated(Valued):
+    """A condition whose value may also be the path of a table against frequency."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, value: Value | str | os.PathLike[str]) -> None: ...
+
+    def __post_init__(self) -> None:
+        if isinstance(self.value, str | os.PathLike):
+            from fxacoustics.io.spectra import read_wall  # which imports this folder
+
+            object.__setattr__(self, "value", read_wall(self.value, type(self).__name__))
+        super().__post_init__()
 
 
-@dataclass(frozen=True)
-class Impedance(Valued):
-    """A locally reacting wall with Z = p/uₙ, in Pa·s/m."""
+class Admittance(Tabulated):
+    """A locally reacting wall with β = ρc·uₙ/p, where uₙ points out of the fluid.
+
+    β is a number, a function, or the path of a table that `read_spectrum` reads.
+    """
+
+
+class Impedance(Tabulated):
+    """A locally reacting wall with Z = p/uₙ, in Pa·s/m.
+
+    Z is a number, a function, or the path of a table that `read_spectrum` reads.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,6 +15,7 @@ from fxacoustics.io.columns import Columns, read_columns
 from fxacoustics.parallel import Array
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "rad/s": 0.5 / math.pi, "1/s": 1.0, "rpm": 1 / 60}
+_CELL_UNITS = ("Hz", "kHz")  # as a spreadsheet's number format adds them
 _METRES = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254}
 _FREQUENCY = r"^(f|fr[eé]q.*|frecuencia|omega|ω)$|\bfrequen"
 _REAL = r"(?<![a-z])z?(re|real|r[ée]el(le)?|realteil|resistance|conductance)(?![a-z])"
@@ -22,6 +23,10 @@ _IMAGINARY = r"(?<![a-z])z?(im|imag|imagin[a-zä]*|reactance|susceptance)(?![a-z
 _MAGNITUDE = r"magn|\bmag\b|\babs\b|\bamp|modul|betrag|\|"
 _PHASE = r"phase|angle|winkel|\barg\b"
 _NORMALISED = r"normali[sz]|normiert|/\s*\(?(ρ|rho|z0|z₀|z_0)|^ζ|\bzeta\b"
+_WALLS = {
+    "Admittance": r"admit|beta|β|conductance",
+    "Impedance": r"imp[eé]dan|resistance|rayl|(?<![a-z])z(?![a-z0-9₀]|_0)",
+}
 
 
 def read_spectrum(
@@ -41,7 +46,23 @@ def read_spectrum(
         conjugate: Whether the file has the time factor exp(−iωt).
         decimal: The decimal mark, "." or ",", if the file leaves it in doubt.
     """
-    table = read_columns(path, decimal)
+    return _spectrum(read_columns(path, decimal, _CELL_UNITS), scale, conjugate)
+
+
+def read_wall(path: PathLike, condition: str) -> Spectrum:
+    """The table of an "Admittance" or an "Impedance", unless its headings name the other."""
+    table = read_columns(path, None, _CELL_UNITS)
+    headings = " ".join(table.headings).casefold()
+    named = [name for name, pattern in _WALLS.items() if re.search(pattern, headings)]
+    if named and condition not in named:
+        raise FileError(
+            f"By its headings, {path} holds an {named[0].lower()}. Use fx.{named[0]}(path)."
+        )
+    return _spectrum(table, None, False)
+
+
+def _spectrum(table: Columns, scale: float | None, conjugate: bool) -> Spectrum:
+    path = table.path
     first, frequencies = frequency_column(table)
     values, used = complex_column(table, [first])
     headings = " ".join(table.headings[number] for number in used).casefold()
@@ -61,7 +82,7 @@ def read_spectrum(
 
 
 def _is_z(headings: str) -> bool:
-    return not re.search(r"admit|beta|β|conductance", headings)
+    return not re.search(_WALLS["Admittance"], headings)
 
 
 def read_wall_vibration(

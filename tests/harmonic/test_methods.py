@@ -183,7 +183,7 @@ def test_a_table_that_does_not_cover_the_band_is_an_error(condition, f):
         (lambda: fx.solve_harmonic(room({"xmax": fx.Impedance(lambda f: 0)}), 10), "not finite"),
         (lambda: fx.solve_harmonic(room(), 10).transmission_loss, "needs an inlet"),
         (lambda: room({"xmax": [fx.Pressure(0), fx.Velocity(1)]}), "no other condition"),
-        (lambda: fx.Impedance("wall.csv"), "read_spectrum"),
+        (lambda: fx.Velocity("wall.csv"), "read_spectrum"),
         (lambda: room({"ymin": fx.WallVibration([(500, 0)], [10], [[1]])}), "in metres"),
         (lambda: fx.JohnsonChampouxAllard(1e4, 0.9, 1.1, 90, 200), "in metres"),
     ],

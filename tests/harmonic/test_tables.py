@@ -114,3 +114,14 @@ def test_wall_vibration_is_read_in_any_row_order(tmp_path):
     assert vibration.velocities(15) == pytest.approx([2 + 0.25j, 3])
     with pytest.raises(fx.FileError, match="one row for each point"):
         fx.read_wall_vibration(written(tmp_path, head + rows[15:]))
+
+
+def test_a_wall_takes_the_path_of_its_own_kind_of_table(tmp_path):
+    path = written(tmp_path, "Frequency;Re(Z);Im(Z)\n100 Hz;800;-200,5\n200 Hz;600;-100,5\n")
+    assert fx.Impedance(path).value(150) == pytest.approx(700 - 150.5j)
+    with pytest.raises(fx.FileError, match=r"Use fx\.Impedance"):
+        fx.Admittance(path)
+    path = written(tmp_path, "f (Hz),admittance\n100,0.1\n200,0.3\n")
+    assert fx.Admittance(str(path)).value(150) == pytest.approx(0.2)
+    with pytest.raises(fx.FileError, match=r"Use fx\.Admittance"):
+        fx.Impedance(path)
