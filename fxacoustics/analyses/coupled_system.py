@@ -1,16 +1,9 @@
-"""A structure and its cavities as one model, which the frequency sweeps solve like any other.
-
-    ⎡ω²β²Zₛ  −ω²βA⎤ ⎡u/β⎤   ⎡ω²βF⎤
-    ⎣−ω²βAᵀ    Zₐ ⎦ ⎣ p ⎦ = ⎣ G  ⎦
-
-Zₛ and Zₐ are the members' own matrices at ω. The factor ω² makes the system symmetric, and gives
-every row the same unit of power. β makes metres and pascals of like size.
-"""
+"""A structure and its cavities as one model, which the analyses solve like any other."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,35 +13,68 @@ from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.conditions.values import Value, require_known
 from fxacoustics.models.base import Model
 from fxacoustics.models.joint import transposed
-from fxacoustics.models.terms import Summand
+from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 
 COUPLING = "coupling"
 
 
-class System(Model):
-    """The joint equation. Collective.
+class Joined(Model):
+    """The unknowns of all the members. The structure's are divided by `scale`."""
+
+    quantity = "pressure"
+    scale: float
+
+    def __init__(self, model: Vibroacoustic, **known: float) -> None:
+        self._model, self._joint = model, model.joint
+        self.constraints, self.summands = model.joint.constraints, {}
+        dry, wet = (_mean_mass(each, known) for each in (model.structure, model.cavity))
+        self.scale = math.sqrt(wet / dry)
+
+    def _builder(self, member: int, term: Summand, scale: float = 1.0) -> Callable[..., Any]:
+        """What builds a member's term, times a number, between the joint unknowns."""
+
+        def build(**known: float) -> Any:
+            value, joint = term.value(**known), self._joint
+            if isinstance(value, Matrix):
+                blocks: list[Matrix | None] = [None] * len(self._model.members)
+                blocks[member] = value.with_data(scale * value.local.data)
+                return joint.diagonal(blocks)
+            if isinstance(value, LowRank):
+                return LowRank(joint.embed(member, math.sqrt(scale) * value.columns), joint.layout)
+            return joint.embed(member, scale * value)
+
+        return build
+
+    def split(self, columns: Array) -> list[Array]:
+        """Each member's owned fields, in its own unit, from owned columns of this system."""
+        first, *others = self._joint.split(columns)
+        return [self.scale * first, *map(np.ascontiguousarray, others)]
+
+
+class System(Joined):
+    """The joint equation at each frequency. Collective.
+
+        ⎡ω²β²Zₛ  −ω²βA⎤ ⎡u/β⎤   ⎡ω²βF⎤
+        ⎣−ω²βAᵀ    Zₐ ⎦ ⎣ p ⎦ = ⎣ G  ⎦
+
+    Zₛ and Zₐ are the members' own matrices at ω. The factor ω² makes the system symmetric, and
+    gives every row the same unit of power. The scale β makes metres and pascals of like size.
 
     Args:
         model: The structure and its cavities.
         frequency: A typical one, in Hz.
         two_way: Whether the pressure pushes on the structure.
         by_mode: The matrix of each of the structure's terms of modal damping.
-
-    Attributes:
-        scale: β.
     """
-
-    quantity = "pressure"
 
     def __init__(
         self, model: Vibroacoustic, frequency: float, two_way: bool, by_mode: Mapping[str, LowRank]
     ) -> None:
-        self._model, self._joint = model, model.joint
-        self.constraints, self.summands, self.ports = model.joint.constraints, {}, {}
-        dry, wet = (_mean_mass(each, frequency) for each in (model.structure, model.cavity))
-        self.scale = math.sqrt(wet / dry) / (2 * math.pi * frequency)
+        super().__init__(model, f=frequency)
+        self.scale /= 2 * math.pi * frequency
+        self.ports = {}
         for name, term in model.structure.summands.items():
             require_known(term.label, term.variables, {"f": None})
             if name in by_mode:
@@ -78,25 +104,41 @@ class System(Model):
         return lambda f: scale * (2 * math.pi * f) ** 2 * term.weight(f=f)
 
     def _embedded(self, member: int, term: Summand, factor: Value) -> Summand:
-        def build(**known: float) -> Any:
-            value, joint = term.value(**known), self._joint
-            if isinstance(value, Matrix):
-                return joint.diagonal(
-                    [value if n == member else None for n in range(len(self._model.members))]
+        return Summand(term.role, self._builder(member, term), factor, term.depends, term.label)
+
+
+class RateSystem(Joined):
+    """The joint equation in the structure's velocity v and the pressure. Collective.
+
+        Mₛ v̈ + Cₛ v̇ + Kₛ v − A ṗ = Ḟ        Mₐ p̈ + Cₐ ṗ + Kₐ p + Aᵀ v̇ = Ġ
+
+    The mass and the stiffness stay symmetric, and the coupling is a skew damping, which takes no
+    energy. That suits time steps and damped modes. The structure's given values are left out.
+    """
+
+    symmetric = False
+
+    def __init__(self, model: Vibroacoustic, **known: float) -> None:
+        super().__init__(model, **known)
+        for number, member in enumerate(model.members):
+            for name, term in member.summands.items():
+                role, scale = term.role, 1.0
+                if number == 0 and role in MATRIX_ROLES:
+                    scale = self.scale**2
+                elif number == 0 and role == "load":
+                    role, scale = "load_rate", self.scale
+                elif number == 0:
+                    continue
+                build = self._builder(number, term, scale)
+                self.summands[f"{number} {name}"] = dataclasses.replace(
+                    term, role=role, build=build, terms=()
                 )
-            if isinstance(value, LowRank):
-                return LowRank(joint.embed(member, value.columns), joint.layout)
-            return joint.embed(member, value)
-
-        return Summand(term.role, build, factor, term.depends, term.label)
-
-    def split(self, columns: Array) -> list[Array]:
-        """Each member's owned fields, in its own unit, from owned columns of this system."""
-        first, *others = self._joint.split(columns)
-        return [self.scale * first, *map(np.ascontiguousarray, others)]
+        push = model.joint.coupling
+        skew = weighted_sum([(self.scale, transposed(push)), (-self.scale, push)])
+        self.summands[COUPLING] = Summand("damping", lambda: skew)
 
 
-def _mean_mass(model: Model, frequency: float) -> float:
-    mass = model.matrix("mass", f=frequency)
+def _mean_mass(model: Model, known: Mapping[str, float]) -> float:
+    mass = model.matrix("mass", **known)
     total = 0.0 if mass is None else mass.layout.sum(np.abs(mass.diagonal()).sum())
     return total / model.dofs or 1.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.separation import is_symmetric
+from fxacoustics.analyses.coupled_system import RateSystem
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.values import evaluate, variables
@@ -12,8 +12,11 @@ from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import Loss
+from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import MATRIX_ROLES
+from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
+from fxacoustics.results.coupled_damped_modes import CoupledDampedModes
 from fxacoustics.results.damped_modes import DampedModes
 
 MAX_DAMPED_MODES = 500
@@ -21,24 +24,58 @@ _TOLERANCE = 1e-6
 
 
 def solve_damped_modes(
-    model: Model, count: int = 10, *, frequency: float | None = None
+    model: Model | Vibroacoustic, count: int = 10, *, frequency: float | None = None
 ) -> DampedModes:
     """Find the lowest modes that oscillate, with their damping ratios. Collective.
 
     They solve (K + sC + s²M) x = 0. Rigid and overdamped motions are left out.
 
     Args:
-        model: Any model with a stiffness and a mass.
+        model: Any model with a stiffness and a mass. A `Vibroacoustic` gives
+            `CoupledDampedModes`.
         count: How many.
         frequency: Where to evaluate the terms that depend on frequency, in Hz. A mode is exact
             if this is its own frequency.
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Model | Vibroacoustic):
         raise InputError(
             f"solve_damped_modes takes a model, such as fx.Cavity, not {type(model).__name__}."
         )
     whole("count", count, 1, MAX_DAMPED_MODES)
     known = {} if frequency is None else {"f": positive("frequency", frequency)}
+    notes = [f"The terms are evaluated at {frequency:g} Hz."] if known else []
+    members = model.members if isinstance(model, Vibroacoustic) else [model]
+    if any(each.width is not None for each in members):
+        notes.append("Only the modes that are uniform across the width are given.")
+    if isinstance(model, Vibroacoustic):
+        return _coupled(model, count, known, tuple(notes))
+    values, residuals, shapes = _solve(model, count, known)
+    space = getattr(model, "space", None)
+    return DampedModes(values, residuals, space, shapes, model.quantity, tuple(notes))
+
+
+def _coupled(
+    model: Vibroacoustic, count: int, known: dict[str, float], notes: tuple[str, ...]
+) -> CoupledDampedModes:
+    system, layout = RateSystem(model, **known), model.joint.layout
+    values, residuals, shapes = _solve(system, count, known)
+    shapes = shapes[: layout.owned]
+    # The velocity leads the pressure by a quarter turn, which flips the sign of its square.
+    signs = np.where(model.joint.fluid[: layout.owned], 1.0, -1.0)
+    velocities, *pressures = system.split(
+        shapes * np.exp(-0.5j * np.angle(layout.sum(signs @ shapes**2)))
+    )
+    structure, *cavities = (
+        DampedModes(
+            values, residuals, each.space, each.space.layout.expand(x), each.quantity, notes
+        )
+        for each, x in zip(model.members, [velocities / values, *pressures], strict=True)
+    )
+    return CoupledDampedModes._of(structure, dict(zip(model.cavities, cavities, strict=True)))
+
+
+def _solve(model: Model, count: int, known: dict[str, float]) -> tuple[Array, Array, Array]:
+    """The eigenvalues, their residuals, and the shapes at the local unknowns."""
     matrices = [model.constraints.matrix(each) for each in _polynomial(model, known)]
     values, vectors = _search(matrices, count)
 
@@ -55,11 +92,7 @@ def solve_damped_modes(
             f"A damped mode's residual stayed at {residuals.max():.1e}. Check the mesh for very "
             "small cells, and the properties for extreme contrasts."
         )
-    notes = [f"The terms are evaluated at {frequency:g} Hz."] if known else []
-    if model.width is not None:
-        notes.append("Only the modes that are uniform across the width are given.")
-    space, shapes = getattr(model, "space", None), model.constraints.expand(vectors)
-    return DampedModes(values, residuals, space, shapes, model.quantity, tuple(notes))
+    return values, residuals, model.constraints.expand(vectors)
 
 
 def _polynomial(model: Model, known: dict[str, float]) -> list[Matrix]:

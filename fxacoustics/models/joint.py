@@ -20,6 +20,7 @@ class Joint:
     Attributes:
         layout: How the joint unknowns are spread.
         constraints: Those that are given.
+        places: For each member, where its local unknowns lie among the joint ones.
         fluid: A local mask of the pressures.
         coupling: A, from the pressures to the forces on the structure.
     """
@@ -39,7 +40,7 @@ class Joint:
         needed = np.unique(np.concatenate([*numbers, *(self._numbers(0, p) for p in pushed)]))
         foreign = (needed < self._first) | (needed >= self._first + ends[-1])
         self.layout = Layout(comm, int(ends[-1]), needed[foreign])
-        self._places = [self._local(each) for each in numbers]
+        self.places = [self._local(each) for each in numbers]
         fixed = np.concatenate([member.fixed[: member.layout.owned] for member in members])
         self.constraints = Constraints(self.layout, self.layout.expand(fixed))
         self.fluid = self.layout.expand(np.arange(ends[-1]) >= ends[1])
@@ -78,7 +79,7 @@ class Joint:
         """The block-diagonal matrix of one matrix, or None, for each member."""
         blocks = [
             (matrix.local.tocoo(), places)
-            for matrix, places in zip(matrices, self._places, strict=True)
+            for matrix, places in zip(matrices, self.places, strict=True)
             if matrix is not None
         ]
         return self._matrix((b.data, places[b.row], places[b.col]) for b, places in blocks)

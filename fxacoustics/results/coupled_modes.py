@@ -95,18 +95,11 @@ class CoupledModes:
 
     def plot(self, index: int, path: PathLike | None = None, **view: Any) -> "Figure | None":
         """Draw one mode: the structure, and beside it each cavity. `view` is `Modes.plot`'s."""
-        from fxacoustics.plotting.coupling import plot_members
-
         if not len(self):
             raise InputError("There is no mode to plot. Raise fmax.")
         number = whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
-        members = [("structure", self.structure), *self.cavities.items()]
-        panes = [
-            (gather(each.space, each.vectors[:, number]), name, f"relative {each.quantity}")
-            for name, each in members
-        ]
         options = {"title": f"Mode {number}: {self.frequencies[number]:.6g} Hz", **view}
-        return on_root(self.structure.domain.comm, lambda: plot_members(panes, path, **options))
+        return plot_together(self.structure, self.cavities, number, path, options)
 
     def save(self, path: PathLike) -> None:
         """Write the table to .csv, or all to .npz, which `fx.load` reopens.
@@ -126,6 +119,19 @@ class CoupledModes:
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
         return cls(*unpack_modes(header, arrays))
+
+
+def plot_together(
+    structure: Any, cavities: Mapping[str, Any], number: int, path: PathLike | None, options: Any
+) -> "Figure | None":
+    """Draw one of the modes of each member, side by side. Collective."""
+    from fxacoustics.plotting.coupling import plot_members
+
+    panes = [
+        (gather(each.space, each.vectors[:, number]), name, f"relative {each.quantity}")
+        for name, each in [("structure", structure), *cavities.items()]
+    ]
+    return on_root(structure.space.domain.comm, lambda: plot_members(panes, path, **options))
 
 
 def pack_modes(structure: Modes, cavities: Mapping[str, Modes]) -> Packed:

@@ -89,13 +89,16 @@ class DampedModes(Tabular):
             "\n".join(self.notes),
         )
 
+    def _titled(self, index: int) -> tuple[int, str]:
+        number = whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
+        f, ratio = self.frequencies[number], 100 * self.damping_ratios[number]
+        return number, f"Mode {number}: {f:.6g} Hz, {ratio:.3g} % of critical"
+
     def plot(self, index: int, path: PathLike | None = None, **view: Any) -> Any:
         """Draw one mode's real part. `view` takes `ax` and the other keywords of `Modes.plot`."""
         from fxacoustics.plotting.fields import plot_field
 
-        number = whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
-        ratio = 100 * self.damping_ratios[number]
-        title = f"Mode {number}: {self.frequencies[number]:.6g} Hz, {ratio:.3g} % of critical"
+        number, title = self._titled(index)
         options = {"title": title, "label": f"relative {self.quantity}", "relative": True, **view}
         snapshot = gather(self._space, self.vectors[:, number])
         return once(lambda: plot_field(snapshot, path, **options))

@@ -16,7 +16,7 @@ def figures(folder):
     model, f = boomer(), np.linspace(30, 90, 10)
     coupling = fx.solve_coupling(model, (9, 4))
     response = fx.solve_harmonic(
-        model, f, microphones=[EAR], panels=True, fields=True, tolerance=1e-9
+        model, f, microphones=[EAR], contributions=True, fields=True, tolerance=1e-9
     )
     response.save(folder / "response.npz")
     coupling.save(folder / "coupling.npz")
@@ -29,6 +29,9 @@ def figures(folder):
         "motion": fx.load(folder / "response.npz").structure.at((0.4, 0)),
         "panel": response.contributions()["xmin"],
         "modal": fx.solve_harmonic(model, f[:2], method="modal", modes=coupling).at(EAR),
+        "spread": fx.solve_harmonic(model, f[:3], spread=True).contributions(EAR)["xmin"],
+        "damped": fx.solve_damped_modes(model, 2).eigenvalues,
+        "transient": fx.solve_transient(boomer(None), 2e-3, step=2e-4, probes=[EAR]).at()[-1],
         "rates": fx.sensitivities(model, coupling.structure).thickness,
         "pairs": fx.coupling_sensitivities(model, coupling, "region").c[:, 3:],
         "predicted": fx.perturb(model, coupling.structure, mass={"roof": 1.1}, order=2).frequencies,

@@ -177,3 +177,14 @@ def test_an_outline_runs_anticlockwise_so_a_pressure_inflates_it():
 def test_bad_input_is_named(make, words):
     with pytest.raises(fx.Error, match=words):
         make()
+
+
+def test_a_slanting_cantilever_swings_to_rest_at_its_static_deflection():
+    strip, line = (
+        fx.Section.rectangle(0.15, 0.006),
+        fx.shapes.polyline([(0, 0), (0.6, 0.8)], size=0.2),
+    )
+    load = {"start": fx.Fixed(), "end": fx.Force((-0.8, 0.6))}
+    frame = fx.Frame(line, fx.Elastic(2e11, 0.3, 7800.0), strip, load, damping=fx.Rayleigh(mass=60))
+    tip = fx.solve_transient(frame, 0.5, tolerance=1e-4).at((0.6, 0.8))[-1, 0, :2]
+    np.testing.assert_allclose(tip * 2e11 * strip.inertia, [-0.8 / 3, 0.6 / 3], rtol=1e-4)
