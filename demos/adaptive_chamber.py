@@ -41,7 +41,7 @@ limit = fine + (fine - coarse) / (2 ** (4 / 3) - 1)
 error = abs(adapted.result.frequencies / limit - 1).max()
 print(f"Adapted: {adapted.model.dofs:,} unknowns, error {error:.1e}.")
 print(f"Even: {even[-1].dofs:,} unknowns, error {(fine / limit - 1).max():.1e}.")
-assert error < 2e-5  # the tolerance bounds an estimate, which is good to a factor of two
+assert error < 1e-5
 
 # %%
 figure, axes = plt.subplots(1, 3, figsize=(13, 4.8), layout="constrained")
