@@ -55,7 +55,8 @@ for share in (0.5, 0.8, 0.98):
     (line,) = left.plot(radii, exact)
     left.plot(radii, mach, ".", color=line.get_color(), label=f"{share:.0%} of the choking flow")
     right.semilogy(flow.residuals, "o-")
-    print(f"Mach {mach[0]:.4f} at the throat, exact {exact[0]:.4f}")
+    if domain.comm.rank == 0:
+        print(f"Mach {mach[0]:.4f} at the throat, exact {exact[0]:.4f}")
     assert np.abs(mach - exact).max() < 1e-3
 
 left.set(xlabel="radius (m)", ylabel="Mach number", title="Computed (dots) and exact (lines)")
@@ -71,6 +72,7 @@ if domain.comm.rank == 0:
 try:
     solve(1.02 * choking)
 except fx.SolverError as error:
-    print(error)
+    if domain.comm.rank == 0:
+        print(error)
 else:
     raise AssertionError("The flow should have choked.")

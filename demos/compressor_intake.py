@@ -29,7 +29,8 @@ inlet = (width, 5 * outlet_area / width)
 domain = fx.shapes.bend(inlet=inlet, outlet=half_annulus, divisions=(16, 12, 4), order=2)
 boundaries = {"inlet": fx.Velocity(2.0), "outlet": fx.Velocity(-10.0)}
 flow = fx.solve_static(fx.PotentialFlow(domain, boundaries))
-print(flow)
+if domain.comm.rank == 0:
+    print(flow)
 
 angles = np.radians(np.linspace(0, 90, 6))
 sections = [flow.section((np.cos(a), np.sin(a), 0), (-np.sin(a), np.cos(a), 0)) for a in angles]
@@ -38,7 +39,8 @@ flow.plot("speed", output / "intake.png", sections=sections, azimuth=150, elevat
 flow.plot("speed", output / "intake_streamlines.png", streamlines=24, azimuth=150, elevation=35)
 
 fluxes = np.array([section.flux for section in sections])
-print(f"The sections' fluxes are within {np.abs(fluxes / 10 / outlet_area - 1).max():.2%}.")
+if domain.comm.rank == 0:
+    print(f"The sections' fluxes are within {np.abs(fluxes / 10 / outlet_area - 1).max():.2%}.")
 assert np.allclose(fluxes, 10 * outlet_area, rtol=0.01)
 
 # %% [markdown]
@@ -50,6 +52,7 @@ free = fx.solve_static(fx.PotentialFlow(domain, {**boundaries, "outlet": fx.Pote
 face = free.section((0, 1, 0), (-1, 0, 0))
 free.plot_sections([face], "speed", output / "intake_distortion.png")
 inside, outside = free.at([(0, 1 - 0.22, 0.02), (0, 1 + 0.22, 0.02)], "speed")
-print(f"At the compressor face: {inside:.2f} m/s inside the bend, {outside:.2f} m/s outside.")
+if domain.comm.rank == 0:
+    print(f"At the compressor face: {inside:.2f} m/s inside the bend, {outside:.2f} m/s outside.")
 assert inside > outside
 assert np.isclose(free.flux("outlet"), 10 * outlet_area, rtol=1e-9)

@@ -18,7 +18,8 @@ output.mkdir(exist_ok=True)
 domain = fx.shapes.bend(inlet=0.6, outlet=0.2, radius=1.0, divisions=(36, 6, 6), order=2)
 boundaries = {"inlet": fx.Velocity(1.0), "outlet": fx.Velocity(-9.0)}
 flow = fx.solve_static(fx.PotentialFlow(domain, boundaries))
-print(flow)
+if domain.comm.rank == 0:
+    print(flow)
 
 # %% [markdown]
 # Cut it at 13 angles. Each section is seen looking downstream, with the inside of the bend on
@@ -39,6 +40,7 @@ flow.plot("pressure_coefficient", output / "bend_pressure.png", **view)
 
 # %%
 fluxes = np.array([section.flux for section in sections])
-print(f"The sections' fluxes are within {np.abs(fluxes / 0.36 - 1).max():.2%} of the inlet's.")
+if domain.comm.rank == 0:
+    print(f"The sections' fluxes are within {np.abs(fluxes / 0.36 - 1).max():.2%} of the inlet's.")
 assert np.allclose(fluxes, 0.36, rtol=5e-3)
 assert np.isclose(sections[-1].mean("pressure_coefficient"), 1 - 9**2, rtol=0.03)

@@ -1,14 +1,17 @@
 """Save a few ducts' answers, which must not depend on the number of ranks."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 import fxacoustics as fx
 
+# A rank that holds none of an end must still take complex loads from the others.
+warnings.simplefilter("error", np.exceptions.ComplexWarning)
 air, liner = fx.Fluid(c=344.4, rho=1.2), fx.SectionedLiner([0.3 + 0.4j, lambda f: f / 300])
-plain = {"source": fx.Pressure(lambda x: x[1]), "exit": fx.Admittance(1), "wall": liner}
+plain = {"source": fx.Pressure(lambda x: (1 + 2j) * x[1]), "exit": fx.Admittance(1), "wall": liner}
 modal = {"source": fx.DuctMode(), "exit": fx.NonReflecting(), "wall": liner}
 # Ranks cut a long duct across its walls, and a short one across its ends.
 long = fx.shapes.duct(lambda z: 1 - 0.05 * np.sin(np.pi * z / 2) ** 2, size=1 / 5, hub=0.3)

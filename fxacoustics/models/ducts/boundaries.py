@@ -98,7 +98,8 @@ class Boundary:
         return self._impedance / value
 
     def _between(self, test: Any, trial: Any) -> Matrix:
-        return Matrix(scipy.sparse.csr_array(test.T @ trial).sorted_indices(), self.layout)
+        product = scipy.sparse.csr_array(test.T @ trial, dtype=complex)
+        return Matrix(product.sorted_indices(), self.layout)
 
 
 class Lining(Boundary):
@@ -232,7 +233,8 @@ class Upwind(Boundary):
 
     def forces(self, f: float, corrections: Array) -> Array:
         """The owned loads of corrections with shape (points, 4, loads)."""
-        return -self.points.spread(self._weights(f) @ corrections)
+        # Complex on every rank, since one without points may own a node that others load.
+        return -self.points.spread((self._weights(f) @ corrections).astype(complex))
 
     def load(self, f: float) -> Array:
         """The load of e."""
