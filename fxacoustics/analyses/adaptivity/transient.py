@@ -143,6 +143,7 @@ class _Runner:
         budget = _QUIET * self._goal.tolerance**2 * self._energy / 4**space.degree
         ordered = np.sort(squares)
         limit = ordered[np.cumsum(ordered) <= budget].max(initial=budget / len(squares))
+        limit *= 1 + 1e-4  # mirror images go together, whatever the round-off
         growth = (space.domain.dim + 2 * space.degree) * math.log(2)  # of E², for each level lost
         drops = (1 + (np.log(limit + 1e-300) - np.log(squares + 1e-300)) // growth).clip(0)
         if not comm.bcast(old.descent and bool((drops * merging.levels(old.descent)).any())):
