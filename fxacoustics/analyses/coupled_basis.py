@@ -3,7 +3,7 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ import numpy as np
 from fxacoustics.analyses.coupled_system import System
 from fxacoustics.analyses.sweep.direct import solve_refined
 from fxacoustics.analyses.sweep.equation import Equation, Segment
-from fxacoustics.analyses.sweep.inverse import Inverse, ratio, resonance
+from fxacoustics.analyses.sweep.inverse import Inverse, ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
-from fxacoustics.analyses.sweep.projection import Projection
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.linalg.enrichment import remainder
 from fxacoustics.linalg.span import times
@@ -79,24 +78,6 @@ def bases(
     dry = completed(0, joint.coupling @ embedded)
     swept = transposed(joint.coupling) @ joint.embed(0, dry)
     return [dry, *(completed(number, swept) for number in range(1, len(modes)))]
-
-
-def projected(equation: Equation, basis: Array, tick: Callable[[], object]) -> Generator[Segment]:
-    """Solve in a fixed basis."""
-    if not basis.shape[1]:
-        raise InputError("No mode lies in the band. Ask for more, with modes=10.")
-    rows = np.arange(len(equation.frequencies))
-    projection = Projection(equation, rows[-1])
-    projection.update(basis)
-    solutions = []
-    for k in rows.tolist():
-        solutions.append(solution := projection.solve(k))
-        if not np.isfinite(solution.coordinates).all():
-            raise resonance(equation.frequencies[k])
-        projection.check(k, solution.coordinates)
-        tick()
-    coordinates = np.array([each.coordinates for each in solutions])
-    yield Segment(rows, basis, coordinates, np.array([each.residuals.max() for each in solutions]))
 
 
 def truncation_error(

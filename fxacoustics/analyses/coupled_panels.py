@@ -6,7 +6,7 @@ It is the pressure that the panel's motion would cause between walls that are ot
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,7 +38,7 @@ class PanelSolver:
     model: Vibroacoustic
     frequencies: Array
     motion: Sequence[Piece]
-    solve: Callable[[int, Equation], Iterator[Segment]]
+    solve: Callable[[int, Equation], Iterable[Segment]]
 
     def __call__(self, points: Any, names: Any = None) -> dict[str, Array]:
         """Each panel's pressure, shape (frequencies, points). Collective."""

@@ -1,38 +1,28 @@
 """The steady response to harmonic loads."""
 
-import functools
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.sweep.direct import direct
-from fxacoustics.analyses.sweep.equation import Equation
+from fxacoustics.analyses.sweep.equation import Segment
 from fxacoustics.analyses.sweep.modal import modal, modal_basis
+from fxacoustics.analyses.sweep.options import Method, check_frequencies, check_resolution
 from fxacoustics.analyses.sweep.recording import Recorder
-from fxacoustics.analyses.sweep.reduced import reduced
 from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
-from fxacoustics.analyses.sweep.spreading import spread as spread_over_ranks
-from fxacoustics.checks import one_of, positive
-from fxacoustics.conditions.spectrum import finite_array
-from fxacoustics.errors import AccuracyWarning, InputError, LimitError
-from fxacoustics.linalg.backends import requested_backend
+from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.models.vibroacoustic import Vibroacoustic
-from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
 from fxacoustics.results.response import Response
 
-MAX_FREQUENCIES = 1_000_000
-_FEW_FREQUENCIES, _FEW_LOADS = 8, 16
-_LITTLE_WORK = 1e5  # unknowns times frequencies
+_FEW_LOADS = 16
 
 
 def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
@@ -42,8 +32,8 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
 
     Args:
         model: Any model that has a load.
-        frequencies: In Hz, above zero, in any order.
-        **options: The keywords below. A `Duct` and a `Vibroacoustic` have their own.
+        frequencies: In Hz, in any order. They may include 0 for a structure that is held.
+        **options: The keywords below. A `Duct` takes only `backend`.
 
     Keyword Args:
         method: "direct" factorizes at each frequency. "reduced" grows a small basis until every
@@ -51,14 +41,18 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
             is direct for up to 8 frequencies or a very small job, and otherwise reduced.
         microphones: Points to record at. Without them, the fields are kept.
         fields: Whether to keep the fields, so that any point can be read later.
-        contributions: Whether to solve for each load separately; by default, for up to 16.
+        contributions: Whether to solve for each load separately; by default, for up to 16. For a
+            `Vibroacoustic`, whether to record each panel's share at the microphones, or which.
         tolerance: The reduced method's relative residual, where round-off allows it.
         modes: A `Modes`, or how many to find; by default, those up to twice the highest
             frequency. They serve the modal method, modal damping and `mode_contributions`.
+            For a `Vibroacoustic`, a `Coupling`, a count, or counts as (structure, each cavity).
         static_correction: Whether the modal method makes up for the modes that it leaves out.
         spread: Under MPI, whether each rank takes the whole matrix and some of the frequencies.
             By default the matrix is distributed.
         backend: "pardiso" or "petsc".
+        two_way: For a `Vibroacoustic`, whether the pressure pushes back on the structure.
+        check: For a `Vibroacoustic`, whether two direct solves measure the modal method's error.
 
     Returns:
         A `Response`. A `Duct` and a `Vibroacoustic` give results of their own.
@@ -78,7 +72,7 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
             f"solve_harmonic takes a model, such as fx.Cavity, not {type(model).__name__}."
         )
     _check_options(_sweep, options)
-    return _sweep(model, check_frequencies(frequencies), **options)
+    return _sweep(model, frequencies, **options)
 
 
 def _check_options(solver: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -90,25 +84,9 @@ def _check_options(solver: Callable[..., Any], options: dict[str, Any]) -> None:
         )
 
 
-def check_frequencies(frequencies: ArrayLike) -> Array:
-    """One frequency or a list of them, as an array of positive floats."""
-    values = np.atleast_1d(finite_array("frequencies", frequencies))
-    if values.ndim != 1 or not len(values) or np.iscomplexobj(values):
-        raise InputError("frequencies must be one real number in Hz, or a list of them.")
-    if values.min() <= 0 or values.max() > 1e15:
-        wrong = values.min() if values.min() <= 0 else values.max()
-        raise InputError(
-            f"A frequency must be above zero and below 1e15 Hz, not {wrong:g}. "
-            "Start the band above zero; for a steady load, use fx.solve_static."
-        )
-    if len(values) > MAX_FREQUENCIES:
-        raise LimitError(f"The limit is {MAX_FREQUENCIES:,} frequencies. Use a wider step.")
-    return values
-
-
 def _sweep(
     model: Model,
-    frequencies: Array,
+    frequencies: ArrayLike,
     *,
     method: str = "auto",
     microphones: ArrayLike | None = None,
@@ -120,17 +98,15 @@ def _sweep(
     spread: bool = False,
     backend: str | None = None,
 ) -> Response:
-    comm = model.constraints.layout.comm
-    if one_of("method", method, ("auto", "direct", "reduced", "modal")) == "auto":
-        cheap = len(frequencies) <= max(_FEW_FREQUENCIES, _LITTLE_WORK / model.dofs)
-        method = "direct" if cheap else "reduced"
-    if not 1e-13 <= positive("tolerance", tolerance) <= 1e-1:
-        raise InputError(f"tolerance must be from 1e-13 to 0.1, not {tolerance!r}.")
-    spread = spread and comm.size > 1 and method != "modal"
-    if not spread:
-        requested_backend(comm, backend)
+    frequencies = check_frequencies(frequencies, sound=model.quantity == "pressure")
+    layout = model.constraints.layout
+    chosen = Method.checked(layout, len(frequencies), method, tolerance, spread, backend)
     if not model.of_role(*MATRIX_ROLES) or not model.constraints.free.size:
         raise InputError("The model has nothing to solve for. Give it free unknowns and a matrix.")
+    if not frequencies.all():
+        _require_held(model)
+    if contributions not in (None, True, False):
+        raise InputError("contributions must be True or False. Each load then has its own.")
     loads = drivers(model)
     separate = len(loads) <= _FEW_LOADS if contributions is None else contributions
     cases = loads if separate or len(loads) == 1 else ()
@@ -141,40 +117,33 @@ def _sweep(
 
     by_mode = {name: each for name, each in model.summands.items() if isinstance(each, ByMode)}
     basis, damping = None, {}
-    if method == "modal" or by_mode or modes is not None:
+    if chosen.name == "modal" or by_mode or modes is not None:
         basis = modal_basis(model, modes, frequencies.max(), backend)
         damping = {name: basis.damping(each) for name, each in by_mode.items()}
     keep_fields = points is None if fields is None else fields
     recorder = Recorder(model, frequencies, cases, points, keep_fields, basis)
     with progress("Sweeping", len(frequencies), "frequency") as bar:
-        solve: Any = {
-            "direct": direct,
-            "reduced": functools.partial(reduced, tolerance=tolerance),
-            "modal": functools.partial(modal, modes=basis, correct=static_correction),  # type: ignore[arg-type]
-        }[method]
-        tick = functools.partial(bar.update, comm.size if spread else 1)
-        solve = functools.partial(solve, tick=tick, backend=backend)
         for equation in equations(model, frequencies[order], weights, cases, damping):
             places, order = np.split(order, [len(equation.frequencies)])
             if space is not None and not len(order):
-                _check_resolution(equation)
-            for segment in spread_over_ranks(equation, solve) if spread else solve(equation):
+                check_resolution(equation)
+            segments: Iterator[Segment]
+            if chosen.name == "modal" and basis is not None:
+                segments = modal(equation, bar.update, backend, basis, static_correction)
+            else:
+                segments = chosen.solve(equation, bar.update)
+            for segment in segments:
                 recorder.take(equation, segment, places)
                 del segment  # or its basis would live on beside the next
-    return recorder.finish(method)
+    return recorder.finish(chosen.name)
 
 
-def _check_resolution(equation: Equation) -> None:
-    """At six nodes to a wavelength, a node's inertia is about a third of its stiffness."""
-    stiffness, inertia = (
-        sum(abs(s.weights[-1] * s.value.diagonal()) for s in equation.matrices if s.role == role)
-        for role in ("stiffness", "mass")
-    )
-    coarse = equation.layout.sum(np.count_nonzero((inertia > stiffness / 3) & equation.free))
-    if 2 * coarse > equation.constraints.free.size:
-        warnings.warn(
-            f"The mesh is too coarse for {equation.frequencies[-1]:g} Hz: it has under six nodes "
-            "to a wavelength. Refine it or raise the degree, and check the length unit.",
-            AccuracyWarning,
-            stacklevel=4,
-        )
+def _require_held(model: Model) -> None:
+    """At 0 Hz only the stiffness resists. A model that cannot tell is judged by its solve."""
+    try:
+        if hasattr(model, "require_held"):
+            model.require_held(f=0.0)
+    except InputError as error:
+        raise InputError(
+            f"0 Hz is a resonance of this model, so start the band above zero. {error}"
+        ) from None

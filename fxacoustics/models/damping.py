@@ -38,6 +38,8 @@ def loss(source: Summand, scale: Value, label: str) -> Loss:
     total = _product(scale, source)
 
     def factor(f: float) -> complex:
+        if not f:  # a steady load has no cycle to lose energy in
+            return 0.0
         shift = (2j * math.pi * f) ** (MATRIX_ROLES[source.role] - 1)
         return shift * evaluate(label, total, f=f).item()
 

@@ -34,9 +34,8 @@ def plot_curves(
         first = next(iter(curves.values()))
         if total_first and np.isfinite(first).any():
             ax.set_ylim(bottom=max(ax.get_ylim()[0], first[np.isfinite(first)].min() - _RANGE))
-        if frequencies.max() > 30 * frequencies.min() and _evenly_spaced(
-            np.log(frequencies[order])
-        ):
+        wide = 0 < 30 * frequencies.min() < frequencies.max()
+        if wide and _evenly_spaced(np.log(frequencies[order])):
             ax.set_xscale("log")
         ax.margins(x=0 if len(order) >= 12 else 0.05)
         _finish(ax, "frequency (Hz)", label, title, lines, list(curves))

@@ -56,7 +56,8 @@ def band_levels(
     step = 3 // one_of("per_octave", per_octave, (1, 3))
     f, first = np.unique(frequencies, return_index=True)
     squares, found = 10 ** (levels[first] / 10), []
-    lowest, highest = (round(10 * math.log10(each) / step) for each in (f[0], f[-1]))
+    least = f[f > 0].min(initial=f[-1] or 1.0)  # 0 Hz lies in no band
+    lowest, highest = (round(10 * math.log10(each) / step) for each in (least, max(least, f[-1])))
     for number in range(step * lowest, step * highest + 1, step):
         low, high = 10 ** ((number + np.array([-step, step]) / 2) / 10)
         inside = (f >= low) & (f < high)

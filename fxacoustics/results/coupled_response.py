@@ -85,7 +85,7 @@ class CoupledResponse(Response):
         else:
             raise InputError(
                 "The panels' contributions were not recorded. Solve with microphones= and "
-                "panels=True or a list of them, or keep the fields with fields=True."
+                "contributions=True, or keep the fields with fields=True."
             )
         own = set(self.power.supplied) - {"walls"}
         if any(not name.startswith("structure ") for name in own):

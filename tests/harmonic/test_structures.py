@@ -111,3 +111,17 @@ def test_rayleigh_damping_passes_through_its_two_ratios():
 def test_bad_damping_is_refused(call, message):
     with pytest.raises(fx.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("damping", [RAYLEIGH, fx.LossFactor(0.04), fx.ModalDamping(0.02)])
+def test_a_sweep_may_start_from_the_static_deflection(damping, method):
+    response = fx.solve_harmonic(beam(damping), np.linspace(0, 100, 11), method=method)
+    assert response.at((0.5, 0))[0, 0, 1] == pytest.approx(1 / (48 * YOUNG * INERTIA), rel=1e-6)
+    assert not sum(response.power.supplied.values())[0]
+    assert np.isfinite(response.bands((0.5, 0), "A").levels).all()
+
+
+def test_zero_hertz_is_a_resonance_of_a_free_body():
+    with pytest.raises(fx.InputError, match=r"0 Hz is a resonance.*not held"):
+        fx.solve_harmonic(beam(RAYLEIGH).replace(boundaries=None), [0, 10])

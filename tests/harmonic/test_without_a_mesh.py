@@ -56,3 +56,10 @@ def test_an_overdamped_oscillator_has_no_mode():
     assert modes.damped_frequencies == pytest.approx([8.0])
     with pytest.raises(fx.InputError, match="only 0 were found"):
         fx.solve_damped_modes(Oscillator(fx.Rayleigh(mass=3 * OMEGA)), 1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_two_free_masses_resonate_at_zero_hertz(method):
+    pair = fx.MatrixModel(mass=np.eye(2), stiffness=[[1.0, -1.0], [-1.0, 1.0]], load=[0.0, 1.0])
+    with pytest.raises(fx.SolverError, match="resonance"):
+        fx.solve_harmonic(pair, [0, 0.01, 1], method=method)

@@ -54,11 +54,6 @@ class Share:
         return not self.complex_entries and not self.weights.imag.any()
 
 
-def transposed(matrix: Matrix) -> Matrix:
-    """A view of a matrix's transpose, for products alone."""
-    return Matrix(matrix.local.T, matrix.layout)
-
-
 @dataclass(frozen=True, eq=False)
 class Segment:
     """The solutions at some frequencies, as combinations of a few vectors.

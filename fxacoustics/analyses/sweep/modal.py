@@ -10,8 +10,7 @@ import numpy as np
 
 from fxacoustics.analyses.sweep.equation import Equation, LowRank, Segment
 from fxacoustics.analyses.sweep.inverse import ratio, resonance
-from fxacoustics.analyses.sweep.projection import Projection
-from fxacoustics.analyses.sweep.separation import is_symmetric
+from fxacoustics.analyses.sweep.projection import projected
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, whole
 from fxacoustics.errors import AccuracyWarning, InputError
@@ -20,6 +19,7 @@ from fxacoustics.linalg.span import project, times
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
+from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
 
@@ -95,10 +95,12 @@ def modal(
     correct: bool,
 ) -> Generator[Segment]:
     """Solve in the modes, with the damping's whole projected matrix."""
+    if not equation.frequencies[0] and not modes.frequencies.all():
+        raise resonance(0.0)
     # The shift lets a free body take a static load, and barely moves the modes that are left out.
     shift = (0.2 * math.pi * max(equation.frequencies[-1], modes.frequencies.max(initial=0))) ** 2
     energy = weighted_sum([(1, modes.stiffness), (shift, modes.mass)])
-    constraints, rows = equation.constraints, np.arange(len(equation.frequencies))
+    constraints = equation.constraints
     with contextlib.closing(factorize(constraints.matrix(energy), "positive", backend)) as factor:
 
         def deflect(loads: Array) -> Array:
@@ -109,21 +111,7 @@ def modal(
         basis = modes.shapes
         if correct:
             basis = np.hstack([basis, _static_shapes(equation, modes, energy, deflect)])
-        if not basis.shape[1]:
-            raise InputError("No mode lies in the band. Ask for more, with modes=10.")
-        projection = Projection(equation, rows[-1])
-        projection.update(basis)
-        projection.uncouple()
-        solutions = []
-        for k in range(len(rows)):
-            solutions.append(solution := projection.solve(k))
-            if solution.residuals.any() and not solution.coordinates.any() and correct:
-                raise resonance(equation.frequencies[k])
-            projection.check(k, solution.coordinates)
-            tick()
-        coordinates = np.array([each.coordinates for each in solutions])
-        residuals = np.array([each.residuals.max() for each in solutions])
-        segment = Segment(rows, basis, coordinates, residuals)
+        segment = projected(equation, basis, tick)
         _check_truncation(equation, segment, modes, deflect)
     yield segment
 

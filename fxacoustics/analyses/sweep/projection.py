@@ -1,13 +1,16 @@
 """An equation projected on a few vectors, with residuals that cost nothing of the mesh's size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Equation, transposed
-from fxacoustics.analyses.sweep.inverse import check_resonance, ratio
+from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.inverse import check_resonance, ratio, resonance
+from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import project, times
+from fxacoustics.models.joint import transposed
 from fxacoustics.parallel import Array
 
 _SKETCH = 256  # rows of the random sketch, which keeps a vector's norm to about 5 %
@@ -23,11 +26,13 @@ class Solution:
         coordinates: Shape (columns, cases).
         residuals: ‖b − A u‖ / ‖b‖ for each case.
         floors: The residuals that round-off alone can cause.
+        singular: Whether the projected matrix is, in which case the coordinates are zero.
     """
 
     coordinates: Array
     residuals: Array
     floors: Array
+    singular: bool = False
 
 
 class Projection:
@@ -50,6 +55,7 @@ class Projection:
         self._sketches = np.zeros((count + 1, _SKETCH, 0), dtype)  # of each A V, and D V
         self._masses = np.array([share.role == "mass" for share in equation.matrices])
         self._uncoupled = False
+        self._transposes = [None if s.symmetric else transposed(s.value) for s in equation.matrices]
 
     def _sketch(self, columns: Array) -> Array:
         return self._layout.sum(self._sketcher @ columns)
@@ -70,10 +76,10 @@ class Projection:
                 self._sketches[number, :, new] = self._sketch(product)
             # One pass over the basis serves every matrix.
             blocks = np.hsplit(project(self._layout, basis, np.hstack(products)), len(shares))
-            for matrix, share, block in zip(self._matrices, shares, blocks, strict=True):
+            for matrix, other, block in zip(self._matrices, self._transposes, blocks, strict=True):
                 matrix[:, new] = block
-                if not share.symmetric:
-                    block = project(self._layout, basis, transposed(share.value) @ columns)
+                if other is not None:
+                    block = project(self._layout, basis, other @ columns)
                 matrix[new, :] = block.T
 
     def uncouple(self) -> None:
@@ -83,9 +89,9 @@ class Projection:
         self._uncoupled = bool((couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)).all())
 
     def solve(self, k: int) -> Solution:
-        """Solve at the k-th frequency. Where the matrix is singular, the coordinates are zero."""
+        """Solve at the k-th frequency."""
         weights, amplitudes = self._equation.weights[k], self._equation.amplitudes(k)
-        loads = self._forces @ amplitudes
+        loads, singular = self._forces @ amplitudes, False
         if self._uncoupled:
             pivots = weights @ np.einsum("tii->ti", self._matrices)
             coordinates = loads / np.where(pivots == 0, 1e-100, pivots)[:, None]
@@ -93,13 +99,13 @@ class Projection:
             try:
                 coordinates = np.linalg.solve(self._sum(weights), loads)
             except np.linalg.LinAlgError:
-                coordinates = np.zeros_like(loads)
+                coordinates, singular = np.zeros_like(loads), True
         *products, rows = _batched(self._sketches, coordinates)
         wanted = self._sketched_forces @ amplitudes
         size = np.linalg.norm(wanted, axis=0)
         residuals = np.linalg.norm(wanted - np.tensordot(weights, products, 1), axis=0)
         floors = _ROUND_OFF * np.linalg.norm(rows, axis=0)
-        return Solution(coordinates, ratio(residuals, size), ratio(floors, size))
+        return Solution(coordinates, ratio(residuals, size), ratio(floors, size), singular)
 
     def _sum(self, weights: Array) -> Array:
         count, size, _ = self._matrices.shape
@@ -116,6 +122,25 @@ class Projection:
             forces = (self._forces @ amplitudes, momenta)
             work, kinetic = ((coordinates.conj() * each).sum(axis=0) for each in forces)
             check_resonance(self._equation.frequencies[k], work, kinetic, gain)
+
+
+def projected(equation: Equation, basis: Array, tick: Callable[[], object]) -> Segment:
+    """Solve at every frequency in a fixed basis, such as some modes. Collective."""
+    if not basis.shape[1]:
+        raise InputError("No mode lies in the band. Ask for more, with modes=10.")
+    rows = np.arange(len(equation.frequencies))
+    projection = Projection(equation, rows[-1])
+    projection.update(basis)
+    projection.uncouple()
+    solutions = []
+    for k in rows.tolist():
+        solutions.append(solution := projection.solve(k))
+        if solution.singular:
+            raise resonance(equation.frequencies[k])
+        projection.check(k, solution.coordinates)
+        tick()
+    coordinates = np.array([each.coordinates for each in solutions])
+    return Segment(rows, basis, coordinates, np.array([each.residuals.max() for each in solutions]))
 
 
 def _batched(matrices: Array, columns: Array) -> Array:

@@ -1,0 +1,96 @@
+"""What every sweep checks, and the choice of its method."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.sweep.direct import direct
+from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.reduced import reduced
+from fxacoustics.analyses.sweep.spreading import spread as spread_over_ranks
+from fxacoustics.checks import one_of, positive
+from fxacoustics.conditions.spectrum import finite_array
+from fxacoustics.errors import AccuracyWarning, InputError, LimitError
+from fxacoustics.linalg.backends import requested_backend
+from fxacoustics.parallel import Array, Layout
+
+MAX_FREQUENCIES = 1_000_000
+_FEW_FREQUENCIES = 8
+_LITTLE_WORK = 1e5  # unknowns times frequencies
+
+
+def check_frequencies(frequencies: ArrayLike, sound: bool) -> Array:
+    """One frequency or a list of them, as an array of floats. For `sound`, none may be zero."""
+    values = np.atleast_1d(finite_array("frequencies", frequencies))
+    if values.ndim != 1 or not len(values) or np.iscomplexobj(values):
+        raise InputError("frequencies must be one real number in Hz, or a list of them.")
+    if values.min() < 0 or values.max() > 1e15:
+        wrong = values.min() if values.min() < 0 else values.max()
+        raise InputError(f"A frequency must be from zero to 1e15 Hz, not {wrong:g}.")
+    if sound and not values.all():
+        raise InputError(
+            "0 Hz is a resonance of a closed cavity, and is no sound in an open one. "
+            "Start the band above zero, as with frequencies[1:]."
+        )
+    if len(values) > MAX_FREQUENCIES:
+        raise LimitError(f"The limit is {MAX_FREQUENCIES:,} frequencies. Use a wider step.")
+    return values
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a sweep is solved. The attributes are the options of `solve_harmonic`."""
+
+    name: str
+    tolerance: float
+    spread: bool
+    backend: str | None
+
+    @classmethod
+    def checked(
+        cls, layout: Layout, count: int, name: str, tolerance: float, spread: bool, backend: Any
+    ) -> Self:
+        """The method for `count` frequencies and these unknowns."""
+        if one_of("method", name, ("auto", "direct", "reduced", "modal")) == "auto":
+            cheap = count <= max(_FEW_FREQUENCIES, _LITTLE_WORK / layout.size)
+            name = "direct" if cheap else "reduced"
+        if not 1e-13 <= positive("tolerance", tolerance) <= 1e-1:
+            raise InputError(f"tolerance must be from 1e-13 to 0.1, not {tolerance!r}.")
+        spread = bool(spread) and layout.comm.size > 1 and name != "modal"
+        if not spread:
+            requested_backend(layout.comm, backend)
+        return cls(name, tolerance, spread, backend)
+
+    def solve(self, equation: Equation, advance: Callable[[int], object]) -> Iterator[Segment]:
+        """Solve by the direct or the reduced method, and count with `advance`. Collective."""
+        tick = functools.partial(advance, equation.layout.comm.size if self.spread else 1)
+        solve = functools.partial(direct, tick=tick, backend=self.backend)
+        if self.name == "reduced":
+            solve = functools.partial(reduced, **solve.keywords, tolerance=self.tolerance)
+        return spread_over_ranks(equation, solve) if self.spread else solve(equation)
+
+
+def check_resolution(
+    equation: Equation, split: Callable[[Array], Sequence[Array]] = lambda owned: [owned]
+) -> None:
+    """Warn of a mesh, among those that `split` tells apart, that is far too coarse. Collective."""
+    stiffness, inertia = (
+        sum(abs(s.weights[-1] * s.value.diagonal()) for s in equation.matrices if s.role == role)
+        for role in ("stiffness", "mass")
+    )
+    # At six nodes to a wavelength, a node's inertia is about a third of its stiffness.
+    coarse = (inertia > stiffness / 3) & equation.free
+    for some, free in zip(split(coarse), split(equation.free), strict=True):
+        if equation.layout.sum(2 * np.count_nonzero(some) - np.count_nonzero(free)) > 0:
+            warnings.warn(
+                f"The mesh is too coarse for {equation.frequencies[-1]:g} Hz: it has under six "
+                "nodes to a wavelength. Refine it or raise the degree, and check the length unit.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+            return
