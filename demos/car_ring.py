@@ -49,23 +49,32 @@ print(fx.solve_harmonic(car, boom, modes=coupling).pair_contributions(ear, count
 # %% [markdown]
 # ## Richards's remedy
 #
-# Stiffen the seven beams that lower C′ fastest. A step of 50 % is far past where the derivative
-# holds, and it may move another mode onto a resonance of the cabin.
+# He read from a table of sensitivities which beams lower the strongest C′.
 
 # %%
 rates = fx.coupling_sensitivities(car, coupling, variable="stiffness")
 rates.plot("output/car_ring_sensitivities.png")
-factors = np.ones(len(rates.names))
-factors[np.argsort(rates.total)[:7]] = 1.5
+
+# %% [markdown]
+# That table knows neither the load nor the listener. To be fair to the remedy, take the seven beams
+# whose stiffening lowers the optimiser's own objective fastest, and stiffen them by half. That is
+# far past where the derivative holds, and it moves other modes onto resonances of the cabin. With
+# the same means, the optimiser does better.
+
+# %%
+options = {"microphones": [ear], "confirm": False}
+stiffer = fx.optimize(car, band, "stiffness", bounds=(1.0, 1.5), **options)
+factors = np.ones(len(stiffer.rates))
+factors[np.argsort(stiffer.rates)[:7]] = 1.5
 stiffened = fx.modify(car, stiffness=factors)
 
 # %% [markdown]
 # ## The optimiser
 #
-# Each beam may be from half to twice as thick, and the body may get no heavier.
+# It gains far more when each beam may be from half to twice as thick, at no added mass.
 
 # %%
-design = fx.optimize(car, band, "thickness", bounds=(0.5, 2.0), microphones=[ear], confirm=False)
+design = fx.optimize(car, band, "thickness", bounds=(0.5, 2.0), **options)
 print(design)
 
 # %% [markdown]
@@ -73,10 +82,15 @@ print(design)
 # by a fine two-way sweep and a direct solve at the peak.
 
 # %%
-responses = {"as built": before}
-for name, model in {"seven beams stiffened": stiffened, "optimised": design.model}.items():
-    responses[name] = fx.solve_harmonic(model, frequencies)
-levels = {name: response.levels(ear)[:, 0] for name, response in responses.items()}
+designs = {
+    "seven beams stiffened": stiffened,
+    "best stiffening": stiffer.model,
+    "optimised": design.model,
+}
+levels = {"as built": before.levels(ear)[:, 0]}
+for name, model in designs.items():
+    response = fx.solve_harmonic(model, frequencies, microphones=[ear], tolerance=1e-5)
+    levels[name] = response.levels()[:, 0]
 peaks = {name: level.max() for name, level in levels.items()}
 print(*(f"{name}: {peak:.1f} dB" for name, peak in peaks.items()), sep="\n")
 
@@ -84,18 +98,19 @@ worst = frequencies[levels["optimised"].argmax()]
 direct = fx.solve_harmonic(design.model, worst, method="direct").levels(ear).item()
 assert abs(direct - peaks["optimised"]) < 0.01
 assert peaks["optimised"] < peaks["as built"] - 10
-assert peaks["optimised"] < peaks["seven beams stiffened"]
+assert peaks["optimised"] < peaks["best stiffening"] < peaks["seven beams stiffened"]
 assert design.model.structure.total_mass <= body.total_mass * (1 + 1e-9)
 
 # %%
 layout = [["levels", "levels"], ["boom", "design"]]
 figure, axes = plt.subplot_mosaic(layout, figsize=(12, 7), layout="constrained")
-for (name, level), colour in zip(levels.items(), ("black", "darkorange", "teal"), strict=True):
-    axes["levels"].plot(frequencies, level, color=colour, label=f"{name}: {peaks[name]:.1f} dB")
+colours = ("black", "darkorange", "silver", "teal")
+for (name, level), colour in zip(levels.items(), colours, strict=True):
+    axes["levels"].plot(frequencies, level, colour, label=f"{name}: {peaks[name]:.1f} dB")
 axes["levels"].set(
-    xlabel="frequency (Hz)", ylabel="level at the ear (dB)", xlim=band, ylim=(30, 110)
+    xlabel="frequency (Hz)", ylabel="level at the ear (dB)", xlim=band, ylim=(30, 105)
 )
-axes["levels"].legend(title="peak", ncols=3, loc="upper right")
+axes["levels"].legend(title="peak", ncols=4, loc="upper right")
 before.plot_field(boom, ax=axes["boom"], title=f"As built, at {boom:.0f} Hz")
 axes["boom"].plot(*ear, "k*")
 design.plot(ax=axes["design"])

@@ -50,6 +50,12 @@ class Objective:
     amplitudes: Array | None
     weights: Array
     norm: float
+    modes = 1  # how many of the structure's must be known, whatever their frequencies
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest ω² that matter."""
+        return self.poles[0].real, self.poles[-1].real
 
     def __call__(self, values: Array, reach: Array) -> tuple[float, Array, Array]:
         """The objective in dB, and its derivatives by both arguments.

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +11,19 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.coupled import solve_coupled
 from fxacoustics.analyses.coupling import coupling_of
 from fxacoustics.checks import one_of, positive, whole
-from fxacoustics.design.elements import Elements, Groups, powers, structure_of
+from fxacoustics.design.elements import Elements, Groups, free_modes, powers, structure_of
 from fxacoustics.design.limits import Limits
 from fxacoustics.design.objective import Objective, objective_of
 from fxacoustics.design.optimum import Design
+from fxacoustics.design.perturbation import coupling_forces
 from fxacoustics.design.search import Search, modes_up_to
+from fxacoustics.design.weighted_pairs import weighted_pairs
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.bundle import homes
-from fxacoustics.results.coupling import check_band
+from fxacoustics.results.coupling import Coupling, check_band
 from fxacoustics.results.levels import decibels
 
 _REACH = 1.3  # the modes run to this multiple of the band's top, and Ritz vectors go on from there
@@ -34,6 +37,9 @@ def optimize(
     *,
     bounds: tuple[ArrayLike, ArrayLike] = (0.5, 2.0),
     added_mass: float = 0.0,
+    objective: str = "pressure",
+    coupling: Coupling | None = None,
+    pair_weights: ArrayLike | None = None,
     microphones: ArrayLike | None = None,
     loads: bool = True,
     weighting: str | Callable[[float], float] | None = None,
@@ -45,7 +51,7 @@ def optimize(
 ) -> Design:
     """Change a structure so that it couples less with its cavities. Collective.
 
-    It lowers C, weighted by the modes' resonances in the band, to a local minimum.
+    It lowers a weighted sum of the couplings to a local minimum.
 
     Args:
         model: A structure with its cavities.
@@ -54,6 +60,11 @@ def optimize(
         by: "element"; "region"; or the names of regions that do not overlap. Other cells stay.
         bounds: The least and the greatest factor: numbers, or one of each for every group.
         added_mass: How much heavier the structure may get, in kg. It may be negative.
+        objective: "pressure" weights each C by its modes' resonances, the microphones and the
+            loads. "c" and "c_prime" are the plain sums Σ w C² and Σ w C′².
+        coupling: The modes of a plain sum. By default, those up to 1.3 times the band's top.
+        pair_weights: w, shaped like `coupling.c`. By default, 1 for each pair that starts with a
+            mode in the band. With a plain sum, the next five serve only `confirm`.
         microphones: Points at which to listen. By default, the whole of each cavity counts.
         loads: Whether to weight the structure's modes by its loads, if it has any. Without them
             the design suits any load, and gains less for each.
@@ -77,26 +88,23 @@ def optimize(
         raise InputError(f"norm must be from 2 to 100, not {norm!r}.")
     if loss is not None and not 1e-3 <= positive("loss", loss) <= 2:
         raise InputError(f"loss must be a loss factor from 0.001 to 2, not {loss!r}.")
+    plain = one_of("objective", objective, ("pressure", "c", "c_prime")) != "pressure"
+    if pair_weights is not None and not plain:
+        raise InputError("pair_weights needs objective='c' or objective='c_prime'.")
     if microphones is not None:
         homes([cavity.space for cavity in model.cavities.values()], microphones)
     groups, elements = Groups.of(structure.domain, by), Elements(structure)
     masses = elements.masses(groups) * ("mass" in powers(structure)[variable])
     limits = Limits.checked(groups, bounds, masses, added_mass)
 
-    fmax = _REACH * band[1]
-    cavities = {name: modes_up_to(each, fmax) for name, each in model.cavities.items()}
-    before = coupling_of(model, modes_up_to(structure, fmax), cavities)
-    objective = objective_of(
-        model,
-        before,
-        band,
-        microphones=microphones,
-        loads=loads,
-        weighting=weighting,
-        loss=loss,
-        norm=norm,
-    )
-    search = Search(model, before.structure, fmax, elements, groups, variable, objective)
+    before = _start(model, coupling, band, plain)
+    heard: Any = None
+    if not plain or (confirm and microphones is not None):
+        options: Any = {"loads": loads, "weighting": weighting, "loss": loss, "norm": norm}
+        heard = objective_of(model, before, band, microphones=microphones, **options)
+    goal = weighted_pairs(model, before, objective == "c_prime", pair_weights) if plain else heard
+    fmax = _REACH * math.sqrt(goal.span[1]) / (2 * math.pi)
+    search = Search(model, before.structure, fmax, elements, groups, variable, goal)
     if not math.isfinite(search.first.level):
         raise InputError("Nothing is heard in the band. Check the loads and the weighting.")
     best, converged = search.run(limits, tolerance, eigensolves)
@@ -108,12 +116,13 @@ def optimize(
             stacklevel=2,
         )
     peaks = None
-    if confirm and microphones is not None and objective.amplitudes is not None:
-        peaks = (_peak(model, objective, microphones), _peak(best.model, objective, microphones))
+    if confirm and microphones is not None and heard.amplitudes is not None:
+        peaks = (_peak(model, heard, microphones), _peak(best.model, heard, microphones))
         if peaks[1] > peaks[0] + tolerance and best.level < search.first.level - tolerance:
+            remedy = "Raise norm, and give both sides the damping that they have."
             warnings.warn(
                 f"The weighted coupling fell, but the peak level rose from {peaks[0]:.1f} to "
-                f"{peaks[1]:.1f} dB. Raise norm, and give both sides the damping that they have.",
+                f"{peaks[1]:.1f} dB. {"Use objective='pressure'." if plain else remedy}",
                 AccuracyWarning,
                 stacklevel=2,
             )
@@ -123,14 +132,30 @@ def optimize(
         names=groups.names,
         factors=best.factors,
         cell_factors=search.cell_factors(best.factors),
-        before=before.within(band),
-        after=coupling_of(best.model, best.modes, cavities).within(band),
+        rates=search.rates,
+        before=before,
+        after=coupling_of(best.model, best.modes, dict(before.cavities)).within(band),
         history=np.array(search.levels) - search.first.level,
         reduction=search.first.level - best.level,
         added_mass=float(masses @ (best.factors - 1)),
         converged=converged,
         peaks=peaks,
     )
+
+
+def _start(
+    model: Vibroacoustic, given: Coupling | None, band: tuple[float, float], plain: bool
+) -> Coupling:
+    """The coupling that was given, once it is checked, or one that reaches past the band."""
+    if given is None:
+        fmax = _REACH * band[1]
+        cavities = {name: modes_up_to(each, fmax) for name, each in model.cavities.items()}
+        return coupling_of(model, modes_up_to(model.structure, fmax), cavities).within(band)
+    if not plain:
+        raise InputError("coupling= needs objective='c' or objective='c_prime'.")
+    coupling_forces(model, given)
+    free_modes(model.structure, given.structure)
+    return given.within(band)
 
 
 def _peak(model: Vibroacoustic, objective: Objective, microphones: ArrayLike) -> float:

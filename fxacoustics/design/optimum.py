@@ -30,6 +30,7 @@ class Design:
         names: The regions, or the elements' numbers.
         factors: The factor of each.
         cell_factors: The factor of each cell, as `modify` takes them.
+        rates: The objective's derivative by each factor at the start, in dB.
         before: The coupling at the start.
         after: The coupling of `model`.
         history: The objective at each eigensolve, rejected trials too, in dB from the first.
@@ -45,6 +46,7 @@ class Design:
     names: Sequence[Any]
     factors: Array
     cell_factors: Array
+    rates: Array
     before: Coupling
     after: Coupling
     history: Array

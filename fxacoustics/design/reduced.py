@@ -6,6 +6,7 @@ import scipy.linalg
 from fxacoustics.checks import require_memory
 from fxacoustics.design.elements import Elements, Groups
 from fxacoustics.design.objective import Objective
+from fxacoustics.design.weighted_pairs import WeightedPairs
 from fxacoustics.parallel import Array
 
 _HAIR = 1e-8
@@ -30,7 +31,7 @@ class Reduced:
         exponents: dict[str, int],
         basis: Array,
         rigid: int,
-        objective: Objective,
+        objective: Objective | WeightedPairs,
     ) -> None:
         structure, self._exponents = elements.structure, exponents
         self._rigid, self._objective = rigid, objective
@@ -53,7 +54,7 @@ class Reduced:
         values[: self._rigid] = 0
         # Parting repeated modes by a hair turns the limit of the sum's terms into a quotient.
         for j in range(1, len(values)):
-            hair = _HAIR * (values[j - 1] + self._objective.poles[0].real)
+            hair = _HAIR * (values[j - 1] + self._objective.span[0])
             values[j] = max(values[j], values[j - 1] + hair)
         reach = self._loads @ shapes
         level, by_values, by_reach = self._objective(values, reach)

@@ -17,6 +17,7 @@ from fxacoustics.design.limits import Limits
 from fxacoustics.design.modification import modify
 from fxacoustics.design.objective import Objective
 from fxacoustics.design.reduced import Reduced
+from fxacoustics.design.weighted_pairs import WeightedPairs
 from fxacoustics.linalg.enrichment import extension, remainder
 from fxacoustics.models.base import Model
 from fxacoustics.models.vibroacoustic import Vibroacoustic
@@ -53,6 +54,7 @@ class Search:
     Attributes:
         first: The model as it is.
         levels: The objective at each eigensolve.
+        rates: Its gradient at the first design, once the search has run.
     """
 
     def __init__(
@@ -63,11 +65,12 @@ class Search:
         elements: Elements,
         groups: Groups,
         variable: str,
-        objective: Objective,
+        objective: Objective | WeightedPairs,
     ) -> None:
         self._model, self._fmax, self._elements, self._groups = model, fmax, elements, groups
         self._variable, self._objective = variable, objective
         self.levels: list[float] = []
+        self.rates = np.zeros(len(groups.names))
         self.first = self._scored(np.ones(len(groups.names)), model, modes)
 
     def cell_factors(self, factors: Array) -> Array:
@@ -77,14 +80,15 @@ class Search:
     def solved(self, factors: Array) -> Trial:
         """Analyse a design in full."""
         model = modify(self._model, **{self._variable: self.cell_factors(factors)})
-        return self._scored(factors, model, modes_up_to(model.structure, self._fmax))
+        modes = modes_up_to(model.structure, self._fmax, self._objective.modes)
+        return self._scored(factors, model, modes)
 
     def _scored(self, factors: Array, model: Vibroacoustic, modes: Modes) -> Trial:
         structure, forces = model.structure, self._objective.forces
         free = structure.constraints
         values, shapes = (2 * np.pi * modes.frequencies) ** 2, free.vector(owned(modes))
         matrices = free.matrix(structure.stiffness), free.matrix(structure.mass)
-        top = self._objective.poles[-1].real
+        top = max(self._objective.span[1], values[self._objective.modes - 1])
         more, vectors = remainder(*matrices, values, shapes, forces, top=top)
         basis = np.hstack([shapes, vectors])
         level = self._objective(np.concatenate([values, more]), free.free.inner(forces, basis))[0]
@@ -106,12 +110,14 @@ class Search:
     def run(self, limits: Limits, tolerance: float, eigensolves: int) -> tuple[Trial, bool]:
         """The best design, and whether it converged."""
         comm, best, radius = self._model.structure.domain.comm, self.first, _FIRST_RADIUS
-        trials = [best]
+        trials, function = [best], self.reduced(best)
+        self.rates = comm.bcast(function(best.factors)[1])
         if not np.allclose(start := limits.feasible(best.factors), 1, 0, 1e-12):
             trials.append(best := self.solved(start))
         with progress("Optimising", unit="eigensolve") as bar:
             while True:
-                function = self.reduced(best, trials := trials[-_MEMORY:])
+                if len(trials) > 1:
+                    function = self.reduced(best, trials := trials[-_MEMORY:])
                 descend = functools.partial(limits.descend, function, best.factors, radius)
                 proposal = comm.bcast(on_root(comm, descend))
                 promised = comm.bcast(best.level - function(proposal)[0])
@@ -125,7 +131,7 @@ class Search:
                 bar.update()
 
 
-def modes_up_to(member: Model, fmax: float) -> Modes:
-    """The modes up to a frequency, and one at least."""
+def modes_up_to(member: Model, fmax: float, least: int = 1) -> Modes:
+    """The modes up to a frequency, and `least` of them in any case."""
     modes = uncoupled_modes(member, fmax=fmax)
-    return modes if len(modes) else uncoupled_modes(member, 1)
+    return modes if len(modes) >= least else uncoupled_modes(member, least)

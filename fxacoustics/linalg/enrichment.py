@@ -18,16 +18,17 @@ def extension(mass: Matrix, basis: Array, vectors: Array) -> Array:
     def lengths(block: Array, weighted: Array) -> Array:
         return np.sqrt(np.abs(layout.sum(np.einsum("ij,ij->j", block, weighted))))
 
-    for _ in range(2):  # the second pass mends the first one's cancellation
+    # The second pass mends the first one's cancellation. What cancels again was only round-off.
+    for least in (1e-12, 1e-3):
         weighted = mass @ vectors
         before = lengths(vectors, weighted)
         vectors = vectors - basis @ layout.inner(basis, weighted)
         weighted = mass @ vectors
         after = lengths(vectors, weighted)
-        new = after > 1e-12 * before
+        new = after > least * before
         vectors, weighted = vectors[:, new] / after[new], weighted[:, new] / after[new]
         spread, axes = np.linalg.eigh(layout.inner(vectors, weighted))
-        vectors = vectors @ (axes[:, spread > 1e-12] / np.sqrt(spread[spread > 1e-12]))
+        vectors = vectors @ (axes[:, spread > least] / np.sqrt(spread[spread > least]))
     return vectors
 
 

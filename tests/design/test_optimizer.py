@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from coupled_cases import AIR, EAR, STEEL, STRIP, WIDTH, boomer, lidded_box
+from coupled_cases import AIR, EAR, STEEL, STRIP, WIDTH, boomer, hoop, lidded_box
 
 import fxacoustics as fx
 from fxacoustics.design.elements import Elements, Groups
 from fxacoustics.design.objective import objective_of
 from fxacoustics.design.search import Search
+from fxacoustics.linalg.enrichment import extension
 
 BAND = (60.0, 200.0)
 
@@ -61,7 +62,8 @@ def test_the_car_is_ten_decibels_quieter_at_no_added_mass():
     cabin = fx.Cavity(fx.shapes.cabin_section(0.14, seats=False), AIR, boundaries=walls, width=0.15)
     car, band, ear = fx.Vibroacoustic(body, cabin), (40, 400), (1.25, 0.95)
     design = fx.optimize(car, band, microphones=[ear])
-    rates = fx.coupling_sensitivities(car, design.before).total
+    options = {"bounds": (1, 1.5), "microphones": [ear], "confirm": False}
+    rates = fx.optimize(car, band, "stiffness", **options).rates
     stiffened = fx.modify(car, stiffness=np.where(rates <= np.sort(rates)[6], 1.5, 1))
     (before, after), richards = design.peaks, peak(stiffened, band, ear)
     assert after < min(before - 10, richards)
@@ -98,6 +100,31 @@ def test_stiffening_a_solids_regions_lowers_its_true_peak():
     assert design.plot().axes[0].patches
 
 
+@pytest.mark.parametrize("objective", ["c", "c_prime"])
+def test_a_plain_weighted_sum_falls_as_full_analyses_say(objective):
+    model = boomer()
+    coupling, weights = fx.solve_coupling(model, (12, 4)), np.zeros((4, 12))
+    elastic = [(i, j) for i, j in coupling.within(BAND).ranked() if j >= 3]
+    for pair, weight in zip(elastic, (1.0, 3.0, 2.0), strict=False):
+        weights[pair] = weight
+
+    def level(factors):
+        changed = fx.solve_coupling(fx.modify(model, thickness=factors), (12, 4))
+        return 10 * np.log10(np.nansum(weights * getattr(changed, objective) ** 2))
+
+    design = fx.optimize(model, BAND, objective=objective, coupling=coupling, pair_weights=weights)
+    assert design.reduction > 1 and design.added_mass <= 1e-9
+    assert design.reduction == pytest.approx(level(1) - level(design.cell_factors), abs=1e-5)
+    step = 1e-5 * np.random.default_rng(2).normal(size=12)
+    assert design.rates @ step == pytest.approx((level(1 + step) - level(1 - step)) / 2, rel=1e-3)
+
+
+def test_a_basis_that_is_complete_takes_no_more_vectors():
+    free, random = hoop(), np.random.default_rng(0)
+    basis = fx.solve_modes(free, 36).vectors + 1e-10 * random.normal(size=(36, 36))
+    assert extension(free.mass, basis, random.normal(size=(36, 3))).shape == (36, 0)
+
+
 def test_an_early_stop_is_not_silent():
     with pytest.warns(fx.AccuracyWarning, match="still gaining"):
         design = fx.optimize(boomer(), BAND, by="region", eigensolves=2, tolerance=1e-6)
@@ -117,6 +144,8 @@ def test_an_early_stop_is_not_silent():
         ({"weighting": "Q"}, "weighting"),
         ({"weighting": lambda f: 0}, "Nothing is heard"),
         ({"norm": 1}, "norm"),
+        ({"pair_weights": [[1]]}, "needs objective"),
+        ({"objective": "c", "pair_weights": [[1]]}, "shaped like C"),
     ],
 )
 def test_bad_input_is_named(options, words):
