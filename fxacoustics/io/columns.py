@@ -168,6 +168,9 @@ def _numeric_columns(rows: list[list[str]]) -> list[int]:
     numeric = [[n for n, cell in enumerate(cells) if is_number(cell)] for cells in rows]
     sizes = collections.Counter(len(found) for found in numeric if found)
     usual = max(sizes, key=lambda size: size**2 * sizes[size], default=1)
+    # Above the first usual row, a line with numbers in other places is a title, as "Rig 4, run 2".
+    first = next((i for i, found in enumerate(numeric) if len(found) == usual), 0)
+    numeric = [f for i, f in enumerate(numeric) if i >= first or {*f} <= {*numeric[first]}]
     full = [found for found in numeric if len(found) >= max(usual - 1, min(usual, 2))]
     counts = collections.Counter(number for found in full for number in found)
     return sorted(number for number, count in counts.items() if 2 * count >= len(full))

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fxacoustics as fx
+from fxacoustics.io.columns import read_columns
 
 
 def write(path, headings, *columns, separator=","):
@@ -100,3 +101,10 @@ def test_a_wrong_table_is_explained(tmp_path, text, words):
     (tmp_path / "flow.csv").write_text(text)
     with pytest.raises(fx.Error, match=words):
         lined(straight(2), 1, flow=fx.read_mean_flow(tmp_path / "flow.csv"))
+
+
+@pytest.mark.parametrize("separator", [" ", "\t"])
+def test_the_numbers_in_a_title_make_no_column(tmp_path, separator):
+    (tmp_path / "one.txt").write_text("Rig 4, run 2\n\n" + "r u c\n1 2 3".replace(" ", separator))
+    table = read_columns(tmp_path / "one.txt")
+    assert (table.names, table.values.tolist()) == (("r", "u", "c"), [[1, 2, 3]])
