@@ -153,9 +153,10 @@ class Layout:
         if self.comm.size == 1:
             return owned
         _, slots, wanted = self._plan
-        local = np.empty((self.local, *owned.shape[1:]), owned.dtype)
+        parts = self.comm.alltoall([owned[i] for i in wanted])
+        local = np.empty((self.local, *owned.shape[1:]), np.result_type(*parts))
         local[: self.owned] = owned
-        for slot, part in zip(slots, self.comm.alltoall([owned[i] for i in wanted]), strict=True):
+        for slot, part in zip(slots, parts, strict=True):
             local[slot] = part
         return local
 
@@ -164,8 +165,9 @@ class Layout:
         if self.comm.size == 1:
             return local
         _, slots, wanted = self._plan
-        owned = local[: self.owned].copy()
-        for i, part in zip(wanted, self.comm.alltoall([local[s] for s in slots]), strict=True):
+        parts = self.comm.alltoall([local[s] for s in slots])
+        owned = local[: self.owned].astype(np.result_type(*parts))  # one rank's may be complex
+        for i, part in zip(wanted, parts, strict=True):
             owned[i] = operation(owned[i], part)
         return owned
 

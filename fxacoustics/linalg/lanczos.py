@@ -93,7 +93,7 @@ class BlockLanczos:
                     self._shift = min(-highest / 10, self._least_shift)
                     return None
                 if (restarts := restarts + 1) > _RESTARTS:
-                    raise StalledError(converged.sum(), count)
+                    raise StalledError(int(converged.sum()), count)
                 kept = basis[: -(-(count + (used - count) // 3) // width)]
                 checked = keep = width * len(kept)
                 combine(basis, vectors[:, :keep], kept)

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.compat import MPI
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike, check_target
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array, on_root, world
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -96,7 +95,7 @@ class DuctModes:
 
         title = f"{self.frequency:g} Hz, m = {self.azimuthal_order}"
         data = (self.wavenumbers, self.radii, self.at(self.radii))
-        return on_root(MPI.COMM_WORLD, lambda: plot_section_modes(*data, path, title))
+        return on_root(world(), lambda: plot_section_modes(*data, path, title))
 
     def save(self, path: PathLike) -> None:
         """Write the table to .csv, or all to .npz, which `fx.load` reopens. Collective."""
@@ -109,7 +108,7 @@ class DuctModes:
             values = (self.wavenumbers, self.errors, self.radii, self._series)
             write_archive(target, "duct_modes", header, dict(zip(_ARRAYS, values, strict=True)))
 
-        on_root(MPI.COMM_WORLD, write)
+        on_root(world(), write)
 
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:

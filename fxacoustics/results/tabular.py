@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fxacoustics.compat import MPI
 from fxacoustics.errors import InputError
 from fxacoustics.io.atomic import PathLike, check_target
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array, on_root, world
 from fxacoustics.results.table import Table
 
 _SHOWN = 40  # rows
@@ -45,7 +44,7 @@ class Tabular(abc.ABC):
 
 def once[T](work: Callable[[], T]) -> T | None:
     """Do `work` on the first process alone."""
-    return on_root(MPI.COMM_WORLD, work)
+    return on_root(world(), work)
 
 
 def row_of(frequencies: Array, frequency: float) -> int:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from fxacoustics.checks import one_of
-from fxacoustics.compat import MPI
 from fxacoustics.domain.domain import build_domain
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import AccuracyWarning, FileError, InputError
@@ -20,7 +19,7 @@ from fxacoustics.io.meshes.read import as_path, finished
 from fxacoustics.io.meshes.scan import Unreadable, reading
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.solid import Solid
-from fxacoustics.parallel import Comm, on_root
+from fxacoustics.parallel import Comm, on_root, world
 
 READERS = {"abaqus": read_abaqus, "nastran": read_nastran}
 
@@ -58,7 +57,7 @@ def read_job(
     path: PathLike, ignore: Collection[str], comm: Comm, scale: float, options: Mapping[str, Any]
 ) -> Job:
     """As `read_deck`, with the coordinates multiplied by `scale`."""
-    comm = MPI.COMM_WORLD if comm is None else comm
+    comm = world() if comm is None else comm
 
     def read() -> tuple[Grid, tuple[dict[str, Any], Request]]:
         file = as_path(path)
