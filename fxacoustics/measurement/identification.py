@@ -81,7 +81,7 @@ def identify(
     if method in ("peak", "circle"):
         found = _one_by_one(curves, frf, method)
     else:
-        found = _together(curves, getattr(stabilisation, method), order, hints)
+        found = _together(curves, frf, getattr(stabilisation, method), order, hints)
     result = _result(frf, found, hints, method, doubts)
     if points is not None:
         grid.positions(result.dofs, frf.points)  # names a point that is missing
@@ -150,9 +150,9 @@ def _hints(near: Any, frf: FRF) -> Array:
     return 2 * np.pi * hints
 
 
-def _together(curves: Curves, estimator: Any, order: int, hints: Array | None) -> _Poles:
+def _together(curves: Curves, frf: FRF, estimator: Any, order: int, hints: Array | None) -> _Poles:
     diagram = stabilisation.stabilisation(curves, estimator, order)
-    choice = choose(curves, diagram.columns())
+    choice = choose(curves, diagram.columns(), frf.values.T)
     fit, physical = choice.fit, choice.physical
     if hints is not None and len(unmet := np.delete(hints, _assign(hints, fit.poles)[0])):
         fit = refine(fit.curves, np.r_[fit.poles, unmet * (1j - 0.01)], 1e-5, 30)

@@ -43,7 +43,7 @@ def sound_evidence(fit: Fit, bar: float) -> Array:
     If one pole would do, the stronger of the two keeps the evidence of both.
     """
     evidence = fit.evidence.copy()
-    paired = (overlap(fit.poles, fit.poles) > 0.4) & twins(fit.poles)
+    paired = (overlap(fit.poles, fit.poles) > 0.4) & twins(fit.poles, 1.8)
     for pair in np.argwhere(np.triu(paired, 1)):
         if evidence[pair].min() < bar:
             poles = np.r_[np.delete(fit.poles, pair), fit.poles[pair].mean()]

@@ -34,8 +34,11 @@ class Choice:
     noise: Noise
 
 
-def choose(curves: Curves, candidates: Array) -> Choice:
-    """Fit the curves with the poles that they need, starting from the candidates."""
+def choose(curves: Curves, candidates: Array, frfs: Array) -> Choice:
+    """Fit the curves with the poles that they need, starting from the candidates.
+
+    `frfs`, of shape (FRFs, lines), are the measurements that the curves were made from.
+    """
     room = len(curves.omega) // 5 + 1
     with progress("Choosing poles", unit="round") as bar:
         fit, noise = _pruned(refine(_hopeful(curves), candidates[:room], steps=8))
@@ -59,7 +62,7 @@ def choose(curves: Curves, candidates: Array) -> Choice:
         for _ in range(3):
             if (extra := satellites(fit)).any():
                 fit = refine(fit.curves, fit.poles[~extra])
-            if len(fewer := merged(fit)) == len(fit.poles):
+            if len(fewer := merged(fit, frfs)) == len(fit.poles):
                 break
             fit = refine(fit.curves, fewer)
         fit = refine(fit.curves, fit.poles, tolerance=1e-5, steps=12)

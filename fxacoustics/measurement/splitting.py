@@ -8,15 +8,16 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from fxacoustics.io.curves import Array
-from fxacoustics.measurement.polefit import Fit
+from fxacoustics.measurement.noise import MAX_CURVES
+from fxacoustics.measurement.polefit import Curves, Fit
 from fxacoustics.measurement.stabilisation import overlap
 
 _TIGHT = 0.006  # a relative distance within which a mode may wander from one FRF to the next
 
 
-def twins(poles: Array) -> Array:
+def twins(poles: Array, ratio: float = 1.5) -> Array:
     """Which two poles are damped much alike, as the modes of a true pair are."""
-    return np.abs(np.log(poles.real[:, None] / poles.real)) < np.log(1.8)
+    return np.abs(np.log(poles.real[:, None] / poles.real)) < np.log(ratio)
 
 
 def satellites(fit: Fit) -> Array:
@@ -28,13 +29,16 @@ def satellites(fit: Fit) -> Array:
     heights = np.linalg.norm(fit.residues, axis=1) / widths
     reach = 1.5 * np.maximum.outer(widths, widths) + curves.step_at(poles)
     near = np.abs(poles.imag[:, None] - poles.imag) < reach
-    lower = heights[:, None] < np.where(twins(poles), 0.05, 0.25) * heights
+    lower = heights[:, None] < np.where(twins(poles, 1.8), 0.05, 0.25) * heights
     alike = np.abs(_cosines(fit.residues)) ** 2 > 0.8
     return (near & alike & lower).any(axis=1) & (fit.visibility() < 0.12)
 
 
-def merged(fit: Fit) -> Array:
-    """The poles, with one in place of each group that stands for a single mode."""
+def merged(fit: Fit, frfs: Array) -> Array:
+    """The poles, with one in place of each group that stands for a single mode.
+
+    `frfs`, of shape (FRFs, lines), are those measured. The fit's curves may be mixtures of them.
+    """
     poles, residues = fit.poles, fit.residues
     if len(poles) < 2:
         return poles
@@ -48,12 +52,26 @@ def merged(fit: Fit) -> Array:
     nested = (overlap(blurred, blurred) > 0.75) & ~twins(poles)
     skew = (np.abs(cosines.imag) > 0.5) & (many | tight | nested)
     links = touching & (np.abs(cosines) ** 2 > 0.98) & (skew | (tight & many))
-    limit = 0.02 if residues.shape[1] < 6 else 0.04
-    for group in _groups(touching & tight) if many else ():
-        if len(group) > 1 and _beyond_one_pole(poles[group], residues[group]) < limit:
+    if many:
+        # A long chain of poles may have gaps.
+        chains = [
+            each for each in _groups(tight & (overlap(blurred, blurred) > 0.1)) if len(each) > 2
+        ]
+        pairs = [each for each in _groups(touching & tight) if len(each) > 1]
+        for group in _wandering(fit, frfs, chains + pairs):
             links[np.ix_(group, group)] = True
     heights = np.linalg.norm(residues, axis=1) / -poles.real
     return np.array([np.average(poles[group], weights=heights[group]) for group in _groups(links)])
+
+
+def _wandering(fit: Fit, frfs: Array, groups: list[Array]) -> list[Array]:
+    """The groups of poles of which each FRF needs only one."""
+    curves, residues = fit.curves, fit.residues
+    if groups and len(frfs) > MAX_CURVES:
+        some = frfs[:: len(frfs) // 200 + 1]
+        residues = Fit(Curves(curves.omega, some, 1 / curves.weights), fit.poles).residues
+    limit = 0.02 if residues.shape[1] < 6 else 0.04
+    return [each for each in groups if _beyond_one_pole(fit.poles[each], residues[each]) < limit]
 
 
 def _cosines(residues: Array) -> Array:

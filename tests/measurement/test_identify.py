@@ -226,6 +226,14 @@ def test_noise_swollen_by_integration_is_no_mode(lee, seed):
     agree(fx.identify(dataclasses.replace(frf, values=frf.values + floor).to("receptance")), lee(1))
 
 
+def test_a_roving_sensor_that_shifts_the_modes_does_not_split_them(system):
+    known, lines = system([120, 300, 610], 0.002, points=24), np.arange(0, 700, 0.25)
+    shifts = np.random.default_rng(0).uniform(0.998, 1.002, (24, 3))
+    setups = [dataclasses.replace(known, frequencies=known.frequencies * each) for each in shifts]
+    found = fx.identify([each.frf(lines, noise=0.01)[n] for n, each in enumerate(setups)])
+    assert found.frequencies == pytest.approx(known.frequencies, rel=2e-3)
+
+
 def test_results_plot_save_and_reopen(lee, tmp_path):
     frf = dataclasses.replace(lee(4).frf(noise=0.01), points=np.eye(4, 3))
     found = fx.identify(frf)
