@@ -9,6 +9,7 @@ install: .venv/.installed  ## Create .venv and install the project in it
 .venv/.installed: pyproject.toml constraints.txt
 	@sh scripts/check-system.sh
 	@test -x $(BIN)/python || { python=$$(sh scripts/find-python.sh) && "$$python" -m venv .venv; }
+	@echo "Installing into .venv. The first time, this takes a few minutes."
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@
 
