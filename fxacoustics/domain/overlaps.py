@@ -19,7 +19,7 @@ from fxacoustics.parallel import Array
 
 _FACING = 0.85  # the cosine of the widest angle between faces that can touch
 _NEAR = 0.3  # faces this close, relative to their size, may be meant to touch
-_CHUNK = 4096
+_CHUNK, _CANDIDATES = 4096, 100_000  # pairs that are integrated, and sifted, at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,10 @@ def _neighbours(fluid: Faces, structure: Faces, gap: float) -> Iterator[tuple[In
             sizes = fluid.sizes[ours].max(), structure.sizes[theirs].max()
             radius = np.hypot(sum(sizes) / 2, max(_NEAR * max(sizes), 1.01 * gap)) * 1.1
             tree = KDTree(structure.centres[theirs])
-            for some in np.array_split(ours, len(ours) // _CHUNK + 1):
+            # Slender faces or a wide gap give each face many candidates, so count them first.
+            counts = tree.query_ball_point(fluid.centres[ours], radius, return_length=True)
+            batches = np.cumsum(counts) // _CANDIDATES
+            for some in np.split(ours, np.flatnonzero(np.diff(batches)) + 1):
                 found = KDTree(fluid.centres[some]).sparse_distance_matrix(
                     tree, radius, output_type="ndarray"
                 )
@@ -99,6 +102,9 @@ def _neighbours(fluid: Faces, structure: Faces, gap: float) -> Iterator[tuple[In
                 cosines = np.einsum("pd,pd->p", outward[wet], structure.directions[dry])
                 kept = (heights.min(axis=1) < reach) & (heights.max(axis=1) > -reach)
                 kept &= facing(cosines, dry) > _FACING
+                apart = offsets - heights[..., None] * outward[wet, None]  # along the fluid's face
+                spans = np.linalg.norm(apart, axis=2).min(axis=1)
+                kept &= spans < fluid.sizes[wet] + structure.sizes[dry]
                 yield wet[kept], dry[kept]
 
 

@@ -52,6 +52,12 @@ class Vibroacoustic:
         self.structure, self.cavities = structure, _check_members(structure, cavity)
         _check_depth(structure, self.cavities)
         reach = 0.0 if gap is None or gap == 0 else positive("gap", gap)
+        least = min(np.ptp(each.domain.bounds, axis=0).min() for each in self.cavities.values())
+        if 2 * reach > least:
+            raise InputError(
+                f"gap={reach:g} m would reach through a cavity that is {least:.3g} m across, and "
+                "join its far wall. Give the distance between the meshes, in metres."
+            )
         self._surface = Surface(structure.space)
         self._named = _names("interface", interface)
         dry = {n: self._surface.within(n) for n in self._named if not self._wet_owners(n)}

@@ -172,3 +172,14 @@ def test_welded_panels_keep_their_thickness_round_a_corner():
 def test_bad_input_is_named(make, words):
     with pytest.raises(fx.Error, match=words):
         make()
+
+
+def test_a_gap_may_not_reach_through_the_fluid():
+    with pytest.raises(fx.InputError, match="join its far wall"):
+        fx.Vibroacoustic(hoop(), room(), gap=3)
+
+
+def test_the_candidates_may_be_sifted_a_few_at_a_time(monkeypatch):
+    whole = lidded_box().joint.coupling.local
+    monkeypatch.setattr("fxacoustics.domain.overlaps._CANDIDATES", 50)
+    assert abs(lidded_box().joint.coupling.local - whole).max() < 1e-14 * abs(whole).max()
