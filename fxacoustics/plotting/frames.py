@@ -41,7 +41,9 @@ def plot_frame(
         lines = draw_beams(ax, segments, colours, "viridis", (0, 1 if relative else peak), 2.5)
         ax.set_title(title, parse_math=False)
         if colorbar:
-            ax.figure.colorbar(lines, cax=ax.inset_axes((1.04, 0.1, 0.035, 0.8)), label=label)
+            # The bar is as tall as the axes, and as wide for a mast as for a level beam.
+            width = 0.035 * max(ax.get_data_ratio(), 1)
+            ax.figure.colorbar(lines, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label)
     return ax.figure
 
 
@@ -56,7 +58,7 @@ def draw_beams(
     ax.use_sticky_edges = False
     # A straight beam would leave no room for the ticks or the colour bar.
     low, high = ends.min(axis=(0, 1)), ends.max(axis=(0, 1))
-    room = np.maximum(high - low, 0.3 * (high - low).max())
+    room = np.maximum(high - low, 0.4 * (high - low).max())
     ax.update_datalim([(low + high - room) / 2, (low + high + room) / 2])
     ax.autoscale_view()
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")

@@ -1,6 +1,6 @@
 """What the results of a structure and its cavities share: their archives, files and points."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays
+from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.parallel import Array, Comm, on_root
+from fxacoustics.results.tabular import once
 
 type Packed = tuple[dict[str, Any], Arrays]
 
@@ -34,6 +35,14 @@ def unbundled(header: dict[str, Any], arrays: Arrays) -> list[Packed]:
         for number, own in enumerate(header["members"])
         for prefix in [f"member_{number}_"]
     ]
+
+
+def write_bundle(
+    path: PathLike, kind: str, members: Sequence[Packed], cavities: Iterable[str]
+) -> None:
+    """Write the packed results of a structure and of its named cavities as one. Collective."""
+    header, arrays = bundled(members)
+    once(lambda: write_archive(path, kind, header | {"cavities": list(cavities)}, arrays))
 
 
 def checked_target(comm: Comm, path: PathLike, suffixes: Sequence[str]) -> Path:

@@ -7,10 +7,10 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from fxacoustics.domain.snapshot import gather
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import bundled, pressure_at, save_members, unbundled
+from fxacoustics.results.bundle import pressure_at, save_members, unbundled, write_bundle
 from fxacoustics.results.coupled_modes import plot_together
 from fxacoustics.results.damped_modes import DampedModes
 from fxacoustics.results.tabular import once
@@ -55,9 +55,7 @@ class CoupledDampedModes(DampedModes):
         else:
             members = [self.structure, *self.cavities.values()]
             packed = [each._pack(gather(each._space, each.vectors)) for each in members]
-            header, arrays = bundled(packed)
-            header["cavities"] = list(self.cavities)
-            once(lambda: write_archive(path, "coupled_damped_modes", header, arrays))
+            write_bundle(path, "coupled_damped_modes", packed, self.cavities)
 
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:

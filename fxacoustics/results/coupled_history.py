@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import bundled, pressure_at, save_members, unbundled
+from fxacoustics.results.bundle import pressure_at, save_members, unbundled, write_bundle
 from fxacoustics.results.history import History
 from fxacoustics.results.tabular import once
 
@@ -55,9 +55,7 @@ class CoupledHistory(History):
             save_members(path, self.structure, self.cavities)
         else:
             members = [self.structure, *self.cavities.values()]
-            header, arrays = bundled([each._pack() for each in members])
-            header["cavities"] = list(self.cavities)
-            once(lambda: write_archive(path, "coupled_history", header, arrays))
+            write_bundle(path, "coupled_history", [each._pack() for each in members], self.cavities)
 
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:

@@ -51,6 +51,7 @@ def test_without_damping_they_are_the_coupled_modes():
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_loss_factor_damps_the_structures_modes_by_half_of_it(tmp_path):
     modes = fx.solve_damped_modes(boomer(), 3)
     np.testing.assert_allclose(modes.damping_ratios[[0, 2]], 0.01, rtol=1e-3)  # they pump no air
