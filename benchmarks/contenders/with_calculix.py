@@ -16,7 +16,7 @@ deck = [
     *("*NODE", *nodes, "*ELEMENT, TYPE=C3D8, ELSET=ALL", *cells),
     *("*MATERIAL, NAME=STEEL", "*ELASTIC", f"{problem.YOUNG}, {problem.POISSON}"),
     *("*DENSITY", str(problem.DENSITY), "*SOLID SECTION, ELSET=ALL, MATERIAL=STEEL"),
-    *("*STEP", "*FREQUENCY", f"{problem.MODES}, {problem.TOLERANCE}", "*END STEP", ""),
+    *("*STEP", "*FREQUENCY", str(problem.MODES), "*END STEP", ""),
 ]
 with tempfile.TemporaryDirectory() as folder:
     Path(folder, "case.inp").write_text("\n".join(deck))
