@@ -1,6 +1,7 @@
 """The variable step against the fixed one at equal error, and memory against the number of steps.
 
-A hammer strikes a cantilever, which then rings down. `--small` uses a coarser mesh.
+A hammer strikes a cantilever, which then rings down. The run is sized for about a minute, and
+`--small` for half of that. The fixed step takes most of it.
 """
 
 import sys
@@ -73,14 +74,14 @@ def memory(steps: int, probes: bool) -> None:
 
 def main(small: bool) -> None:
     """Print both tables."""
-    found = measure(__file__, "compare", *((20, 3, 2) if small else (40, 4, 3)))
+    found = measure(__file__, "compare", *((20, 3, 2) if small else (24, 4, 3)))
     variable, fixed = found["runs"]
     print(f"A cantilever of {found['dofs']:,} unknowns, struck for 0.4 ms and followed for 250.\n")
     table("Step", "Error", "Steps", "Factorizations", "Time / fixed step's", "Target")
     for name, run, target in (("fixed", fixed, ""), ("variable", variable, "≤ 0.33")):
         row(name, f"{run[1]:.1e}", f"{run[2]:,}", run[3], f"{run[0] / fixed[0]:.2f}", target)
     print()
-    few, many = 2_000, 6_000 if small else 20_000
+    few, many = 2_000, 4_000 if small else 10_000
     table("Kept", f"Peak memory, {many:,} steps / {few:,}", "Bytes a step", "Of a step's fields")
     for name, probes in (("one probe", 1), ("every field", 0)):
         short, long = (measure(__file__, "memory", steps, probes) for steps in (few, many))

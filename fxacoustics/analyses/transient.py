@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.stepping.march import March
+from fxacoustics.analyses.stepping.modal import with_modal_matrix
 from fxacoustics.analyses.stepping.run import Outputs, Run
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.signals import find_signals
@@ -109,6 +110,7 @@ def solve_transient(
     keep = probes is None and series is None if fields is None else bool(fields)
     outputs = Outputs(probes, keep, series, interval, _target(checkpoint, ".npz"), observe)
 
+    model = with_modal_matrix(model)
     reuse = settings.tolerance is None or tuning != "proportional"
     with contextlib.closing(Stepper(model, settings.scheme, backend, reuse)) as stepper:
         signals = find_signals(model, settings.start, settings.finish, resolution)

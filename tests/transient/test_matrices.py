@@ -1,5 +1,6 @@
 """The methods and the step control, on models of a few unknowns."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -35,7 +36,43 @@ def test_lees_oscillator_converges_and_keeps_its_energy(tuning):
         assert np.allclose(history.frequencies, 50) and np.allclose(history.spectral_radii, 1)
         assert history.factorizations <= 6 or tuning == "proportional"
     assert errors[0] > 10 * errors[1] > 100 * errors[2] and errors[2] < 5e-4
-    assert np.log10(errors[0] / errors[2]) / 4 == pytest.approx(2 / 3, abs=0.1)
+
+
+@pytest.mark.parametrize("tuning", ["halve-or-double", "proportional"])
+def test_the_error_falls_as_the_tolerance_to_the_power_two_thirds(tuning):
+    # Steps on a ladder of halves scale only when the tolerance falls by a power of 2³. They also
+    # wait three steps before doubling, which must be little of a cycle.
+    errors, counts = [], []
+    for tolerance in (1e-5, 1e-5 / 8**2):
+        history = fx.solve_transient(
+            OSCILLATOR, 0.1, tolerance=tolerance, step=1e-3, v0=np.pi, tuning=tuning
+        )
+        # Each step turns the phase by 2 atan(ωh/2), in place of ωh, and makes no other error.
+        phases = np.cumsum(2 * np.arctan(OMEGA * history.steps / 2))
+        assert gap(history.displacements[:, 0], 0.01 * np.sin(phases)) < 1e-9
+        errors.append(OMEGA * 0.1 - phases[-1])
+        counts.append(len(history))
+        # The longest steps have (ωh)³ |cos ωt| / 12 = tolerance; |cos|^(-2/3) averages 2.32.
+        assert errors[-1] < 2.32 * OMEGA * 0.1 / 12 * (12 * tolerance) ** (2 / 3)
+    assert np.log(errors[0] / errors[1]) / np.log(64) == pytest.approx(2 / 3, abs=0.04)
+    assert np.log(counts[1] / counts[0]) / np.log(64) == pytest.approx(1 / 3, abs=0.01)
+
+
+def test_a_load_does_not_loosen_the_tolerance_of_a_heavily_damped_start():
+    model = fx.MatrixModel(1.0, 0.0, 1e6, load=lambda t: 0.0)
+    history = fx.solve_transient(model, 0.1, v0=1.0, **QUICK)
+    assert gap(history.displacements[:, 0], -1e-6 * np.expm1(-1e6 * history.times)) < 1e-3
+
+
+def test_modal_damping_gives_each_mode_its_ratio():
+    # A free pair of masses, which a massless unknown joins: one rigid mode, and one at 100 rad/s.
+    stiffness = 1e4 * np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])
+    model = fx.MatrixModel([1.0, 0.0, 1.0], stiffness, fx.ModalDamping([0.5, 0.05]))
+    history = fx.solve_transient(model, 0.2, tolerance=1e-7, v0=[2, 1, 0])
+    t, omega = history.times, 100 * np.sqrt(1 - 0.05**2)
+    assert gap(history.displacements[:, 0] - t, np.exp(-5 * t) * np.sin(omega * t) / omega) < 1e-3
+    with pytest.raises(fx.LimitError, match=r"2,000 unknowns.*Rayleigh"):
+        fx.solve_transient(fx.MatrixModel(1.0, chain(2001), fx.ModalDamping(0.1)), 1.0)
 
 
 def test_lees_two_masses():
@@ -123,6 +160,39 @@ def test_a_pulse_is_found_unasked_late_in_a_run_and_at_its_start():
         load = lambda t, a=start, b=length: 9.0 + (a <= t < a + b) / b  # noqa: E731
         history = fx.solve_transient(fx.MatrixModel(1.0, 100.0, load=load), 1.0, u0=0.09)
         assert history.velocities[-1, 0] == pytest.approx(np.cos(10 * (1 - start)), abs=3e-3)
+
+
+LATE, BRIEF = 0.731234, 1e-7
+
+
+class Blow:
+    def __init__(self, at):
+        self.at = at
+
+    def __call__(self, t):
+        return (abs(t - self.at) < BRIEF / 2) / BRIEF
+
+
+def half_sine(at, t):
+    return np.pi / 2 / BRIEF * np.sin(np.pi * (t - at) / BRIEF) if at < t < at + BRIEF else 0.0
+
+
+CORNERS = LATE + BRIEF * np.arange(3)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda t: 1e7 if 0.731234 <= t < 0.7312341 else 0.0,
+        lambda t: np.exp(-(((t - LATE) / BRIEF) ** 2)) / BRIEF / np.sqrt(np.pi),
+        lambda t: np.interp(t, CORNERS, [0, 1e7, 0]),
+        [Blow(LATE)],
+        functools.partial(half_sine, LATE),
+    ],
+)
+def test_a_pulse_between_the_samples_is_found_from_the_numbers_in_its_function(load):
+    history = fx.solve_transient(fx.MatrixModel(1.0, 100.0, load=load), 1.0, **QUICK)
+    assert gap(history.displacements[:, 0], np.sin(10 * (history.times - LATE).clip(0)) / 10) < 5e-3
 
 
 def test_a_noisy_record_is_followed_sample_by_sample():
@@ -220,7 +290,7 @@ def test_bad_options(options, words):
         ((1, np.inf), "finite"),
         ((1, 1 + 1j), "complex"),
         ((1, 1, fx.LossFactor(0.1)), "Rayleigh"),
-        ((1, 1, fx.ModalDamping(0.1)), "Rayleigh"),
+        ((1, -1, fx.ModalDamping(0.1)), "negative stiffness"),
         ((1, CHAIN, None, lambda t: [1, 2, 3]), "it has 3"),
         ((1, 1, None, lambda t: np.nan if t > 0.5 else 0), r"at t = 0\.5"),
         ((1, 1, None, "load.csv"), "read_record"),

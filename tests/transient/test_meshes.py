@@ -182,3 +182,20 @@ def test_a_load_that_is_a_form_of_time_is_scanned_too():
 def test_walls_of_the_frequency_domain_are_refused(wall, words):
     with pytest.raises(fx.InputError, match=f"admittance on 'xmax'.*{words}"):
         fx.solve_transient(tube(xmax=fx.Admittance(wall)), 1.0)
+
+
+def test_modal_damping_on_a_mesh_is_rayleighs_where_their_ratios_agree():
+    rayleigh = fx.Rayleigh(300.0, 2e-6)
+    modal = fx.ModalDamping(lambda f: float(rayleigh.ratios(f)))
+    start = {"step": 1e-5, "v0": lambda x: [x[0], 0 * x[0], x[0] ** 2]}
+    a, b = (fx.solve_transient(bar(10, damping=each), 1e-3, **start) for each in (rayleigh, modal))
+    assert gap(b.displacements, a.displacements) < 1e-7
+
+
+def test_a_brief_pulse_is_found_in_a_function_of_place_and_time():
+    wall = fx.Velocity(lambda x, t: (1 + x[1]) * (0.00731 <= t < 0.007311))
+    history = fx.solve_transient(tube(xmin=wall), 0.0074, tolerance=1e-2)
+    # The mean pressure in a closed tube is ρc² times the share of its volume that was pushed in.
+    line = [(x, 0.05) for x in np.linspace(0, 1, 1201)]
+    mean = np.trapezoid(history.at(line)[-1], dx=1 / 1200)
+    assert mean == pytest.approx(1.2 * 343**2 * 1.05e-6, rel=0.01)

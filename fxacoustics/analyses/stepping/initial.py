@@ -103,7 +103,8 @@ def expected_sizes(
     if system.model.of_role("load", "load_rate", "given"):
         pace = min([duration / 4, *(signal.pace for signal in signals)])
         h = rung * 2.0 ** math.floor(math.log2(2 * pace / rung))
-        forces = [system.matrices(t).mass @ state.a]
+        # The damping's share of the first acceleration fades with the velocity, so it is left out.
+        forces = [system.matrices(t).mass @ state.a + system.resistance(t, 0 * state.u, state.v)]
         for signal in signals[:_LOADS]:
             calm, peak = (system.load(s) + 2 / h * system.momentum(s) for s in signal.extremes)
             forces.append(np.broadcast_to(peak - calm, len(state.a)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.analyses.stepping.landmarks import landmarks
 from fxacoustics.analyses.stepping.system import weight_of
 from fxacoustics.conditions.record import Record, watching_records
 from fxacoustics.errors import LimitError
@@ -18,6 +19,7 @@ from fxacoustics.parallel import Array
 INSTANT = 1e-12  # of the time at the run's end: a change that is quicker is a jump
 MAX_SAMPLES = 50_000_000
 _PLAIN, _ASSEMBLED = 20_000, 500  # even samples of a function, and of a form
+_BESIDE = 8  # samples on each side of a time that a function names
 _BENT = 1e-3  # of a signal's range: a bend that earns more samples
 _EARLY = 1e-9  # of the duration: the first sample, since pulses are most often at the start
 
@@ -85,8 +87,10 @@ def find_signals(model: Model, start: float, end: float, resolution: float | Non
             continue
         seen.add(id(source))
         if not isinstance(source, Record):
+            hints = landmarks(source, start, end, max(count // 100, 5))
+            hints = model.constraints.layout.comm.bcast(hints)
             count = count if resolution is None else math.ceil(2 * (end - start) / resolution)
-            signals += _columns(label, *_scan(function, start, end, count), recorded=False)
+            signals += _columns(label, *_scan(function, start, end, count, hints), recorded=False)
         for record, delay in _records(model, function, start, end):
             signals += _columns(record.name, *_samples(record, delay, start, end), recorded=True)
     return sorted(signals, key=lambda signal: not signal.recorded)
@@ -154,16 +158,18 @@ def _samples(record: Record, delay: float, start: float, end: float) -> tuple[Ar
 
 
 def _scan(
-    function: Callable[[float], Any], start: float, end: float, count: int
+    function: Callable[[float], Any], start: float, end: float, count: int, hints: Array
 ) -> tuple[Array, Array]:
-    """Even samples, and more wherever the function bends, down to an instant at a jump."""
+    """Even samples, more round the `hints`, and more at each bend, down to an instant at a jump."""
 
     def sample(times: Array) -> Array:
         return np.array([function(t) for t in times.tolist()], float).reshape(len(times), -1)
 
     early = np.geomspace(_EARLY, 0.5 / count, min(count // 10 + 2, 100))
     shares = np.r_[np.linspace(0, 1, count + 1), early]
-    times = np.unique(start + (end - start) * shares)
+    offsets = (end - start) * np.geomspace(_EARLY, 0.5 / count, _BESIDE)
+    near = np.add.outer(hints, np.r_[-offsets, 0, offsets]).ravel().clip(start, end)
+    times = np.unique(np.r_[start + (end - start) * shares, near])
     values = sample(times)
     for _ in range(60):
         gaps = np.diff(times)
