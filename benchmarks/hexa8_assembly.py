@@ -20,9 +20,9 @@ from harness import hardware
 
 import fxacoustics as fx
 from fxacoustics.assembly.cache import library
-from fxacoustics.assembly.native import call
 from fxacoustics.assembly.pattern import pattern_of
 from fxacoustics.compat import dolfinx
+from fxacoustics.threads import call_c
 
 STEEL = fx.Elastic(young=2.07e11, poisson=0.3, rho=7800.0)
 FLOORS = """
@@ -79,7 +79,7 @@ def floors(solid: fx.Solid) -> tuple[float, float]:
     places = numbered[rows, np.tile(3 * nodes, 24).ravel()].astype(np.int32)
     arguments = (len(nodes), places, np.ones(576), np.zeros(matrix.nnz))
     return fastest(through_dolfinx(dolfinx.fem.Form(form))), fastest(
-        lambda: call(code.add, *arguments)
+        lambda: call_c(code.add, *arguments)
     )
 
 

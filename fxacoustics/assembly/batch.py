@@ -11,7 +11,7 @@ import ufl
 
 from fxacoustics.assembly.kernels import compile_form
 from fxacoustics.assembly.listing import Compiled, record
-from fxacoustics.assembly.native import call, in_threads, loops
+from fxacoustics.assembly.native import in_threads, loops
 from fxacoustics.assembly.pattern import Pattern
 from fxacoustics.assembly.placement import Placement
 from fxacoustics.assembly.rewriting import comparable
@@ -20,6 +20,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
+from fxacoustics.threads import call_c
 
 
 class _Batch(ctypes.Structure):
@@ -110,7 +111,7 @@ class Batch:
         """Each cell's tensor, shape (cells, *unknowns)."""
         result = np.empty((len(self.cells), *self._shape), self.coefficients.dtype)
         run, struct = loops().fx_tabulate, self._struct()
-        in_threads(len(result), len(result), lambda *span: call(run, struct, *span, result))
+        in_threads(len(result), len(result), lambda *span: call_c(run, struct, *span, result))
         return result
 
     def scatter(self, pattern: Pattern, data: Array) -> None:
@@ -121,7 +122,7 @@ class Batch:
         run = loops().fx_scatter
 
         def add(first: int, last: int) -> None:
-            if call(run, *head, first, last, *pattern.between_nodes, data):
+            if call_c(run, *head, first, last, *pattern.between_nodes, data):
                 raise MemoryError
 
         in_threads(len(self.cells), self.space.node_layout.local, add)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.assembly.cache import library
-from fxacoustics.assembly.native import call, in_threads
+from fxacoustics.assembly.native import in_threads
 from fxacoustics.assembly.pattern import Pattern
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.hexa8 import AMPLITUDES, TERMS, TRIPLE_PRODUCTS, Relief
 from fxacoustics.parallel import Array
+from fxacoustics.threads import call_c
 
 
 def _braces(values: Any) -> str:
@@ -112,7 +113,7 @@ class Hexa8Batch:
         """Each cell's matrix, shape (cells, 24, 24)."""
         result = np.zeros((len(self.cells), 24, 24))
         run, struct = compiled_kernel().fx_hexa8_tabulate, self._struct()
-        in_threads(len(result), len(result), lambda *span: call(run, struct, *span, result))
+        in_threads(len(result), len(result), lambda *span: call_c(run, struct, *span, result))
         return result
 
     def scatter(self, pattern: Pattern, data: Array) -> None:
@@ -121,5 +122,5 @@ class Hexa8Batch:
         in_threads(
             len(self.cells),
             self.space.node_layout.local,
-            lambda *span: call(run, struct, *span, *pattern.between_nodes, data),
+            lambda *span: call_c(run, struct, *span, *pattern.between_nodes, data),
         )

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.assembly.native import call, loops
+from fxacoustics.assembly.native import loops
 from fxacoustics.checks import MAX_RANK_NONZEROS, require_memory
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import LimitError
+from fxacoustics.threads import call_c
 
 _whole: "weakref.WeakKeyDictionary[Space, Pattern]" = weakref.WeakKeyDictionary()
 
@@ -46,7 +47,7 @@ def pattern_of(space: Space, cells: list[Indices]) -> Pattern:
     members, seen, ends = incidence.tocsc(), np.empty(size, np.int32), np.zeros(size, np.int64)
     lists = (incidence.indptr, incidence.indices, members.indptr, members.indices)
     join = functools.partial(
-        call, loops().fx_join, size, *(a.astype(np.int32) for a in lists), seen
+        call_c, loops().fx_join, size, *(a.astype(np.int32) for a in lists), seen
     )
     join(ends, None)
     starts = np.r_[0, np.cumsum(ends)]
@@ -63,5 +64,5 @@ def pattern_of(space: Space, cells: list[Indices]) -> Pattern:
         return Pattern(between_nodes, *between_nodes)
     indptr = np.r_[0, np.cumsum(np.repeat(block * ends, block))].astype(np.int32)
     indices = np.empty(entries, np.int32)
-    call(loops().fx_expand, size, block, *between_nodes, indices)
+    call_c(loops().fx_expand, size, block, *between_nodes, indices)
     return Pattern(between_nodes, indptr, indices)

@@ -2,17 +2,15 @@
 
 import ctypes
 import functools
-import itertools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import threadpoolctl
 
 from fxacoustics.assembly.cache import library
 from fxacoustics.parallel import thread_count
+from fxacoustics.threads import call_c, on_spans
 
 _WORK_PER_THREAD = 2e6  # multiplications that pay for starting a thread
 
@@ -26,15 +24,8 @@ def _library(name: str) -> ctypes.CDLL:
 
 
 def call(file: str, function: str, *arguments: Any) -> int:
-    """Call a function, with arrays as addresses and whole numbers as 64-bit integers."""
-
-    def passed(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            assert value.flags.c_contiguous
-            return ctypes.c_void_p(value.ctypes.data)
-        return ctypes.c_int64(int(value)) if isinstance(value, int | np.integer) else value
-
-    return getattr(_library(file), function)(*map(passed, arguments))
+    """Call a function of one of this folder's C files."""
+    return call_c(getattr(_library(file), function), *arguments)
 
 
 @functools.cache
@@ -52,17 +43,6 @@ def threads_for(work: float) -> int:
     return max(min(thread_count(), int(work / _WORK_PER_THREAD)), 1)
 
 
-def on_threads[T](threads: int, work: Callable[[int], T]) -> list[T]:
-    """Call `work` with each thread's number, all at once."""
-    if threads == 1:
-        return [work(0)]
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work, number) for number in range(1, threads)]
-        return [work(0), *(other.result() for other in others)]
-
-
 def by_rows[T](rows: int, cost: float, work: Callable[[int, int], T]) -> list[T]:
     """Share rows among threads: `work` takes the first and one past the last."""
-    threads = threads_for(cost)
-    spans = list(itertools.pairwise(rows * i // threads for i in range(threads + 1)))
-    return on_threads(threads, lambda number: work(*spans[number]))
+    return on_spans(threads_for(cost), rows, work)

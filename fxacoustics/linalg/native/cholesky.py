@@ -12,9 +12,10 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import require_memory
 from fxacoustics.linalg.base import TOO_LARGE, Factor, SingularError
 from fxacoustics.linalg.native.blocks import aligned, csr_arrays, padded, round_up
-from fxacoustics.linalg.native.calls import call, on_threads, threads_for
+from fxacoustics.linalg.native.calls import call, threads_for
 from fxacoustics.linalg.native.symbolic import Analysis
 from fxacoustics.parallel import Array
+from fxacoustics.threads import on_threads
 
 _CHUNK = 48  # as in cholesky.c
 _BATCH = 48  # right-hand sides solved together

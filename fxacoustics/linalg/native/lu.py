@@ -1,6 +1,6 @@
 """A sparse L U of a complex matrix, on one process and all its cores.
 
-It does not pivot. That is stable where the Hermitian part is positive, as in a stabilized method;
+It does not pivot. That is stable where the Hermitian part is positive, as in a stabilised method;
 for any other matrix, check the solution.
 """
 
@@ -12,9 +12,10 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import require_memory
 from fxacoustics.linalg.base import TOO_LARGE, Factor, SingularError
 from fxacoustics.linalg.native.blocks import aligned, round_up
-from fxacoustics.linalg.native.calls import by_rows, call, on_threads, threads_for
+from fxacoustics.linalg.native.calls import by_rows, call, threads_for
 from fxacoustics.linalg.native.symbolic import Analysis
 from fxacoustics.parallel import Array
+from fxacoustics.threads import on_threads
 
 _CHUNK = 48  # as in lu.c
 _BATCH = 24  # right-hand sides solved together
