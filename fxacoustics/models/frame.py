@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from ufl import Form
@@ -20,10 +20,11 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import beam
 from fxacoustics.materials.elastic import Elastic
 from fxacoustics.materials.section import Section
-from fxacoustics.models.base import Model, check_domain
+from fxacoustics.models.base import check_domain
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.frame_loads import FrameConditions
-from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.rigid import rigid_motions
+from fxacoustics.models.structure import Structure
 from fxacoustics.models.terms import Term
 from fxacoustics.parallel import Array
 
@@ -31,7 +32,7 @@ _FORMS = {"stretching": beam.stretching, "bending": beam.bending, "mass": beam.m
 _EXACT = 6  # the degree of a product of two cubics
 
 
-class Frame(Model):
+class Frame(Structure):
     """Straight Euler-Bernoulli beams in a plane, with rigid joints.
 
     A field's components are uₓ, u_y and the anticlockwise rotation θ. The mass is consistent,
@@ -51,7 +52,6 @@ class Frame(Model):
         supports: For each region that is held, the local mask of its unknowns.
     """
 
-    quantity = "displacement"
     space: BeamSpace
 
     def __init__(
@@ -88,19 +88,10 @@ class Frame(Model):
         self.constraints, self.supports = given.constraints, given.supports
         self.summands |= given.summands
         self.summands |= damping_summands(self, damping)
-        self._built = dict(self.summands)  # before any `with_terms`
+        self._built = dict(self.summands)
 
     def _form(self, *names: str) -> Callable[[Site], Form]:
         return functools.partial(_sum_of_forms, {name: self._data[name] for name in names})
-
-    def replace(self, **changes: Any) -> Self:
-        """The frame built again with some other arguments, such as `section` or `loads`.
-
-        Terms from `with_terms` are not carried over.
-        """
-        for name in changes:
-            one_of("An argument of Frame", name, self._arguments)
-        return type(self)(**self._arguments | changes)
 
     def cell_matrices(self, role: str) -> Iterator[tuple[int, Indices, Array]]:
         """Each beam's "mass" or "stiffness", or the "stretching" or "bending" in it. Collective.
@@ -125,11 +116,7 @@ class Frame(Model):
 
     def require_held(self, **known: float) -> None:
         """Refuse a frame that can move freely, and say how. Collective."""
-        if self.summands.get("stiffness") is not (own := self._built["stiffness"]):
-            return
-        others = [each for each in self.of_role("stiffness") if each is not own]
-        springs = [each.value(**known) for each in others if each.weight(**known)]
-        if loose := loose_body(self, _rigid_motions, springs):
+        if loose := self._loose_body(_rigid_motions, **known):
             name, _, _, free = loose
             shares = np.linalg.norm(free, axis=1)
             words = [f"slide along {a}" for a, s in zip("xy", shares, strict=False) if s > 1 - 1e-9]
@@ -179,6 +166,7 @@ def _by_cell(domain: Domain, given: Any, kind: type, what: str, names: Sequence[
 
 
 def _rigid_motions(x: Array) -> Array:
-    motions = np.tile(np.eye(3), (len(x), 1, 1))
-    motions[:, 0, 2], motions[:, 1, 2] = -x[:, 1], x[:, 0]
+    """The slides along x and y and the turn, in the components uₓ, u_y and θ."""
+    motions = rigid_motions(x)[:, :, [0, 1, 5]]
+    motions[:, 2, 2] = 1.0
     return motions

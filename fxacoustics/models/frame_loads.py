@@ -1,7 +1,7 @@
 """Turn a frame's supports, loads and attachments into constraints and named summands."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from fxacoustics.forms import beam, coupling
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.elastic.loads import at_nodes, nonzero, valued_load
 from fxacoustics.models.elastic.places import Field
-from fxacoustics.models.supports import hold, unused_name
+from fxacoustics.models.supports import hold, listed, require_one_place, unused_name
 from fxacoustics.models.terms import Summand, summand, valued_term
 from fxacoustics.parallel import Array, require_serial, together
 
@@ -75,9 +75,9 @@ class FrameConditions:
         self.constraints, self.summands, self.supports = hold(space, held)
         for region, item in placed:
             self._apply(region, item)
-        for item in _listed("attachments", attachments, _ATTACHMENTS):
+        for item in listed("attachments", attachments, _ATTACHMENTS):
             self._apply(None, item)
-        for item in _listed("loads", loads, _LOADS):
+        for item in listed("loads", loads, _LOADS):
             self._apply(None, item)
 
     def _add(self, name: str, region: str | None, term: Summand) -> None:
@@ -143,12 +143,7 @@ class _Place:
 
     def __init__(self, space: BeamSpace, region: str | None, item: Any) -> None:
         self._space, domain, each = space, space.domain, getattr(item, "each", False)
-        if (region is None) == (item.at is None):
-            name = type(item).__name__
-            raise InputError(
-                f"A {name} needs one place: either its points, as in fx.{name}(..., at=(x, y)), "
-                "or a region, under whose name it stands in boundaries."
-            )
+        require_one_place(region, item, "xy")
         if region is None:
             self._x, self._probe = as_points(item.at, 2), space.probe(item.at)
             self._shares = np.ones(len(self._x))
@@ -224,14 +219,3 @@ def _held(item: Any) -> Iterator[tuple[int, Value]]:
         if item.z is not None:
             raise InputError("A Frame has no z. Give its Displacement x or y.")
         yield from ((i, value) for i, value in enumerate((item.x, item.y)) if value is not None)
-
-
-def _listed(argument: str, given: Any, allowed: tuple[type, ...]) -> list[Any]:
-    items = list(given) if isinstance(given, Sequence) else [] if given is None else [given]
-    if wrong := [item for item in items if not isinstance(item, allowed)]:
-        choices = ", ".join(f"fx.{kind.__name__}(...)" for kind in allowed)
-        raise InputError(
-            f"A Frame's {argument} cannot hold {wrong[0]!r}. They are a list of {choices}. "
-            "What acts on a named region goes in boundaries."
-        )
-    return items

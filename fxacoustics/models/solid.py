@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.materials.elastic import Material
-from fxacoustics.models.base import Model, check_domain
+from fxacoustics.models.base import check_domain
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.elastic import modal
 from fxacoustics.models.elastic.cells import (
@@ -33,12 +33,13 @@ from fxacoustics.models.elastic.loads import field_of
 from fxacoustics.models.elastic.strains import InitialStrain
 from fxacoustics.models.elastic.stresses import Recovery, stress_recovery
 from fxacoustics.models.elastic.zero_modes import check_zero_modes
-from fxacoustics.models.rigid import describe_motions, loose_body, point, rigid_motions
+from fxacoustics.models.rigid import describe_motions, point, rigid_motions
+from fxacoustics.models.structure import Structure
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, together
 
 
-class Solid(Model):
+class Solid(Structure):
     """The small displacements of an elastic body. Unnamed faces are free.
 
     Args:
@@ -58,8 +59,6 @@ class Solid(Model):
         supports: For each region that is held, the local mask of its unknowns.
         groups: This rank's cells, by type, material and element.
     """
-
-    quantity = "displacement"
 
     def __init__(
         self,
@@ -95,7 +94,7 @@ class Solid(Model):
             for role in ("stiffness", "mass")
         } | given.summands
         self.summands |= damping_summands(self, damping)
-        self._built = dict(self.summands)  # before any with_terms
+        self._built = dict(self.summands)
 
     def _require_geometry(self) -> None:
         """A field that is poorer than the geometry cannot even rotate without strain."""
@@ -107,16 +106,6 @@ class Solid(Model):
                 f"The mesh's cells are of a higher order than degree={self.space.degree}. "
                 "Leave the degree out, or mesh at a lower order."
             )
-
-    def replace(self, **changes: Any) -> Self:
-        """The solid built again with some other arguments, such as `domain` or `material`.
-
-        Terms from `with_terms` are not carried over.
-        """
-        for name in changes:
-            if name not in self._arguments:
-                one_of("An argument of Solid", name, [n for n in self._arguments if n[0] != "_"])
-        return type(self)(**self._arguments | changes)
 
     def _batches(self, role: str, cells: Name | Selection | None) -> list[CellMatrices]:
         """The one source of the cells' matrices."""
@@ -194,11 +183,7 @@ class Solid(Model):
 
     def require_held(self, **known: float) -> None:
         """Refuse a body that can move freely, and say how. Collective."""
-        if self.summands.get("stiffness") is not (own := self._built["stiffness"]):
-            return
-        others = [each for each in self.of_role("stiffness") if each is not own]
-        springs = [each.value(**known) for each in others if each.weight(**known)]
-        if loose := loose_body(self, rigid_motions, springs):
+        if loose := self._loose_body(rigid_motions, **known):
             raise InputError(
                 f"The structure is not held. {loose[0]} can {describe_motions(*loose[1:])}. "
                 "Stop each motion with an fx.Fixed(...) or an fx.Spring(...)."
@@ -220,10 +205,6 @@ class Solid(Model):
             for name, (value, make) in self._strainings.items()
             if name in self.summands
         ]
-
-    def keeps(self, role: str) -> bool:
-        """Whether the cells' own "stiffness" or "mass" is still among the terms."""
-        return self.summands.get(role) is self._built[role]
 
     def ground_springs(self) -> list[str]:
         """The names of the terms that are springs to the ground."""

@@ -1,7 +1,7 @@
 """Turn a solid's supports, loads and attachments into constraints and named summands."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from fxacoustics.models.elastic import loads
 from fxacoustics.models.elastic.cells import Group, mass_batches
 from fxacoustics.models.elastic.places import Field, place, spring_blocks
 from fxacoustics.models.elastic.strains import initial_load
-from fxacoustics.models.supports import hold, unused_name
+from fxacoustics.models.supports import hold, listed, unused_name
 from fxacoustics.models.terms import Summand, summand, valued_term
 from fxacoustics.parallel import Array, together
 
@@ -68,7 +68,7 @@ class Conditions:
         for region, item in placed:
             if not isinstance(item, _SUPPORTS):
                 self._apply(region, item)
-        for item in _listed("attachments", attachments, _ATTACHMENTS) + _listed(
+        for item in listed("attachments", attachments, _ATTACHMENTS) + listed(
             "loads", loads, _LOADS
         ):
             self._apply(None, item)
@@ -146,18 +146,6 @@ class Conditions:
         ]
         field = np.outer(loads.at_nodes(space, g), np.eye(3)[component]).ravel()
         return np.sum([mass @ field[: space.layout.owned] for mass in masses], axis=0)
-
-
-def _listed(argument: str, given: Any, allowed: tuple[type, ...]) -> list[Any]:
-    items = list(given) if isinstance(given, Sequence) else [] if given is None else [given]
-    for item in items:
-        if not isinstance(item, allowed):
-            choices = ", ".join(f"fx.{kind.__name__}(...)" for kind in allowed)
-            raise InputError(
-                f"{argument} cannot hold {item!r}. It takes a list of {choices}. "
-                "What acts on a named region goes in boundaries."
-            )
-    return items
 
 
 def _held(space: Space, region: str, support: Any) -> Iterator[tuple[int, Value]]:

@@ -18,6 +18,7 @@ from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
+from fxacoustics.models.supports import require_one_place
 from fxacoustics.parallel import Array, require_serial, together
 
 type Field = Callable[[Array], Array]
@@ -84,12 +85,7 @@ class Spread:
 
 def place(space: Space, region: str | None, item: Force | Spring | PointMass) -> Points | Spread:
     """Find where an item acts, from its own points or from the region that it was given for."""
-    if (region is None) == (item.at is None):
-        name = type(item).__name__
-        raise InputError(
-            f"A {name} needs one place: either its points, as in fx.{name}(..., at=(x, y, z)), "
-            "or a region, under whose name it stands in boundaries."
-        )
+    require_one_place(region, item, "xyz")
     if region is None:
         sampler = space.sampler(at := as_points(item.at, 3))  # type: ignore[arg-type]
         if (ends := getattr(item, "to", None)) is not None:

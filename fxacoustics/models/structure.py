@@ -1,0 +1,50 @@
+"""What a solid and a frame share."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from fxacoustics.checks import one_of
+from fxacoustics.models.base import Model
+from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.terms import Summand
+from fxacoustics.parallel import Array
+
+
+class Structure(Model):
+    """An elastic body with supports, loads and attachments.
+
+    Attributes:
+        supports: For each region that is held, the local mask of its unknowns.
+    """
+
+    quantity = "displacement"
+    supports: dict[str, Array]
+    _arguments: dict[str, Any]  # the constructor's, by name
+    _built: dict[str, Summand]  # before any `with_terms`
+
+    def replace(self, **changes: Any) -> Self:
+        """The structure built again with some other arguments, such as `material` or `loads`.
+
+        Terms from `with_terms` are not carried over.
+        """
+        public = [name for name in self._arguments if not name.startswith("_")]
+        for name in changes:
+            if name not in self._arguments:
+                one_of(f"An argument of {type(self).__name__}", name, public)
+        return type(self)(**self._arguments | changes)
+
+    def keeps(self, role: str) -> bool:
+        """Whether the cells' own "stiffness" or "mass" is still among the terms."""
+        return self.summands.get(role) is self._built[role]
+
+    def _loose_body(
+        self, motions: Callable[[Array], Array], **known: float
+    ) -> tuple[str, Array, float, Array] | None:
+        """`loose_body`, unless a user's own stiffness may resist the motions. Collective."""
+        if not self.keeps("stiffness"):
+            return None
+        others = [
+            each for each in self.of_role("stiffness") if each is not self._built["stiffness"]
+        ]
+        springs = [each.value(**known) for each in others if each.weight(**known)]
+        return loose_body(self, motions, springs)
