@@ -34,9 +34,9 @@ if domain.comm.rank == 0:
 
 angles = np.radians(np.linspace(0, 90, 6))
 sections = [flow.section((np.cos(a), np.sin(a), 0), (-np.sin(a), np.cos(a), 0)) for a in angles]
-flow.plot_sections(sections, "speed", output / "intake_sections.png")
-flow.plot("speed", output / "intake.png", sections=sections, azimuth=150, elevation=35)
-flow.plot("speed", output / "intake_streamlines.png", streamlines=24, azimuth=150, elevation=35)
+flow.plot_sections(sections, output / "intake_sections.png")
+flow.plot(output / "intake.png", sections=sections, azimuth=150, elevation=35)
+flow.plot(output / "intake_streamlines.png", streamlines=24, azimuth=150, elevation=35)
 
 fluxes = np.array([section.flux for section in sections])
 if domain.comm.rank == 0:
@@ -50,7 +50,7 @@ assert np.allclose(fluxes, 10 * outlet_area, rtol=0.01)
 # %%
 free = fx.solve_static(fx.PotentialFlow(domain, {**boundaries, "outlet": fx.Potential(0)}))
 face = free.section((0, 1, 0), (-1, 0, 0))
-free.plot_sections([face], "speed", output / "intake_distortion.png")
+free.plot_sections([face], output / "intake_distortion.png")
 inside, outside = free.at([(0, 1 - 0.22, 0.02), (0, 1 + 0.22, 0.02)], "speed")
 if domain.comm.rank == 0:
     print(f"At the compressor face: {inside:.2f} m/s inside the bend, {outside:.2f} m/s outside.")

@@ -33,7 +33,7 @@ def solve(divisions, split, degree):
 
 
 flow = solve((12, 5, 5), split=6, degree=2)
-flow.plot("speed", output / "corner_streamlines.png", streamlines=12, azimuth=-80, elevation=55)
+flow.plot(output / "corner_streamlines.png", streamlines=12, azimuth=-80, elevation=55)
 
 # %% [markdown]
 # Elements of degree p give a potential of order p + 1, and a velocity of order p at least. The

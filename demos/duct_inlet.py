@@ -47,7 +47,7 @@ lossless = fx.total_attenuation(fx.solve_harmonic(duct, FREQUENCIES) for duct in
 best = fx.optimize_liner(hard, FREQUENCIES, edges=EDGES, measure="transmission_loss")
 
 figure, axes = plt.subplots(2, 2, figsize=(12, 7), layout="constrained")
-flow.plot("mach", ax=axes[0, 0])
+flow.plot(quantity="mach", ax=axes[0, 0])
 best.plot(ax=axes[0, 1])
 unlined, scale = fx.solve_harmonic(hard[0], FREQUENCIES[1:2]), (-1.4, 1.4)
 unlined.plot(ax=axes[1, 0], limits=scale, title="Hard wall, m = 2, 800 Hz")

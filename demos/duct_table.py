@@ -40,7 +40,7 @@ def attenuation(domain, f, mach, order, liner, **method):
 # %%
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", fx.AccuracyWarning)  # too coarse for 548.2 Hz, as it says
-    bilinear = [attenuation(coarse, *case[:4], degree=1, stabilization=0) for case in CASES]
+    bilinear = [attenuation(coarse, *case[:4], degree=1, stabilisation=0) for case in CASES]
 converged = [attenuation(graded, *case[:4]) for case in CASES]
 report, reference = np.transpose([case[4:] for case in CASES])
 

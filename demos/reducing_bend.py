@@ -29,10 +29,10 @@ if domain.comm.rank == 0:
 angles = np.radians(np.linspace(0, 90, 13))
 sections = [flow.section((np.cos(a), np.sin(a), 0), (-np.sin(a), np.cos(a), 0)) for a in angles]
 view = {"azimuth": -100, "elevation": 45}
-flow.plot_sections(sections, "speed", output / "bend_speed_sections.png")
-flow.plot_sections(sections, "potential", output / "bend_potential_sections.png")
-flow.plot("speed", output / "bend_streamlines.png", streamlines=16, **view)
-flow.plot("pressure_coefficient", output / "bend_pressure.png", **view)
+flow.plot_sections(sections, output / "bend_speed_sections.png", quantity="speed")
+flow.plot_sections(sections, output / "bend_potential_sections.png", quantity="potential")
+flow.plot(output / "bend_streamlines.png", quantity="speed", streamlines=16, **view)
+flow.plot(output / "bend_pressure.png", quantity="pressure_coefficient", **view)
 
 # %% [markdown]
 # Every section must carry the inlet's 0.36 m³/s. Bernoulli's law gives a pressure coefficient of

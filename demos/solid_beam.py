@@ -43,7 +43,7 @@ theory = 6 * load * (length / 2) / (width * depth**2)
 
 Path("output").mkdir(exist_ok=True)
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-bent.plot(field="stress_xx", ax=right, title="Axial stress under a tip load", label="Pa")
+bent.plot(quantity="stress_xx", ax=right, title="Axial stress under a tip load", label="Pa")
 if bent.domain.comm.rank == 0:
     for name, values in ratios.items():
         left.semilogx(counts, values, "o-", label=name, base=2)

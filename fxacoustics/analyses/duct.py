@@ -85,7 +85,7 @@ def _power(end: Any, state: Array, intensity: str) -> float:
 
 
 def _lost_power(duct: Duct, field: Array, f: float, powers: Array) -> float:
-    """The power that the stabilization takes."""
+    """The power that the stabilisation takes."""
     lost = duct._dissipation(field, f)
     linings = [wall for wall in duct._walls if isinstance(wall, Lining)]
     if not any(wall.slips for wall in linings):
@@ -131,7 +131,7 @@ def _warn(hertz: Array, powers: Array, losses: Array, causes: list[str]) -> None
     losses = np.where(exit > 0, losses, 0)
     if losses.max() > _DOUBTFUL_LOSS:
         warnings.warn(
-            f"At {hertz[losses.argmax()]:g} Hz the stabilization takes {losses.max():.0%} of the "
+            f"At {hertz[losses.argmax()]:g} Hz the stabilisation takes {losses.max():.0%} of the "
             "source's power, so the attenuation is in doubt. Refine the mesh, most at the liners' "
             "edges, and check that the source's mode is cut on.",
             AccuracyWarning,

@@ -70,7 +70,7 @@ class DuctSystem:
         if self._backend == "petsc" or matrix.layout.comm.size > 1:
             raise SolverError(
                 f"The duct's equations are singular at {self._f:g} Hz. Give the exit or a wall "
-                "some absorption, keep the stabilization above zero, or move the frequency."
+                "some absorption, keep the stabilisation above zero, or move the frequency."
             ) from None
         self.__exit__()
         self._factor, self._native, self._backend = None, False, "petsc"

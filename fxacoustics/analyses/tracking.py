@@ -11,6 +11,7 @@ from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 _POINTS = 1000
@@ -18,7 +19,7 @@ _REPEATED = 1e-3  # frequencies this close, relatively, may mix their shapes at 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tracks:
+class Tracks(Shown):
     """Where each mode of a sweep's first step went. The arrays have shape (steps, tracks).
 
     Attributes:
@@ -40,12 +41,6 @@ class Tracks:
             dict.fromkeys(tracks, ".6g"),
             lost if (self.indices < 0).any() else "",
         )
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
 
 def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:

@@ -15,8 +15,10 @@ from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.bundle import bundled, checked_target, unbundled
+from fxacoustics.results.bundle import bundled, unbundled
 from fxacoustics.results.duct import DuctResponse, total_attenuation
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ _LINERS = {kind.__name__: kind for kind in (SectionedLiner, PolynomialLiner)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctOptimum:
+class DuctOptimum(Shown):
     """The best design, checked by a full solve.
 
     Attributes:
@@ -53,12 +55,6 @@ class DuctOptimum:
     parameters: Mapping[str, float] = field(default_factory=dict)
     at_bounds: tuple[str, ...] = ()
     _spans: Mapping[str, Span] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def _responses(self) -> list[DuctResponse]:

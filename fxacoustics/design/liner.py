@@ -102,7 +102,7 @@ def best_values(
 
 
 def _first_resolved(study: LinerStudy, levels: Sequence[float], found: Sequence[Array]) -> int:
-    """The highest summit, once each is charged for the power that the stabilization took.
+    """The highest summit, once each is charged for the power that the stabilisation took.
 
     A reactive liner can trap a wave too short for the mesh, whose damping is then numerical.
     """

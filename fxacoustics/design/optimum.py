@@ -13,6 +13,7 @@ from fxacoustics.models.frame import Frame
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Shown):
     """An optimised structure. Every figure here comes from a full eigensolve, not a prediction.
 
     Attributes:
@@ -55,11 +56,8 @@ class Design:
     converged: bool
     peaks: tuple[float, float] | None
 
-    def __repr__(self) -> str:
-        return repr(shortened(self.table(), np.abs(np.log(self.factors))))
-
-    def _repr_html_(self) -> str:
-        return shortened(self.table(), np.abs(np.log(self.factors)))._repr_html_()
+    def _preview(self) -> Table:
+        return shortened(self.table(), np.abs(np.log(self.factors)))
 
     @property
     def eigensolves(self) -> int:

@@ -9,8 +9,9 @@ import numpy as np
 from fxacoustics.checks import one_of, whole
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.parallel import Array, Comm, on_root
-from fxacoustics.results.bundle import checked_target
 from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def save_table(comm: Comm, table: Table, path: PathLike) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivities:
+class Sensitivities(Shown):
     """df/dλ in Hz, where a group's property is multiplied by 1 + λ. Shape (modes, groups).
 
     Repeated modes split. Their rates are those of the ascending frequencies as λ rises from zero,
@@ -65,11 +66,8 @@ class Sensitivities:
     notes: tuple[str, ...] = field(kw_only=True)
     comm: Comm = field(kw_only=True)
 
-    def __repr__(self) -> str:
-        return repr(shortened(self.table(), np.abs(self.stiffness).max(axis=0)))
-
-    def _repr_html_(self) -> str:
-        return shortened(self.table(), np.abs(self.stiffness).max(axis=0))._repr_html_()
+    def _preview(self) -> Table:
+        return shortened(self.table(), np.abs(self.stiffness).max(axis=0))
 
     def _rates(self, variable: str) -> Array:
         return getattr(self, one_of("variable", variable, _VARIABLES))
@@ -102,7 +100,7 @@ class Sensitivities:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CouplingSensitivities:
+class CouplingSensitivities(Shown):
     """dC/dλ and dC′/dλ, where a group's property is multiplied by 1 + λ.
 
     Repeated modes have no derivative of their own. Theirs are those of the basis that turns least,
@@ -122,11 +120,8 @@ class CouplingSensitivities:
     c: Array
     c_prime: Array
 
-    def __repr__(self) -> str:
-        return repr(shortened(self.table(), np.abs(self.total)))
-
-    def _repr_html_(self) -> str:
-        return shortened(self.table(), np.abs(self.total))._repr_html_()
+    def _preview(self) -> Table:
+        return shortened(self.table(), np.abs(self.total))
 
     @property
     def total(self) -> Array:

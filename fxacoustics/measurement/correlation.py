@@ -12,6 +12,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.identified import IdentifiedModes
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def mac(first: ArrayLike, second: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlation:
+class Correlation(Shown):
     """Test modes beside model modes.
 
     Attributes:
@@ -46,12 +47,6 @@ class Correlation:
     modes: "Modes"
     mac: Array
     pairs: Array
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def frequency_errors(self) -> Array:

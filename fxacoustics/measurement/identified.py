@@ -18,6 +18,7 @@ from fxacoustics.measurement import grid, single_modes
 from fxacoustics.measurement.residues import Expansion, Shapes, mode_shapes, nearest_real
 from fxacoustics.measurement.stabilisation import Diagram
 from fxacoustics.results.frf import FRF, SUFFIXES
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiedModes:
+class IdentifiedModes(Shown):
     """Modes from `fx.identify`, by ascending frequency.
 
     Attributes:
@@ -43,12 +44,6 @@ class IdentifiedModes:
 
     def __len__(self) -> int:
         return len(self._deviations)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def poles(self) -> Array:

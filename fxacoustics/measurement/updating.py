@@ -18,13 +18,14 @@ from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.models.frame import Frame
 from fxacoustics.models.solid import Solid
 from fxacoustics.progress import progress
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 _SETTLED = 1e-3  # the change in a factor's logarithm at which the iteration ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelUpdate:
+class ModelUpdate(Shown):
     """An updated model.
 
     Attributes:
@@ -42,12 +43,6 @@ class ModelUpdate:
     deviations: Array
     before: Correlation
     after: Correlation
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     def table(self) -> Table:
         """The factors, and the largest frequency error before and after."""

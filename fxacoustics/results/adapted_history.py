@@ -17,10 +17,11 @@ from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.series import MAX_FRAMES, Series
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import bundled, checked_target, unbundled
+from fxacoustics.results.bundle import bundled, unbundled
 from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.history import History
 from fxacoustics.results.motion import field_names
+from fxacoustics.results.on_mesh import checked_target
 from fxacoustics.results.table import Table
 from fxacoustics.results.tabular import Tabular, once
 

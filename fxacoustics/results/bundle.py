@@ -11,8 +11,8 @@ from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
-from fxacoustics.parallel import Array, Comm, on_root
+from fxacoustics.io.atomic import PathLike
+from fxacoustics.parallel import Array
 from fxacoustics.results.tabular import once
 
 type Packed = tuple[dict[str, Any], Arrays]
@@ -43,11 +43,6 @@ def write_bundle(
     """Write the packed results of a structure and of its named cavities as one. Collective."""
     header, arrays = bundled(members)
     once(lambda: write_archive(path, kind, header | {"cavities": list(cavities)}, arrays))
-
-
-def checked_target(comm: Comm, path: PathLike, suffixes: Sequence[str]) -> Path:
-    """`check_target` on rank 0, for all. Collective."""
-    return comm.bcast(on_root(comm, lambda: check_target(path, suffixes)))
 
 
 def save_members(

@@ -15,12 +15,13 @@ from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.bundle import (
     Packed,
     bundled,
-    checked_target,
     pressure_at,
     save_members,
     unbundled,
 )
 from fxacoustics.results.modes import SUFFIXES, Modes
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CoupledModes:
+class CoupledModes(Shown):
     """Undamped modes of a `Vibroacoustic`, by ascending frequency. The methods are collective.
 
     Each is scaled so that the structure and the fluid together have a modal mass of 1.
@@ -43,12 +44,6 @@ class CoupledModes:
 
     def __len__(self) -> int:
         return len(self.structure)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def cavity(self) -> Modes:

@@ -15,9 +15,10 @@ from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike
 from fxacoustics.linalg.coupled import couple_modes
 from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.bundle import checked_target
 from fxacoustics.results.coupled_modes import pack_modes, unpack_modes
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coupling:
+class Coupling(Shown):
     """The coupling between uncoupled modes. Rows are the cavities' modes, one cavity after another.
 
     Attributes:
@@ -43,11 +44,8 @@ class Coupling:
     bulk_moduli: Array
     band: tuple[float, float] | None = None
 
-    def __repr__(self) -> str:
-        return repr(self.table(12))
-
-    def _repr_html_(self) -> str:
-        return self.table(12)._repr_html_()
+    def _preview(self) -> Table:
+        return self.table(12)
 
     @property
     def cavity(self) -> Modes:

@@ -74,17 +74,17 @@ class Deformation(Static):
         parts = {f"stress_{name}": stress[:, i : i + 1] for i, name in enumerate(STRESSES)}
         return {**self.nodal, "von_mises": von_mises(stress)[:, None], **parts}
 
-    def at(self, points: ArrayLike, name: str | None = None) -> Array:
+    def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The displacement, or a named field, at points: (points,) or (points, components)."""
-        if name == "von_mises":  # it is not linear in the stress, so it does not interpolate
+        if quantity == "von_mises":  # it is not linear in the stress, so it does not interpolate
             return von_mises(super().at(points, "stress"))
-        return super().at(points, name)
+        return super().at(points, quantity)
 
     def plot(
         self,
         path: PathLike | None = None,
         *,
-        field: str | None = None,
+        quantity: str | None = None,
         ax: "Axes | None" = None,
         **view: Any,
     ) -> "Figure | None":
@@ -92,8 +92,8 @@ class Deformation(Static):
 
         `deformation=0` leaves it undeformed; the default, 0.04, is the drawn share of its size.
         """
-        field = "von_mises" if field in (None, "stress") else field
-        return super().plot(path, field=field, ax=ax, **view)
+        quantity = "von_mises" if quantity in (None, "stress") else quantity
+        return super().plot(path, quantity=quantity, ax=ax, **view)
 
     def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
         field = self._chosen(name)

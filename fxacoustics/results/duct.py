@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import one_of, whole
-from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.modes import Functions
+from fxacoustics.results.on_mesh import OnMesh, checked_target
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -33,13 +33,13 @@ MEASURES = {"attenuation": _SOURCE, "transmission_loss": _INCIDENT}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctResponse:
+class DuctResponse(OnMesh):
     """A duct's sound at each frequency. The methods are collective.
 
     Attributes:
         frequencies: In Hz.
         residuals: The linear solver's relative residuals.
-        numerical_loss: The share of the source's power that the stabilization takes. It measures
+        numerical_loss: The share of the source's power that the stabilisation takes. It measures
             how far the field is from meeting the equations; 0.01 stands for about 0.04 dB.
         azimuthal_order: The m of the factor exp(−imθ).
         intensity: Which intensity the powers and the decibels use. See `using`.
@@ -57,22 +57,6 @@ class DuctResponse:
 
     def __len__(self) -> int:
         return len(self.frequencies)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
-
-    @property
-    def domain(self) -> Domain:
-        """The mesh."""
-        return self.space.domain
-
-    @property
-    def dofs(self) -> int:
-        """The number of unknowns."""
-        return self.space.layout.size
 
     def using(self, intensity: str) -> Self:
         """The same response, with its powers from the "morfey" or the "eversman" intensity."""
@@ -226,7 +210,7 @@ class DuctResponse:
     def save(self, path: PathLike) -> None:
         """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
         comm = self.domain.comm
-        target = comm.bcast(on_root(comm, lambda: check_target(path, (".vtu", ".csv", ".npz"))))
+        target = checked_target(comm, path, (".vtu", ".csv", ".npz"))
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
         elif target.suffix.lower() == ".vtu":

@@ -16,7 +16,8 @@ from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.cellwise import write_cell_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.bundle import checked_target
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ MEASURES = {"energy": "relative error in the energy norm", "frequency": "relativ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ErrorEstimate:
+class ErrorEstimate(Shown):
     """Lee's error indicator, and the relative error that it adds up to. Methods are collective.
 
     Attributes:
@@ -50,12 +51,6 @@ class ErrorEstimate:
     def of(cls, domain: Domain, squares: Array, errors: ArrayLike, measure: str) -> Self:
         """From the squares of both kinds of indicator, shape (2, cells)."""
         return cls(domain, np.sqrt(squares[0]), np.sqrt(squares[1]), np.array(errors), measure)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def error(self) -> float:

@@ -15,19 +15,20 @@ from fxacoustics.assembly.assemble import assemble_scalar
 from fxacoustics.assembly.recovery import recover
 from fxacoustics.assembly.site import Integral, Site
 from fxacoustics.checks import one_of, positive, whole
-from fxacoustics.domain.domain import Domain, select_faces
+from fxacoustics.domain.domain import select_faces
 from fxacoustics.domain.locate import as_points, locate
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import to_pyvista, write_grid
 from fxacoustics.materials.gas import Gas
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.flow_section import FlowSection, check_sections, cut_section
+from fxacoustics.results.on_mesh import OnMesh, checked_target
 from fxacoustics.results.streamlines import along, inlet_seeds, trace
 from fxacoustics.results.table import Table
 
@@ -57,7 +58,7 @@ def _function(name: str, doc: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flow:
+class Flow(OnMesh):
     """A solved potential flow. Its methods are collective.
 
     Its quantities are "potential", "velocity", "gradient", "speed", "mach", "pressure",
@@ -90,22 +91,6 @@ class Flow:
     pressure_coefficient = _function("pressure_coefficient", "(p − p∞) / ½ρ∞U∞²")
     density = _function("density", "The density in kg/m³")
     sound_speed = _function("sound_speed", "The local speed of sound in m/s")
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
-
-    @property
-    def domain(self) -> Domain:
-        """The mesh."""
-        return self.space.domain
-
-    @property
-    def dofs(self) -> int:
-        """The number of unknowns, the constrained ones included."""
-        return self.space.layout.size
 
     @property
     def compressible(self) -> bool:
@@ -251,9 +236,9 @@ class Flow:
 
     def plot(
         self,
-        quantity: str = "speed",
         path: PathLike | None = None,
         *,
+        quantity: str = "speed",
         streamlines: int | ArrayLike | None = None,
         sections: Sequence[FlowSection] = (),
         ax: "Axes | None" = None,
@@ -262,8 +247,8 @@ class Flow:
         """Draw a scalar quantity, and return the Matplotlib figure on rank 0.
 
         Args:
-            quantity: What the colours show: in 3D on the walls, or on what is drawn inside them.
             path: A picture file to write.
+            quantity: What the colours show: in 3D on the walls, or on what is drawn inside them.
             streamlines: Their number, or their seed points.
             sections: Sections to draw in place, in 3D.
             ax: Matplotlib axes to draw in.
@@ -287,7 +272,11 @@ class Flow:
         return on_root(comm, lambda: flow.plot_interior(snapshot, coloured, cuts, path, ax, **view))
 
     def plot_sections(
-        self, sections: Sequence[FlowSection], quantity: str = "speed", path: PathLike | None = None
+        self,
+        sections: Sequence[FlowSection],
+        path: PathLike | None = None,
+        *,
+        quantity: str = "speed",
     ) -> "Figure | None":
         """Draw contours on each section, or in 2D its profile. Returns the figure on rank 0."""
         from fxacoustics.plotting.flow import plot_cuts
@@ -299,7 +288,7 @@ class Flow:
     def save(self, path: PathLike) -> None:
         """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
         comm = self.domain.comm
-        target = comm.bcast(on_root(comm, lambda: check_target(path, (".vtu", ".csv", ".npz"))))
+        target = checked_target(comm, path, (".vtu", ".csv", ".npz"))
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
         elif target.suffix.lower() == ".vtu":

@@ -14,6 +14,7 @@ from fxacoustics.io import uff_writing
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay_remark
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ SUFFIXES = (*uff_writing.SUFFIXES, ".csv", ".npz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FRF:
+class FRF(Shown):
     """One or more frequency response functions, with the time factor exp(+iωt).
 
     `len(frf)` counts them, and `frf[0]` or `frf[[0, 2]]` picks some.
@@ -84,12 +85,6 @@ class FRF:
             references=[self.references[number] for number in chosen],
             coherence=None if self.coherence is None else self.coherence[:, chosen],
         )
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def names(self) -> list[str]:

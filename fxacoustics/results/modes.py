@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fxacoustics.checks import whole
-from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu
 from fxacoustics.models.elastic.modal import MOSTLY
 from fxacoustics.models.rigid import MOTIONS
 from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.on_mesh import OnMesh, checked_target
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Functions(Sequence[Any]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Modes:
+class Modes(OnMesh):
     """Undamped modes, by ascending frequency. The methods are collective.
 
     Attributes:
@@ -88,22 +88,6 @@ class Modes:
     def __len__(self) -> int:
         return len(self.frequencies)
 
-    def __repr__(self) -> str:
-        return repr(self._shown())
-
-    def _repr_html_(self) -> str:
-        return self._shown()._repr_html_()
-
-    @property
-    def domain(self) -> Domain:
-        """The mesh."""
-        return self.space.domain
-
-    @property
-    def dofs(self) -> int:
-        """The number of unknowns, the constrained ones included."""
-        return self.space.layout.size
-
     def table(self) -> Table:
         """The frequencies, residuals and properties."""
         columns = {"frequency_hz": self.frequencies, "residual": self.residuals, **self.properties}
@@ -119,7 +103,7 @@ class Modes:
             "\n".join([proof, *self.notes]),
         )
 
-    def _shown(self) -> Table:
+    def _preview(self) -> Table:
         """The table at a screen's width: of the twelve columns of inertia, the effective masses."""
         table = self.table()
         if "effective_mass_x" not in table.columns:
@@ -202,7 +186,7 @@ class Modes:
     def save(self, path: PathLike) -> None:
         """Write the shapes to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
         comm = self.domain.comm
-        target = comm.bcast(on_root(comm, lambda: check_target(path, SUFFIXES)))
+        target = checked_target(comm, path, SUFFIXES)
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
             return

@@ -16,12 +16,13 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.nodal import write_nodal_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu
 from fxacoustics.models.rigid import point
 from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.on_mesh import OnMesh, checked_target
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ SUFFIXES = (".vtu", ".csv", ".npz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Static:
+class Static(OnMesh):
     """The solution of K u = F. The methods are collective.
 
     Attributes:
@@ -51,22 +52,6 @@ class Static:
 
     _kind: ClassVar[str] = "static"
     _headings: ClassVar[tuple[str, ...]] = ()
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
-
-    @property
-    def domain(self) -> Domain:
-        """The mesh."""
-        return self.space.domain
-
-    @property
-    def dofs(self) -> int:
-        """The number of unknowns, the constrained ones included."""
-        return self.space.layout.size
 
     @property
     def quantity(self) -> str:
@@ -127,16 +112,16 @@ class Static:
         fields = dict(zip(nodal, np.split(table, ends, axis=1), strict=False))
         return type(self)(space, fields, {}, self.residual, self.round_off)
 
-    def at(self, points: ArrayLike, name: str | None = None) -> Array:
+    def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The solution, or a named field, at points: shape (points,) or (points, components)."""
-        field = self._chosen(name)
+        field = self._chosen(quantity)
         values = self.space.evaluate(self._columns(field), points)
         values = values.reshape(len(values), -1)[:, : field.shape[1]]
         return values[:, 0] if field.shape[1] == 1 else values
 
-    def peak(self, name: str | None = None) -> tuple[float, Array]:
+    def peak(self, quantity: str | None = None) -> tuple[float, Array]:
         """The greatest nodal value of a real scalar, or else magnitude, and where it lies."""
-        field = self._chosen(name)
+        field = self._chosen(quantity)
         field = field[:, :2] if self._of_frame else field  # without the rotation
         plain = field.shape[1] == 1 and not np.iscomplexobj(field)
         sizes = field[:, 0] if plain else np.linalg.norm(field, axis=1)
@@ -176,7 +161,7 @@ class Static:
         self,
         path: PathLike | None = None,
         *,
-        field: str | None = None,
+        quantity: str | None = None,
         ax: "Axes | None" = None,
         **view: Any,
     ) -> "Figure | None":
@@ -184,7 +169,7 @@ class Static:
 
         Args:
             path: A picture file to write, such as "stress.png".
-            field: The field that gives the colours.
+            quantity: The field that gives the colours.
             ax: Matplotlib axes to draw in.
             **view: `title`; `colorbar=False`; `limits` of the colours; and in 3D `azimuth` and
                 `elevation`, in degrees.
@@ -194,7 +179,7 @@ class Static:
         """
         from fxacoustics.plotting.fields import plot_field
 
-        name = field or self.quantity
+        name = quantity or self.quantity
         fields, options = self._picture(name)
         snapshot, options = self._snapshot(*fields), {"label": _words(name), **options, **view}
         return on_root(self.domain.comm, lambda: plot_field(snapshot, path, ax=ax, **options))
@@ -205,7 +190,7 @@ class Static:
     def save(self, path: PathLike) -> None:
         """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
         comm = self.domain.comm
-        target = comm.bcast(on_root(comm, lambda: check_target(path, SUFFIXES)))
+        target = checked_target(comm, path, SUFFIXES)
         if target.suffix.lower() == ".csv":
             on_root(comm, lambda: self.table().save(target))
         elif target.suffix.lower() == ".vtu" and self._of_frame:

@@ -47,7 +47,7 @@ def test_the_adjoint_matches_differences_of_full_solves(ends, flow, options, jud
     [
         (548.2, 1, 4.3372, [0.2077 + 0.4523j]),
         (344.4, 1, 7.4188, [0.2705 + 0.5706j]),
-        # One of these starts climbs to 10 dB on a surface wave that only the stabilization damps.
+        # One of these starts climbs to 10 dB on a surface wave that only the stabilisation damps.
         (548.2, 3, 5.8613, [0.3023j, 0.0393 + 0.5736j, 0.5546 + 0.6879j]),
     ],
 )

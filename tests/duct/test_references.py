@@ -224,7 +224,7 @@ def test_fitted_rates_on_unstructured_triangles(degree, cells, rate):
 def test_plain_bilinear_galerkin_converges_without_flow():
     errors = []
     for n in (8, 16):
-        response = fx.solve_harmonic(lined(straight(n, 1.0), 1, degree=1, stabilization=0), [HZ])
+        response = fx.solve_harmonic(lined(straight(n, 1.0), 1, degree=1, stabilisation=0), [HZ])
         errors.append(abs(response.attenuation[0] - 5.90033))
         assert response.numerical_loss[0] == 0
     assert errors[1] < min(errors[0] / 2, 0.01)

@@ -96,10 +96,10 @@ def test_a_saved_flow_comes_back(gas, tmp_path):
 
 def test_pictures_are_written(gas, turning, tmp_path):
     cut = turning.section((0, 0, 0), (1, -1, 0))
-    gas.plot("mach", tmp_path / "a.png", streamlines=3)
-    gas.plot_sections([gas.section((1.5, 0), (1, 0))], "mach", tmp_path / "b.png")
-    turning.plot("speed", tmp_path / "c.png", streamlines=3, sections=[cut])
-    turning.plot_sections([cut], "pressure", tmp_path / "d.png")
+    gas.plot(tmp_path / "a.png", quantity="mach", streamlines=3)
+    gas.plot_sections([gas.section((1.5, 0), (1, 0))], tmp_path / "b.png", quantity="mach")
+    turning.plot(tmp_path / "c.png", quantity="speed", streamlines=3, sections=[cut])
+    turning.plot_sections([cut], tmp_path / "d.png", quantity="pressure")
     assert [path.stat().st_size > 5000 for path in tmp_path.iterdir()] == [True] * 4
 
 

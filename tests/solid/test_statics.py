@@ -262,7 +262,7 @@ def test_a_deformation_saves_reloads_and_plots(tmp_path):
         result.at(nodes, "stress"), abs=1e-6
     )
     assert (tmp_path / "result.csv").read_text().startswith("region,force_x")
-    again.plot(tmp_path / "stress.png", field="stress_xx")
+    again.plot(tmp_path / "stress.png", quantity="stress_xx")
     assert (tmp_path / "stress.png").stat().st_size > 10_000
 
 

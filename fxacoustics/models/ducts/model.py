@@ -56,7 +56,7 @@ class Duct(Model):
         azimuthal_order: m.
         flow: None, a `UniformFlow`, `ShearFlow` or `MeanFlow`, or a solved `PotentialFlow`, which
             brings its own density and speed of sound.
-        stabilization: The least-squares term's τ, in units of h/(degree·c). With 0, the method
+        stabilisation: The least-squares term's τ, in units of h/(degree·c). With 0, the method
             is plain Galerkin, whose fields do not converge in a flow.
         source: The region where power enters; by default, the one that is driven.
         exit: The region where it leaves; by default "exit", or the other end that has a condition.
@@ -74,17 +74,17 @@ class Duct(Model):
         *,
         azimuthal_order: int = 0,
         flow: Any = None,
-        stabilization: float = 0.1,
+        stabilisation: float = 0.1,
         source: Name | None = None,
         exit: Name | None = None,
     ) -> None:
-        _check_inputs(check_domain("Duct", domain), fluid, stabilization)
+        _check_inputs(check_domain("Duct", domain), fluid, stabilisation)
         self.azimuthal_order = whole("azimuthal_order", azimuthal_order, -1000, 1000)
         self.space = Space(domain, degree, 4)
         if self.space.ties is not None:
             raise InputError("A Duct needs a mesh without hanging nodes. Refine all of it evenly.")
         self.constraints = Constraints(self.space.layout)
-        self._stabilization = float(stabilization)
+        self._stabilisation = float(stabilisation)
         conditions = self._conditions(boundaries)
         self._source = find_source(domain, conditions, source)
         self._exit = find_exit(self.space, conditions, self._source, exit)
@@ -124,7 +124,7 @@ class Duct(Model):
     def _symbols(self, site: Site) -> dict[str, Expr]:
         """What every volume form takes, besides the field."""
         mean = site.field(self.space, self._mean.nodal.ravel())
-        lengths = self._stabilization / self.space.degree * _cell_sizes(placement(site).part)
+        lengths = self._stabilisation / self.space.degree * _cell_sizes(placement(site).part)
         tau = per_cell(site, lengths) / mean[3]
         return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
 
@@ -146,7 +146,7 @@ class Duct(Model):
         self.summands["mass"] = sparse
 
     def _dissipation(self, field: Array, f: float) -> float:
-        """The power that the stabilization takes from a local field, in W. Collective."""
+        """The power that the stabilisation takes from a local field, in W. Collective."""
 
         def form(site: Site) -> Form:
             real, imag = (site.field(self.space, part) for part in (field.real, field.imag))
@@ -224,7 +224,7 @@ def _cell_sizes(part: Part) -> Array:
     return np.abs(np.linalg.det(maps)) * np.sqrt(2 / squares)
 
 
-def _check_inputs(domain: Domain, fluid: Any, stabilization: Any) -> None:
+def _check_inputs(domain: Domain, fluid: Any, stabilisation: Any) -> None:
     bounds = domain.bounds
     if domain.dim != 2 or bounds[0, 1] < -1e-9 * abs(bounds[1, 1]):
         raise InputError(
@@ -232,5 +232,5 @@ def _check_inputs(domain: Domain, fluid: Any, stabilization: Any) -> None:
         )
     if not isinstance(fluid, Fluid):
         raise InputError(f"fluid must be an fx.Fluid, not {type(fluid).__name__}.")
-    if not isinstance(stabilization, numbers.Real) or not 0 <= float(stabilization) < math.inf:
-        raise InputError(f"stabilization must be zero or positive, not {stabilization!r}.")
+    if not isinstance(stabilisation, numbers.Real) or not 0 <= float(stabilisation) < math.inf:
+        raise InputError(f"stabilisation must be zero or positive, not {stabilisation!r}.")
