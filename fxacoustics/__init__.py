@@ -8,9 +8,11 @@ work which needs no DOLFINx does not wait for it.
 import lazy_loader
 
 from fxacoustics import compat as _compat
+from fxacoustics import launch as _launch
 
 __version__ = "0.1.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 _compat.prepare_imports()
+_launch.prepare_ranks()

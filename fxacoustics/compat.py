@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fxacoustics.errors import SetupError
+from fxacoustics.launch import join_ranks
 
 GMSH_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1"
 
@@ -50,6 +51,7 @@ def _stack() -> dict[str, Any]:
             f"DOLFINx 0.11 does not load ({error}). It installs with fxacoustics on Linux x86-64; "
             "elsewhere, start from conda's fenics-dolfinx or the dolfinx/dolfinx image."
         ) from None
+    join_ranks()
     return {"dolfinx": dolfinx, "MPI": MPI}
 
 

@@ -3,7 +3,8 @@
 import contextlib
 import contextvars
 import functools
-import os
+import pickle
+import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from fxacoustics.compat import MPI
 from fxacoustics.errors import Error, InputError
+from fxacoustics.launch import thread_count as thread_count
 
 type Comm = Any
 type Array = NDArray[Any]
@@ -36,13 +38,14 @@ def alone() -> Iterator[None]:
         _alone.reset(token)
 
 
-def thread_count() -> int:
-    """Threads for this process: `OMP_NUM_THREADS`, or its share of the cores. Not collective."""
-    wanted = os.environ.get("OMP_NUM_THREADS", "")
-    if wanted.isdigit() and int(wanted) > 0:
-        return int(wanted)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max((cores or 1) // MPI.COMM_WORLD.size, 1)
+def usable(comm: Comm) -> Comm:
+    """The communicator, unless its other ranks are working `alone`. Not collective."""
+    if _alone.get() and comm.size > 1:
+        raise InputError(
+            "A study's function uses a mesh, model or result that all the ranks share. "
+            "Make or read the mesh inside the function."
+        )
+    return comm
 
 
 def require_serial(comm: Comm, what: str) -> None:
@@ -53,18 +56,34 @@ def require_serial(comm: Comm, what: str) -> None:
 
 @contextlib.contextmanager
 def together(comm: Comm) -> Iterator[None]:
-    """Raise on every rank if the block, which must not communicate, raises on any."""
-    if comm.size == 1:
+    """Raise one error on every rank if the block, which must not communicate, raises on any."""
+    if usable(comm).size == 1:
         yield
         return
+    mine = None
     try:
         yield
-    except Exception as error:
-        comm.allgather(error if isinstance(error, Error) else Error(repr(error)))
-        raise
-    for failure in comm.allgather(None):
+    except (Exception, SystemExit) as error:
+        mine = error
+    sent = None if mine is None else _portable(mine, comm.rank)
+    for rank, failure in enumerate(comm.allgather(sent)):
         if failure is not None:
-            raise failure
+            # The same type everywhere, or a script's `except` would part the ranks.
+            if rank == comm.rank and mine is not None and type(mine) is type(failure):
+                raise mine
+            raise failure from (mine if rank == comm.rank else None)
+
+
+def _portable(error: BaseException, rank: int) -> BaseException:
+    """A copy that can pass between ranks, and that tells where a user's own code failed."""
+    try:
+        copy = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = Error(f"{type(error).__name__}: {error}")
+    if not isinstance(error, Error):
+        frames = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+        copy.add_note(f"Raised on rank {rank}:\n{frames}")
+    return copy
 
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
@@ -75,7 +94,7 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
 
 def combine(comm: Comm, keys: Array, values: Array, operation: np.ufunc) -> Array:
     """For each entry, reduce the values of all entries on all ranks that have its key."""
-    if comm.size == 1:
+    if usable(comm).size == 1:
         return _reduce_by_key(keys, values, operation)
     homes = [np.flatnonzero(keys % comm.size == rank) for rank in range(comm.size)]
     their_keys, their_values = zip(
@@ -150,7 +169,7 @@ class Layout:
 
     def expand(self, owned: Array) -> Array:
         """Turn an owned array into a local one."""
-        if self.comm.size == 1:
+        if usable(self.comm).size == 1:
             return owned
         _, slots, wanted = self._plan
         parts = self.comm.alltoall([owned[i] for i in wanted])
@@ -162,7 +181,7 @@ class Layout:
 
     def reduce(self, local: Array, operation: np.ufunc = np.add) -> Array:
         """Sum each rank's local contributions into an owned array."""
-        if self.comm.size == 1:
+        if usable(self.comm).size == 1:
             return local
         _, slots, wanted = self._plan
         parts = self.comm.alltoall([local[s] for s in slots])
@@ -173,7 +192,7 @@ class Layout:
 
     def sum(self, value: Any) -> Any:
         """Add a number or a small array over the ranks."""
-        return value if self.comm.size == 1 else self.comm.allreduce(value)
+        return value if usable(self.comm).size == 1 else self.comm.allreduce(value)
 
     def inner(self, x: Array, y: Array) -> Any:
         """The product xᴴy of owned vectors, or of blocks of them in columns."""

@@ -1,6 +1,7 @@
 """Parameter studies, spread over the ranks."""
 
 import pickle
+import reprlib
 from collections.abc import Callable, Iterable
 
 from fxacoustics.errors import InputError
@@ -21,11 +22,19 @@ def study[Case, Answer](solve: Callable[[Case], Answer], cases: Iterable[Case]) 
     """
     if not callable(solve) or not isinstance(cases, Iterable):
         raise InputError("study takes a function, and then a list of cases to call it with.")
+    if isinstance(cases, set | frozenset):
+        raise InputError("A set has no order to give the answers in. Pass sorted(cases).")
     comm, listed = world(), list(cases)
-    mine, answers = listed[comm.rank :: comm.size], []
+    if comm.size > 1 and len(set(comm.allgather(len(listed)))) > 1:
+        raise InputError("The ranks hold different cases. Give all of them the whole list.")
+    mine, answers = range(comm.rank, len(listed), comm.size), []
     with together(comm), alone(), progress("Study", len(mine), "case") as bar:
-        for case in mine:
-            answers.append(solve(case))
+        for number in mine:
+            try:
+                answers.append(solve(listed[number]))
+            except Exception as error:
+                error.add_note(f"In the study's case {number}: {reprlib.repr(listed[number])}")
+                raise
             if comm.size > 1:
                 _require_plain(answers[-1])
             bar.update()
@@ -36,7 +45,7 @@ def study[Case, Answer](solve: Callable[[Case], Answer], cases: Iterable[Case]) 
 def _require_plain(answer: object) -> None:
     try:
         pickle.dumps(answer)
-    except (pickle.PicklingError, TypeError, AttributeError, ValueError):
+    except Exception:  # each library refuses in its own way
         raise InputError(
             f"A study's {type(answer).__name__} cannot pass between ranks. "
             "Return numbers or arrays, such as modes.frequencies."

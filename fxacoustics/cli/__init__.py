@@ -15,13 +15,15 @@ from typing import NoReturn
 
 import fxacoustics
 from fxacoustics.errors import Error
+from fxacoustics.launch import report_failure, say, speaks
 
 _COMMANDS = ("info", "modes", "identify", "kernels")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+        _say(f"{self.prog}: {message}. See {self.prog} --help.", True)
+        self.exit(2)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,12 +55,8 @@ def _libraries_to_stderr() -> Iterator[None]:
 
 def _say(message: object, error: bool = False) -> None:
     """Print once, however many ranks there are."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    launched_as = os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK") or "0"
-    if mpi.COMM_WORLD.rank == 0 if mpi else launched_as == "0":
-        stream = sys.stderr if error else sys.stdout
-        encoding = stream.encoding or "utf-8"  # a region's name may be beyond the terminal
-        print(str(message).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    if speaks():
+        say(str(message), sys.stderr if error else sys.stdout)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -70,10 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             text, summary = arguments.run(arguments)
         _say(json.dumps(summary) if arguments.json else text)
     except Error as error:
-        _say(f"fxacoustics: {error}", True)
+        report_failure(f"fxacoustics: {error}", 2)
         return 2
     except MemoryError:
-        _say("fxacoustics: The problem is too large for the memory. Use a coarser mesh.", True)
+        report_failure(
+            "fxacoustics: The problem is too large for the memory. Use a coarser mesh.", 2
+        )
         return 2
     except KeyboardInterrupt:
         return 130

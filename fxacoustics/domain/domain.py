@@ -29,7 +29,7 @@ from fxacoustics.domain.shape import Shape
 from fxacoustics.domain.simplices import Simplices, subdivide
 from fxacoustics.domain.validity import check_grid
 from fxacoustics.errors import InputError, MeshError, RegionError
-from fxacoustics.parallel import Array, Comm, combine, on_root, together, world
+from fxacoustics.parallel import Array, Comm, combine, on_root, together, usable, world
 
 type Locator = Callable[[NDArray[np.float64]], Any]
 
@@ -101,7 +101,7 @@ class Domain:
     @property
     def comm(self) -> Comm:
         """The MPI communicator."""
-        return self.parts[0].mesh.comm
+        return usable(self.parts[0].mesh.comm)
 
     @property
     def dim(self) -> int:

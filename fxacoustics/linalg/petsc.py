@@ -1,28 +1,21 @@
 """PETSc's matrices and factorizations: the path for MPI, and for machines without MKL."""
 
 import contextlib
-import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import threadpoolctl
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.compat import dolfinx
 from fxacoustics.errors import LimitError, SetupError, SolverError
 from fxacoustics.linalg.base import TOO_LARGE, Factor, Kind, SingularError
-from fxacoustics.parallel import Array, thread_count
+from fxacoustics.parallel import Array
 
 if dolfinx.has_petsc4py:
     from petsc4py import PETSc
 else:
     raise SetupError("This DOLFINx was built without petsc4py. Install one that has it.")
-
-
-@functools.cache
-def _share_cores() -> None:
-    threadpoolctl.threadpool_limits(thread_count())
 
 
 @contextlib.contextmanager
@@ -37,7 +30,6 @@ def destroying(*objects: Any) -> Iterator[None]:
 
 def to_petsc(matrix: Matrix, symmetric: bool = False, block: int = 1) -> Any:
     """A distributed PETSc copy of a matrix, which the caller destroys."""
-    _share_cores()
     layout, entries = matrix.layout, matrix.local.tocoo()
     real = not np.iscomplexobj(entries.data)
     if not real and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
