@@ -13,6 +13,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.own.summands import is_symmetric, own_summand
+from fxacoustics.models.reclaiming import make_room
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
 
@@ -54,6 +55,7 @@ class Model:
         if space is not None and space.ties is not None and given.layout is space.layout:
             given = Constraints(given.layout, given.fixed | space.hanging)
         self._constraints = given
+        make_room(given.layout.size)
 
     def on(self, domain: Domain) -> Self:
         """The same model on another mesh, with its added terms."""

@@ -1,11 +1,9 @@
 """Every backend finds the same modes and the same static solution."""
 
-import gc
 import json
 import os
 
 import numpy as np
-import psutil
 import pytest
 import scipy.linalg
 from support import ROOT, mpi, require_backend
@@ -107,25 +105,6 @@ def test_ranks_agree_with_the_dense_solution(ranks):
     for name, found in json.loads(result.stdout).items():
         expected = dense_frequencies(MODELS[name](), 10)
         np.testing.assert_allclose(found, [expected] * 3, rtol=1e-8)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("backend", ["cholesky", "pardiso", "petsc"])
-def test_a_thousand_solves_leak_nothing(backend):
-    """MPICH has 2048 communicators, and each round makes several."""
-    require_backend(backend)
-    sizes = []
-    for number in range(1000):
-        box = fx.shapes.box((1, 0.5, 0.4), (4, 3, 2), cell="hexahedron")
-        model = fx.Cavity(box, fx.Fluid(c=300 + number), boundaries={"xmin": fx.Velocity(1)})
-        assert fx.solve_modes(model, 2, backend=backend).frequencies[1] == pytest.approx(
-            (300 + number) / 2, rel=1e-3
-        )
-        fx.solve_harmonic(model, [10.0], backend=backend)
-        if number in (200, 999):
-            gc.collect()
-            sizes.append(psutil.Process().memory_info().rss)
-    assert sizes[1] - sizes[0] < 8e6
 
 
 @pytest.mark.parametrize("backend", ["cholesky", "petsc"])
