@@ -28,11 +28,11 @@ def contend(job: str, scale: float) -> None:
     walls = {"panel": Velocity(1e-3), "zmax": Admittance(0.05 + 0.02j)}
     cabin = Cavity(domain, Fluid(c=343), boundaries=walls)
     frequencies, options = {
-        "one": (BAND[SAMPLES[:1]], {"method": "direct", "microphones": MICROPHONES}),
-        "samples": (BAND[SAMPLES], {"method": "direct", "microphones": MICROPHONES}),
+        "one": (BAND[SAMPLES[:1]], {"method": "direct", "probes": MICROPHONES}),
+        "samples": (BAND[SAMPLES], {"method": "direct", "probes": MICROPHONES}),
         "sweep": (BAND, {}),
-        "short": (BAND, {"microphones": MICROPHONES}),
-        "long": (np.linspace(20, 300, 5000), {"microphones": MICROPHONES}),
+        "short": (BAND, {"probes": MICROPHONES}),
+        "long": (np.linspace(20, 300, 5000), {"probes": MICROPHONES}),
     }[job]
     response = solve_harmonic(cabin, frequencies, **options)
     levels = response.levels(MICROPHONES)

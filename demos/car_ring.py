@@ -89,7 +89,7 @@ designs = {
 }
 levels = {"as built": before.levels(ear)[:, 0]}
 for name, model in designs.items():
-    response = fx.solve_harmonic(model, frequencies, microphones=[ear], tolerance=1e-5)
+    response = fx.solve_harmonic(model, frequencies, probes=[ear], tolerance=1e-5)
     levels[name] = response.levels()[:, 0]
 peaks = {name: level.max() for name, level in levels.items()}
 print(*(f"{name}: {peak:.1f} dB" for name, peak in peaks.items()), sep="\n")

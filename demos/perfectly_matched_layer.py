@@ -54,7 +54,7 @@ outdoors = room.with_terms(
 # %%
 microphones = np.array([(1.6, 0.9), (0.4, 1.5), (1.65, 1.65)])
 frequencies = np.array([250.0, 500.0, 1000.0])
-response = fx.solve_harmonic(outdoors, frequencies, microphones=microphones, fields=True)
+response = fx.solve_harmonic(outdoors, frequencies, probes=microphones, fields=True)
 response
 
 # %%

@@ -43,6 +43,13 @@ INTERNAL = re.compile(
 HOOKS = re.compile(
     r"_|require_|(modal_(properties|totals|notes)|cell_matrices|ground_springs|groups|keeps)$"
 )
+# Members that the package's other folders call, and users have no need of.
+HIDDEN = {
+    "DirectionalHexa8": ("reduced_axes", "shares"),
+    "ErrorEstimate": ("of",),
+    "PotentialFlow": ("compression", "measures", "sonic_excess"),
+    "WallVibration": ("velocities", "weights"),
+}
 
 
 def public_names() -> dict[str, Any]:
@@ -114,6 +121,8 @@ def members(cls: type, public: list[Any]) -> Iterator[str]:
     for name in sorted(dir(cls)):
         owner = next(base for base in cls.__mro__ if name in vars(base))
         if HOOKS.match(name) or not owner.__module__.startswith("fxacoustics"):
+            continue
+        if name in HIDDEN.get(owner.__name__, ()):
             continue
         if any(base in public and owner in base.__mro__ for base in cls.__mro__[1:]):
             continue

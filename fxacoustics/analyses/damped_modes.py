@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fxacoustics.analyses.coupled_system import RateSystem
+from fxacoustics.analyses.coupled.system import RateSystem
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.values import evaluate, variables
@@ -16,7 +16,7 @@ from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled_damped_modes import CoupledDampedModes
+from fxacoustics.results.coupled.damped_modes import CoupledDampedModes
 from fxacoustics.results.damped_modes import DampedModes
 
 MAX_DAMPED_MODES = 500

@@ -39,10 +39,10 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
         method: "direct" factorizes at each frequency. "reduced" grows a small basis until every
             residual meets the tolerance. "modal" sums the undamped modes. The default, "auto",
             is direct for up to 8 frequencies or a very small job, and otherwise reduced.
-        microphones: Points to record at. Without them, the fields are kept.
+        probes: Points to record at. Without them, the fields are kept.
         fields: Whether to keep the fields, so that any point can be read later.
         contributions: Whether to solve for each load separately; by default, for up to 16. For a
-            `Vibroacoustic`, whether to record each panel's share at the microphones, or which.
+            `Vibroacoustic`, whether to record each panel's share at the probes, or which.
         tolerance: The reduced method's relative residual, where round-off allows it.
         modes: A `Modes`, or how many to find; by default, those up to twice the highest
             frequency. They serve the modal method, modal damping and `mode_contributions`.
@@ -58,12 +58,12 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
         A `Response`. A `Duct` and a `Vibroacoustic` give results of their own.
     """
     if isinstance(model, Duct):
-        from fxacoustics.analyses.duct import solve_duct
+        from fxacoustics.analyses.ducts.harmonic import solve_duct
 
         _check_options(solve_duct, options)
         return solve_duct(model, frequencies, **options)
     if isinstance(model, Vibroacoustic):
-        from fxacoustics.analyses.coupled import solve_coupled
+        from fxacoustics.analyses.coupled.harmonic import solve_coupled
 
         _check_options(solve_coupled, options)
         return solve_coupled(model, frequencies, **options)
@@ -89,7 +89,7 @@ def _sweep(
     frequencies: ArrayLike,
     *,
     method: str = "auto",
-    microphones: ArrayLike | None = None,
+    probes: ArrayLike | None = None,
     fields: bool | None = None,
     contributions: bool | None = None,
     tolerance: float = 1e-6,
@@ -111,7 +111,7 @@ def _sweep(
     separate = len(loads) <= _FEW_LOADS if contributions is None else contributions
     cases = loads if separate or len(loads) == 1 else ()
     space = getattr(model, "space", None)
-    points = None if microphones is None else checked_points(space, microphones, model.dofs)
+    points = None if probes is None else checked_points(space, probes, model.dofs)
     order = np.argsort(frequencies, kind="stable")
     weights = weights_of(model, frequencies[order])
 

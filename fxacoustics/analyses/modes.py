@@ -57,7 +57,7 @@ def solve_modes(
     if not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance!r}.")
     if not isinstance(model, Model):
-        from fxacoustics.analyses.coupling import coupled_modes
+        from fxacoustics.analyses.coupled.modes import coupled_modes
 
         return coupled_modes(model, count, limit, verify, tolerance, backend)
 

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Generate the C, and return it, or a list of what was written, as text and as data."""
     from fxacoustics.assembly.listing import listing
-    from fxacoustics.io.atomic import check_target, replacing
+    from fxacoustics.files.atomic import check_target, replacing
     from fxacoustics.models.own.source import named_forms
 
     target = arguments.output and check_target(arguments.output, (".c",))

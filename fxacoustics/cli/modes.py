@@ -102,8 +102,8 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 def _check(arguments: argparse.Namespace) -> None:
     """Refuse what is plainly wrong, before any long work."""
     from fxacoustics.checks import MAX_MODES, positive, whole
-    from fxacoustics.io.atomic import check_target
-    from fxacoustics.io.text import require_file
+    from fxacoustics.files.atomic import check_target
+    from fxacoustics.files.text import require_file
 
     models.check_flags(arguments)
     if arguments.count is not None:

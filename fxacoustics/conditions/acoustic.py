@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fxacoustics.conditions.spectrum import Spectrum, finite_array
+from fxacoustics.conditions.tables import read_wall
 from fxacoustics.conditions.values import Value, check_value, variables
 from fxacoustics.errors import InputError
 
@@ -50,8 +51,6 @@ class Tabulated(Valued):
 
     def __post_init__(self) -> None:
         if isinstance(self.value, str | os.PathLike):
-            from fxacoustics.io.spectra import read_wall  # which imports this folder
-
             object.__setattr__(self, "value", read_wall(self.value, type(self).__name__))
         super().__post_init__()
 

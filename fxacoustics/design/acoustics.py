@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupling import owned
+from fxacoustics.analyses.coupled.modes import owned
 from fxacoustics.checks import require_memory
 from fxacoustics.linalg.enrichment import diagonalized, extension, remainder
 from fxacoustics.linalg.span import times
@@ -14,8 +14,8 @@ from fxacoustics.models.damping import ByMode
 from fxacoustics.models.joint import transposed
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import homes
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.bundle import homes
+from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
 
 LEAST_LOSS, USUAL_LOSS = 0.005, 0.02  # the second is for a member with no damping

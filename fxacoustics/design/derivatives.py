@@ -19,7 +19,7 @@ from fxacoustics.design.reports import CouplingSensitivities, Sensitivities
 from fxacoustics.domain.regions import Name
 from fxacoustics.linalg.enrichment import clusters
 from fxacoustics.models.vibroacoustic import Vibroacoustic
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
 
 

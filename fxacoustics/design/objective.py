@@ -16,14 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupling import owned
+from fxacoustics.analyses.coupled.modes import owned
 from fxacoustics.conditions.values import evaluate
 from fxacoustics.design.acoustics import LEAST_LOSS, USUAL_LOSS, Acoustics, loss_factors
 from fxacoustics.errors import InputError
 from fxacoustics.models.terms import LOAD_ROLES
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.levels import decibels
 
 

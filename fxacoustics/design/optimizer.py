@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.coupled import solve_coupled
-from fxacoustics.analyses.coupling import coupling_of
+from fxacoustics.analyses.coupled.harmonic import solve_coupled
+from fxacoustics.analyses.coupled.modes import coupling_of
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.design.elements import Elements, Groups, free_modes, powers, structure_of
 from fxacoustics.design.limits import Limits
@@ -22,8 +22,8 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import homes
-from fxacoustics.results.coupling import Coupling, check_band
+from fxacoustics.results.coupled.bundle import homes
+from fxacoustics.results.coupled.coupling import Coupling, check_band
 from fxacoustics.results.levels import decibels
 
 _REACH = 1.3  # the modes run to this multiple of the band's top, and Ritz vectors go on from there
@@ -163,7 +163,7 @@ def _peak(model: Vibroacoustic, objective: Objective, microphones: ArrayLike) ->
     grid = objective.frequencies
 
     def levels(frequencies: Array) -> Array:
-        response = solve_coupled(model, frequencies, microphones=microphones, tolerance=1e-5)
+        response = solve_coupled(model, frequencies, probes=microphones, tolerance=1e-5)
         weights = np.interp(frequencies, grid, objective.weights)[:, None]
         return decibels(response.at() * np.sqrt(weights), frequencies).max(axis=1)
 

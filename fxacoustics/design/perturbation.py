@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupling import modal_forces, owned
+from fxacoustics.analyses.coupled.modes import modal_forces, owned
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.checks import one_of
 from fxacoustics.design.elements import Structure, free_modes, structure_of
@@ -15,7 +15,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import REPEATED, clusters, remainder
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
 
 _CLOSE = 1e-3  # eigenvalues this close, relatively, mix under any change worth making

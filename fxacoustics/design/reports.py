@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fxacoustics.checks import one_of, whole
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array, Comm, on_root
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.on_mesh import checked_target
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table

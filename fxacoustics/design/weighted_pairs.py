@@ -12,7 +12,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import clusters
 from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupling import Coupling
+from fxacoustics.results.coupled.coupling import Coupling
 
 
 @dataclass(frozen=True, eq=False)

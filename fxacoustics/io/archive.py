@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import FileError
-from fxacoustics.io.atomic import PathLike, replacing
+from fxacoustics.files.atomic import PathLike, replacing
 
 VERSION = 1
 

@@ -9,8 +9,8 @@ import numpy as np
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.mean_flow import MeanFlow, ShearFlow
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.io.atomic import PathLike
-from fxacoustics.io.columns import Columns, read_columns
+from fxacoustics.files.atomic import PathLike
+from fxacoustics.files.columns import Columns, read_columns
 from fxacoustics.parallel import Array
 
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}

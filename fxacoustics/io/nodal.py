@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.vtu import to_pyvista, write_grid
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from fxacoustics.conditions.record import Record
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.io.atomic import PathLike
-from fxacoustics.io.columns import Columns, read_columns
+from fxacoustics.files.atomic import PathLike
+from fxacoustics.files.columns import Columns, read_columns
 from fxacoustics.parallel import Array
 
 _TIME = r"^(t|times?|zeit|temps|tiempo|tempo|tijd|seconds?|secs?)\b|\btime\b"

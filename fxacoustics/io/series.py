@@ -8,7 +8,7 @@ import numpy as np
 
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import FileError
-from fxacoustics.io.atomic import replacing
+from fxacoustics.files.atomic import replacing
 from fxacoustics.io.vtu import write_vtu
 
 VERSION = 1

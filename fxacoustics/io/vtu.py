@@ -11,7 +11,7 @@ from fxacoustics.domain.snapshot import Patch, Snapshot, sample
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CELL_TYPES, CellType, cell_type
 from fxacoustics.errors import FileError
-from fxacoustics.io.atomic import PathLike, replacing
+from fxacoustics.files.atomic import PathLike, replacing
 from fxacoustics.parallel import Array
 
 VTK_TYPES = {

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.results.shown import Shown

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.io import uff_writing
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.curves import KINDS, Array, Dof
+from fxacoustics.io.frf import uff_writing
 from fxacoustics.measurement import grid, single_modes
 from fxacoustics.measurement.residues import Expansion, Shapes, mode_shapes, nearest_real
 from fxacoustics.measurement.stabilisation import Diagram

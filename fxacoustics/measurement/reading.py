@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.io.atomic import PathLike
-from fxacoustics.io.columns import read_columns
+from fxacoustics.files.atomic import PathLike
+from fxacoustics.files.columns import read_columns
+from fxacoustics.files.text import read_bytes
 from fxacoustics.io.curves import KINDS, Curve
-from fxacoustics.io.frf_arrays import array_curves, is_array_file
-from fxacoustics.io.frf_tables import FORMS, table_curves
-from fxacoustics.io.text import read_bytes
-from fxacoustics.io.uff58 import as_universal, read_uff
+from fxacoustics.io.frf.arrays import array_curves, is_array_file
+from fxacoustics.io.frf.tables import FORMS, table_curves
+from fxacoustics.io.frf.uff_reading import as_universal, read_uff
 from fxacoustics.results.frf import FRF
 from fxacoustics.results.load import load
 

@@ -10,7 +10,7 @@ from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.hanging import outer_facets
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.elements.nodal import basis
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import _add_colorbar
 from fxacoustics.plotting.figures import drawing

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing, figure_of

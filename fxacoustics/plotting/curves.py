@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.plotting.figures import drawing
 
 

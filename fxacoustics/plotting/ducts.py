@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing

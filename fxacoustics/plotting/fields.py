@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from fxacoustics.domain.beams import holds_beams
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.curves import plot_curve
 from fxacoustics.plotting.figures import drawing

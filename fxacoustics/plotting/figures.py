@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from fxacoustics.io.atomic import PathLike, check_target, replacing
+from fxacoustics.files.atomic import PathLike, check_target, replacing
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 

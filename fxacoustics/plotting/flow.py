@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing, figure_of

@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 
 from fxacoustics.domain.beams import bent
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.curves import Array
 from fxacoustics.plotting.figures import drawing
 

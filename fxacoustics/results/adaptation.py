@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from fxacoustics.domain.domain import Domain
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.error_estimate import MEASURES, ErrorEstimate

@@ -12,12 +12,12 @@ from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.series import MAX_FRAMES, Series
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
-from fxacoustics.results.bundle import bundled, unbundled
+from fxacoustics.results.coupled.bundle import bundled, unbundled
 from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.history import History
 from fxacoustics.results.motion import field_names

@@ -9,7 +9,7 @@ import numpy as np
 
 from fxacoustics.checks import one_of
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.results.table import Table
 from fxacoustics.results.tabular import Tabular, once

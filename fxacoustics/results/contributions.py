@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.checks import one_of, whole
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
 from fxacoustics.results.levels import decibels, level_label
 from fxacoustics.results.table import Table

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.elastic.loads import STRESSES
 from fxacoustics.models.elastic.stresses import Recovery, von_mises
 from fxacoustics.parallel import Array

@@ -1,4 +1,4 @@
-"""The solutions of a sweep: whole fields in a compressed form, or their values at microphones."""
+"""The solutions of a sweep: whole fields in a compressed form, or their values at probes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -21,8 +21,8 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import to_pyvista, write_grid
 from fxacoustics.materials.gas import Gas

@@ -10,10 +10,10 @@ import numpy as np
 
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import InputError
-from fxacoustics.io import uff_writing
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay_remark
+from fxacoustics.io.frf import uff_writing
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

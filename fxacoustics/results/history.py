@@ -13,8 +13,8 @@ from fxacoustics.checks import one_of, positive, require_memory, whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, LimitError
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.series import MAX_FRAMES, Series
 from fxacoustics.parallel import Array
 from fxacoustics.results.motion import NO_FIELDS, Motion, field_names, interpolate

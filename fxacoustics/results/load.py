@@ -4,8 +4,8 @@ from typing import Any
 
 import fxacoustics
 from fxacoustics.errors import Error, FileError
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import read_archive
-from fxacoustics.io.atomic import PathLike
 
 
 def load(path: PathLike) -> Any:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes

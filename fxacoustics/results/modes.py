@@ -12,8 +12,8 @@ from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu
 from fxacoustics.models.elastic.modal import MOSTLY

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.space import Space
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.parallel import Comm, on_root
 from fxacoustics.results.shown import Shown
 

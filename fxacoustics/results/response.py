@@ -11,8 +11,8 @@ from fxacoustics.checks import require_memory, whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike, check_target
 from fxacoustics.io.vtu import write_vtu
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.bands import Bands, band_levels
@@ -31,7 +31,7 @@ _NO_FIELDS = "The fields were not kept. Solve with fields=True"
 class Response(Tabular):
     """Complex peak amplitudes, with the time factor exp(+iωt). The methods are collective.
 
-    Where a method takes `points`, the default is the microphones given to `solve_harmonic`.
+    Where a method takes `points`, the default is the probes given to `solve_harmonic`.
 
     Attributes:
         frequencies: In Hz, in the order in which they were given.
@@ -62,12 +62,12 @@ class Response(Tabular):
     def _read(self, points: ArrayLike | None) -> Readings:
         if points is None:
             if self.readings is None:
-                raise InputError("Give points, or pass microphones= to solve_harmonic.")
+                raise InputError("Give points, or pass probes= to solve_harmonic.")
             return self.readings
         if self.fields is not None:
             return self.fields.read(points)
         if self.readings is None or (found := self.readings.pick(points)) is None:
-            raise InputError(f"{_NO_FIELDS}, or list these points among the microphones.")
+            raise InputError(f"{_NO_FIELDS}, or list these points among the probes.")
         return found
 
     def at(self, points: ArrayLike | None = None) -> Array:

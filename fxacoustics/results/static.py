@@ -15,8 +15,8 @@ from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.atomic import PathLike
 from fxacoustics.io.nodal import write_nodal_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.io.vtu import write_vtu

@@ -16,7 +16,7 @@ def figures(folder):
     model, f = boomer(), np.linspace(30, 90, 10)
     coupling = fx.solve_coupling(model, (9, 4))
     response = fx.solve_harmonic(
-        model, f, microphones=[EAR], contributions=True, fields=True, tolerance=1e-9
+        model, f, probes=[EAR], contributions=True, fields=True, tolerance=1e-9
     )
     response.save(folder / "response.npz")
     coupling.save(folder / "coupling.npz")

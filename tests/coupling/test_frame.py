@@ -113,7 +113,7 @@ def test_a_damped_pinned_beam_responds_as_its_series(method):
         np.sin(0.63 * k) * np.sin(1.37 * k) / (EI * (1 + 0.05j) * k**4 - MU * (2 * np.pi * f) ** 2)
     )
     frame = cantilever(40, boundaries=supports, loads=[force], damping=damping)
-    response = fx.solve_harmonic(frame, f, method=method, microphones=[(1.37, 0)], modes=12)
+    response = fx.solve_harmonic(frame, f, method=method, probes=[(1.37, 0)], modes=12)
     np.testing.assert_allclose(response.at()[:, 0, 1], terms.sum(axis=0), rtol=1e-4)
 
 

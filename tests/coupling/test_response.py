@@ -40,14 +40,14 @@ def test_a_limp_wall_between_two_ducts_obeys_the_mass_law():
     }
     points = [(0.9, 0.05, 0.05), (0.1, 0.05, 0.05)]
     model = fx.Vibroacoustic(piston(tube, 60.0), ducts)
-    response = fx.solve_harmonic(model, f, microphones=points, contributions=True)
+    response = fx.solve_harmonic(model, f, probes=points, contributions=True)
     loss = 10 * np.log10(1 + (np.pi * f * 5 / (1.2 * 343)) ** 2)
     np.testing.assert_allclose(response.transmission_loss, loss, atol=1e-3)
     np.testing.assert_allclose(-20 * np.log10(np.abs(response.at()[:, 0])), loss, atol=1e-3)
     beyond = response.contributions(points[0])
     np.testing.assert_allclose(beyond["piston"], response.at()[:, 0], rtol=1e-6)
     with pytest.raises(fx.InputError, match="outside the mesh of every cavity"):
-        fx.solve_harmonic(model, f, microphones=[(0.55, 0.05, 0.05)])
+        fx.solve_harmonic(model, f, probes=[(0.55, 0.05, 0.05)])
 
 
 def test_the_low_frequency_limit_is_the_change_of_volume():
@@ -84,9 +84,7 @@ def test_reciprocity_between_a_force_and_a_source(model, direct):
     ],
 )
 def test_every_method_gives_the_direct_answer(model, direct, options, tolerance):
-    response = fx.solve_harmonic(
-        model, BAND[::-1], microphones=SEATS, contributions=True, **options
-    )
+    response = fx.solve_harmonic(model, BAND[::-1], probes=SEATS, contributions=True, **options)
     np.testing.assert_allclose(response.at()[::-1], direct.at(SEATS), rtol=tolerance)
     for number, seat in enumerate(SEATS):
         parts = response.contributions(seat)
@@ -174,7 +172,7 @@ def test_given_motion_and_given_pressure_drive_it():
 
 def test_a_response_is_saved_reopened_and_drawn(model, tmp_path):
     response = fx.solve_harmonic(
-        model, BAND[:4], microphones=[EAR], fields=True, contributions=True, modes=9
+        model, BAND[:4], probes=[EAR], fields=True, contributions=True, modes=9
     )
     response.save(tmp_path / "boom.npz")
     again = fx.load(tmp_path / "boom.npz")
@@ -203,9 +201,9 @@ def test_an_undamped_resonance_is_refused(method):
 
 def test_bad_input_is_named(model):
     for options, words in [
-        ({"microphones": [(2, 2)]}, "outside the mesh"),
-        ({"contributions": ["roof"]}, "needs microphones"),
-        ({"microphones": [EAR], "contributions": ["door"]}, "Unknown region"),
+        ({"probes": [(2, 2)]}, "outside the mesh"),
+        ({"contributions": ["roof"]}, "needs probes"),
+        ({"probes": [EAR], "contributions": ["door"]}, "Unknown region"),
         ({"modes": "all"}, "solve_coupling"),
         ({"modes": fx.solve_coupling(fx.Vibroacoustic(hoop(4), room()))}, "not this model"),
         ({"one_way": True}, "two_way"),
@@ -215,7 +213,7 @@ def test_bad_input_is_named(model):
     with pytest.raises(fx.InputError, match="Nothing drives"):
         fx.solve_harmonic(fx.Vibroacoustic(hoop(), room()), 50)
     with pytest.raises(fx.InputError, match="contributions=True"):
-        fx.solve_harmonic(model, 50, microphones=[EAR]).contributions()
+        fx.solve_harmonic(model, 50, probes=[EAR]).contributions()
 
 
 def test_a_coarse_cavity_is_found_out_beside_a_fine_structure():

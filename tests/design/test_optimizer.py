@@ -13,7 +13,7 @@ BAND = (60.0, 200.0)
 
 def peak(model, band, point, count=301):
     frequencies = np.geomspace(*band, count)
-    return fx.solve_harmonic(model, frequencies, microphones=[point], tolerance=1e-5).levels().max()
+    return fx.solve_harmonic(model, frequencies, probes=[point], tolerance=1e-5).levels().max()
 
 
 def searching(model, variable="thickness", **options):

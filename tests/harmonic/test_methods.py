@@ -114,7 +114,7 @@ def test_what_is_kept_does_not_grow_with_the_number_of_frequencies(method):
         return sum(piece.basis.nbytes for piece in pieces)
 
     assert kept(300) <= 1.2 * kept(100)
-    response = fx.solve_harmonic(room(), BAND[:5], method=method, microphones=POINTS)
+    response = fx.solve_harmonic(room(), BAND[:5], method=method, probes=POINTS)
     assert response.fields is None
     assert response.at(POINTS[1]) == pytest.approx(response.at()[:, 1:])
     with pytest.raises(fx.InputError, match="fields=True"):
@@ -148,7 +148,7 @@ def test_an_antiresonance_is_no_error():
 
 def test_a_microphone_outside_the_mesh_is_an_error():
     with pytest.raises(fx.InputError, match=r"\[2.0, 0.5\] is outside the mesh"):
-        fx.solve_harmonic(room(), 100, microphones=[(0.5, 0.5), (2, 0.5)])
+        fx.solve_harmonic(room(), 100, probes=[(0.5, 0.5), (2, 0.5)])
     with pytest.raises(fx.InputError, match="outside the mesh"):
         fx.solve_harmonic(room(), 100).at((2, 0.5))
     with pytest.raises(fx.InputError, match="outside the mesh"):

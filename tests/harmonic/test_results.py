@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fxacoustics as fx
-from fxacoustics.io.columns import read_columns
+from fxacoustics.files.columns import read_columns
 from fxacoustics.results.fields import Readings
 
 AIR, EAR = fx.Fluid(), (1.21, 0.73)
@@ -19,7 +19,7 @@ def room(panels=PANELS):
 
 @pytest.fixture(scope="module")
 def response():
-    return fx.solve_harmonic(room(), BAND, method="modal", microphones=[EAR], fields=True)
+    return fx.solve_harmonic(room(), BAND, method="modal", probes=[EAR], fields=True)
 
 
 def made_up(f, pressures):

@@ -27,7 +27,7 @@ class Recorder:
         model: What is solved.
         frequencies: In the caller's order.
         loads: The names of the cases; empty if only their sum is solved for.
-        microphones: Points to read at, or None.
+        probes: Points to read at, or None.
         keep_fields: Whether to keep the fields.
         modes: The modes whose shares are wanted, or None.
     """
@@ -37,12 +37,12 @@ class Recorder:
         model: Model,
         frequencies: Array,
         loads: tuple[str, ...],
-        microphones: Array | None,
+        probes: Array | None,
         keep_fields: bool,
         modes: ModalBasis | None,
     ) -> None:
         self._model, self._frequencies, self._loads = model, frequencies, loads
-        self._microphones, self._modes = microphones, modes
+        self._probes, self._modes = probes, modes
         self._space, self._layout = getattr(model, "space", None), model.constraints.layout
         self._ports = getattr(model, "ports", {})
         count = len(frequencies)
@@ -69,8 +69,8 @@ class Recorder:
         if self._momenta is not None:
             self._amplitudes[rows] = total @ project(layout, self._momenta, basis).T
         piece = Piece(rows, layout.expand(basis), coordinates)
-        if self._microphones is not None:
-            values = piece.at(self._space, self._microphones)
+        if self._probes is not None:
+            values = piece.at(self._space, self._probes)
             if self._readings is None:
                 self._readings = np.zeros((len(self._frequencies), *values.shape[1:]), complex)
             self._readings[rows] = values
@@ -114,9 +114,9 @@ class Recorder:
         incident, outgoing = self._port_powers(supplied, dissipated)
         shapes = None if self._modes is None else self._layout.expand(self._modes.shapes)
         readings = None
-        if self._microphones is not None and self._readings is not None:
-            at_points = None if shapes is None else sample(self._space, shapes, self._microphones)
-            readings = Readings(self._microphones, self._readings, at_points)
+        if self._probes is not None and self._readings is not None:
+            at_points = None if shapes is None else sample(self._space, shapes, self._probes)
+            readings = Readings(self._probes, self._readings, at_points)
         return Response(
             self._frequencies,
             self._residuals,

@@ -13,11 +13,11 @@ from typing import Any
 from fxacoustics import errors
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
+from fxacoustics.files.text import read_text
 from fxacoustics.io.meshes.cad_units import check_whole, declared_unit
 from fxacoustics.io.meshes.curving import unfold
 from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.msh import read_msh
-from fxacoustics.io.text import read_text
 from fxacoustics.progress import progress
 
 

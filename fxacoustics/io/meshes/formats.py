@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from fxacoustics.errors import FileError
-from fxacoustics.io.text import decode, require_file
+from fxacoustics.files.text import decode, require_file
 
 CAD = ("step", "iges", "brep")
 _SUFFIXES = {

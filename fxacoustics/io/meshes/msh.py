@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.files.text import decode, read_bytes
 from fxacoustics.io.meshes.layouts import node_count
 from fxacoustics.io.meshes.msh_cells import add_cells, cell_kind
 from fxacoustics.io.meshes.msh_old import Names, read_old
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers
-from fxacoustics.io.text import decode, read_bytes
 from fxacoustics.parallel import Array
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)[ \t\r]*\n(.{4})", re.I | re.S)

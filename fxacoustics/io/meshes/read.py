@@ -11,7 +11,7 @@ from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.meshes.bridging import bridged
 from fxacoustics.io.meshes.cad import mesh_cad
 from fxacoustics.io.meshes.curving import unfold

@@ -10,7 +10,7 @@ import numpy as np
 
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import Error, FileError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 
 _FORTRAN = bytes.maketrans(b"Dd", b"EE")

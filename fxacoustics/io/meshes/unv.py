@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.files.text import read_text
 from fxacoustics.io.meshes.layouts import UNIVERSAL, by_node_count, to_basix
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
-from fxacoustics.io.text import read_text
 
 _DELIMITER = re.compile(r"\n[ \t]{0,6}-1[ \t]*(?=\n)")
 _NODES = (15, 781, 2411)

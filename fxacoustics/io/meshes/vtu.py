@@ -9,12 +9,12 @@ import numpy as np
 from fxacoustics.checks import require_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.files.text import read_bytes
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, records
 from fxacoustics.io.meshes.tags import may_tag, tag_arrays
 from fxacoustics.io.meshes.vtk_arrays import VtkFile
-from fxacoustics.io.text import read_bytes
 from fxacoustics.io.vtu import VTK_TYPES
 from fxacoustics.parallel import Array
 

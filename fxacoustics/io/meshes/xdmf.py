@@ -8,6 +8,7 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.files.text import read_bytes, read_text
 from fxacoustics.io.meshes.choose import choose_mesh
 from fxacoustics.io.meshes.hdf import load, open_hdf
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
@@ -15,7 +16,6 @@ from fxacoustics.io.meshes.markup import parse_xml
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
 from fxacoustics.io.meshes.tags import tag_arrays
-from fxacoustics.io.text import read_bytes, read_text
 from fxacoustics.parallel import Array
 
 _LINEAR = {"polyvertex": POINT, "polyline": "line2", "triangle": "tri3", "quadrilateral": "quad4"}

@@ -1,0 +1,1 @@
+"""The analyses of a structure and its cavities together."""

@@ -1,0 +1,111 @@
+"""The response of a structure and its cavities in their uncoupled modes."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.analyses.coupled.system import System
+from fxacoustics.analyses.sweep.direct import solve_refined
+from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.inverse import Inverse, ratio
+from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
+from fxacoustics.errors import AccuracyWarning, InputError
+from fxacoustics.linalg.enrichment import remainder
+from fxacoustics.linalg.span import times
+from fxacoustics.models.joint import transposed
+from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.parallel import Array
+from fxacoustics.results.coupled.coupling import Coupling
+
+_DOUBTFUL = 0.05
+
+
+def member_modes(model: Vibroacoustic, modes: Any, top: float, wanted: int) -> list[ModalBasis]:
+    """The modes of the first `wanted` members: a coupling's, so many, or enough to reach `top`."""
+    members = model.members[:wanted]
+    if isinstance(modes, Coupling):
+        given = [modes.structure, *modes.cavities.values()]
+        if len(given) != len(model.members):
+            raise InputError("This is not the coupling of this model. Solve for its own.")
+    else:
+        dry, wet = modes if isinstance(modes, tuple | list) and len(modes) == 2 else (modes, modes)
+        if modes is not None and not all(isinstance(n, int | np.integer) for n in (dry, wet)):
+            raise InputError(
+                "modes must be the model's fx.solve_coupling(...), a count, or a pair of counts: "
+                "the structure's and each cavity's."
+            )
+        given = [dry, *[wet] * len(model.cavities)]
+    return [
+        modal_basis(member, each, top, None) for member, each in zip(members, given, strict=False)
+    ]
+
+
+def bases(
+    model: Vibroacoustic,
+    equation: Equation,
+    modes: Sequence[ModalBasis],
+    correct: bool,
+    backend: str | None,
+) -> list[Array]:
+    """Each member's modes, and then the static shapes that they miss. Collective.
+
+    Those answer the member's loads, the forces of its damping, and the other side's modes.
+    """
+    joint, shapes = model.joint, [each.shapes for each in modes]
+    if not correct:
+        return shapes
+    embedded = np.hstack([joint.embed(number, each) for number, each in enumerate(shapes)])
+    damping = equation.apply(len(equation.frequencies) // 2, embedded, "damping")
+    loads = np.hstack([equation.forces, damping])
+    loads = np.hstack([loads.real, loads.imag])
+
+    def completed(number: int, others: Array) -> Array:
+        free, own = model.members[number].constraints, modes[number]
+        forces = free.vector(joint.split(np.hstack([loads, others]))[number])
+        values, vectors = (2 * math.pi * own.frequencies) ** 2, free.vector(own.shapes)
+        stiffness, mass = free.matrix(own.stiffness), free.matrix(own.mass)
+        missed = forces - mass @ (vectors @ free.free.inner(vectors, forces))
+        missed = missed[:, free.free.norms(missed) > 1e-6 * free.free.norms(forces)]
+        if not missed.shape[1]:  # as with proportional damping and nothing else
+            return own.shapes
+        more = remainder(stiffness, mass, values, vectors, missed, exact=False, backend=backend)[1]
+        return np.hstack([own.shapes, free.expand(more)[: free.layout.owned]])
+
+    dry = completed(0, joint.coupling @ embedded)
+    swept = transposed(joint.coupling) @ joint.embed(0, dry)
+    return [dry, *(completed(number, swept) for number in range(1, len(modes)))]
+
+
+def truncation_error(
+    system: System, equation: Equation, segment: Segment, backend: str | None
+) -> float:
+    """The pressure's relative error against direct solves at its peak and its top. Collective."""
+    layout = equation.layout
+    pressures = np.vstack(system.split(segment.basis)[1:])
+    coordinates = segment.coordinates[:, :, 0]
+    squares = np.einsum(
+        "ki,ki->k", coordinates.conj(), coordinates @ layout.inner(pressures, pressures)
+    )
+    errors = {}
+    with contextlib.closing(Inverse(equation, backend)) as inverse:
+        for k in layout.comm.bcast(sorted({squares.real.argmax(), len(squares) - 1})):
+            inverse.move_to(k)
+            exact = np.vstack(system.split(solve_refined(equation, inverse, k)[0])[1:])
+            sizes = (
+                layout.norms(times(pressures, segment.coordinates[k]) - exact),
+                layout.norms(exact),
+            )
+            errors[equation.frequencies[k]] = ratio(*sizes).item()
+    frequency, error = max(errors.items(), key=lambda item: item[1])
+    if error > _DOUBTFUL:
+        warnings.warn(
+            f"At {frequency:g} Hz the modal pressure differs from a direct solve's by "
+            f"{100 * error:.0f} %. Use more modes, or method='reduced'.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return error

@@ -1,0 +1,98 @@
+"""Each panel's share of the pressure at a point.
+
+It is the pressure that the panel's motion would cause between walls that are otherwise still:
+ω² ∫ G u·n dS over the panel. By reciprocity, one sweep with a source at the point gives G.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.analyses.sweep.equation import Equation, Segment, Share
+from fxacoustics.analyses.sweep.separation import equations, weights_of
+from fxacoustics.linalg.span import times
+from fxacoustics.models.base import Model
+from fxacoustics.models.joint import transposed
+from fxacoustics.models.terms import MATRIX_ROLES, Summand
+from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.parallel import Array
+from fxacoustics.results.coupled.bundle import homes
+from fxacoustics.results.fields import Piece
+
+
+@dataclass(frozen=True, eq=False)
+class PanelSolver:
+    """Finds the panels' shares for a response that is known.
+
+    Attributes:
+        model: What was solved.
+        frequencies: In the caller's order.
+        motion: The structure's fields.
+        solve: Solves the equation of the cavity with a given number, as the response was solved.
+    """
+
+    model: Vibroacoustic
+    frequencies: Array
+    motion: Sequence[Piece]
+    solve: Callable[[int, Equation], Iterable[Segment]]
+
+    def __call__(self, points: Any, names: Any = None) -> dict[str, Array]:
+        """Each panel's pressure, shape (frequencies, points). Collective."""
+        joint, cavities = self.model.joint, list(self.model.cavities.values())
+        panels = self.model.panels(names)
+        x, owners = homes([cavity.space for cavity in cavities], points)
+        shares = {name: np.zeros((len(self.frequencies), len(x)), complex) for name in panels}
+        for number in np.unique(owners).tolist():
+            columns = np.flatnonzero(owners == number)
+            for rows, segment in self._green(number, x[columns]):
+                green = joint.embed(number + 1, segment.basis)
+                for name, matrix in panels.items():
+                    forces = joint.split(times(matrix, green))[0]
+                    shares[name][np.ix_(rows, columns)] = self._work(
+                        rows, forces, segment.coordinates
+                    )
+        return {
+            name: each * (2 * math.pi * self.frequencies[:, None]) ** 2
+            for name, each in shares.items()
+        }
+
+    def _green(self, number: int, x: Array) -> Iterator[tuple[Array, Segment]]:
+        """Green's function of each point, with the caller's numbers of its frequencies."""
+        cavity = list(self.model.cavities.values())[number]
+        sources = cavity.space.layout.reduce(cavity.space.probe(x).T.toarray())
+        listening = Model()
+        listening.constraints = cavity.constraints
+        listening.summands = {str(n): each for n, each in enumerate(cavity.of_role(*MATRIX_ROLES))}
+        cases = tuple(f"point {n}" for n in range(len(x)))
+        listening.summands |= {
+            c: Summand("load", s.copy) for c, s in zip(cases, sources.T, strict=True)
+        }
+        order = np.argsort(self.frequencies, kind="stable")
+        ascending = self.frequencies[order]
+        for equation in equations(
+            listening, ascending, weights_of(listening, ascending), cases, {}
+        ):
+            places, order = np.split(order, [len(equation.frequencies)])
+            for segment in self.solve(number + 1, equation.mapped(_adjoint)):
+                yield places[segment.rows], segment
+
+    def _work(self, rows: Array, forces: Array, coordinates: Array) -> Array:
+        """The motion at some frequencies times combinations of forces: shape (rows, points)."""
+        layout = self.model.structure.space.layout
+        work = np.zeros((len(rows), coordinates.shape[2]), complex)
+        for piece in self.motion:
+            _, ours, theirs = np.intersect1d(rows, piece.rows, return_indices=True)
+            if len(ours):
+                products = layout.sum(piece.basis[: layout.owned].T @ forces)
+                pulls = piece.coordinates[theirs].sum(axis=2) @ products
+                work[ours] = np.einsum("kr,krp->kp", pulls, coordinates[ours])
+        return work
+
+
+def _adjoint(share: Share) -> Share:
+    """A user's term need not be symmetric."""
+    return share if share.symmetric else dataclasses.replace(share, value=transposed(share.value))

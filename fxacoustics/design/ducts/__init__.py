@@ -1,0 +1,1 @@
+"""The liner or the shape of a duct that attenuates most."""

@@ -1,0 +1,105 @@
+"""A duct at one frequency, condensed onto the pressures on its lined walls.
+
+The liner adds B(β) = Tᵀ diag(β) S between those pressures alone. If a load y on them gives the
+pressures p₀ + Z y in the hard duct, the lined duct has (I + BZ) y = −B p₀. That is exact, small
+and dense, so a new liner costs no sparse factorization.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from fxacoustics.analyses.ducts.system import DuctSystem
+from fxacoustics.checks import require_memory
+from fxacoustics.models.ducts.boundaries import Lining
+from fxacoustics.parallel import Array, Comm
+
+_BLOCK = 48  # loads solved together
+
+
+@dataclass(frozen=True, eq=False)
+class Condensed:
+    """What one frequency keeps. Every rank holds all of it.
+
+    Attributes:
+        test: T, shape (wall points, wall pressures).
+        trial: S, likewise.
+        pressures: The columns p₀ and then Z.
+        states: For the source and the exit, the same columns of the state there.
+        forms: For each, the blocks (points, 4, 4) of the power in the direction of travel.
+        incident: The incident wave's power, or nan.
+    """
+
+    test: scipy.sparse.csr_array
+    trial: scipy.sparse.csr_array
+    pressures: Array
+    states: tuple[Array, ...]
+    forms: tuple[Array, ...]
+    incident: float
+
+    def powers(self, beta: Array) -> tuple[Array, Array]:
+        """The source's and the exit's power, and for each the h with dP = Re Σ h dβ.
+
+        Args:
+            beta: The admittance at each wall point.
+        """
+        coupled = self.test.T @ (beta[:, None] * (self.trial @ self.pressures))
+        lu = scipy.linalg.lu_factor(np.eye(len(coupled)) + coupled[:, 1:], check_finite=False)
+        weights = np.r_[1, -scipy.linalg.lu_solve(lu, coupled[:, 0], check_finite=False)]
+        powers, slopes = [], []
+        for states, form in zip(self.states, self.forms, strict=True):
+            state = states @ weights
+            flux = (form @ state.conj().reshape(-1, 4, 1)).ravel()
+            powers.append((flux @ state).real)
+            slopes.append(flux @ states[:, 1:])
+        adjoints = scipy.linalg.lu_solve(lu, np.transpose(slopes), trans=1, check_finite=False)
+        on_wall = self.trial @ (self.pressures @ weights)
+        return np.array(powers), -2 * (self.test @ adjoints).T * on_wall
+
+
+def condense(system: DuctSystem, walls: Sequence[Lining], f: float, intensity: str) -> Condensed:
+    """Condense a duct whose `walls` are hard. Points run by wall, then by rank. Collective."""
+    layout, ends = system.duct.space.layout, system.duct._ends
+    comm, numbers = layout.comm, layout.indices
+    test, trial = (
+        _gathered(comm, factors, numbers, layout.size)
+        for factors in zip(*(wall.factors(f) for wall in walls), strict=True)
+    )
+    unknowns = np.unique(test.indices)
+    require_memory(80.0 * len(unknowns) ** 2, "Condensing the walls")
+    mine = np.flatnonzero(np.isin(unknowns, numbers[: layout.owned]))
+    rows = np.searchsorted(numbers[: layout.owned], unknowns[mine])
+    system.tune(f)
+
+    def reduced(loads: Array, driven: bool) -> list[Array]:
+        fields = system.solve(loads)
+        pressures = np.zeros((len(unknowns), loads.shape[1]), complex)
+        pressures[mine] = fields[rows]
+        states = (np.concatenate(comm.allgather(each)) for each in system.states(fields, driven))
+        return [layout.sum(pressures), *(each.reshape(-1, loads.shape[1]) for each in states)]
+
+    blocks = [reduced(system.load()[:, None], True)]
+    for first in range(0, len(unknowns), _BLOCK):
+        loads = np.zeros((layout.owned, min(_BLOCK, len(unknowns) - first)), complex)
+        inside = (first <= mine) & (mine < first + _BLOCK)
+        loads[rows[inside], mine[inside] - first] = 1
+        blocks.append(reduced(loads, False))
+    pressures, *states = map(np.hstack, zip(*blocks, strict=True))
+    source, exit = (np.concatenate(comm.allgather(end.power_matrices(intensity))) for end in ends)
+    wave = system.closures[0].incident
+    incident = np.nan if wave is None else -ends[0].power(wave, intensity)
+    return Condensed(
+        test[:, unknowns], trial[:, unknowns], pressures, tuple(states), (-source, exit), incident
+    )
+
+
+def _gathered(comm: Comm, parts: Sequence, numbers: Array, size: int) -> scipy.sparse.csr_array:
+    """The rows of all ranks' matrices, with columns in the global numbering."""
+    blocks = []
+    for part in parts:
+        arrays = (part.data, numbers[part.indices], part.indptr)
+        blocks += comm.allgather(scipy.sparse.csr_array(arrays, (part.shape[0], size)))
+    return scipy.sparse.vstack(blocks, "csr")

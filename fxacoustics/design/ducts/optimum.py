@@ -1,0 +1,167 @@
+"""The best liner or shape that was found for a duct."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fxacoustics.analyses.ducts.harmonic import solve_duct
+from fxacoustics.conditions.liners import Liner, PolynomialLiner, SectionedLiner, Span
+from fxacoustics.design.ducts.liner_study import as_ducts
+from fxacoustics.domain.snapshot import gather
+from fxacoustics.errors import InputError
+from fxacoustics.files.atomic import PathLike
+from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.parallel import Array, on_root
+from fxacoustics.results.coupled.bundle import bundled, unbundled
+from fxacoustics.results.duct import DuctResponse, total_attenuation
+from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.shown import Shown
+from fxacoustics.results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LINERS = {kind.__name__: kind for kind in (SectionedLiner, PolynomialLiner)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DuctOptimum(Shown):
+    """The best design, checked by a full solve.
+
+    Attributes:
+        attenuation: The total in dB, or the transmission loss if that was the measure.
+        duct: The best duct; a list, if a list was given. It is None after `fx.load`.
+        response: Its response; a list likewise.
+        starts: The decibels that each start reached, the best first. If few agree, try more.
+            Any that did better only through numerical damping are left out.
+        converged: Whether the best start ended at a maximum.
+        admittances: The liner's values, if they were varied.
+        liners: The same as conditions, by region.
+        parameters: The shape's parameters, by name.
+        at_bounds: The names of the parameters at a bound, and of the admittances at their limit.
+    """
+
+    attenuation: float
+    duct: Any
+    response: Any
+    starts: Array
+    converged: bool
+    admittances: Array = field(default_factory=lambda: np.zeros(0, complex))
+    liners: Mapping[str, Liner] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    at_bounds: tuple[str, ...] = ()
+    _spans: Mapping[str, Span] = field(default_factory=dict)
+
+    @property
+    def _responses(self) -> list[DuctResponse]:
+        return self.response if isinstance(self.response, list) else [self.response]
+
+    def table(self) -> Table:
+        """The attenuation, the parameters and the admittances."""
+        rows = {"attenuation_db": self.attenuation, **self.parameters, **_named(self.liners)}
+        values = np.array(list(rows.values()), complex)
+        agree = int((self.starts > self.starts[0] - 0.01).sum())
+        notes = [f"{agree} of {len(self.starts)} starts came within 0.01 dB of this."]
+        notes += [f"{name} is at its bound." for name in self.at_bounds]
+        notes += [] if self.converged else ["The optimiser did not converge."]
+        columns = {"real": values.real, "imag": values.imag}
+        return Table(
+            {"name": list(rows), **columns}, dict.fromkeys(columns, ".4f"), " ".join(notes)
+        )
+
+    def plot(self, path: PathLike | None = None, *, ax: "Axes | None" = None) -> "Figure | None":
+        """Draw the liners' admittance against z, and return the figure on rank 0. Collective."""
+        from fxacoustics.plotting.ducts import plot_liners
+
+        if not self.liners:
+            raise InputError("No liner was varied. To see the duct, plot the optimum's response.")
+        comm, curves = self._responses[0].domain.comm, {}
+        for region, liner in self.liners.items():
+            span = self._spans[region]
+            z = np.linspace(*span, 1001)
+            curves[region] = (z, liner._basis(z, span) @ np.array(liner.admittances))
+        title = f"Best liner: {self.attenuation:.2f} dB"
+        return on_root(comm, lambda: plot_liners(curves, path, ax, title))
+
+    def save(self, path: PathLike) -> None:
+        """Write the table to .csv, or all but the duct to .npz, for `fx.load`. Collective."""
+        comm = self._responses[0].domain.comm
+        target = checked_target(comm, path, (".csv", ".npz"))
+        if target.suffix.lower() == ".csv":
+            on_root(comm, lambda: self.table().save(target))
+        else:
+            snapshots = [gather(each.space, each._fields) for each in self._responses]
+            on_root(comm, lambda: write_archive(target, "duct_optimum", *self._pack(snapshots)))
+
+    def _pack(self, snapshots: list[Any]) -> tuple[dict[str, Any], Arrays]:
+        header, arrays = bundled([*map(DuctResponse._pack, self._responses, snapshots)])
+        header |= {name: getattr(self, name) for name in ("attenuation", "converged", "at_bounds")}
+        header |= {"parameters": dict(self.parameters), "liners": []}
+        header["listed"] = isinstance(self.response, list)
+        arrays |= {"starts": self.starts, "admittances": self.admittances}
+        for number, (region, liner) in enumerate(self.liners.items()):
+            header["liners"].append(
+                (region, type(liner).__name__, liner.edges, self._spans[region])
+            )
+            arrays[f"liner{number}"] = np.array(liner.admittances)
+        return header, arrays
+
+    @classmethod
+    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+        responses = [DuctResponse._unpack(*member) for member in unbundled(header, arrays)]
+        liners, spans = {}, {}
+        for number, (region, kind, edges, span) in enumerate(header["liners"]):
+            liners[region] = _LINERS[kind](arrays[f"liner{number}"].tolist(), edges)
+            spans[region] = tuple(span)
+        return cls(
+            header["attenuation"],
+            None,
+            responses if header["listed"] else responses[0],
+            arrays["starts"],
+            header["converged"],
+            arrays["admittances"],
+            liners,
+            header["parameters"],
+            tuple(header["at_bounds"]),
+            spans,
+        )
+
+
+def _named(liners: Mapping[str, Liner]) -> dict[str, Any]:
+    return {
+        f"{region} beta {number}": value
+        for region, liner in liners.items()
+        for number, value in enumerate(liner.admittances)
+    }
+
+
+def at_limit(liners: Mapping[str, Liner], limit: float) -> tuple[str, ...]:
+    """The names of the admittances that the search's limit stopped."""
+    reach = {name: max(beta.real, abs(beta.imag)) for name, beta in _named(liners).items()}
+    return tuple(name for name, size in reach.items() if size > (1 - 1e-6) * limit)
+
+
+def assess(
+    duct: Any,
+    frequencies: ArrayLike,
+    weights: ArrayLike | None = None,
+    intensity: str = "morfey",
+    measure: str = "attenuation",
+) -> tuple[float, list[DuctResponse]]:
+    """Solve one duct or a list of them, for the total decibels and the responses."""
+    responses = [solve_duct(each, frequencies).using(intensity) for each in as_ducts(duct)]
+    return total_attenuation(responses, weights, measure=measure), responses
+
+
+def verified(
+    duct: Any, frequencies: ArrayLike, judging: Mapping[str, Any], **found: Any
+) -> DuctOptimum:
+    """The optimum, with the decibels of a full solve and that solve's warnings."""
+    level, responses = assess(duct, frequencies, **judging)
+    response = responses if isinstance(duct, Sequence) else responses[0]
+    spans = {region: as_ducts(duct)[0]._sides[region][1].span for region in found["liners"]}
+    return DuctOptimum(level, duct, response, _spans=spans, **found)

@@ -1,0 +1,1 @@
+"""What all file formats share: decoding, numbers, columns and atomic writes."""

@@ -1,0 +1,1 @@
+"""Files of measured FRFs and mode shapes: universal files, tables and arrays."""
