@@ -11,6 +11,7 @@ STEEL = fx.Elastic(young=2e11, poisson=0.3, rho=7800.0, conductivity=50.0, expan
 AIR = fx.Fluid(c=343.0, rho=1.2)
 GRADIENT = 1e-4 * np.array([[1.0, 2, -3], [4, -5, 6], [7, 8, 9]])
 # The first nonzero Neumann eigenvalue of the L-shaped domain.
+# The eigenvalue is that of M. Dauge's benchmark for the L-shaped domain.
 L_SHAPE = 343 * np.sqrt(1.47562182408) / (2 * np.pi)
 
 

@@ -18,7 +18,7 @@ from fxacoustics.domain.space import Space
 def test_modes_of_an_l_shaped_room_meet_the_tolerance(cell, tolerance):
     adapted = fx.adapt(fx.Cavity(l_shape(cell), AIR), fx.solve_modes, count=2, tolerance=tolerance)
     error = adapted.result.frequencies[1] / L_SHAPE - 1
-    assert adapted.converged and 0 < error < 2 * tolerance
+    assert adapted.converged and 0 < error < tolerance
     (part,) = adapted.domain.parts
     assert np.hypot(*(part.centres[part.volumes.argmin(), :2] - 1)) < 0.2
 

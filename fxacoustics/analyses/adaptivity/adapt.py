@@ -98,7 +98,7 @@ def adapt(
             change = _split if method == "h" else _move
             outcome = stalled(errors, goal) or change(first, last, solve, goal)
             if isinstance(outcome, str):
-                if tolerance is not None:
+                if tolerance is not None and not 0 < last.estimate.error <= tolerance:
                     warn_unmet(last.estimate, tolerance, outcome)
                 break
             rows.append(_row(last := outcome))

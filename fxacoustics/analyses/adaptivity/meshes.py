@@ -18,6 +18,7 @@ from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.error_estimate import ErrorEstimate
 
 _MARGIN = 0.8  # aim this far below the tolerance, so that a pass does not just miss it
+_TRUSTED = 0.5  # at a singular corner, a frequency's estimate is as little as 0.65 of its error
 _PATIENCE = 5  # passes in which the error must fall by a tenth
 _LOCKING = 2.0  # a hanging face costs about a cell's error of interpolation over this
 
@@ -71,8 +72,12 @@ class Goal:
 
     def met(self, stage: Stage, estimate: ErrorEstimate) -> bool:
         """Whether there is a tolerance, and the error is within it."""
-        within = self.tolerance is not None and estimate.error <= self.tolerance
+        within = self.tolerance is not None and estimate.error <= self._target(estimate)
         return within and not _blind(stage, estimate)
+
+    def _target(self, estimate: ErrorEstimate) -> float:
+        """What the estimate must fall to."""
+        return self.tolerance * (_TRUSTED if estimate.measure == "frequency" else 1.0)
 
     def refined(self, first: Stage, last: Stage, estimate: ErrorEstimate) -> Stage | str:
         """The next mesh of the h-method, or what prevents it."""
@@ -93,7 +98,8 @@ class Goal:
     def _marked(self, estimate: ErrorEstimate, degree: int) -> Array:
         """The cells whose E exceeds a multiple of the mean, as far as the tolerance needs."""
         ordered = np.sort(estimate.indicators)[::-1]
-        left = (self.tolerance / estimate.error) ** (2 if estimate.measure == "energy" else 1)
+        power = 2 if estimate.measure == "energy" else 1
+        left = (self._target(estimate) / estimate.error) ** power
         gains = np.cumsum(ordered**2) * (1 - 4.0**-degree)
         needed = np.searchsorted(gains, (1 - _MARGIN * left) * (ordered**2).sum())
         enough = ordered[needed] if needed < len(ordered) else 0
