@@ -11,7 +11,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import fxacoustics
 from fxacoustics.errors import Error
@@ -22,8 +22,11 @@ _COMMANDS = ("info", "modes", "identify", "kernels")
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        _say(f"{self.prog}: {message}. See {self.prog} --help.", True)
-        self.exit(2)
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        if speaks():
+            super()._print_message(message, file)
 
 
 def _parser() -> argparse.ArgumentParser:
