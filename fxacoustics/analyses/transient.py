@@ -15,7 +15,7 @@ from fxacoustics.analyses.stepping.signals import find_signals
 from fxacoustics.analyses.stepping.stepper import Stepper
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, LimitError
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.series import MAX_FRAMES
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
@@ -86,7 +86,7 @@ def solve_transient(
     """
     if isinstance(model, Vibroacoustic):
         options = {name: value for name, value in locals().items() if name != "model"}
-        from fxacoustics.analyses.coupled_transient import coupled_transient
+        from fxacoustics.analyses.coupled.transient import coupled_transient
 
         return coupled_transient(solve_transient, model, options)
     if not isinstance(model, Model):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fxacoustics.errors import InputError
-from fxacoustics.io.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.parallel import Array, on_root, world
 from fxacoustics.results.table import Table
 

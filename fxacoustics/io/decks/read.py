@@ -10,7 +10,7 @@ from fxacoustics.checks import one_of
 from fxacoustics.domain.domain import build_domain
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import AccuracyWarning, FileError, InputError
-from fxacoustics.io.atomic import PathLike
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.decks.abaqus import read_abaqus
 from fxacoustics.io.decks.deck import Deck, Request
 from fxacoustics.io.decks.nastran import read_nastran
