@@ -10,7 +10,6 @@ from .analyses.labels import label_modes as label_modes
 from .analyses.modes import solve_modes as solve_modes
 from .analyses.static import solve_static as solve_static
 from .analyses.studies import study as study
-from .analyses.tracking import Tracks as Tracks
 from .analyses.tracking import track_modes as track_modes
 from .analyses.transient import solve_transient as solve_transient
 from .assembly.site import Site as Site
@@ -105,6 +104,7 @@ from .measurement.updating import update_model as update_model
 from .models.base import Model as Model
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
+from .models.coupled.model import Vibroacoustic as Vibroacoustic
 from .models.ducts.model import Duct as Duct
 from .models.elastic.custom_form import hexa8_form as hexa8_form
 from .models.frame import Frame as Frame
@@ -114,7 +114,6 @@ from .models.own.source import generate_c as generate_c
 from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term
-from .models.vibroacoustic import Vibroacoustic as Vibroacoustic
 from .results.adaptation import Adaptation as Adaptation
 from .results.adapted_history import AdaptedHistory as AdaptedHistory
 from .results.bands import Bands as Bands
@@ -143,5 +142,6 @@ from .results.power import Power as Power
 from .results.response import Response as Response
 from .results.static import Static as Static
 from .results.static import TemperatureField as TemperatureField
+from .results.tracks import Tracks as Tracks
 
 __version__: str

@@ -11,10 +11,10 @@ from fxacoustics.conditions.values import evaluate, variables
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import Loss
 from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import MATRIX_ROLES
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.damped_modes import CoupledDampedModes
 from fxacoustics.results.damped_modes import DampedModes

@@ -13,10 +13,10 @@ from fxacoustics.analyses.sweep.recording import Recorder
 from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import ByMode
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.models.terms import MATRIX_ROLES
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.progress import progress
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes

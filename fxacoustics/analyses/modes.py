@@ -14,7 +14,7 @@ from fxacoustics.results.matrices import MatrixModes
 from fxacoustics.results.modes import Modes
 
 if TYPE_CHECKING:  # a cavity's modes need not wait for the structures' code to load
-    from fxacoustics.models.vibroacoustic import Vibroacoustic
+    from fxacoustics.models.coupled.model import Vibroacoustic
 
 
 def solve_modes(

@@ -5,42 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
-from fxacoustics.results.shown import Shown
-from fxacoustics.results.table import Table
+from fxacoustics.results.tracks import Tracks
 
 _POINTS = 1000
 _REPEATED = 1e-3  # frequencies this close, relatively, may mix their shapes at will
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Tracks(Shown):
-    """Where each mode of a sweep's first step went. The arrays have shape (steps, tracks).
-
-    Attributes:
-        indices: The track's mode number at each step; -1 once it is lost.
-        frequencies: In Hz; NaN once it is lost.
-        likeness: The modal assurance criterion against the step before, from 0 to 1.
-    """
-
-    indices: NDArray[np.int64]
-    frequencies: NDArray[np.float64]
-    likeness: NDArray[np.float64]
-
-    def table(self) -> Table:
-        """Each track's frequency at each step."""
-        tracks = {f"track_{i}_hz": column for i, column in enumerate(self.frequencies.T)}
-        lost = "nan: the mode left those computed, or changed too much in one step."
-        return Table(
-            {"step": range(len(self.indices)), **tracks},
-            dict.fromkeys(tracks, ".6g"),
-            lost if (self.indices < 0).any() else "",
-        )
 
 
 def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:

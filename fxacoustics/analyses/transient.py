@@ -16,10 +16,10 @@ from fxacoustics.analyses.stepping.stepper import Stepper
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, LimitError
 from fxacoustics.files.atomic import PathLike, check_target
-from fxacoustics.io.series import MAX_FRAMES
+from fxacoustics.io.paraview.series import MAX_FRAMES
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.results.tabular import once
 
 _FRAMES = 100  # intervals of a series, by default

@@ -10,9 +10,9 @@ from fxacoustics.checks import require_memory
 from fxacoustics.linalg.enrichment import diagonalized, extension, remainder
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
+from fxacoustics.models.coupled.joint import transposed
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import ByMode
-from fxacoustics.models.joint import transposed
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.coupling import Coupling

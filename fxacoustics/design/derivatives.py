@@ -18,7 +18,7 @@ from fxacoustics.design.perturbation import completed, coupling_forces
 from fxacoustics.design.reports import CouplingSensitivities, Sensitivities
 from fxacoustics.domain.regions import Name
 from fxacoustics.linalg.enrichment import clusters
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
 

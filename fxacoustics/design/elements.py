@@ -12,9 +12,9 @@ from fxacoustics.checks import require_memory
 from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.frame import Frame
 from fxacoustics.models.solid import Solid
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
 

@@ -10,7 +10,7 @@ from fxacoustics.checks import positive
 from fxacoustics.design.elements import Structure, cell_count, cells_of, powers, structure_of
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import InputError
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 
 type Factors = ArrayLike | Mapping[Any, float]

@@ -20,8 +20,8 @@ from fxacoustics.analyses.coupled.modes import owned
 from fxacoustics.conditions.values import evaluate
 from fxacoustics.design.acoustics import LEAST_LOSS, USUAL_LOSS, Acoustics, loss_factors
 from fxacoustics.errors import InputError
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import LOAD_ROLES
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.levels import decibels

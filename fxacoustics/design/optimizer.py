@@ -20,7 +20,7 @@ from fxacoustics.design.search import Search, modes_up_to
 from fxacoustics.design.weighted_pairs import weighted_pairs
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import AccuracyWarning, InputError
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.coupling import Coupling, check_band

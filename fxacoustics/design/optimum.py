@@ -9,8 +9,8 @@ import numpy as np
 from fxacoustics.design.reports import heading, save_table, shortened
 from fxacoustics.domain.domain import to_grid
 from fxacoustics.files.atomic import PathLike
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.frame import Frame
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.shown import Shown

@@ -13,7 +13,7 @@ from fxacoustics.design.elements import Structure, free_modes, structure_of
 from fxacoustics.design.modification import Factors, modify
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import REPEATED, clusters, remainder
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes

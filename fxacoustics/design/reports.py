@@ -32,9 +32,8 @@ def shortened(table: Table, sizes: Array) -> Table:
     if len(sizes) <= _SHOWN:
         return table
     rows = np.sort(np.argsort(-sizes, kind="stable")[:_SHOWN])
-    columns = {name: [values[row] for row in rows] for name, values in table.columns.items()}
     note = f"{table.note}\nThe {_SHOWN} largest of {len(sizes):,} rows; `table()` has all."
-    return Table(columns, table.formats, note)
+    return table.excerpt(rows, note)
 
 
 def save_table(comm: Comm, table: Table, path: PathLike) -> None:

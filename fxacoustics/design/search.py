@@ -20,7 +20,7 @@ from fxacoustics.design.reduced import Reduced
 from fxacoustics.design.weighted_pairs import WeightedPairs
 from fxacoustics.linalg.enrichment import extension, remainder
 from fxacoustics.models.base import Model
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.progress import progress
 from fxacoustics.results.modes import Modes

@@ -10,7 +10,7 @@ from fxacoustics.conditions.spectrum import finite_array
 from fxacoustics.design.perturbation import coupling_forces
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import clusters
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
 

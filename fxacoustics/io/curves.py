@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxacoustics.errors import FileError, InputError
+from fxacoustics.files.units import LENGTHS
 
 type Array = NDArray[Any]  # as in `parallel`, which would load MPI
 
@@ -17,7 +18,7 @@ UNITS = ("m/N", "(m/s)/N", "(m/s^2)/N")
 AXES = ("", "x", "y", "z", "rx", "ry", "rz")  # the index is the universal file's code
 
 _DOF = re.compile(r"(.*?)[\s:._]*([+-]?)((?<![a-z])r)?((?<![a-qs-z])[xyz])([+-]?)", re.IGNORECASE)
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048}
+_LENGTHS = LENGTHS | {"um": 1e-6, "μm": 1e-6}
 _FORCES = {"n": 1.0, "kn": 1e3, "lbf": 4.4482216152605, "lb": 4.4482216152605, "kgf": 9.80665}
 _KIND_WORDS = ("recept|complian|nachgieb", "mobilit", "acceleran|inertan")
 _INVERSE_WORDS = ("dynamic.?stiffness", "mechanical.?impedance", "(apparent|dynamic).?mass")

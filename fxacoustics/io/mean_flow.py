@@ -11,12 +11,12 @@ from fxacoustics.conditions.mean_flow import MeanFlow, ShearFlow
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.files.columns import Columns, read_columns
+from fxacoustics.files.units import LENGTHS
 from fxacoustics.parallel import Array
 
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "in": 0.0254, "ft": 0.3048}
-_SPEEDS = {f"{name}/s": size for name, size in _METRES.items()} | {"km/h": 1 / 3.6}
+_SPEEDS = {f"{name}/s": size for name, size in LENGTHS.items()} | {"km/h": 1 / 3.6}
 _UNITS = {"velocity": _SPEEDS, "density": {"kg/m3": 1.0, "g/cm3": 1e3}}
-_CELL_UNITS = (*_METRES, *_SPEEDS, *_UNITS["density"], "kg/m³", "kg/m^3", "g/cm³", "g/cm^3")
+_CELL_UNITS = (*LENGTHS, *_SPEEDS, *_UNITS["density"], "kg/m³", "kg/m^3", "g/cm³", "g/cm^3")
 _VELOCITY = r"(u|v|vel|velocity)"
 # Each quantity's headings, the surest first. CFD programs often call the axis x and the radius y.
 _HEADINGS = {
@@ -43,7 +43,7 @@ def read_mean_flow(
         unit: The length unit of a heading that has none: "m", "cm", "mm", "in" or "ft".
         decimal: The decimal mark, "." or ",", if the file leaves it in doubt.
     """
-    one_of("unit", unit, _METRES)
+    one_of("unit", unit, LENGTHS)
     table = read_columns(path, decimal, _CELL_UNITS)
     found = {name: n for name in _HEADINGS if (n := _find(table.names, name)) is not None}
     _require_numbers(table, found.keys())
@@ -101,12 +101,12 @@ def _scale(table: Columns, number: int, quantity: str, unit: str) -> float:
     """What turns a column into SI units."""
     if quantity == "mach":
         return 1.0
-    units = _METRES if quantity in "zr" else _UNITS["density" if quantity == "rho" else "velocity"]
+    units = LENGTHS if quantity in "zr" else _UNITS["density" if quantity == "rho" else "velocity"]
     _, given = _heading(table.names[number], table.units[number])
     given = given.replace("−", "-").replace("^", "")
     given = re.sub(r"\s+", "", re.sub(r" (s|m)-(?:1|(3))", r"/\1\2", given))  # as in m s^-1
     if not given:
-        return _METRES[unit] if units is _METRES else 1.0
+        return LENGTHS[unit] if units is LENGTHS else 1.0
     if given not in units:
         raise FileError(
             f"{table.path}: the unit of {table.headings[number]!r} is unknown. "

@@ -14,7 +14,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.series import MAX_FRAMES, Series
+from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import bundled, unbundled

@@ -15,8 +15,8 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.io.vtu import write_vtu
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import checked_points, sample
 from fxacoustics.results.modes import Functions

@@ -15,8 +15,8 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.io.vtu import write_vtu
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.modes import Functions
 from fxacoustics.results.on_mesh import OnMesh, checked_target

@@ -13,7 +13,7 @@ from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.cellwise import write_cell_vtu
+from fxacoustics.io.paraview.cellwise import write_cell_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.on_mesh import checked_target

@@ -23,8 +23,8 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.io.vtu import to_pyvista, write_grid
 from fxacoustics.materials.gas import Gas
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.flow_section import FlowSection, check_sections, cut_section

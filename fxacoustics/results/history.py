@@ -15,7 +15,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, LimitError
 from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.series import MAX_FRAMES, Series
+from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.parallel import Array
 from fxacoustics.results.motion import NO_FIELDS, Motion, field_names, interpolate
 from fxacoustics.results.table import Table

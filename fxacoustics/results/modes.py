@@ -14,8 +14,8 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.io.vtu import write_vtu
 from fxacoustics.models.elastic.modal import MOSTLY
 from fxacoustics.models.rigid import MOTIONS
 from fxacoustics.parallel import Array, on_root

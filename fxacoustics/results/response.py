@@ -13,7 +13,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.vtu import write_vtu
+from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.bands import Bands, band_levels
 from fxacoustics.results.contributions import Contributions

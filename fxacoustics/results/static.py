@@ -17,9 +17,9 @@ from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.io.nodal import write_nodal_vtu
+from fxacoustics.io.paraview.nodal import write_nodal_vtu
+from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.io.vtu import write_vtu
 from fxacoustics.models.rigid import point
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.on_mesh import OnMesh, checked_target

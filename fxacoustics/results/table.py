@@ -25,6 +25,11 @@ class Table:
     formats: Mapping[str, str] = field(default_factory=dict)
     note: str = ""
 
+    def excerpt(self, rows: Sequence[int] | np.ndarray, note: str) -> "Table":
+        """Some of the rows, under another note."""
+        columns = {name: [values[row] for row in rows] for name, values in self.columns.items()}
+        return Table(columns, self.formats, note)
+
     def _rows(self) -> list[tuple[str, ...]]:
         cells = [
             [heading, *(format(value, self.formats.get(heading, "")) for value in values)]

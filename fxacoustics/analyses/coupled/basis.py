@@ -16,8 +16,8 @@ from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
 from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.linalg.enrichment import remainder
 from fxacoustics.linalg.span import times
-from fxacoustics.models.joint import transposed
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.joint import transposed
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
 

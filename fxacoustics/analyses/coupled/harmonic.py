@@ -18,9 +18,9 @@ from fxacoustics.analyses.sweep.projection import projected
 from fxacoustics.analyses.sweep.recording import Recorder
 from fxacoustics.analyses.sweep.separation import equations, weights_of
 from fxacoustics.errors import InputError
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import ByMode
 from fxacoustics.models.terms import MATRIX_ROLES
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 from fxacoustics.results.coupled.bundle import homes

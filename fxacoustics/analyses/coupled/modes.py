@@ -11,7 +11,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import helmholtz
 from fxacoustics.linalg.coupled_spectrum import lowest_coupled
 from fxacoustics.models.base import Model
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.coupled.modes import CoupledModes

@@ -16,9 +16,9 @@ from fxacoustics.analyses.sweep.equation import Equation, Segment, Share
 from fxacoustics.analyses.sweep.separation import equations, weights_of
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
-from fxacoustics.models.joint import transposed
+from fxacoustics.models.coupled.joint import transposed
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.fields import Piece

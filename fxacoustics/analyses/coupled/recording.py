@@ -11,7 +11,7 @@ from fxacoustics.analyses.coupled.system import System
 from fxacoustics.analyses.sweep.equation import Equation, Segment
 from fxacoustics.analyses.sweep.modal import ModalBasis
 from fxacoustics.linalg.span import project, times
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.response import CoupledResponse, read_cavities
 from fxacoustics.results.fields import Fields, Piece, Readings

@@ -12,9 +12,9 @@ from fxacoustics.analyses.sweep.equation import LowRank
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.conditions.values import Value, require_known
 from fxacoustics.models.base import Model
-from fxacoustics.models.joint import transposed
+from fxacoustics.models.coupled.joint import transposed
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
-from fxacoustics.models.vibroacoustic import Vibroacoustic
 from fxacoustics.parallel import Array
 
 COUPLING = "coupling"

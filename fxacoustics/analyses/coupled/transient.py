@@ -10,7 +10,7 @@ from fxacoustics.analyses.coupled.system import RateSystem
 from fxacoustics.checks import require_memory
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.errors import InputError
-from fxacoustics.models.vibroacoustic import Vibroacoustic
+from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.history import CoupledHistory

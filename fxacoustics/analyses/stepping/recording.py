@@ -12,7 +12,7 @@ from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.snapshot import gather
-from fxacoustics.io.series import Series
+from fxacoustics.io.paraview.series import Series
 from fxacoustics.io.spool import Spool
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array, on_root, together

@@ -10,7 +10,7 @@ from fxacoustics.analyses.sweep.equation import Equation, Segment
 from fxacoustics.analyses.sweep.inverse import check_resonance, ratio, resonance
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import project, times
-from fxacoustics.models.joint import transposed
+from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.parallel import Array
 
 _SKETCH = 256  # rows of the random sketch, which keeps a vector's norm to about 5 %

@@ -11,7 +11,7 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES, CellType
-from fxacoustics.io.vtu import vtk_nodes
+from fxacoustics.io.paraview.vtu import vtk_nodes
 
 type Layouts = Mapping[str, str]
 

@@ -2,8 +2,9 @@
 
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
+from fxacoustics.files.units import LENGTHS
 
-UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048}
+UNITS = LENGTHS | {"dm": 0.1, "um": 1e-6}
 _SPELLED = {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft", "micron": "um", "μm": "um"}
 _SPELLED |= {
     f"{prefix}{word}{plural}": f"{letter}m"

@@ -15,7 +15,7 @@ from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, records
 from fxacoustics.io.meshes.tags import may_tag, tag_arrays
 from fxacoustics.io.meshes.vtk_arrays import VtkFile
-from fxacoustics.io.vtu import VTK_TYPES
+from fxacoustics.io.paraview.vtu import VTK_TYPES
 from fxacoustics.parallel import Array
 
 _AS_BASIX = {1: POINT, 8: "quad4", 11: "hex8"}  # vertex, pixel and voxel

@@ -16,9 +16,9 @@ from fxacoustics.errors import AccuracyWarning, InputError, MeshError, RegionErr
 from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.models.base import Model
 from fxacoustics.models.cavity import Cavity
+from fxacoustics.models.coupled.interface import SLACK, Interface
+from fxacoustics.models.coupled.joint import Joint, transposed
 from fxacoustics.models.frame import Frame
-from fxacoustics.models.interface import SLACK, Interface
-from fxacoustics.models.joint import Joint, transposed
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array
 

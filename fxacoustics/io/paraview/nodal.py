@@ -7,7 +7,7 @@ import numpy as np
 
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.files.atomic import PathLike
-from fxacoustics.io.vtu import to_pyvista, write_grid
+from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 
 
 def write_nodal_vtu(path: PathLike, snapshot: Snapshot, widths: Mapping[str, int]) -> None:

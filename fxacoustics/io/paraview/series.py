@@ -9,7 +9,7 @@ import numpy as np
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import FileError
 from fxacoustics.files.atomic import replacing
-from fxacoustics.io.vtu import write_vtu
+from fxacoustics.io.paraview.vtu import write_vtu
 
 VERSION = 1
 MAX_FRAMES = 100_000
