@@ -125,9 +125,9 @@ from .results.coupled.modes import CoupledModes as CoupledModes
 from .results.coupled.response import CoupledResponse as CoupledResponse
 from .results.damped_modes import DampedModes as DampedModes
 from .results.deformation import Deformation as Deformation
-from .results.duct import DuctResponse as DuctResponse
-from .results.duct import total_attenuation as total_attenuation
-from .results.duct_modes import DuctModes as DuctModes
+from .results.ducts.modes import DuctModes as DuctModes
+from .results.ducts.response import DuctResponse as DuctResponse
+from .results.ducts.response import total_attenuation as total_attenuation
 from .results.error_estimate import ErrorEstimate as ErrorEstimate
 from .results.flow import Flow as Flow
 from .results.flow_section import FlowSection as FlowSection

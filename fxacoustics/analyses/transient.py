@@ -20,7 +20,7 @@ from fxacoustics.io.paraview.series import MAX_FRAMES
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
-from fxacoustics.results.tabular import once
+from fxacoustics.results.root import once
 
 _FRAMES = 100  # intervals of a series, by default
 

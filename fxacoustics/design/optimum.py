@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fxacoustics.design.reports import heading, save_table, shortened
+from fxacoustics.design.reports import heading, shortened
 from fxacoustics.domain.domain import to_grid
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.frame import Frame
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.coupling import Coupling
+from fxacoustics.results.root import save_table
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

@@ -10,7 +10,7 @@ from fxacoustics.checks import one_of, whole
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array, Comm, on_root
 from fxacoustics.results.coupled.coupling import Coupling
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.root import save_table
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
@@ -34,12 +34,6 @@ def shortened(table: Table, sizes: Array) -> Table:
     rows = np.sort(np.argsort(-sizes, kind="stable")[:_SHOWN])
     note = f"{table.note}\nThe {_SHOWN} largest of {len(sizes):,} rows; `table()` has all."
     return table.excerpt(rows, note)
-
-
-def save_table(comm: Comm, table: Table, path: PathLike) -> None:
-    """Write a table as .csv, from rank 0. Collective."""
-    target = checked_target(comm, path, (".csv",))
-    on_root(comm, lambda: table.save(target))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
+from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.results.shown import Shown
@@ -87,9 +87,9 @@ class Correlation(Shown):
 
     def save(self, path: PathLike) -> None:
         """Write the table as .csv. Collective."""
-        from fxacoustics.parallel import on_root
+        from fxacoustics.results.root import save_table
 
-        on_root(self.modes.domain.comm, lambda: self.table().save(check_target(path, (".csv",))))
+        save_table(self.modes.domain.comm, self.table(), path)
 
 
 def correlate(

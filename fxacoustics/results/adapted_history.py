@@ -21,9 +21,9 @@ from fxacoustics.results.coupled.bundle import bundled, unbundled
 from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.history import History
 from fxacoustics.results.motion import field_names
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.root import checked_target, once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

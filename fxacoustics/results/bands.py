@@ -11,8 +11,9 @@ from fxacoustics.checks import one_of
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 _NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 

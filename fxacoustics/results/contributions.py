@@ -10,8 +10,9 @@ from fxacoustics.checks import one_of, whole
 from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
 from fxacoustics.results.levels import decibels, level_label
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once, row_of
+from fxacoustics.results.tabular import Tabular, row_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

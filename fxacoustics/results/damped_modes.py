@@ -20,8 +20,9 @@ from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import checked_points, sample
 from fxacoustics.results.modes import Functions
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

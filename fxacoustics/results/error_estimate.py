@@ -16,7 +16,7 @@ from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.cellwise import write_cell_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

@@ -28,7 +28,8 @@ from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.materials.gas import Gas
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.flow_section import FlowSection, check_sections, cut_section
-from fxacoustics.results.on_mesh import OnMesh, checked_target
+from fxacoustics.results.on_mesh import OnMesh
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.streamlines import along, inlet_seeds, trace
 from fxacoustics.results.table import Table
 

@@ -18,8 +18,9 @@ from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.parallel import Array
 from fxacoustics.results.motion import NO_FIELDS, Motion, field_names, interpolate
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 # Each attribute with a number for every time, and its heading in the table.
 _COLUMNS = {

@@ -13,8 +13,9 @@ from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 
 class MatrixModes(Modes):

@@ -19,7 +19,8 @@ from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.models.elastic.modal import MOSTLY
 from fxacoustics.models.rigid import MOTIONS
 from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.on_mesh import OnMesh, checked_target
+from fxacoustics.results.on_mesh import OnMesh
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:

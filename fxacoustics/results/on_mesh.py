@@ -1,12 +1,7 @@
 """What results with a field share."""
 
-from collections.abc import Collection
-from pathlib import Path
-
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.space import Space
-from fxacoustics.files.atomic import PathLike, check_target
-from fxacoustics.parallel import Comm, on_root
 from fxacoustics.results.shown import Shown
 
 
@@ -24,8 +19,3 @@ class OnMesh(Shown):
     def dofs(self) -> int:
         """The number of unknowns, the constrained ones included."""
         return self.space.layout.size
-
-
-def checked_target(comm: Comm, path: PathLike, suffixes: Collection[str]) -> Path:
-    """`check_target` on rank 0, for all. Collective."""
-    return comm.bcast(on_root(comm, lambda: check_target(path, suffixes)))

@@ -9,8 +9,9 @@ import numpy as np
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
+from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once
+from fxacoustics.results.tabular import Tabular
 
 ACCOUNTS = ("supplied", "dissipated", "incident", "outgoing")
 

@@ -20,9 +20,10 @@ from fxacoustics.results.contributions import Contributions
 from fxacoustics.results.fields import Fields, Readings
 from fxacoustics.results.levels import amplitude_label, decibels, level_label
 from fxacoustics.results.power import Power
+from fxacoustics.results.root import once
 from fxacoustics.results.stored import pack_response, unpack_response
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, once, row_of
+from fxacoustics.results.tabular import Tabular, row_of
 
 _NO_FIELDS = "The fields were not kept. Solve with fields=True"
 

@@ -13,7 +13,7 @@ from fxacoustics.models.ducts.boundaries import INTENSITIES, Lining
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
-from fxacoustics.results.duct import DuctResponse
+from fxacoustics.results.ducts.response import DuctResponse
 
 _ROUND_OFF = 1e-11  # of the power that the same amplitudes would carry in a plane wave
 _DOUBTFUL_LOSS = 0.05

@@ -10,7 +10,7 @@ from fxacoustics.errors import AccuracyWarning, InputError
 from fxacoustics.models.ducts.boundaries import extent
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.models.ducts.ports import section_at, shared_modes
-from fxacoustics.results.duct_modes import DuctModes
+from fxacoustics.results.ducts.modes import DuctModes
 
 _SAMPLES = 257
 

@@ -20,7 +20,7 @@ from fxacoustics.models.ducts.boundaries import INTENSITIES, Lining
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
-from fxacoustics.results.duct import MEASURES, power_weights
+from fxacoustics.results.ducts.response import MEASURES, power_weights
 
 
 def as_ducts(given: Any) -> list[Duct]:

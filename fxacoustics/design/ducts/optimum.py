@@ -16,8 +16,8 @@ from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.bundle import bundled, unbundled
-from fxacoustics.results.duct import DuctResponse, total_attenuation
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.ducts.response import DuctResponse, total_attenuation
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

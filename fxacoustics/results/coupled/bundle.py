@@ -13,7 +13,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
-from fxacoustics.results.tabular import once
+from fxacoustics.results.root import once
 
 type Packed = tuple[dict[str, Any], Arrays]
 

@@ -17,7 +17,7 @@ from fxacoustics.linalg.coupled import couple_modes
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.modes import pack_modes, unpack_modes
 from fxacoustics.results.modes import Modes
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

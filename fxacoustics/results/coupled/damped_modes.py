@@ -13,7 +13,7 @@ from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import pressure_at, save_members, unbundled, write_bundle
 from fxacoustics.results.coupled.modes import plot_together
 from fxacoustics.results.damped_modes import DampedModes
-from fxacoustics.results.tabular import once
+from fxacoustics.results.root import once
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

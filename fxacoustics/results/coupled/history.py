@@ -11,7 +11,7 @@ from fxacoustics.io.archive import Arrays
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import pressure_at, save_members, unbundled, write_bundle
 from fxacoustics.results.history import History
-from fxacoustics.results.tabular import once
+from fxacoustics.results.root import once
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

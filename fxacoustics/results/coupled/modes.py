@@ -20,7 +20,7 @@ from fxacoustics.results.coupled.bundle import (
     unbundled,
 )
 from fxacoustics.results.modes import SUFFIXES, Modes
-from fxacoustics.results.on_mesh import checked_target
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 

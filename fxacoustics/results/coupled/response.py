@@ -17,9 +17,9 @@ from fxacoustics.results.contributions import Contributions
 from fxacoustics.results.coupled.bundle import bundled, homes, save_members, unbundled
 from fxacoustics.results.fields import Fields, Readings
 from fxacoustics.results.response import Response
+from fxacoustics.results.root import once
 from fxacoustics.results.stored import pack_response, unpack_response
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import once
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from fxacoustics.errors import InputError
 from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.parallel import Array, on_root, world
+from fxacoustics.parallel import Array
+from fxacoustics.results.root import once
+from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ _ARRAYS = ("wavenumbers", "errors", "radii", "series")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctModes:
+class DuctModes(Shown):
     """Modes exp(iωt − imθ − ikz): first those towards +z, and then as many towards −z.
 
     Each direction starts with its least attenuated mode. A mode travels the way that it decays,
@@ -43,12 +45,6 @@ class DuctModes:
 
     def __len__(self) -> int:
         return len(self.wavenumbers)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     @property
     def forward(self) -> Array:
@@ -95,7 +91,7 @@ class DuctModes:
 
         title = f"{self.frequency:g} Hz, m = {self.azimuthal_order}"
         data = (self.wavenumbers, self.radii, self.at(self.radii))
-        return on_root(world(), lambda: plot_section_modes(*data, path, title))
+        return once(lambda: plot_section_modes(*data, path, title))
 
     def save(self, path: PathLike) -> None:
         """Write the table to .csv, or all to .npz, which `fx.load` reopens. Collective."""
@@ -108,7 +104,7 @@ class DuctModes:
             values = (self.wavenumbers, self.errors, self.radii, self._series)
             write_archive(target, "duct_modes", header, dict(zip(_ARRAYS, values, strict=True)))
 
-        on_root(world(), write)
+        once(write)
 
     @classmethod
     def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:

@@ -19,7 +19,8 @@ from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.modes import Functions
-from fxacoustics.results.on_mesh import OnMesh, checked_target
+from fxacoustics.results.on_mesh import OnMesh
+from fxacoustics.results.root import checked_target
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
