@@ -227,4 +227,6 @@ def _expansion(frf: FRF, s: Array, poles: Array, weights: Array) -> Expansion:
     """For an unknown kind, the residual terms are those of the kind that fits best."""
     powers = [KINDS.index(frf.kind)] if frf.kind else range(3)
     fits = [fit_residues(s, frf.values, poles, power, weights) for power in powers]
+    if len(fits) == 1:
+        return fits[0]
     return min(fits, key=lambda fit: np.linalg.norm((fit(s) - frf.values) * weights[:, None]))

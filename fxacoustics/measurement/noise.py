@@ -30,13 +30,14 @@ class Noise:
 
 def power(values: Array) -> Array:
     """The mean square of the real and imaginary parts at each line."""
-    return (values.real**2 + values.imag**2).mean(axis=0) / 2
+    real, imag = (np.einsum("ij,ij->j", part, part) for part in (values.real, values.imag))
+    return (real + imag) / (2 * len(values))
 
 
 def principal_curves(values: Array) -> Array:
     """A few real combinations of the FRFs, each scaled by its noise, that hold all their poles."""
-    values = values[np.abs(values).max(axis=1) > 0]
-    values = values / np.abs(values).max(axis=1, keepdims=True)
+    tops = np.abs(values).max(axis=1)
+    values = np.ascontiguousarray(values[tops > 0]) / tops[tops > 0, None]
     scatter = np.abs(_roughness(values)) + FLOOR * np.abs(values)
     scales = np.median(scatter, axis=1, keepdims=True)
     values = values / np.maximum(scales, 1e-9)
@@ -59,19 +60,18 @@ def first_guess(values: Array) -> Noise:
 def from_misfit(values: Array, misfit: Array) -> Noise:
     """The noise that a fit leaves: a part that varies slowly, and a part that follows the level."""
     level, error = power(values - misfit), power(misfit)
-    slow = running(error) + 1e-2 * FLOOR**2 * running(power(values))
+    usual, measured = running(level), running(power(values))
+    slow = running(error) + 1e-2 * FLOOR**2 * measured
     slow *= np.minimum(error / slow, 8).mean()  # from a median to a mean
     # A running median passes over sharp peaks, where the error may be as much larger as the level.
-    above = np.maximum(level - running(level), 0) + 1e-9 * slow
-    peaks = np.argsort(above / running(level))[-max(len(level) // 100, 8) :]
+    above = np.maximum(level - usual, 0) + 1e-9 * slow
+    peaks = np.argsort(above / usual)[-max(len(level) // 100, 8) :]
     share = max(2 * np.median((error - slow)[peaks] / above[peaks]), 0)
-    variance = (
-        slow + min(share, 0.01) * above + FLOOR**2 * np.maximum(level, running(power(values)))
-    )
+    variance = slow + min(share, 0.01) * above + FLOOR**2 * np.maximum(level, measured)
 
-    whitened = misfit / np.sqrt(variance)
+    whitened = misfit * (1 / np.sqrt(variance))
     each = power(whitened)
-    whitened /= np.sqrt(np.maximum(each / 8, 1))  # a few wild lines must not decide
+    whitened *= np.sqrt(8 / np.maximum(each, 8))  # a few wild lines must not decide
     # What lies far under the floor is neither smooth nor rough.
     total = np.vdot(whitened, whitened).real + 0.1 * whitened.size
     memory = abs(np.vdot(whitened[:, :-1], whitened[:, 1:])) / total
@@ -88,7 +88,7 @@ def _threshold(curves: int, independent: float, lines: int) -> float:
 
 def _roughness(values: Array) -> Array:
     """Third differences, scaled to the size of white noise."""
-    return np.pad(np.diff(values, 3), ((0, 0), (1, 2)), mode="edge") / np.sqrt(20)
+    return np.pad(np.diff(values, 3), ((0, 0), (1, 2)), mode="edge") * 20**-0.5
 
 
 def running(series: Array) -> Array:

@@ -30,11 +30,14 @@ def _promise(fit: Fit) -> Array:
     curves = fit.curves
     peaks = fit.poles.real[:, None] / (1j * curves.omega - fit.poles[:, None])
     left = fit.misfit * curves.weights
-    gains = []
-    for peak in peaks:
-        basis = np.linalg.qr((peak ** np.arange(1, 4)[:, None] * curves.weights).T)[0]
-        gains.append(np.linalg.norm(left @ basis.conj()) ** 2)
-    return np.array(gains)
+    terms = np.empty((len(peaks), 3, len(curves.omega)), complex)
+    terms[:, 0] = peaks * curves.weights
+    for power in (1, 2):
+        terms[:, power] = terms[:, power - 1] * peaks
+    adjoint = terms.conj()
+    matches = adjoint @ left.T
+    factors = np.linalg.pinv(adjoint @ terms.mT, hermitian=True) @ matches
+    return (matches.conj() * factors).real.sum(axis=(1, 2))
 
 
 def sound_evidence(fit: Fit, bar: float) -> Array:

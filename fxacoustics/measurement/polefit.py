@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.io.curves import Array
+from fxacoustics.measurement.noise import Noise, from_misfit
+from fxacoustics.measurement.products import slope_products, term_products
 
 _RIDGE = 1e-11
 
@@ -22,15 +24,22 @@ def _inverse(gram: Array) -> Array:
     return np.linalg.inv(gram / scale + _RIDGE * np.eye(gram.shape[-1])) / scale
 
 
+def _solve(gram: Array, right: Array) -> Array:
+    """`_inverse(gram) @ right` for one vector."""
+    size = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-150))
+    scaled = gram / np.outer(size, size) + _RIDGE * np.eye(len(gram))
+    return np.linalg.solve(scaled, right / size) / size
+
+
 class Curves:
     """Complex curves, shape (curves, lines), with the standard deviation at each line."""
 
     def __init__(self, omega: Array, values: Array, deviation: Array) -> None:
         self.omega, self.values, self.weights = omega, values, 1 / deviation
         self.spacing = np.gradient(omega)
-        powers = np.arange(-2, 3) if len(omega) >= 40 else np.array([-2, 0])
-        smooth = np.linalg.qr(((omega / omega[-1]) ** powers[:, None] * self.weights).T)[0].T
-        self.smooth = smooth
+        powers = range(-2, 3) if len(omega) >= 40 else (-2, 0)
+        monomials = np.array([(omega / omega[-1]) ** power for power in powers])
+        smooth = self.smooth = np.linalg.qr((monomials * self.weights).T)[0].T
         self.background = np.ascontiguousarray(np.vstack([smooth, 1j * smooth])).view(float)
         self.target = np.ascontiguousarray(values * self.weights).view(float)
 
@@ -45,7 +54,15 @@ class _Slopes:
 
     hessian: Array
     gradient: Array
-    drift: Array  # of the residues, with shape (poles, 2, curves, 2 poles)
+    absorbed: Array  # each slope term, as a sum of the poles' own terms
+    turn: Array  # each slope term's factor, with shape (poles, 2 terms, 2 parts, curves)
+
+    def drift(self) -> Array:
+        """The residues' derivatives, with shape (poles, 2 curves, 2 poles)."""
+        count = len(self.turn)
+        drift = self.absorbed.reshape(-1, count, 2).swapaxes(0, 1) @ self.turn.reshape(count, 2, -1)
+        drift = drift.reshape(count, 2 * count, 2, -1).transpose(1, 3, 0, 2)
+        return drift.reshape(count, -1, 2 * count)
 
 
 class Fit:
@@ -54,18 +71,25 @@ class Fit:
     def __init__(self, curves: Curves, poles: Array) -> None:
         self.curves, self.poles = curves, poles
         # With q = 1 / ((s − λ)(s − λ̄)), Re r multiplies 2 (s − Re λ) q, and Im r −2 (Im λ) q.
-        shifted = 1j * curves.omega - poles.real[:, None]
-        quotient = shifted * shifted + poles.imag[:, None] ** 2
-        np.divide(2 * curves.weights, quotient, out=quotient)
+        s, column = 1j * curves.omega, poles[:, None]
+        shifted = s - (column.real + 0j)
+        quotient = s - column
+        quotient *= s - column.conj()
+        np.divide((2 + 0j) * curves.weights, quotient, out=quotient)
         count = 2 * len(poles)
         self._basis = np.empty((count + len(curves.background), curves.target.shape[1]))
         self._basis[count:] = curves.background
-        self._terms = self._basis[:count].view(complex)
-        np.multiply(quotient, shifted, out=self._terms[::2])
-        np.multiply(quotient.view(float), -poles.imag[:, None], out=self._basis[1:count:2])
-        self._inverse = _inverse(self._basis @ self._basis.T)
+        self._terms = self._basis[:count]
+        np.multiply(quotient, shifted, out=self._terms[::2].view(complex))
+        np.multiply(quotient.view(float), -poles.imag[:, None], out=self._terms[1::2])
+        gram = np.eye(len(self._basis))  # the background is orthonormal
+        gram[:count, :count] = term_products(poles, curves.weights, self._terms)
+        gram[:count, count:] = self._terms @ curves.background.T
+        gram[count:, :count] = gram[:count, count:].T
+        self._inverse = _inverse(gram)
         self._coefficients = self._inverse @ (self._basis @ curves.target.T)
-        self._left = curves.target - self._coefficients.T @ self._basis
+        self._left = self._coefficients.T @ self._basis
+        np.subtract(curves.target, self._left, out=self._left)
         self.cost = float(np.vdot(self._left, self._left))
 
     @property
@@ -74,39 +98,37 @@ class Fit:
         parts = self._coefficients[: 2 * len(self.poles)]
         return parts[::2] + 1j * parts[1::2]
 
-    @property
+    @functools.cached_property
     def misfit(self) -> Array:
         """The curves less the fit."""
-        return self._left.view(complex) / self.curves.weights
+        return self._left.view(complex) * (1 / self.curves.weights)
+
+    @functools.cached_property
+    def noise(self) -> Noise:
+        """The noise that the misfit shows."""
+        return from_misfit(self.curves.values, self.misfit)
 
     @functools.cached_property
     def _slopes(self) -> _Slopes:
-        count, r = len(self.poles), self.residues
-        first, second = self._terms[::2], self._terms[1::2]
-        terms = np.empty_like(self._terms)
-        np.multiply((first + second) * (0.5 / self.curves.weights), first - second, out=terms[::2])
-        np.multiply(first * (1 / self.curves.weights), second, out=terms[1::2])
-        slopes = terms.view(float)
-        cross = self._basis @ slopes.T
+        count, r, weights = len(self.poles), self.residues, self.curves.weights
+        first, second = self._terms[::2].view(complex), self._terms[1::2].view(complex)
+        slopes = np.empty_like(self._terms)
+        np.multiply(first + second, first - second, out=slopes[::2].view(complex))
+        np.multiply(first, second, out=slopes[1::2].view(complex))
+        slopes[::2] *= np.repeat(0.5 / weights, 2)
+        slopes[1::2] *= np.repeat(1 / weights, 2)
+        cross, own = slope_products(self.poles, weights, self._terms, slopes)
+        cross = np.vstack([cross, self.curves.background @ slopes.T])
         absorbed = self._inverse @ cross
-        gram = (slopes @ slopes.T - cross.T @ absorbed).reshape(count, 2, count, 2)
+        gram = own - cross.T @ absorbed
         # Moving a pole by δ adds its slope terms, times the parts of rδ.
         turn = np.array([[r.real, -r.imag], [r.imag, r.real]]).transpose(2, 0, 1, 3)
-        drift = absorbed[: 2 * count].reshape(-1, count, 2).swapaxes(0, 1) @ turn.reshape(
-            count, 2, -1
-        )
-        drift = drift.reshape(count, 2 * count, 2, -1).transpose(1, 3, 0, 2)
-        rows = turn.reshape(4 * count, -1)
-        products = (rows @ rows.T).reshape(count, 2, 2, count, 2, 2)
-        hessian = sum(
-            gram[:, a, None, :, b, None] * products[:, a, :, :, b] for a, b in np.ndindex(2, 2)
-        )
+        rows = turn.transpose(1, 0, 2, 3).reshape(2, 2 * count, -1)
+        hessian = np.zeros_like(gram)
+        for a, b in np.ndindex(2, 2):
+            hessian += gram[a::2, b::2].repeat(2, axis=0).repeat(2, axis=1) * (rows[a] @ rows[b].T)
         gradient = np.einsum("iak,iapk->ip", (slopes @ self._left.T).reshape(count, 2, -1), turn)
-        return _Slopes(
-            np.reshape(hessian, (2 * count, -1)),
-            gradient.ravel(),
-            drift.reshape(count, 2, -1, 2 * count),
-        )
+        return _Slopes(hessian, gradient.ravel(), absorbed[: 2 * count], turn)
 
     def covariance(self) -> Array:
         """Of each pole's real and imaginary part in turn, if the deviations are true."""
@@ -115,12 +137,11 @@ class Fit:
     @functools.cached_property
     def evidence(self) -> Array:
         """The rise in χ² if each pole were dropped and the others moved to make up for it."""
-        covariance, drift = self.covariance(), self._slopes.drift
-        count, _, curves, _ = drift.shape
+        covariance, drift = self.covariance(), self._slopes.drift()
+        count, curves = len(self.poles), len(self.curves.values)
         own = np.arange(2 * count).reshape(count, 2)
         blocks = own[:, :, None], own[:, None, :]
         # The covariance of each pole's residues, with that pole held and the others free.
-        drift = drift.reshape(count, 2 * curves, -1)
         pulled = drift @ covariance
         held = np.take_along_axis(pulled, own[:, None, :], axis=2)
         spread = pulled @ drift.mT - held @ _inverse(covariance[blocks]) @ held.mT
@@ -135,11 +156,15 @@ class Fit:
         energy = profiles @ (np.abs(curves.values * curves.weights) ** 2).sum(axis=0)
         return np.sqrt(np.abs(self.evidence) / energy)
 
-    def moved(self, damping: float) -> "Fit":
-        """The fit after one Levenberg-Marquardt step, in which no pole jumps past its own width."""
-        hessian, curves = self._slopes.hessian, self.curves
-        step = _inverse(hessian + damping * np.diag(np.abs(np.diag(hessian))))
-        step = (step @ self._slopes.gradient).view(complex)
+    def step(self, damping: float) -> tuple[Array, float]:
+        """The poles' Levenberg-Marquardt step, and the most by which it should lower χ²."""
+        hessian, gradient = self._slopes.hessian, self._slopes.gradient
+        step = _solve(hessian + damping * np.diag(np.abs(hessian.diagonal())), gradient)
+        return step.view(complex), 2 * abs(float(step @ gradient))
+
+    def moved(self, step: Array) -> "Fit":
+        """The fit after a step, in which no pole jumps past its own width."""
+        curves = self.curves
         widths, spacing = -self.poles.real, curves.step_at(self.poles)
         outside = np.abs(self.poles.imag - self.poles.imag.clip(*curves.omega[[0, -1]]))
         reach = widths + (spacing + outside) / 2
@@ -150,10 +175,18 @@ class Fit:
 
 
 def refine(curves: Curves, poles: Array, tolerance: float = 2e-3, steps: int = 10) -> Fit:
+    """The best fit that is reached from these poles."""
+    return improved(Fit(curves, poles), tolerance, steps)
+
+
+def improved(fit: Fit, tolerance: float, steps: int) -> Fit:
     """Move the poles until χ² falls by less than `tolerance` of itself."""
-    fit, damping = Fit(curves, poles), 1e-4
-    for _ in range(steps if len(poles) else 0):
-        trial = fit.moved(damping)
+    damping = 1e-4
+    for _ in range(steps if len(fit.poles) else 0):
+        step, promise = fit.step(damping)
+        if promise < 0.1 * tolerance * fit.cost:
+            break
+        trial = fit.moved(step)
         gain = fit.cost - trial.cost
         if gain > 0:
             fit, damping = trial, damping / 5

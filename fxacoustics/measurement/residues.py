@@ -31,7 +31,8 @@ class Expansion:
     def __call__(self, s: Array) -> Array:
         """The FRFs, with shape (lines, FRFs)."""
         parts = np.vstack([self.residues, self.residuals])
-        return _terms(s, self.poles, self.power) @ np.vstack([parts.real, parts.imag])
+        terms = _terms(s, self.poles, self.power).view(float)
+        return (np.vstack([parts.real, parts.imag]).T @ terms).view(complex).T
 
     def picking(self, numbers: Array) -> "Expansion":
         """With these poles only, in this order."""
@@ -39,22 +40,43 @@ class Expansion:
 
 
 def _terms(s: Array, poles: Array, power: int) -> Array:
-    s = s[:, None]
-    direct, mirrored = 1 / (s - poles), 1 / (s - poles.conj())
-    ends = np.hstack([s**-2, np.ones_like(s), 1 / s])
-    return s**power * np.hstack([direct + mirrored, ends, 1j * (direct - mirrored), 1j * ends])
+    """What the real and then the imaginary parts of r, L, U and D multiply; (terms, lines)."""
+    scale, poles, count = s**power, poles[:, None], len(poles)
+    quotient = 2 * scale / ((s - poles) * (s - poles.conj()))
+    terms = np.empty((2, count + 3, len(s)), complex)
+    np.multiply(quotient, s - poles.real, out=terms[0, :count])
+    np.multiply(quotient, -poles.imag, out=terms[1, :count])
+    terms[0, count:] = scale / s**2, scale, scale / s
+    terms[1, count:] = 1j * terms[0, count:]
+    return terms.reshape(-1, len(s))
+
+
+def _least_squares(terms: Array, target: Array) -> Array:
+    """The factors, (terms, curves), with which rows of unit length fit the target's."""
+    sizes, axes = np.linalg.eigh(terms @ terms.T)
+    if sizes[0] < 1e-12 * sizes[-1]:  # too near to singular for the normal equations
+        return np.linalg.lstsq(terms.T, target.T, 1e-10)[0]
+    inverse = (axes / sizes) @ axes.T
+    factors = inverse @ (terms @ target.T)
+    # A second pass wins back the digits that the normal equations lose.
+    return factors + inverse @ (terms @ (target - factors.T @ terms).T)
 
 
 def fit_residues(
     s: Array, values: Array, poles: Array, power: int, weights: Array, residuals: bool = True
 ) -> Expansion:
     """The least-squares residues and residual terms for FRFs of shape (lines, FRFs)."""
-    terms, target = _terms(s, poles, power) * weights[:, None], values * weights[:, None]
-    sizes = np.linalg.norm(terms, axis=0)
-    if not residuals:  # D belongs with the residues, and stays
-        sizes.reshape(2, -1)[:, len(poles) : -1] = np.inf
-    inverse = np.linalg.pinv(np.vstack([terms.real, terms.imag]) / sizes, 1e-10) / sizes[:, None]
-    real, imag = np.split(inverse @ np.vstack([target.real, target.imag]), 2)
+    terms = _terms(s, poles, power).view(float)
+    terms *= np.repeat(weights, 2)
+    target = np.multiply(values.T, weights, order="C", dtype=complex).view(float)
+    used = np.ones(len(terms), bool)
+    used.reshape(2, -1)[:, len(poles) : -1] = residuals  # D belongs with the residues, and stays
+    terms = terms[used]
+    sizes = np.sqrt(np.vecdot(terms, terms))[:, None]
+    terms *= 1 / sizes
+    factors = np.zeros((len(used), len(target)))
+    factors[used] = _least_squares(terms, target) / sizes
+    real, imag = np.split(factors, 2)
     parts = real + 1j * imag
     return Expansion(poles, parts[:-3], parts[-3:], power)
 
@@ -73,7 +95,10 @@ def fit_peaks(s: Array, values: Array, fit: Expansion, modes: int, weights: Arra
     misfit = values - fit(s)
     own = Expansion(poles[strong], fit.residues[strong], 0 * fit.residuals, fit.power)
     target, even = own(s) + misfit, np.ones(len(s))
-    moved = refine(Curves(s.imag, target.T, even), own.poles - decay, steps=4).poles + decay
+    free = refine(Curves(s.imag, target.T, even), own.poles - decay, steps=4)
+    if np.sqrt(free.cost) > 0.95 * np.linalg.norm(misfit):
+        return fit
+    moved = free.poles + decay
     # A pole that runs off is chasing something other than its own peak.
     reach = (decay - own.poles.real + np.gradient(s.imag).min()) / 4
     moved = np.where(np.abs(moved - own.poles) < reach, moved, own.poles)

@@ -8,12 +8,12 @@ resonances that the diagram missed, and those face the same test.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from fxacoustics.io.curves import Array
-from fxacoustics.measurement.noise import Noise, from_misfit, power, running
+from fxacoustics.measurement.filters import FilterBank
+from fxacoustics.measurement.noise import Noise, power, running
 from fxacoustics.measurement.pairs import separated, sound_evidence
-from fxacoustics.measurement.polefit import Curves, Fit, refine
+from fxacoustics.measurement.polefit import Curves, Fit, improved, refine
 from fxacoustics.measurement.splitting import merged, satellites
 from fxacoustics.measurement.stabilisation import overlap
 from fxacoustics.progress import progress
@@ -39,12 +39,12 @@ def choose(curves: Curves, candidates: Array, frfs: Array) -> Choice:
 
     `frfs`, of shape (FRFs, lines), are the measurements that the curves were made from.
     """
-    room = len(curves.omega) // 5 + 1
+    room, bank = len(curves.omega) // 5 + 1, FilterBank(len(curves.omega))
     with progress("Choosing poles", unit="round") as bar:
         fit, noise = _pruned(refine(_hopeful(curves), candidates[:room], steps=8))
         for _ in range(_ROUNDS):
             hopeful = _hopeful(fit.curves)
-            missed = _missed(fit, noise, hopeful, candidates)[: room - len(fit.poles)]
+            missed = _missed(bank, fit, noise, hopeful, candidates)[: room - len(fit.poles)]
             if not len(missed):
                 break
             trial, left = _pruned(refine(hopeful, np.r_[fit.poles, missed]))
@@ -60,18 +60,17 @@ def choose(curves: Curves, candidates: Array, frfs: Array) -> Choice:
         if noise.span < _WHITE:
             fit = separated(fit, _bar(noise))
         for _ in range(3):
-            if (extra := satellites(fit)).any():
-                fit = refine(fit.curves, fit.poles[~extra])
+            fit = _without_satellites(fit)
             if len(fewer := merged(fit, frfs)) == len(fit.poles):
                 break
             fit = refine(fit.curves, fewer)
-        fit = refine(fit.curves, fit.poles, tolerance=1e-5, steps=12)
+        fit = improved(fit, tolerance=1e-5, steps=12)
     return Choice(fit, _physical(fit, noise), noise)
 
 
 def _deviance(fit: Fit) -> float:
     """Minus twice the log-likelihood, with the noise that this fit itself leaves."""
-    variance = from_misfit(fit.curves.values, fit.misfit).deviation ** 2
+    variance = fit.noise.deviation**2
     errors = 20 * np.log1p(power(fit.misfit) / variance / 20)  # a few wild lines must not decide
     return 2 * len(fit.misfit) * float(np.sum(errors + np.log(variance)))
 
@@ -82,13 +81,13 @@ def _bar(noise: Noise) -> float:
 
 def _pruned(fit: Fit) -> tuple[Fit, Noise]:
     """Weigh the lines by the fit's own noise, and drop the poles that this noise explains."""
-    noise = from_misfit(fit.curves.values, fit.misfit)
+    noise = fit.noise
     curves = Curves(fit.curves.omega, fit.curves.values, noise.deviation)
     fit = refine(curves, fit.poles, steps=3)
     while len(fit.poles):
         evidence = fit.evidence
-        weak = [i for i in np.argsort(evidence) if evidence[i] < _bar(noise)]
-        if not weak:
+        weak = np.argsort(evidence)[: np.count_nonzero(evidence < _bar(noise))]
+        if not len(weak):
             break
         # Of two poles that share one mode, each looks needless, and only one is.
         dropped = _apart(fit.poles, weak, 0.1)
@@ -96,12 +95,23 @@ def _pruned(fit: Fit) -> tuple[Fit, Noise]:
     return fit, noise
 
 
-def _apart(poles: Array, ranking: list[int], limit: float) -> list[int]:
+def _without_satellites(fit: Fit) -> Fit:
+    """Of satellites that overlap, only the faintest goes at once: together they may be a mode."""
+    while len(extra := np.flatnonzero(satellites(fit))):
+        dropped = _apart(fit.poles, extra[np.argsort(fit.visibility()[extra])], 0.3)
+        fit = refine(fit.curves, np.delete(fit.poles, dropped))
+        if len(dropped) == len(extra):
+            break
+    return fit
+
+
+def _apart(poles: Array, ranking: Array, limit: float) -> list[int]:
     """Those in the ranking that overlap no earlier choice by more than the limit."""
     chosen: list[int] = []
-    for number in ranking:
-        if (overlap(poles[[number]], poles[chosen]) < limit).all():
-            chosen.append(number)
+    while len(ranking):
+        best, rest = ranking[0], ranking[1:]
+        chosen.append(best)
+        ranking = rest[overlap(poles[[best]], poles[rest])[0] < limit]
     return chosen
 
 
@@ -110,16 +120,21 @@ def _hopeful(curves: Curves) -> Curves:
     deviation, level = 1 / curves.weights, power(curves.values)
     level = np.sqrt(np.maximum(level, running(level)))
     usual = np.clip(2 * np.median(deviation / level), 0.02, 0.15) * level
+    if (deviation <= usual).all():
+        return curves
     return Curves(curves.omega, curves.values, np.minimum(deviation, usual))
 
 
-def _missed(fit: Fit, noise: Noise, hopeful: Curves, candidates: Array) -> Array:
+def _missed(bank: FilterBank, fit: Fit, noise: Noise, hopeful: Curves, candidates: Array) -> Array:
     """Poles that may account for what the fit leaves."""
     most = max(len(fit.poles), 6)
     # The more curves there are, the nearer to the bar noise alone comes.
     share = 0.5 if len(fit.misfit) < 4 else 0.8
-    clear = _matches(fit, fit.curves, share * _bar(noise))[:most]
-    hidden = _matches(fit, hopeful, noise.threshold)[:most]
+    peaks = bank.peaks(fit, fit.curves, share * noise.threshold)
+    clear = _strongest(*peaks, share * _bar(noise))[:most]
+    if hopeful is not fit.curves:
+        peaks = bank.peaks(fit, hopeful, noise.threshold)
+    hidden = _strongest(*peaks, noise.threshold)[:most]
     # Where the fit is poor, columns of the diagram that were dropped get another chance.
     poor = np.interp(candidates.imag, hopeful.omega, hopeful.weights / fit.curves.weights) > 1.5
     taken = overlap(candidates, np.r_[fit.poles, hidden]).max(axis=1, initial=0) > 0.7
@@ -127,32 +142,10 @@ def _missed(fit: Fit, noise: Noise, hopeful: Curves, candidates: Array) -> Array
     return np.r_[clear, hidden[overlap(hidden, clear).max(axis=1, initial=0) < 0.3]]
 
 
-def _matches(fit: Fit, curves: Curves, threshold: float) -> Array:
-    """The new poles that would lower χ² most, from a bank of resonance filters over the misfit."""
-    count, weights = len(curves.omega), curves.weights
-    size = fft.next_fast_len(2 * count)
-    offsets = fft.fftfreq(size, 1 / size)
-    # Only that part of a resonance curve counts which the present terms cannot make up.
-    terms = 1 / (1j * curves.omega - fit.poles[:, None])
-    if len(curves.values) == 1:  # with one curve, moving a pole is the same as adding its slope
-        terms = np.vstack([terms, terms**2])
-    basis = np.linalg.qr(np.vstack([terms * weights, curves.smooth]).T)[0].T
-    left = fit.misfit * weights
-    left -= left @ basis.conj().T @ basis
-    spectra, weight = fft.fft(np.vstack([left, basis]) * weights, size), fft.fft(weights**2, size)
-    poles, gains = [], []
-    for width in 0.4 * 3.0 ** np.arange(np.log(count) / np.log(3)):  # in lines
-        shape = 1 / (width + 1j * offsets)
-        match = np.abs(fft.ifft(spectra * fft.fft(shape).conj(), overwrite_x=True)[:, :count]) ** 2
-        whole = np.abs(fft.ifft(weight * fft.fft(np.abs(shape) ** 2))[:count])
-        own = np.maximum(whole - match[len(left) :].sum(axis=0), 1e-7 * whole + 1e-13 * whole.max())
-        gain = match[: len(left)].sum(axis=0) / own
-        padded = np.pad(gain, 1)
-        peaks = (gain >= padded[:-2]) & (gain > padded[2:]) & (gain > threshold)
-        poles.append(-width * curves.spacing[peaks] + 1j * curves.omega[peaks])
-        gains.append(gain[peaks])
-    found = np.concatenate(poles)
-    return found[_apart(found, list(np.argsort(-np.concatenate(gains))[:300]), 0.1)]
+def _strongest(poles: Array, gains: Array, threshold: float) -> Array:
+    """The distinct poles that gain more than the threshold, the best first."""
+    ranking = np.argsort(-gains)[: min(np.count_nonzero(gains > threshold), 300)]
+    return poles[_apart(poles, ranking, 0.1)]
 
 
 def _physical(fit: Fit, noise: Noise) -> Array:

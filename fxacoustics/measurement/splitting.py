@@ -80,6 +80,8 @@ def _cosines(residues: Array) -> Array:
 
 
 def _groups(links: Array) -> list[Array]:
+    if np.count_nonzero(links) == np.count_nonzero(links.diagonal()):
+        return list(np.arange(len(links))[:, None])
     count, labels = connected_components(links, directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 

@@ -41,10 +41,10 @@ class Diagram:
         poles, orders = self.poles[self.stable], self.orders[self.stable]
         blurred = poles - self.blur[self.stable]
         alike = overlap(blurred, blurred)
-        close = alike > 0.7
+        close, votes = alike > 0.7, alike**8
         free, found = np.ones(len(poles), bool), []
         while free.any():
-            seed = np.argmax((alike[:, free] ** 8).sum(axis=1) * free)
+            seed = np.argmax((votes @ free) * free)
             near = np.flatnonzero(close[seed] & free)
             near = near[np.argsort(-alike[seed, near], kind="stable")]
             # One from each model, or two close modes would become one column.

@@ -1,0 +1,74 @@
+"""A bank of resonance filters, which finds the modes that a fit has left in its misfit."""
+
+import numpy as np
+from scipy import fft, linalg
+
+from fxacoustics.io.curves import Array
+from fxacoustics.measurement.polefit import Curves, Fit
+
+_MAX_STRIDE = 64
+
+
+class FilterBank:
+    """Resonances of every width, from under one line to the whole band of `count` lines."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._size = _MAX_STRIDE * fft.next_fast_len(2 * count // _MAX_STRIDE + 1, real=True)
+        self._widths = 0.4 * 3.0 ** np.arange(np.log(count) / np.log(3))  # in lines
+        # A wide filter's output varies slowly, so about two samples in each width are enough.
+        self._strides = 2 ** np.log2(self._widths / 1.5).clip(0, np.log2(_MAX_STRIDE)).astype(int)
+        shapes = 1 / (self._widths[:, None] + 1j * fft.fftfreq(self._size, 1 / self._size))
+        self._spectra, self._powers = fft.fft(shapes).conj(), fft.rfft(np.abs(shapes) ** 2)
+
+    def peaks(self, fit: Fit, curves: Curves, threshold: float) -> tuple[Array, Array]:
+        """The new poles that promise to lower χ² by over the threshold, and by how much.
+
+        The lines are weighted as in `curves`.
+        """
+        weights = curves.weights
+        left = fit.misfit * weights
+        if np.vdot(left, left).real <= threshold:  # no pole can gain more than is left
+            return np.zeros(0, complex), np.zeros(0)
+        # Only that part of a resonance curve counts which the present terms cannot make up.
+        basis = _span(fit.poles, curves)
+        left -= left @ basis.conj().T @ basis
+        spectra = fft.fft(np.vstack([left, basis]) * weights, self._size)
+        wholes = np.abs(fft.irfft(fft.rfft(weights**2, self._size) * self._powers, self._size))
+        poles, gains = [], []
+        for number, (width, stride) in enumerate(zip(self._widths, self._strides, strict=True)):
+            lines = np.arange(0, self._count, stride)
+            match = _filtered(spectra, self._spectra[number], stride)[:, : len(lines)]
+            whole = wholes[number, lines]
+            least = 1e-7 * whole + 1e-13 * whole.max()
+            own = np.maximum(whole - _energy(match[len(left) :]), least)
+            gain = _energy(match[: len(left)]) / own
+            padded = np.concatenate([[0], gain, [0]])
+            peaks = (gain >= padded[:-2]) & (gain > padded[2:]) & (gain > threshold)
+            poles.append(-width * curves.spacing[lines[peaks]] + 1j * curves.omega[lines[peaks]])
+            gains.append(gain[peaks])
+        return np.concatenate(poles), np.concatenate(gains)
+
+
+def _span(poles: Array, curves: Curves) -> Array:
+    """Orthonormal rows that span the weighted resonances and the background."""
+    terms = 1 / (1j * curves.omega - poles[:, None])
+    if len(curves.values) == 1:  # with one curve, moving a pole is the same as adding its slope
+        terms = np.vstack([terms, terms**2])
+    columns = np.vstack([terms * curves.weights, curves.smooth]).T
+    return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)[0].T
+
+
+def _filtered(spectra: Array, response: Array, stride: int) -> Array:
+    """Every `stride`-th sample of the filtered rows, from their aliased spectra."""
+    product = spectra * (response / stride)
+    if stride > 1:
+        product = product.reshape(len(spectra), stride, -1).sum(axis=1)
+    return fft.ifft(product, overwrite_x=True)
+
+
+def _energy(rows: Array) -> Array:
+    """The sum of squared magnitudes in each column."""
+    parts = rows.view(float)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    return squares[::2] + squares[1::2]
