@@ -14,6 +14,7 @@ from fxacoustics.io.curves import Array
 from fxacoustics.measurement.noise import Noise, from_misfit
 from fxacoustics.measurement.products import slope_products, term_products
 
+TOLERANCE = 2e-3
 _RIDGE = 1e-11
 
 
@@ -174,7 +175,7 @@ class Fit:
         return Fit(curves, -widths + 1j * poles.imag.clip(0.05 * widths, 4 * top))
 
 
-def refine(curves: Curves, poles: Array, tolerance: float = 2e-3, steps: int = 10) -> Fit:
+def refine(curves: Curves, poles: Array, tolerance: float = TOLERANCE, steps: int = 10) -> Fit:
     """The best fit that is reached from these poles."""
     return improved(Fit(curves, poles), tolerance, steps)
 

@@ -13,8 +13,8 @@ from fxacoustics.io.curves import Array
 from fxacoustics.measurement.filters import FilterBank
 from fxacoustics.measurement.noise import Noise, power, running
 from fxacoustics.measurement.pairs import separated, sound_evidence
-from fxacoustics.measurement.polefit import Curves, Fit, improved, refine
-from fxacoustics.measurement.splitting import merged, satellites
+from fxacoustics.measurement.polefit import TOLERANCE, Curves, Fit, improved, refine
+from fxacoustics.measurement.splitting import merged, without_satellites
 from fxacoustics.measurement.stabilisation import overlap
 from fxacoustics.progress import progress
 
@@ -47,7 +47,7 @@ def choose(curves: Curves, candidates: Array, frfs: Array) -> Choice:
             missed = _missed(bank, fit, noise, hopeful, candidates)[: room - len(fit.poles)]
             if not len(missed):
                 break
-            trial, left = _pruned(refine(hopeful, np.r_[fit.poles, missed]))
+            trial, left = _pruned(refine(hopeful, np.r_[fit.poles, missed], _tolerance(noise)))
             bar.update()
             price = _bar(left) * max(len(trial.poles) - len(fit.poles), 1) / 2
             gain = _deviance(fit) - _deviance(trial)
@@ -60,7 +60,7 @@ def choose(curves: Curves, candidates: Array, frfs: Array) -> Choice:
         if noise.span < _WHITE:
             fit = separated(fit, _bar(noise))
         for _ in range(3):
-            fit = _without_satellites(fit)
+            fit = without_satellites(fit)
             if len(fewer := merged(fit, frfs)) == len(fit.poles):
                 break
             fit = refine(fit.curves, fewer)
@@ -79,11 +79,16 @@ def _bar(noise: Noise) -> float:
     return noise.threshold * min(noise.span, _SPAN_IN_SEARCH)
 
 
+def _tolerance(noise: Noise) -> float:
+    """The higher the bar, the less exactly χ² need be known to judge a pole."""
+    return TOLERANCE * min(noise.span, _SPAN_IN_SEARCH)
+
+
 def _pruned(fit: Fit) -> tuple[Fit, Noise]:
     """Weigh the lines by the fit's own noise, and drop the poles that this noise explains."""
     noise = fit.noise
     curves = Curves(fit.curves.omega, fit.curves.values, noise.deviation)
-    fit = refine(curves, fit.poles, steps=3)
+    fit = refine(curves, fit.poles, _tolerance(noise), steps=3)
     while len(fit.poles):
         evidence = fit.evidence
         weak = np.argsort(evidence)[: np.count_nonzero(evidence < _bar(noise))]
@@ -91,18 +96,8 @@ def _pruned(fit: Fit) -> tuple[Fit, Noise]:
             break
         # Of two poles that share one mode, each looks needless, and only one is.
         dropped = _apart(fit.poles, weak, 0.1)
-        fit = refine(curves, np.delete(fit.poles, dropped), steps=4)
+        fit = refine(curves, np.delete(fit.poles, dropped), _tolerance(noise), steps=4)
     return fit, noise
-
-
-def _without_satellites(fit: Fit) -> Fit:
-    """Of satellites that overlap, only the faintest goes at once: together they may be a mode."""
-    while len(extra := np.flatnonzero(satellites(fit))):
-        dropped = _apart(fit.poles, extra[np.argsort(fit.visibility()[extra])], 0.3)
-        fit = refine(fit.curves, np.delete(fit.poles, dropped))
-        if len(dropped) == len(extra):
-            break
-    return fit
 
 
 def _apart(poles: Array, ranking: Array, limit: float) -> list[int]:

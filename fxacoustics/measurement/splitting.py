@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from fxacoustics.io.curves import Array
-from fxacoustics.measurement.noise import MAX_CURVES
-from fxacoustics.measurement.polefit import Curves, Fit
+from fxacoustics.measurement.noise import MAX_CURVES, power
+from fxacoustics.measurement.polefit import Curves, Fit, refine
 from fxacoustics.measurement.stabilisation import overlap
 
+_FAINT = 0.12  # the share of the curves' level that a satellite may explain
 _TIGHT = 0.006  # a relative distance within which a mode may wander from one FRF to the next
 
 
@@ -20,7 +21,22 @@ def twins(poles: Array, ratio: float = 1.5) -> Array:
     return np.abs(np.log(poles.real[:, None] / poles.real)) < np.log(ratio)
 
 
-def satellites(fit: Fit) -> Array:
+def without_satellites(fit: Fit) -> Fit:
+    """The fit without its satellites, but for those whose resonances it would then miss.
+
+    In a crowd, poles that can each be spared may not be spared together.
+    """
+    extra, curves = _satellites(fit), fit.curves
+    if not extra.any():
+        return fit
+    fewer, dropped = refine(curves, fit.poles[~extra]), fit.poles[extra]
+    profiles = np.abs(curves.weights / (1j * curves.omega - dropped[:, None])) ** 2
+    loss = profiles @ (power(fewer.misfit) - power(fit.misfit)) / (profiles @ power(curves.values))
+    needed = dropped[loss > (_FAINT / 2) ** 2]  # the profile sees only part of the loss
+    return refine(curves, np.r_[fewer.poles, needed]) if len(needed) else fewer
+
+
+def _satellites(fit: Fit) -> Array:
     """Which poles only correct the outline of a far stronger one, with the same shape."""
     poles, curves = fit.poles, fit.curves
     if len(poles) < 2:
@@ -31,7 +47,7 @@ def satellites(fit: Fit) -> Array:
     near = np.abs(poles.imag[:, None] - poles.imag) < reach
     lower = heights[:, None] < np.where(twins(poles, 1.8), 0.05, 0.25) * heights
     alike = np.abs(_cosines(fit.residues)) ** 2 > 0.8
-    return (near & alike & lower).any(axis=1) & (fit.visibility() < 0.12)
+    return (near & alike & lower).any(axis=1) & (fit.visibility() < _FAINT)
 
 
 def merged(fit: Fit, frfs: Array) -> Array:

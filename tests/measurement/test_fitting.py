@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import public
 
+import fxacoustics as fx
 from fxacoustics.measurement.filters import FilterBank
 from fxacoustics.measurement.polefit import Curves, Fit
 from fxacoustics.measurement.products import slope_products, term_products
@@ -51,3 +53,9 @@ def test_residues_fit_to_rounding_however_close_the_poles(gap):
     fit = fit_residues(s, values, poles, 0, np.ones(len(s)))
     assert np.abs(fit(s) - values).max() < 1e-10
     assert fit.residues.sum() == pytest.approx(4 + 1j)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("band", [(21, 779), (25, 770), (100, 780)])
+def test_dropping_satellites_spares_the_modes_of_a_crowd(band):
+    assert fx.identify(fx.read_frf(public("frf/dataset58_FRF.unv")), band).fit_error < 0.05
