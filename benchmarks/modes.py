@@ -26,11 +26,11 @@ RUNS = [
 ]
 
 
-def peers(solid: bool, cores: int) -> Iterator[tuple[str, str, list[tuple[str, int]]]]:
+def peers(solid: bool, modes: int, cores: int) -> Iterator[tuple[str, str, list[tuple[str, int]]]]:
     """Each installed peer's name, script, and variants with their ranks. Its best counts."""
     yield "DOLFINx + SLEPc", "with_slepc.py", [("", ranks) for ranks in sorted({1, cores})[::-1]]
     if importlib.util.find_spec("ngsolve"):
-        yield "NGSolve", "with_ngsolve.py", [("", 1), ("lobpcg", 1)]
+        yield "NGSolve", "with_ngsolve.py", [("", 1), ("lobpcg", 1)] if modes <= 30 else [("", 1)]
     if solid and shutil.which("ccx"):
         yield "CalculiX", "with_calculix.py", [("", 1)]
     if importlib.util.find_spec("pypardiso"):
@@ -75,7 +75,7 @@ def compare(case: str, modes: int, cores: int, folder: str) -> dict:
     ours = runs["warm"]
     figures = (f"{ours['seconds']:.1f}", f"{ours['bytes'] / 1e9:.2f}", "", "", "")
     row(f"{case}, {ours['dofs']:,}", modes, cores, "**fxacoustics**", *figures)
-    for name, script, variants in peers(solid, cores):
+    for name, script, variants in peers(solid, modes, cores):
         measure(CONTENDERS / script, small, 10)  # fills its compile cache
         run = best(script, mesh, modes, cores, variants)
         ratios = f"{run['seconds'] / ours['seconds']:.1f} ×", f"{ours['bytes'] / run['bytes']:.2f}"
