@@ -7,8 +7,10 @@ import resource
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 ALL_CORES = sorted(os.sched_getaffinity(0))
+SHORT = 8.0  # seconds
 
 
 def measure(
@@ -32,12 +34,15 @@ def measure(
     # Settings that force an older BLAS kernel would slow the contenders unequally.
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         environment.pop(name, None)
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        env=environment,
-        preexec_fn=lambda: os.sched_setaffinity(0, ALL_CORES[:cores]),
-    ) as process:
+    with (
+        subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if timeout else None,  # PETSc takes being ended for a crash
+            env=environment,
+            preexec_fn=lambda: os.sched_setaffinity(0, ALL_CORES[:cores]),
+        ) as process
+    ):
         try:
             output, _ = process.communicate(timeout=timeout)
         finally:
@@ -45,6 +50,14 @@ def measure(
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return json.loads(output.splitlines()[-1])
+
+
+def typical(script: Path | str, *arguments: object, **options: Any) -> dict:
+    """As `measure`; but a short run is noisy, so it is made three times and the median counts."""
+    runs = [measure(script, *arguments, **options)]
+    if runs[0]["seconds"] < SHORT:
+        runs += [measure(script, *arguments, **options) for _ in range(2)]
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def table(*headings: str) -> None:

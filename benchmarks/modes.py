@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import CONTENDERS, SOLIDS, write_mesh
-from harness import ALL_CORES, measure, row, table
+from harness import ALL_CORES, measure, row, table, typical
 
 OURS = CONTENDERS / "with_fxacoustics.py"
 ALL = len(ALL_CORES)
@@ -44,7 +44,7 @@ def best(script: str, mesh: Path, modes: int, cores: int, variants: list[tuple[s
         timeout = runs[0]["seconds"] + 2 if runs else None
         with contextlib.suppress(subprocess.TimeoutExpired):
             runs.append(
-                measure(
+                typical(
                     CONTENDERS / script,
                     mesh,
                     modes,
@@ -69,8 +69,9 @@ def compare(case: str, modes: int, cores: int, folder: str) -> dict:
     small = write_mesh("small block" if solid else "small cabin", folder)
     cache = {"FXACOUSTICS_CACHE": tempfile.mkdtemp(dir=folder)}
     runs = {
-        name: measure(OURS, mesh, modes, variant, cores=cores, **cache)
-        for name, variant in (("cold", ""), ("warm", ""), ("count", "count"))
+        "cold": measure(OURS, mesh, modes, cores=cores, **cache),
+        "warm": typical(OURS, mesh, modes, cores=cores, **cache),
+        "count": measure(OURS, mesh, modes, "count", cores=cores, **cache),
     }
     ours = runs["warm"]
     figures = (f"{ours['seconds']:.1f}", f"{ours['bytes'] / 1e9:.2f}", "", "", "")

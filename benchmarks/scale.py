@@ -3,7 +3,7 @@
 import tempfile
 
 from cases import CONTENDERS, write_mesh
-from harness import ALL_CORES, measure, row, table
+from harness import ALL_CORES, measure, row, table, typical
 
 OURS = CONTENDERS / "with_fxacoustics.py"
 
@@ -24,7 +24,7 @@ def main() -> None:
         measure(OURS, write_mesh("small cabin", folder), 10)  # fills the compile cache
         first = None
         for case, ranks, backend in runs:
-            run = measure(
+            run = typical(
                 OURS,
                 write_mesh(case, folder),
                 30,

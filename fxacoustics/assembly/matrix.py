@@ -8,6 +8,8 @@ import scipy.sparse
 
 from fxacoustics.parallel import Array, Layout
 
+_PIECE = 2**15  # numbers
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -54,10 +56,17 @@ def weighted_sum(terms: Iterable[tuple[complex, Matrix]]) -> Matrix:
         if not matrix.local.nnz:
             continue
         if (places := _places(matrix.local, total.local)) is not None:
-            total.local.data[places] += weight * matrix.local.data
+            _add_at(total.local.data, places, weight, matrix.local.data)
         else:
             total = Matrix(total.local + weight * matrix.local, total.layout)
     return total
+
+
+def _add_at(total: Array, places: slice | Array, weight: complex, data: Array) -> None:
+    """Add in pieces, since fresh memory for a whole product costs more than the arithmetic."""
+    for first in range(0, len(data), _PIECE):
+        piece = slice(first, first + _PIECE)
+        total[piece if isinstance(places, slice) else places[piece]] += weight * data[piece]
 
 
 def _places(part: scipy.sparse.csr_array, whole: scipy.sparse.csr_array) -> slice | Array | None:

@@ -120,7 +120,7 @@ class _Iteration:
         loads, first, second = (
             self._block(name, len(active)) for name in ("residual", "first", "second")
         )
-        np.take(residuals, active, axis=1, out=loads, mode="clip")
+        combine([residuals], np.eye(residuals.shape[1])[:, active], [loads])
         correction = self.multigrid.cycle(loads, first, second)
         return combine([self.x], -self._gram([inertias], correction), [correction], add=True)
 

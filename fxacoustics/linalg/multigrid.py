@@ -8,7 +8,7 @@ import scipy.linalg
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.coarsening import Transfer, Unknowns, aggregate, lower_degree
-from fxacoustics.linalg.native.blocks import aligned, relax
+from fxacoustics.linalg.native.blocks import aligned, elementwise, relax
 from fxacoustics.linalg.native.cholesky import Cholesky
 from fxacoustics.linalg.native.symbolic import Analysis
 from fxacoustics.parallel import Array
@@ -83,14 +83,15 @@ class Multigrid:
         x, spare = (aligned(loads.shape) if each is None else each for each in (x, spare))
         x, spare = self._smooth(loads, x, spare, from_zero=True)
         relax(self.matrix, x, loads, spare, (0, 0, 1))
-        x += self.transfer.up(self.coarser.cycle(self.transfer.down(spare)), spare)
+        correction = self.transfer.up(self.coarser.cycle(self.transfer.down(spare)), spare)
+        elementwise(np.add, x, correction, x)
         return self._smooth(loads, x, spare, from_zero=False)[0]
 
     def _smooth(self, loads: Array, x: Array, spare: Array, from_zero: bool) -> tuple[Array, Array]:
         """Chebyshev's iteration. Each step overwrites the iterate before last."""
         centre, half = (self._radius * (1 + sign / _SMOOTHED) / 2 for sign in (1, -1))
         if from_zero:
-            np.multiply(loads, (self._scale / centre)[:, None], out=spare)
+            elementwise(np.multiply, loads, (self._scale / centre)[:, None], spare)
         else:
             relax(self.matrix, x, loads, spare, (0, 1, 1 / centre), self._scale)
         x, spare, ratio = spare, x, half / centre

@@ -92,6 +92,11 @@ def _too_few(count: int, available: int) -> InputError:
     )
 
 
+def _with_both_patterns(stiffness: Matrix, mass: Matrix) -> Matrix:
+    shared = np.shares_memory(stiffness.local.indices[:1], mass.local.indices[:1])
+    return stiffness if shared else weighted_sum([(1, stiffness), (-1, mass)])
+
+
 def _high_eigenvalue(stiffness: Matrix, mass: Matrix, scattered: bool) -> float:
     """The typical eigenvalue of one unknown alone. Scattered masses count by their weight."""
     springs, masses = stiffness.diagonal(), mass.diagonal()
@@ -119,7 +124,7 @@ class _Search:
         )
         self.layout = mass.layout
         self.unknowns = unknowns if self.layout.size > 5 * _DENSE else None
-        self.choice = Choice(self._shifted(1.0), backend, self.unknowns)
+        self.choice = Choice(_with_both_patterns(stiffness, mass), backend, self.unknowns)
         self.backend: str | None = None
         self.searcher: _Searcher | None = None
         self.block = 1

@@ -75,6 +75,11 @@ def combine(
     return into[0]
 
 
+def elementwise(operation: np.ufunc, a: Array, b: Array, into: Array) -> None:
+    """Apply a NumPy operation to two blocks, on all threads."""
+    by_rows(len(a), 8 * a.size, lambda i, j: operation(a[i:j], b[i:j], out=into[i:j]))
+
+
 def csr_arrays(matrix: scipy.sparse.csr_array) -> tuple[Array, Array, Array]:
     """Row starts, columns and entries, in the types that the kernels read."""
     indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
