@@ -4,7 +4,7 @@ import sys
 import time
 
 import numpy as np
-from harness import hardware, measure, report, row, table
+from harness import measure, report, row, table
 
 import fxacoustics as fx
 
@@ -74,7 +74,7 @@ def large() -> None:
 
 def main() -> None:
     """Print the figures as a Markdown table."""
-    print(f"{hardware()}; one core used\n")
+    print("One core is used.\n")
     table("case", "measured", "target")
     ours, theirs = measure(__file__, "adjoint"), measure(__file__, "differences")
     gap = np.abs(np.subtract(ours["values"], theirs["values"])).max()

@@ -16,7 +16,6 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import scipy.sparse
 import ufl
-from harness import hardware
 
 import fxacoustics as fx
 from fxacoustics.assembly.cache import library
@@ -107,7 +106,7 @@ def main(divisions: tuple[int, ...]) -> None:
         ("floor: the additions alone", floor, ""),
     ]
     cells = np.prod(divisions)
-    print(f"{hardware()}; {cells:,} cells; one core\n")
+    print(f"{cells:,} cells, on one core.\n")
     print("| stiffness | µs a cell | speed | target | over the floor |\n|---|---|---|---|---|")
     for name, seconds, target in rows:
         print(

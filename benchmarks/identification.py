@@ -26,7 +26,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import hardware
 from sdypy import EMA
 from threadpoolctl import threadpool_limits
 
@@ -130,7 +129,7 @@ def error(frf: fx.FRF, band: tuple[float, float], lines: np.ndarray, fit: np.nda
 def main() -> None:
     """Print the table."""
     warnings.simplefilter("ignore")
-    print(f"{hardware()}; one thread. The target for both ratios is at most 1.\n")
+    print("One thread is used. The target for both ratios is at most 1.\n")
     print(
         "| data | modes | sdypy-EMA: modes, order | error | modes only | sdypy-EMA | ratio "
         "| time | sdypy-EMA | ratio | at order 100 |"

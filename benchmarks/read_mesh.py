@@ -16,7 +16,6 @@ from pathlib import Path
 
 import meshioplusplus as meshio
 import numpy as np
-from harness import hardware
 
 import fxacoustics as fx
 from fxacoustics.compat import gmsh_model
@@ -91,7 +90,6 @@ def main() -> None:
             "`modes`, 1,296 cells": (time_command("modes", folder / "text-4.1.msh"), "about 2 s"),
         }
         (few, small), (many, large) = (time_reading(folder, n) for n in (cells // 8, cells))
-    print(f"{hardware()}\n")
     print(f"| file | {few:,} cells | {many:,} cells | growth of the time for a cell (target: 1) |")
     print("|---|---|---|---|")
     for name in large:

@@ -8,7 +8,7 @@ import sys
 import time
 
 import numpy as np
-from harness import hardware, measure, report
+from harness import measure, report
 
 BAND = np.linspace(20, 300, 500)
 SAMPLES = [66, 250, 499]  # 57 Hz is the first resonance
@@ -47,7 +47,7 @@ def main(scale: float) -> None:
     each = (samples["seconds"] - one["seconds"]) / (len(SAMPLES) - 1)
     growth = long["bytes"] / short["bytes"]
     gap = np.abs(np.array(sweep["levels"])[SAMPLES] - samples["levels"]).max()
-    print(f"{hardware()}; one core used; {one['dofs']:,} unknowns\n")
+    print(f"{one['dofs']:,} unknowns, on one core.\n")
     print(
         f"A direct solve takes {each:.2f} s, from {len(SAMPLES)} sampled frequencies, and ", end=""
     )

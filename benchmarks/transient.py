@@ -76,7 +76,9 @@ def main(small: bool) -> None:
     """Print both tables."""
     found = measure(__file__, "compare", *((20, 3, 2) if small else (24, 4, 3)))
     variable, fixed = found["runs"]
-    print(f"A cantilever of {found['dofs']:,} unknowns, struck for 0.4 ms and followed for 250.\n")
+    print(
+        f"A cantilever of {found['dofs']:,} unknowns, struck for 0.4 ms and followed for 250 ms.\n"
+    )
     table("Step", "Error", "Steps", "Factorizations", "Time / fixed step's", "Target")
     for name, run, target in (("fixed", fixed, ""), ("variable", variable, "≤ 0.33")):
         row(name, f"{run[1]:.1e}", f"{run[2]:,}", run[3], f"{run[0] / fixed[0]:.2f}", target)

@@ -23,6 +23,7 @@ MESHES = {
     "mixed": (lambda: mixed_bar(), 2),
     "curved mixed": (lambda: mixed_bar(2, 2, True, swirl), 2),
 }
+STORED = Path(__file__).parents[1] / "stored" / "version_1" / "modes.npz"
 
 
 @pytest.fixture(scope="module", params=MESHES)
@@ -96,7 +97,7 @@ def test_an_archive_reopens_whole(modes, tmp_path):
 
 def test_a_version_1_archive_keeps_opening():
     """The file holds `mixed_bar()` released at xmin. Never write it again."""
-    modes = fx.load(Path(__file__).with_name("modes_version_1.npz"))
+    modes = fx.load(STORED)
     assert modes.verified
     assert modes.domain.cell_counts == {"hex8": 1, "wedge6": 2, "pyramid5": 5, "tet4": 8}
     assert modes.domain.regions == ("xmin", "xmax")
@@ -105,7 +106,7 @@ def test_a_version_1_archive_keeps_opening():
 
 
 def test_wrong_archives_are_refused(tmp_path):
-    data = Path(__file__).with_name("modes_version_1.npz").read_bytes()
+    data = STORED.read_bytes()
     (tmp_path / "cut.npz").write_bytes(data[: len(data) // 2])
     np.savez(tmp_path / "pickled.npz", header=np.array({}, object))
     np.savez(tmp_path / "newer.npz", header='{"format": "fxacoustics", "version": 99}')
