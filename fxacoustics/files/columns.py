@@ -159,7 +159,9 @@ def _fit(lines: list[str], separator: str) -> float:
     for line in lines:
         cells = _split(line, separator)
         if (len(cells) > 1 or separator == ",") and any(cells):
-            score += sum(map(is_number, cells)) / sum(map(bool, cells))
+            # In "0, 5" the comma is the separator, and no decimal mark.
+            numbers = sum(is_number(cell) and not cell.endswith(",") for cell in cells)
+            score += numbers / sum(map(bool, cells))
     return score
 
 

@@ -125,3 +125,11 @@ def test_a_wall_takes_the_path_of_its_own_kind_of_table(tmp_path):
     assert fx.Admittance(str(path)).value(150) == pytest.approx(0.2)
     with pytest.raises(fx.FileError, match=r"Use fx\.Admittance"):
         fx.Impedance(path)
+
+
+@pytest.mark.parametrize("heading", ["", "Time (s), Force (N)\n"])
+@pytest.mark.parametrize("rows", [[(0, 0), (0.001, 250.5), (0.003, 0)], [(20, 1.5), (300, 2.25)]])
+def test_a_comma_and_a_space_separate_whole_numbers_too(tmp_path, heading, rows):
+    table = read_columns(written(tmp_path, heading + "".join(f"{a}, {b}\n" for a, b in rows)))
+    np.testing.assert_array_equal(table.values, rows)
+    assert table.units == (("s", "N") if heading else ("", ""))
