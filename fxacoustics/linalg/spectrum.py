@@ -97,10 +97,9 @@ def _with_both_patterns(stiffness: Matrix, mass: Matrix) -> Matrix:
     return stiffness if shared else weighted_sum([(1, stiffness), (-1, mass)])
 
 
-def _high_eigenvalue(stiffness: Matrix, mass: Matrix, scattered: bool) -> float:
+def _high_eigenvalue(stiffness: Matrix, masses: Array, scattered: bool) -> float:
     """The typical eigenvalue of one unknown alone. Scattered masses count by their weight."""
-    springs, masses = stiffness.diagonal(), mass.diagonal()
-    springs, masses, layout = springs[masses > 0], masses[masses > 0], mass.layout
+    springs, masses, layout = stiffness.diagonal()[masses > 0], masses[masses > 0], stiffness.layout
     if scattered:
         return layout.sum(springs.sum()) / layout.sum(masses.sum())
     return max(layout.comm.allgather(np.median(springs / masses) if len(masses) else 0.0))
@@ -129,12 +128,13 @@ class _Search:
         self.searcher: _Searcher | None = None
         self.block = 1
         self.dense: Array | None = None
-        self.heavy = self.layout.sum(int((mass.diagonal() > 0).sum()))
+        masses = mass.diagonal()
+        self.heavy = self.layout.sum(int((masses > 0).sum()))
         if not self.heavy:
             raise InputError("The model has no mass where it is free to move, so it has no modes.")
         # Just below zero: far enough for a safe factorization, near enough for quick convergence.
         self.shift = -1e-7 * (
-            _high_eigenvalue(stiffness, mass, 2 * self.heavy < self.layout.size) or 1.0
+            _high_eigenvalue(stiffness, masses, 2 * self.heavy < self.layout.size) or 1.0
         )
         self.pairs = Eigenpairs(np.zeros(0), np.zeros((self.layout.owned, 0)), *np.zeros((3, 0)))
 
@@ -158,16 +158,18 @@ class _Search:
             require_memory(48 * size**2, f"Finding {total} modes", "Ask for fewer.")
             # Every mode may be wanted, so the shift lies amid them on a logarithmic scale.
             self.dense = dense_span(self.stiffness, self.mass, 1e3 * self.shift)
-        elif self.dense is None and self.heavy < min(size // 2, 20 * total + 1200):
+        if self.dense is not None:
+            span = self.dense[:, :total]
+        elif self.heavy < min(size // 2, 20 * total + 1200):
             # A Krylov space would run dry, as for point masses on a massless bracket.
             require_memory(
                 48 * self.heavy**2 + 16 * size * total, f"Finding {total} modes", "Ask for fewer."
             )
             with factorize(self._shifted(self.shift), "positive", self.choice.direct) as factor:
                 span = condensed_span(self.thin_mass, factor, total)
-            self._accept(span)
-            return
-        self._accept(self._search(count) if self.dense is None else self.dense[:, :total])
+        else:
+            span = self._search(count)
+        self._accept(span)
 
     def _accept(self, span: Array) -> None:
         self.pairs = pairs = rayleigh_ritz(self.stiffness, self.thin_mass, span, -self.shift)
