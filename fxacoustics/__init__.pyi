@@ -68,6 +68,7 @@ from .design.perturbation import perturb as perturb
 from .design.reports import CouplingSensitivities as CouplingSensitivities
 from .design.reports import Sensitivities as Sensitivities
 from .domain.domain import Domain as Domain
+from .domain.fields import Quantity as Quantity
 from .domain.refinement.draft import linear_mesh as linear_mesh
 from .domain.refinement.draft import refine as refine
 from .elements.directional import DirectionalHexa8 as DirectionalHexa8
@@ -108,12 +109,12 @@ from .models.base import Model as Model
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
 from .models.coupled.model import Vibroacoustic as Vibroacoustic
+from .models.custom.model import FormModel as FormModel
+from .models.custom.source import generate_c as generate_c
 from .models.ducts.model import Duct as Duct
 from .models.elastic.custom_form import hexa8_form as hexa8_form
 from .models.frame import Frame as Frame
 from .models.matrices import MatrixModel as MatrixModel
-from .models.own.model import FormModel as FormModel
-from .models.own.source import generate_c as generate_c
 from .models.potential_flow import PotentialFlow as PotentialFlow
 from .models.solid import Solid as Solid
 from .models.terms import Term as Term

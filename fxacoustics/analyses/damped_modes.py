@@ -16,8 +16,8 @@ from fxacoustics.linalg.damped_spectrum import lowest_damped, undamped_pairs
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
+from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import Loss
-from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.damped_modes import CoupledDampedModes

@@ -10,7 +10,7 @@ from fxacoustics.analyses.soundness import check_contrast, check_mass
 from fxacoustics.analyses.sweep.equation import Segment
 from fxacoustics.analyses.sweep.modal import modal, modal_basis
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
-from fxacoustics.analyses.sweep.recording import Recorder
+from fxacoustics.analyses.sweep.recording import ResponseRecorder
 from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
@@ -130,7 +130,7 @@ def _sweep(
         basis = modal_basis(model, modes, frequencies.max(), backend)
         damping = {name: basis.damping(each) for name, each in by_mode.items()}
     keep_fields = points is None if fields is None else fields
-    recorder = Recorder(model, frequencies, cases, points, keep_fields, basis)
+    recorder = ResponseRecorder(model, frequencies, cases, points, keep_fields, basis)
     with progress("Sweeping", len(frequencies), "frequency") as bar:
         for equation in equations(model, frequencies[order], weights, cases, damping):
             places, order = np.split(order, [len(equation.frequencies)])

@@ -10,7 +10,7 @@ import fxacoustics
 from fxacoustics.analyses.soundness import check_contrast, check_mass, check_round_off
 from fxacoustics.checks import MAX_MODES, positive, whole
 from fxacoustics.errors import InputError, LimitError
-from fxacoustics.linalg.spectrum import Spectrum, lowest_eigenpairs
+from fxacoustics.linalg.spectrum import LowestPairs, lowest_eigenpairs
 from fxacoustics.models.base import Model
 from fxacoustics.results.matrices import MatrixModes
 from fxacoustics.results.modes import Modes
@@ -70,7 +70,7 @@ def solve_modes(
     doubts = check_contrast(model)
     free = model.constraints
     mass = free.matrix(model.mass)
-    families: list[Spectrum] = []
+    families: list[LowestPairs] = []
     for stiffness in model.modal_stiffnesses():
         if np.iscomplexobj(stiffness.local.data) or np.iscomplexobj(mass.local.data):
             raise InputError("Undamped modes need a real stiffness and a real mass.")
@@ -106,7 +106,7 @@ def solve_modes(
     return dataclasses.replace(modes, notes=(*modes.notes, note)) if doubt else modes
 
 
-def _foreseen(families: list[Spectrum], limit: float) -> float:
+def _foreseen(families: list[LowestPairs], limit: float) -> float:
     """About how many modes a prism has in all its families: ω² grows as the order squared."""
     if len(families) < 2:
         return 0.0
@@ -115,7 +115,9 @@ def _foreseen(families: list[Spectrum], limit: float) -> float:
     return np.sqrt(np.maximum(limit - plane, 0) / step).sum()
 
 
-def _merged(model: Model, families: list[Spectrum], count: int | None, doubts: list[str]) -> Modes:
+def _merged(
+    model: Model, families: list[LowestPairs], count: int | None, doubts: list[str]
+) -> Modes:
     values = np.concatenate([family.pairs.values for family in families])
     kept = np.argsort(values, kind="stable")[:count]
     vectors = np.hstack([family.pairs.vectors for family in families])[:, kept]

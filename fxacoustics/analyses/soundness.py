@@ -15,8 +15,8 @@ from fxacoustics.linalg.eigenpairs import Eigenpairs, real_symmetric
 from fxacoustics.linalg.inertia import is_indefinite
 from fxacoustics.models.base import Model
 from fxacoustics.models.cavity import Cavity
+from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.matrices import MatrixModel
-from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.rigid import count_free_motions, plane_motions, point, rigid_motions
 from fxacoustics.models.structure import Structure
 

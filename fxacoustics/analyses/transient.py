@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.coupled.system import RateSystem
 from fxacoustics.analyses.soundness import check_contrast
-from fxacoustics.analyses.stepping.march import March
+from fxacoustics.analyses.stepping.loop import TimeLoop
 from fxacoustics.analyses.stepping.modal import with_modal_matrix
 from fxacoustics.analyses.stepping.run import Outputs, Run
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.signals import find_signals
 from fxacoustics.analyses.stepping.stepper import Stepper
+from fxacoustics.atomic import PathLike, as_path, check_target
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, LimitError
-from fxacoustics.files.atomic import PathLike, as_path, check_target
 from fxacoustics.io.paraview.series import MAX_FRAMES
 from fxacoustics.io.paraview.staging import Stage, publishing
 from fxacoustics.linalg.backends import requested_backend
@@ -131,12 +131,12 @@ def solve_transient(
             series, checkpoint = stage.waiting(stage.series), stage.waiting(checkpoint)
         is_stated = output_interval is not None
         outputs = Outputs(probes, keep, series, interval, is_stated, checkpoint, observe)
-        with contextlib.closing(Run(march := March(stepper, settings, signals), outputs)) as run:
+        with contextlib.closing(Run(loop := TimeLoop(stepper, settings, signals), outputs)) as run:
             position = run.begin(u0, v0, resume)
             with publishing(model.constraints.layout.comm, stage):
                 history = run.complete(position)
     # A slow local load raises the first of these, and the ringing of Newmark's rule the second.
-    model._check_band(np.minimum(_typical_frequency(history), march.frequency), undamped=True)
+    model._check_band(np.minimum(_typical_frequency(history), loop.frequency), undamped=True)
     return history
 
 

@@ -15,10 +15,10 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import SolverError
 from fxacoustics.parallel import Array
 
-type Piece = tuple[Callable[[Site], Expr], Selection | None]
+type RegionExpression = tuple[Callable[[Site], Expr], Selection | None]
 
 
-def recover(space: Space, *pieces: Piece) -> Array:
+def recover(space: Space, *pieces: RegionExpression) -> Array:
     """Project an expression onto a space, in the least-squares sense. Collective.
 
     A field that the space holds comes back exactly, on cells of any type.

@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Return the table, and the same for JSON."""
+    from fxacoustics.atomic import check_target
     from fxacoustics.errors import FileError
-    from fxacoustics.files.atomic import check_target
     from fxacoustics.measurement.identification import identify
     from fxacoustics.measurement.reading import read_frf
     from fxacoustics.plotting import figures

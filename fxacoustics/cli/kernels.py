@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Generate the C, and return it, or a list of what was written, as text and as data."""
     from fxacoustics.assembly.listing import listing
-    from fxacoustics.files.atomic import check_target, replacing
-    from fxacoustics.models.own.source import named_forms
+    from fxacoustics.atomic import check_target, replacing
+    from fxacoustics.models.custom.source import named_forms
 
     target = arguments.output and check_target(arguments.output, (".c",))
     if arguments.source in _MODELS:
@@ -94,7 +94,7 @@ def _in_script(arguments: argparse.Namespace) -> Iterator[tuple[str, Any]]:
 
     from fxacoustics.checks import one_of
     from fxacoustics.models.base import Model
-    from fxacoustics.models.own.source import named_forms
+    from fxacoustics.models.custom.source import named_forms
     from fxacoustics.models.terms import is_plain
 
     variables = _run(Path(arguments.source))

@@ -89,9 +89,9 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 
 def _check(arguments: argparse.Namespace) -> None:
     """Refuse what is plainly wrong, before any long work."""
+    from fxacoustics.atomic import check_target
     from fxacoustics.checks import MAX_MODES, positive, whole
-    from fxacoustics.files.atomic import check_target
-    from fxacoustics.files.text import require_file
+    from fxacoustics.parsing.text import require_file
 
     models.check_flags(arguments)
     if arguments.count is not None:

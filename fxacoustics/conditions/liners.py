@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fxacoustics.conditions.values import Value, check_value, variables
 from fxacoustics.errors import InputError
 
-type Span = tuple[float, float]
+type Interval = tuple[float, float]
 
 
 def _checked_values(kind: str, values: Any) -> tuple[Value, ...]:
@@ -53,10 +53,10 @@ class SectionedLiner:
         object.__setattr__(self, "admittances", values)
         object.__setattr__(self, "edges", _checked_edges(self.edges, len(values) + 1))
 
-    def _edges(self, span: Span) -> Sequence[float]:
+    def _edges(self, span: Interval) -> Sequence[float]:
         return self.edges or np.linspace(*span, len(self.admittances) + 1).tolist()
 
-    def _basis(self, z: NDArray[np.float64], span: Span) -> NDArray[np.float64]:
+    def _basis(self, z: NDArray[np.float64], span: Interval) -> NDArray[np.float64]:
         """The weight of each value at each z, shape (points, values)."""
         edges = self._edges(span)
         section = np.searchsorted(edges[1:-1], z, side="right")
@@ -81,10 +81,10 @@ class PolynomialLiner:
         object.__setattr__(self, "admittances", values)
         object.__setattr__(self, "edges", _checked_edges(self.edges, 2))
 
-    def _edges(self, span: Span) -> Sequence[float]:
+    def _edges(self, span: Interval) -> Sequence[float]:
         return self.edges or span
 
-    def _basis(self, z: NDArray[np.float64], span: Span) -> NDArray[np.float64]:
+    def _basis(self, z: NDArray[np.float64], span: Interval) -> NDArray[np.float64]:
         """The weight of each value at each z, shape (points, values)."""
         edges, degree = self._edges(span), len(self.admittances) - 1
         table = np.polynomial.chebyshev.chebvander

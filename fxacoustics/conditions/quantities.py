@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.conditions.spectrum import Spectrum
 from fxacoustics.errors import InputError
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.quantities import MOTIONS, NORMALISED, RATIO, REFLECTION
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.quantities import MOTIONS, NORMALISED, RATIO, REFLECTION
 
 # What each condition takes. A value in a unit that has no name here is "value in" that unit.
 _NEEDS = {

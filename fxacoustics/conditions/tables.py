@@ -5,14 +5,14 @@ import re
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.conditions.quantities import fitted
 from fxacoustics.conditions.spectrum import Spectrum
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.axes import FREQUENCIES, split_axis
-from fxacoustics.files.columns import LABELS, Array, Columns
-from fxacoustics.files.quantities import (
+from fxacoustics.parsing.axes import FREQUENCIES, split_axis
+from fxacoustics.parsing.columns import LABELS, Array, Columns
+from fxacoustics.parsing.quantities import (
     ABSORPTION,
     LOSS,
     NORMALISED,
@@ -20,10 +20,10 @@ from fxacoustics.files.quantities import (
     quantity_named,
     wall_property_in,
 )
-from fxacoustics.files.spectra import FORMS, Value, find_values, join_unnamed
-from fxacoustics.files.stated import with_stated_values
-from fxacoustics.files.tables import read_columns
-from fxacoustics.files.units import RATIO
+from fxacoustics.parsing.spectra import FORMS, SpectralValue, find_values, join_unnamed
+from fxacoustics.parsing.stated import with_stated_values
+from fxacoustics.parsing.tables import read_columns
+from fxacoustics.parsing.units import RATIO
 
 # An impedance tube writes all of these side by side. The first that a table has is taken.
 _WALLS = ("impedance", NORMALISED, "admittance", REFLECTION, ABSORPTION)
@@ -72,7 +72,7 @@ def read_wall(path: PathLike, condition: str) -> Spectrum:
 
 def one_value(
     table: Columns, wanted: tuple[str, ...], column: str | None, form: str | None
-) -> tuple[Value, Array]:
+) -> tuple[SpectralValue, Array]:
     """The one value of a table that has no axis, and its linear numbers in the file's unit.
 
     Args:
@@ -115,12 +115,12 @@ def one_value(
     return value, factor * numbers
 
 
-def _names(value: Value) -> set[str]:
+def _names(value: SpectralValue) -> set[str]:
     headings = [value.table.headings[number] for number in value.columns]
     return {text.casefold() for h in headings for text in (h.text, h.name, h.stem)}
 
 
-def _unnamed_form(value: Value) -> str:
+def _unnamed_form(value: SpectralValue) -> str:
     """Real and imaginary parts, with a warning if a magnitude and a phase would fit as well."""
     if len(value.columns) == 2 and value.table.settings.get("data type") != ["Complex"]:
         first, second = value.parts
@@ -177,7 +177,7 @@ def _spectrum(
     )
 
 
-def si_factor(value: Value, quantity: str) -> float:
+def si_factor(value: SpectralValue, quantity: str) -> float:
     """What turns a value's linear numbers into SI units, with a warning where that is open."""
     heading = value.heading
     if heading.decibels and not heading.parsed:

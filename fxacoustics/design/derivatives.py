@@ -8,9 +8,9 @@ import numpy as np
 from fxacoustics.checks import one_of, require_memory
 from fxacoustics.design.elements import (
     POWERS,
+    Designable,
     Elements,
     Groups,
-    Structure,
     free_modes,
     structure_of,
 )
@@ -26,7 +26,7 @@ from fxacoustics.results.modes import Modes
 
 
 def sensitivities(
-    model: Structure | Vibroacoustic, modes: Modes, by: Name | Sequence[Name] = "element"
+    model: Designable | Vibroacoustic, modes: Modes, by: Name | Sequence[Name] = "element"
 ) -> Sensitivities:
     """How each frequency changes with each element's or region's properties. Collective.
 

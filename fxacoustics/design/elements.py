@@ -20,7 +20,7 @@ from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
 
-type Structure = Frame | Solid
+type Designable = Frame | Solid
 
 # The power of each design variable that scales each of a cell's matrices.
 POWERS = {
@@ -31,7 +31,7 @@ POWERS = {
 _CHUNK = 2**22  # numbers in one batch of dense work
 
 
-def structure_of(model: Any, caller: str) -> Structure:
+def structure_of(model: Any, caller: str) -> Designable:
     """A frame or a solid, alone or from a `Vibroacoustic`, as its mesh now is. Collective."""
     structure = model.structure if isinstance(model, Vibroacoustic) else model
     if not isinstance(structure, Frame | Solid):
@@ -49,7 +49,7 @@ def structure_of(model: Any, caller: str) -> Structure:
     return structure
 
 
-def free_modes(structure: Structure, modes: Any) -> tuple[Array, Array]:
+def free_modes(structure: Designable, modes: Any) -> tuple[Array, Array]:
     """Each mode's ω² and its free unknowns, once they are known to be this structure's."""
     if not isinstance(modes, Modes) or not len(modes):
         raise InputError("Give the structure's own modes, from fx.solve_modes(structure).")
@@ -114,7 +114,7 @@ class Groups:
 class Elements:
     """A structure's cell matrices. Vectors are free and owned; the methods are collective."""
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Designable) -> None:
         self.structure, self._layout = structure, structure.space.layout
         self._kept: dict[str, list[tuple[Array, Array, Array]]] = {}
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import positive
-from fxacoustics.design.elements import POWERS, Structure, cell_count, cells_of, structure_of
+from fxacoustics.design.elements import POWERS, Designable, cell_count, cells_of, structure_of
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import InputError
 from fxacoustics.models.coupled.model import Vibroacoustic
@@ -16,7 +16,7 @@ from fxacoustics.parallel import Array
 type Factors = ArrayLike | Mapping[Any, float]
 
 
-def modify[M: (Structure, Vibroacoustic)](
+def modify[M: (Designable, Vibroacoustic)](
     model: M, *, stiffness: Factors = 1.0, mass: Factors = 1.0, thickness: Factors = 1.0
 ) -> M:
     """A copy of a model, with the properties of its structure's cells scaled. Collective.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.design.reports import heading, shortened
 from fxacoustics.domain.domain import to_grid
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.frame import Frame
 from fxacoustics.parallel import Array, on_root

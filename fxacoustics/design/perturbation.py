@@ -9,7 +9,7 @@ import numpy as np
 from fxacoustics.analyses.coupled.modes import modal_forces, owned
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.checks import one_of
-from fxacoustics.design.elements import Structure, free_modes, structure_of
+from fxacoustics.design.elements import Designable, free_modes, structure_of
 from fxacoustics.design.modification import Factors, modify
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import REPEATED, clusters, remainder
@@ -22,7 +22,7 @@ _CLOSE = 1e-3  # eigenvalues this close, relatively, mix under any change worth 
 
 
 def perturb[R: (Modes, Coupling)](
-    model: Structure | Vibroacoustic,
+    model: Designable | Vibroacoustic,
     result: R,
     *,
     stiffness: Factors = 1.0,
@@ -72,7 +72,7 @@ def coupling_forces(model: Any, coupling: Any) -> Array:
     raise InputError("This is not the coupling of this model. Solve for its own.")
 
 
-def _perturbed(old: Structure, new: Structure, modes: Modes, order: int, exact: bool) -> Modes:
+def _perturbed(old: Designable, new: Designable, modes: Modes, order: int, exact: bool) -> Modes:
     values, shapes = free_modes(old, modes)
     free, layout = old.constraints, old.constraints.free
     stiffness, mass, new_stiffness, new_mass = (
@@ -118,7 +118,7 @@ def _perturbed(old: Structure, new: Structure, modes: Modes, order: int, exact: 
 
 
 def completed(
-    structure: Structure, values: Array, shapes: Array, loads: Array
+    structure: Designable, values: Array, shapes: Array, loads: Array
 ) -> tuple[Array, Array]:
     """The modes, and then the Ritz pairs that make their sums exact for some loads."""
     stiffness, mass = map(structure.constraints.matrix, (structure.stiffness, structure.mass))

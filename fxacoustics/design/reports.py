@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array, Comm, on_root
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.root import save_table

@@ -22,6 +22,11 @@ class BeamSpace(Space):
     def __init__(self, domain: Domain) -> None:
         super().__init__(domain, 1, 3)
 
+    @property
+    def letters(self) -> str:
+        """The two displacements, and "r" for the rotation."""
+        return "xyr"
+
     def element(self, number: int) -> Element:
         """The Hermite beam element."""
         return beam_element()

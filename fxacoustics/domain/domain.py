@@ -13,7 +13,7 @@ from fxacoustics.compat import dolfinx
 from fxacoustics.domain.editing import keep_cells, tidy
 from fxacoustics.domain.facets import faces_within, facets_within, hanging_facets, lone_facets
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import Hanging
+from fxacoustics.domain.hanging_facets import Hanging
 from fxacoustics.domain.keys import face_keys
 from fxacoustics.domain.part import distribute, wrap_mesh
 from fxacoustics.domain.patches import (

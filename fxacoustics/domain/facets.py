@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.domain.hanging import BOXES, Hanging, match, views
+from fxacoustics.domain.hanging_facets import BOXES, Hanging, match, views
 from fxacoustics.domain.keys import Keys, face_keys
 from fxacoustics.domain.regions import Parts, Selection
 from fxacoustics.parallel import Array, Comm, combine

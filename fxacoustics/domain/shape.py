@@ -7,9 +7,9 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.parallel import Array
 
 # From cell numbers (n,) and a reference point in each (n, dim) to true positions (n, dim).
-type Placement = Callable[[Indices, Array], Array]
+type CellMapping = Callable[[Indices, Array], Array]
 # From points near a surface, shape (3, n), to points on it.
-type Projection = Callable[[Array], Array]
+type SurfaceProjection = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +21,8 @@ class Shape:
         surfaces: The true surfaces of some face regions.
     """
 
-    place: Placement | None = None
-    surfaces: Mapping[str, Projection] = field(default_factory=dict)
+    place: CellMapping | None = None
+    surfaces: Mapping[str, SurfaceProjection] = field(default_factory=dict)
 
     def of_cells(self, kept: Indices) -> "Shape":
         """The shape of a mesh of some of the cells."""

@@ -14,13 +14,14 @@ from fxacoustics.checks import require_readings, whole
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain, node_masks, select_faces
 from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.hanging import BOXES
+from fxacoustics.domain.hanging_facets import BOXES
+from fxacoustics.domain.hanging_nodes import HangingNodes, tie
 from fxacoustics.domain.keys import Keys, point_keys
 from fxacoustics.domain.locate import as_points, locate
 from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.thin_walls import split_keys
-from fxacoustics.domain.ties import Ties, tie
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import Element, basis, face_nodes, nodal_element, supports
 from fxacoustics.errors import warn
@@ -47,13 +48,15 @@ class Space:
         layout: How the unknowns are.
         ties: How hanging nodes follow the others, if the mesh has any.
         separate: Whether the components are separate fields, and not those of one vector.
+        sector: The symmetry of the fields, if the mesh is one sector of a wheel.
         twins: If the domain has thin walls, for each part a row for each of their facets: the
             nodes of its cell, with those on the facet replaced by the other side's.
     """
 
-    ties: Ties | None = None
+    ties: HangingNodes | None = None
     twins: list[Indices]
     separate = False
+    sector: Sector | None = None
 
     def __init__(
         self, domain: Domain, degree: int, components: int = 1, serendipity: bool | None = None
@@ -105,6 +108,21 @@ class Space:
 
     def _zip(self, items: Any) -> "zip[tuple[Part, CellType, Any]]":
         return zip(self.domain.parts, self.kinds, items, strict=True)
+
+    @property
+    def directions(self) -> int:
+        """How many of the first components form one vector; 0 if they are separate fields."""
+        return 0 if self.separate else self.domain.bounds.shape[1]
+
+    @property
+    def letters(self) -> str:
+        """A letter for each component, as tables and equations name them."""
+        count = self.components
+        return "xyz"[:count] if count <= 3 else "".join(chr(ord("A") + n) for n in range(count))
+
+    def nodal(self, values: Array) -> tuple["Space", Array]:
+        """Local fields as values at nodes, with the space of those. Here they are that already."""
+        return self, values
 
     @property
     def hanging(self) -> NDArray[np.bool_]:

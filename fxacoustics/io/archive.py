@@ -9,9 +9,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fxacoustics.atomic import PathLike, as_path, replacing
 from fxacoustics.checks import require_memory, within_memory
 from fxacoustics.errors import Error, FileError
-from fxacoustics.files.atomic import PathLike, as_path, replacing
 
 VERSION = 1
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.files import units
-from fxacoustics.files.axes import FREQUENCIES
-from fxacoustics.files.headings import split_heading
+from fxacoustics.parsing import units
+from fxacoustics.parsing.axes import FREQUENCIES
+from fxacoustics.parsing.headings import split_heading
 
 type Array = NDArray[Any]  # as in `parallel`, which would load MPI
 

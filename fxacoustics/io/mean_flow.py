@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.mean_flow import MeanFlow, ShearFlow
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.files import units
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.columns import Array, Columns
-from fxacoustics.files.stated import POSITIONS, components, coordinate, with_stated
-from fxacoustics.files.tables import read_columns
+from fxacoustics.parsing import units
+from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.stated import POSITIONS, components, coordinate, with_stated
+from fxacoustics.parsing.tables import read_columns
 
 _SPEED = r"(u|v|vel|velocity( field)?|u ?mean|mean velocity|geschwindigkeit|vitesse)"
 _NAMES = {

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
 from fxacoustics.conditions.record import Record
 from fxacoustics.errors import FileError, InputError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.axes import TIMES, is_axis, split_axis
-from fxacoustics.files.columns import LABELS, Array, Columns
-from fxacoustics.files.quantities import quantity_named
-from fxacoustics.files.stated import with_stated_values
-from fxacoustics.files.tables import read_columns
+from fxacoustics.parsing.axes import TIMES, is_axis, split_axis
+from fxacoustics.parsing.columns import LABELS, Array, Columns
+from fxacoustics.parsing.quantities import quantity_named
+from fxacoustics.parsing.stated import with_stated_values
+from fxacoustics.parsing.tables import read_columns
 
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d\d?):)?(\d\d):(\d\d(?:[.,:]\d+)?)")
 

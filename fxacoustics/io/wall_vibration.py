@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.tables import one_value, si_factor
 from fxacoustics.conditions.vibration import QUANTITIES, WallVibration
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.axes import FREQUENCIES, split_axis, stated_number
-from fxacoustics.files.columns import Array, Columns
-from fxacoustics.files.quantities import MOTIONS, quantity_named
-from fxacoustics.files.spectra import FORMS, Value
-from fxacoustics.files.stated import POSITIONS, components, coordinate, with_stated_values
-from fxacoustics.files.statements import GENERAL
-from fxacoustics.files.tables import read_columns
-from fxacoustics.files.units import LENGTH
+from fxacoustics.parsing.axes import FREQUENCIES, split_axis, stated_number
+from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.quantities import MOTIONS, quantity_named
+from fxacoustics.parsing.spectra import FORMS, SpectralValue
+from fxacoustics.parsing.stated import POSITIONS, components, coordinate, with_stated_values
+from fxacoustics.parsing.statements import GENERAL
+from fxacoustics.parsing.tables import read_columns
+from fxacoustics.parsing.units import LENGTH
 
 # A frequency in a heading, as in "Re v, 100 Hz" and COMSOL's "w (mm) @ freq=100".
 _AT = re.compile(r"freq=([\d.]+(?:E\d+)?)(?: (k?)Hz)?|(?<![\w.])(\d+(?:\.\d+)?) ?(k?)Hz")
@@ -102,7 +102,7 @@ def _by_frequency(x: Array, table: Columns) -> tuple[Array, Array, Columns]:
     return x, np.full(len(x), stated) if f is None else f, table
 
 
-def _quantity(value: Value, given: str) -> str:
+def _quantity(value: SpectralValue, given: str) -> str:
     """The motion that the file names, or else the one that the caller gave."""
     heading, table = value.heading, value.table
     held = quantity_named(heading)

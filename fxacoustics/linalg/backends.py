@@ -42,7 +42,7 @@ def choose_backend(comm: Comm, backend: str | None = None) -> str:
     return "pardiso" if usable else "petsc"
 
 
-class Choice:
+class BackendChoice:
     """Chooses the backend for real positive definite matrices of one pattern. Collective.
 
     Args:
@@ -67,21 +67,21 @@ class Choice:
             return "cholesky" if self._matrix.layout.comm.size == 1 else "petsc"
         return self._requested
 
-    def backend(self, patience: float = 1.0) -> str:
-        """The best backend, where a factor is worth `patience` times what it is for one solve."""
+    def backend(self, reuse: float = 1.0) -> str:
+        """The best backend, where a factor is worth `reuse` times what it is for one solve."""
         if self._unknowns is None or self._unknowns.space.domain.dim == 1:
             return self.direct
         if self._requested is not None:
             return self._requested
         space, layout = self._unknowns.space, self._matrix.layout
-        patience *= space.components  # multigrid is slower on solids
-        if space.domain.dim == 3 and layout.size > patience * (
+        reuse *= space.components  # multigrid is slower on solids
+        if space.domain.dim == 3 and layout.size > reuse * (
             _LARGE if layout.comm.size == 1 else _LARGE_DISTRIBUTED
         ):
             return "multigrid"
         if layout.comm.size > 1:
             return self.direct
-        slow = self.analysis.operations > _BREAK_EVEN * patience * self._matrix.local.nnz
+        slow = self.analysis.operations > _BREAK_EVEN * reuse * self._matrix.local.nnz
         large = self.analysis.entries > 1e7 and 12 * self.analysis.entries > free_memory()
         return "multigrid" if slow or large else self.direct
 
@@ -95,7 +95,7 @@ def factorize(
     """
     real = not np.iscomplexobj(matrix.local.data)
     if kind == "positive" and real and matrix.layout.size:
-        choice = Choice(matrix, backend, unknowns)
+        choice = BackendChoice(matrix, backend, unknowns)
         if (backend := choice.backend()) == "cholesky":
             return Cholesky(matrix, choice.analysis)
         if backend == "multigrid":

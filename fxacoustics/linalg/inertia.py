@@ -3,7 +3,7 @@
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
-from fxacoustics.linalg.backends import Choice, choose_backend
+from fxacoustics.linalg.backends import BackendChoice, choose_backend
 from fxacoustics.linalg.native.cholesky import Cholesky
 from fxacoustics.linalg.native.symbolic import Analysis
 from fxacoustics.linalg.pardiso import Pardiso
@@ -13,7 +13,7 @@ _STEPS = 200  # of conjugate gradients
 _ROUNDING = 1e-4  # the share of the diagonal that is added, to allow for rounded entries
 
 
-def count_negative(matrix: Matrix, choice: Choice) -> int | None:
+def count_negative(matrix: Matrix, choice: BackendChoice) -> int | None:
     """The count, or None where the backend cannot give it. Collective."""
     if (
         choice.direct == "cholesky"

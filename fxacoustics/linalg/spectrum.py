@@ -9,7 +9,7 @@ import numpy as np
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, require_memory
 from fxacoustics.errors import InputError, LimitError, SolverError
-from fxacoustics.linalg.backends import Choice, factorize
+from fxacoustics.linalg.backends import BackendChoice, factorize
 from fxacoustics.linalg.base import StalledError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import Eigenpairs, condensed_span, dense_span, rayleigh_ritz
@@ -28,7 +28,7 @@ _MANY_TWINS = 16  # more copies of the last mode than this are counted, and not 
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class LowestPairs:
     """The lowest pairs.
 
     Attributes:
@@ -60,7 +60,7 @@ def lowest_eigenpairs(
     backend: str | None = None,
     unknowns: Unknowns | None = None,
     or_fewer: bool = False,
-) -> Spectrum:
+) -> LowestPairs:
     """Find the `count` lowest pairs, or else all up to λ = `limit`. Collective.
 
     With `or_fewer`, a model that has fewer than `count` modes gives them all.
@@ -79,7 +79,7 @@ def lowest_eigenpairs(
         return _lowest(search, min(count, len(search.pairs)), verify)
 
 
-def _band(search: "_Search", limit: float, verify: bool) -> Spectrum:
+def _band(search: "_Search", limit: float, verify: bool) -> LowestPairs:
     """All the pairs up to `limit`."""
     counted = max(limit, search.least_counted)
     expected = search.count_below(counted) if verify else None
@@ -88,10 +88,10 @@ def _band(search: "_Search", limit: float, verify: bool) -> Spectrum:
         search.exhaust(limit)
     else:
         search.complete(counted, expected)
-    return Spectrum(search.pairs.lowest(search.found_below(limit)), expected is not None)
+    return LowestPairs(search.pairs.lowest(search.found_below(limit)), expected is not None)
 
 
-def _lowest(search: "_Search", count: int, verify: bool) -> Spectrum:
+def _lowest(search: "_Search", count: int, verify: bool) -> LowestPairs:
     """Make sure that the first `count` pairs are the lowest: a search can pass over copies."""
     while True:
         last = search.pairs.values[count - 1]
@@ -106,14 +106,14 @@ def _lowest(search: "_Search", count: int, verify: bool) -> Spectrum:
         # Hundreds of like bodies repeat each mode as often. No copy of the last one is lower.
         lower = search.count_below(below) if below > 0 else 0
         if lower == search.found_below(below) and (below > 0 or not last):
-            return Spectrum(search.pairs.lowest(count), True, expected - count)
+            return LowestPairs(search.pairs.lowest(count), True, expected - count)
         before = search.found_below(below)
         search.extend(min(count, expected - len(search.pairs)))
         if search.found_below(below) == before:
             search.complete(counted, expected)
             break
     twins = search.found_below(search.pairs.values[count - 1] + margin) - count
-    return Spectrum(search.pairs.lowest(count), expected is not None, twins)
+    return LowestPairs(search.pairs.lowest(count), expected is not None, twins)
 
 
 def _too_few(count: int, available: int) -> InputError:
@@ -157,7 +157,7 @@ class _Search:
         )
         self.layout = mass.layout
         self.unknowns = unknowns if self.layout.size > 5 * _DENSE else None
-        self.choice = Choice(_with_both_patterns(stiffness, mass), backend, self.unknowns)
+        self.choice = BackendChoice(_with_both_patterns(stiffness, mass), backend, self.unknowns)
         self.backend: str | None = None
         self.searcher: _Searcher | None = None
         self.block = 1

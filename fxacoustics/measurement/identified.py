@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.curves import KINDS, Array, Dof
 from fxacoustics.io.frf import uff_writing

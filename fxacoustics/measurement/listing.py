@@ -8,7 +8,7 @@ import numpy as np
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement import repeated
 from fxacoustics.measurement.noise import WHITE
-from fxacoustics.measurement.residues import Expansion, Layout
+from fxacoustics.measurement.residues import Expansion, FrfLayout
 from fxacoustics.measurement.stabilisation import linked, overlap
 from fxacoustics.measurement.wandering import Wanderers, Wandering
 from fxacoustics.results.frf import FRF
@@ -38,7 +38,7 @@ class Listing:
         self._frf, self._fit, self._weights, self._span = frf, fit, weights, span
         self._s = 2j * np.pi * frf.frequencies + frf.decay
         self._misfit = frf.values - fit(self._s)
-        self._layout = Layout(frf.responses, frf.references)
+        self._layout = FrfLayout(frf.responses, frf.references)
 
     def unwandered(self, modes: Array, hints: Array | None) -> tuple[list[Mode], Array]:
         """The modes that wander between the FRFs, and the numbers of the poles that they replace.

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import FileError, InputError, warn
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.spectra import FORMS
-from fxacoustics.files.tables import read_columns
-from fxacoustics.files.text import read_bytes
 from fxacoustics.io.curves import KINDS, Curve
 from fxacoustics.io.frf.arrays import array_curves
 from fxacoustics.io.frf.tables import table_curves
@@ -22,6 +19,9 @@ from fxacoustics.io.frf.uff_datasets import as_universal
 from fxacoustics.io.frf.uff_file import open_universal
 from fxacoustics.io.frf.uff_reading import read_uff
 from fxacoustics.io.frf.variables import is_array_file
+from fxacoustics.parsing.spectra import FORMS
+from fxacoustics.parsing.tables import read_columns
+from fxacoustics.parsing.text import read_bytes
 from fxacoustics.results.frf import FRF
 from fxacoustics.results.load import load
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.io.curves import Array
-from fxacoustics.measurement.residues import Layout
+from fxacoustics.measurement.residues import FrfLayout
 
 # A further singular value must exceed this share of the first. Set-ups never agree exactly, so the
 # share is four times what the other modes show, within these limits.
@@ -25,7 +25,7 @@ class Residues:
     neighbours: Array
 
 
-def multiplicities(layout: Layout, poles: list[Residues]) -> list[int]:
+def multiplicities(layout: FrfLayout, poles: list[Residues]) -> list[int]:
     """The number of modes at each pole."""
     spectra = [_singular_values(layout, each) for each in poles]
     seconds = np.array([shares[0] if len(shares) else np.inf for shares, _ in spectra])
@@ -36,7 +36,7 @@ def multiplicities(layout: Layout, poles: list[Residues]) -> list[int]:
     return counts
 
 
-def _singular_values(layout: Layout, residues: Residues) -> tuple[Array, float]:
+def _singular_values(layout: FrfLayout, residues: Residues) -> tuple[Array, float]:
     """The further singular values, and the largest that noise gives, as shares of the first."""
     block = layout.complete()
     matrix = layout.matrix(residues.values)[block]
@@ -55,7 +55,7 @@ def _singular_values(layout: Layout, residues: Residues) -> tuple[Array, float]:
     return np.linalg.svd(matrix, compute_uv=False)[1:] / first, noise / first
 
 
-def same_shapes(layout: Layout, residues: list[Array]) -> Array:
+def same_shapes(layout: FrfLayout, residues: list[Array]) -> Array:
     """Which two of these repeated poles have the same plane of leading shapes."""
     block = layout.complete()
     planes = np.array([np.linalg.svd(layout.matrix(r)[block], False)[0][:, :2] for r in residues])
@@ -63,7 +63,7 @@ def same_shapes(layout: Layout, residues: list[Array]) -> Array:
     return cosines[..., 1] > 0.8
 
 
-def separate(layout: Layout, residues: Array, count: int) -> Array:
+def separate(layout: FrfLayout, residues: Array, count: int) -> Array:
     """Residues of rank one, with shape (count, FRFs), that add up to the given ones.
 
     Any mix of repeated modes is a mode. These are orthogonal at the test points, and are as real as

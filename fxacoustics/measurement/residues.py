@@ -131,7 +131,7 @@ class Shapes:
     driving: Array | None
 
 
-class Layout:
+class FrfLayout:
     """Where each FRF lies in the matrix of roving by fixed dofs, along positive directions.
 
     By reciprocity it does not matter whether the sensor or the hammer roved.
@@ -180,7 +180,7 @@ def mode_shapes(constants: Array, responses: Sequence[Dof], references: Sequence
 
     Without a driving point, each shape's largest entry is 1.
     """
-    layout = Layout(responses, references)
+    layout = FrfLayout(responses, references)
     rows, columns = layout.shared
     shapes, driving = np.zeros((len(constants), len(layout.dofs)), complex), []
     for shape, row in zip(shapes, constants, strict=True):

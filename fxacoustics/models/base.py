@@ -11,12 +11,13 @@ from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
 from fxacoustics.checks import one_of
 from fxacoustics.closures.binding import Bindings
 from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.changes import checksums
-from fxacoustics.models.own.summands import is_symmetric, own_summand
-from fxacoustics.models.own.weights import Weight
+from fxacoustics.models.custom.summands import is_symmetric, own_summand
+from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.reclaiming import make_room
 from fxacoustics.models.resolution import warn_of_coarse_mesh
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
@@ -132,6 +133,11 @@ class Model(Picklable):
                     "Refine it or raise the degree, and check the length unit.",
                 )
         return None
+
+    @property
+    def fields(self) -> NamedFields:
+        """The physical fields among the unknowns, by name. A model without a mesh has none."""
+        return {self.quantity: Field(self.space, Quantity(self.quantity))}
 
     @property
     def domain(self) -> Domain:

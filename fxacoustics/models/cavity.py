@@ -36,11 +36,11 @@ from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
 from fxacoustics.materials.porous import Porous
 from fxacoustics.models.base import Model, boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.damping import loss
 from fxacoustics.models.dirichlet import Prescribed, given_values
 from fxacoustics.models.fluid_checks import in_cells, warn_if_curved, warn_if_normalised
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
-from fxacoustics.models.own.weights import Weight
 from fxacoustics.models.resolution import (
     CELLS_FOR_MODES,
     CELLS_PER_WAVELENGTH,

@@ -25,7 +25,7 @@ from fxacoustics.domain.shares import count_faces, has_inner_faces, inner_faces,
 from fxacoustics.domain.thin_walls import with_thin_walls
 from fxacoustics.errors import RegionError, warn
 
-type Conditions = Sequence[tuple[str, Any]]
+type PlacedConditions = Sequence[tuple[str, Any]]
 type Doubts = dict[tuple[type, ...], str]
 
 _TWICE = "It acts once from each side, which doubles it."
@@ -50,7 +50,7 @@ IN_SOLIDS: Doubts = {
 }
 
 
-def divide_fluid(domain: Domain, conditions: Conditions) -> Domain:
+def divide_fluid(domain: Domain, conditions: PlacedConditions) -> Domain:
     """A fluid's domain, divided at its CAD sheets and at the inner faces that are walls."""
     walls = {name for name, each in conditions if isinstance(each, Rigid | TransferImpedance)}
     faces = [select_faces(domain, name) for name in sorted(walls | domain.named.sheets)]
@@ -72,7 +72,7 @@ def divide_fluid(domain: Domain, conditions: Conditions) -> Domain:
     return divided
 
 
-def warn_of_inner_faces(domain: Domain, conditions: Conditions, doubts: Doubts) -> None:
+def warn_of_inner_faces(domain: Domain, conditions: PlacedConditions, doubts: Doubts) -> None:
     """Say what a condition that is meant for a boundary does inside the mesh."""
     for name, condition in conditions:
         doubt = next((text for kinds, text in doubts.items() if isinstance(condition, kinds)), None)

@@ -28,9 +28,9 @@ from fxacoustics.materials.anisotropy import checked_coefficient
 from fxacoustics.materials.fluid import Fluid
 from fxacoustics.materials.gas import Gas
 from fxacoustics.models.base import Model, check_boundaries, check_domain
+from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.dirichlet import Prescribed, given_values
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
-from fxacoustics.models.own.weights import Weight
 from fxacoustics.models.terms import Term
 from fxacoustics.parallel import Array
 

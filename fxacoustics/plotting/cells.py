@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.grid import Grid
-from fxacoustics.domain.hanging import outer_facets
+from fxacoustics.domain.hanging_facets import outer_facets
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.elements.nodal import basis
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import _add_colorbar
 from fxacoustics.plotting.figures import drawing

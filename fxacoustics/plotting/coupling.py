@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing, figure_of

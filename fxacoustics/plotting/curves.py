@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.plotting.figures import drawing
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.files.atomic import PathLike
+from fxacoustics.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing
 from fxacoustics.plotting.frames import draw_beams

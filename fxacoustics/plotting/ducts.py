@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing
-from fxacoustics.plotting.surface import Surface, visible_surface
+from fxacoustics.plotting.surface import Triangles, visible_surface
 
 PARTS = {"real": "real part of", "imag": "imaginary part of", "abs": "amplitude of", "level": ""}
 _RANGE = 60.0  # dB
@@ -44,7 +44,7 @@ def plot_envelope(snapshot: Snapshot, path: PathLike | None, ax: Any, title: str
     return ax.figure
 
 
-def envelope(surface: Surface, count: int = 241) -> tuple[Array, Array]:
+def envelope(surface: Triangles, count: int = 241) -> tuple[Array, Array]:
     """Stations in z, and at each the least, greatest, innermost and outermost amplitude."""
     edges = surface.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
     z, r, values = surface.points[edges, 0], surface.points[edges, 1], surface.values[edges, 0]

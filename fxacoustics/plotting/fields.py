@@ -8,15 +8,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.curves import plot_curve
 from fxacoustics.plotting.figures import drawing
 from fxacoustics.plotting.frames import plot_frame
 from fxacoustics.plotting.scene import render
-from fxacoustics.plotting.surface import Surface, visible_surface
+from fxacoustics.plotting.surface import Triangles, visible_surface
 
 
 def plot_field(
@@ -102,7 +102,7 @@ def plot_field(
     return ax.figure
 
 
-def _displaced(surface: Surface, motion: Array, share: float) -> Surface:
+def _displaced(surface: Triangles, motion: Array, share: float) -> Triangles:
     if not motion.any() or motion.shape[1] > 3:
         return surface
     scale = share * np.ptp(surface.points, axis=0).max() / np.linalg.norm(motion, axis=1).max()
@@ -112,7 +112,7 @@ def _displaced(surface: Surface, motion: Array, share: float) -> Surface:
 
 def _draw_plane(
     ax: Any,
-    surface: Surface,
+    surface: Triangles,
     colours: Array,
     palette: str,
     limits: tuple[float, float],

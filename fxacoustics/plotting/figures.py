@@ -8,8 +8,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from fxacoustics.atomic import PathLike, check_target, replacing
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target, replacing
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 

@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing, figure_of

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.beams import bent
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing
 

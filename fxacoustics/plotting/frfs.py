@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.curves import Array
 from fxacoustics.plotting.figures import drawing
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fxacoustics.files.atomic import PathLike
+from fxacoustics.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing, figure_of
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from fxacoustics.errors import SetupError
 from fxacoustics.parallel import Array
-from fxacoustics.plotting.surface import Surface
+from fxacoustics.plotting.surface import Triangles
 
 
 def render(
-    surface: Surface,
+    surface: Triangles,
     colours: Array,
     palette: Any,
     limits: tuple[float, float],

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.files.atomic import PathLike
+from fxacoustics.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.figures import drawing
 

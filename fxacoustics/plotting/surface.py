@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import find_hanging, outer_facets
+from fxacoustics.domain.hanging_facets import find_hanging, outer_facets
 from fxacoustics.domain.keys import face_keys
 from fxacoustics.domain.refinement.descent import on_facets
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
@@ -14,7 +14,7 @@ from fxacoustics.parallel import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class Triangles:
     """Points (n, 3), triangles (m, 3), and one field's values (n, components).
 
     In 2D, `seams` are the points on edges that have hanging nodes.
@@ -32,7 +32,7 @@ class Surface:
         return edges[(counts == 1) & ~np.isin(edges, self.seams).all(axis=1)]
 
 
-def visible_surface(snapshot: Snapshot) -> Surface:
+def visible_surface(snapshot: Snapshot) -> Triangles:
     """The cells of a 2D mesh, or the outer faces of a 3D one, with the snapshot's first field."""
     faces = _outer_faces(snapshot)
     count = sum(len(cells) for _, cells, _ in faces)
@@ -45,7 +45,7 @@ def visible_surface(snapshot: Snapshot) -> Surface:
         patterns.append(triangles)
     points, values, rows = sample(snapshot, patches)
     triangles = np.vstack([r[:, t].reshape(-1, 3) for r, t in zip(rows, patterns, strict=True)])
-    return Surface(points, triangles, values[:, :, 0], _seams(snapshot.grid, patches, rows))
+    return Triangles(points, triangles, values[:, :, 0], _seams(snapshot.grid, patches, rows))
 
 
 def _seams(grid: Grid, patches: list[Patch], rows: list[Indices]) -> Indices:

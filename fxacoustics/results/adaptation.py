@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.domain import Domain
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.error_estimate import MEASURES, ErrorEstimate

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.io.paraview.staging import replacing_series

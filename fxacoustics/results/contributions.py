@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import one_of, whole
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.parallel import Array
 from fxacoustics.results.levels import decibels, level_label
 from fxacoustics.results.root import once

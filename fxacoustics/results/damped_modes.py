@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot

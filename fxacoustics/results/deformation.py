@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.models.elastic.loads import STRESSES
 from fxacoustics.models.elastic.stresses import Recovery, von_mises
 from fxacoustics.parallel import Array

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain, to_grid
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.cellwise import write_cell_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot

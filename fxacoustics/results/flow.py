@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.assembly.assemble import assemble_scalar
 from fxacoustics.assembly.recovery import recover
 from fxacoustics.assembly.site import Integral, Site
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.domain.domain import select_faces
 from fxacoustics.domain.locate import as_points, locate
@@ -21,7 +22,6 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot

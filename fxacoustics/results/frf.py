@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import InputError, warn
-from fxacoustics.files.atomic import PathLike, check_target
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay_remark
 from fxacoustics.io.frf import uff_writing
-from fxacoustics.io.frf.uff_geometry import Geometry
+from fxacoustics.io.frf.uff_geometry import TestGeometry
+from fxacoustics.parsing.messages import shortlist
 from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
@@ -211,8 +211,8 @@ class FRF(Shown):
             uff_writing.write_frfs(target, curves, self._geometry)
 
     @property
-    def _geometry(self) -> Geometry:
-        return Geometry(dict(self.points), dict(self.axes))
+    def _geometry(self) -> TestGeometry:
+        return TestGeometry(dict(self.points), dict(self.axes))
 
     def _curve(self, number: int) -> Curve:
         coherence = None if self.coherence is None else self.coherence[:, number]
@@ -276,8 +276,8 @@ def _local_axes(axes: Any) -> dict[int | str, Array]:
     raise InputError("axes must give, by point, three unit vectors at right angles as rows.")
 
 
-def _joined_geometry(parts: Sequence[FRF]) -> Geometry:
-    geometry = Geometry()
+def _joined_geometry(parts: Sequence[FRF]) -> TestGeometry:
+    geometry = TestGeometry()
     for part in parts:
         for point, place in part.points.items():
             geometry.add(point, place)

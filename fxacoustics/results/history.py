@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, as_path, check_target
 from fxacoustics.checks import one_of, positive, require_memory, whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, LimitError
-from fxacoustics.files.atomic import PathLike, as_path, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.io.paraview.staging import replacing_series

@@ -4,9 +4,9 @@ import contextlib
 from typing import Any
 
 import fxacoustics
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import within_memory
 from fxacoustics.errors import Error, FileError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import read_archive
 from fxacoustics.io.frf.uff_file import universal_at
 from fxacoustics.io.frf.uff_modes import read_modes

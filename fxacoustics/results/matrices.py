@@ -6,9 +6,9 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import checked_points

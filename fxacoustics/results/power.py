@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 from fxacoustics.results.root import once
 from fxacoustics.results.table import Table

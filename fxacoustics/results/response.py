@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import require_memory, whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, warn
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.parallel import Array, on_root

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from fxacoustics.files.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.parallel import Comm, on_root, world
 from fxacoustics.results.table import Table
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.nodal import write_nodal_vtu
 from fxacoustics.io.paraview.vtu import write_vtu

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.files.atomic import PathLike, replacing
+from fxacoustics.atomic import PathLike, replacing
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array, world
 from fxacoustics.results.root import save_table
 from fxacoustics.results.shown import Shown

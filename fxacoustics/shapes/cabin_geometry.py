@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from fxacoustics.compat import gmsh_model
 from fxacoustics.domain.grid import Grid
 
-type Outline = Sequence[tuple[float, float]]
+type Polygon = Sequence[tuple[float, float]]
 
 # In metres, back from the firewall and up from the floor. Each panel starts where the last ends.
-PANELS: dict[str, Outline] = {
+PANELS: dict[str, Polygon] = {
     "floor": [(0.0, 0.0), (2.3, 0.0)],
     "bulkhead": [(2.3, 0.0), (2.4, 0.8)],
     "shelf": [(2.4, 0.8), (2.7, 0.8)],
@@ -60,13 +60,13 @@ def tetrahedra(size: float, width: float, spans: NDArray[np.float64]) -> Grid:
         return _meshed(gmsh, 3, size)
 
 
-def _polygon(occ: Any, outline: Outline) -> tuple[int, int]:
+def _polygon(occ: Any, outline: Polygon) -> tuple[int, int]:
     points = [occ.addPoint(x, y, 0) for x, y in outline]
     lines = [occ.addLine(a, b) for a, b in itertools.pairwise([*points, points[0]])]
     return 2, occ.addPlaneSurface([occ.addCurveLoop(lines)])
 
 
-def _air(occ: Any, seats: list[Outline]) -> list[tuple[int, int]]:
+def _air(occ: Any, seats: list[Polygon]) -> list[tuple[int, int]]:
     """The section without the given seats, as Gmsh's (dimension, tag) pairs."""
     body = [_polygon(occ, [point for panel in PANELS.values() for point in panel[:-1]])]
     return occ.cut(body, [_polygon(occ, seat) for seat in seats])[0] if seats else body

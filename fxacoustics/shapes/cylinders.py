@@ -8,7 +8,7 @@ import numpy as np
 from fxacoustics.checks import positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.shape import Projection, Shape
+from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.shapes.layers import boundary_faces, spaced, stack
@@ -112,7 +112,7 @@ def chamber(
     return build_domain(make, shape=Shape(surfaces=walls))
 
 
-def _round(radius: float, centre: float = 0.0) -> Projection:
+def _round(radius: float, centre: float = 0.0) -> SurfaceProjection:
     """The projection onto a cylinder about an axis along z, at x = centre."""
 
     def project(x: Array) -> Array:

@@ -15,7 +15,7 @@ from fxacoustics.elements.cells import cell_type
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
-type Contour = float | Callable[[Array], Any]
+type RadiusProfile = float | Callable[[Array], Any]
 
 # The corners of the pieces of one lattice cell.
 _PIECES = {
@@ -26,11 +26,11 @@ _GROWTH = 0.5  # a graded cell is longer than the smallest by this share of its 
 
 
 def duct(
-    radius: Contour = 1.0,
+    radius: RadiusProfile = 1.0,
     length: float = 2.0,
     size: float | None = None,
     *,
-    hub: Contour = 0.0,
+    hub: RadiusProfile = 0.0,
     divisions: tuple[int, int] | None = None,
     junctions: Sequence[float] = (),
     wall_size: float | None = None,
@@ -106,8 +106,8 @@ def horn(
     return build_domain(lambda: _mapped(distances, angles, place, cell, 2))
 
 
-def _walls(hub: Contour, radius: Contour, z: Array) -> tuple[Array, Array]:
-    def sample(name: str, contour: Contour) -> Array:
+def _walls(hub: RadiusProfile, radius: RadiusProfile, z: Array) -> tuple[Array, Array]:
+    def sample(name: str, contour: RadiusProfile) -> Array:
         values = np.asarray(contour(z) if callable(contour) else contour)
         if values.shape not in ((), z.shape) or values.dtype.kind not in "fiu":
             raise InputError(f"{name} must be a number, or a function of an array of z.")

@@ -12,7 +12,7 @@ from fxacoustics.checks import one_of, positive, require_cells, whole
 from fxacoustics.closures.binding import Bindings
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.shape import Placement, Shape
+from fxacoustics.domain.shape import CellMapping, Shape
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError
@@ -81,7 +81,7 @@ def bend(
     return build_domain(grid, shape=Shape(place))
 
 
-def _placement(passage: Passage, counts: Sequence[int], split: int | None) -> Placement:
+def _placement(passage: Passage, counts: Sequence[int], split: int | None) -> CellMapping:
     """The true images of the cells."""
     linear = cell_type("tetrahedron" if split else "hexahedron", 1)
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import set_keys
-from fxacoustics.domain.shape import Placement
+from fxacoustics.domain.shape import CellMapping
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CellType
 from fxacoustics.parallel import Array
@@ -56,7 +56,7 @@ def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Gri
     )
 
 
-def block_placement(blocks: Sequence[Block], refinement: int) -> Placement:
+def block_placement(blocks: Sequence[Block], refinement: int) -> CellMapping:
     """The true images of the cells of `join_blocks`."""
     counts = refinement * np.array([block.divisions for block in blocks])
     starts = np.cumsum([0, *counts.prod(axis=1)])
@@ -73,7 +73,7 @@ def block_placement(blocks: Sequence[Block], refinement: int) -> Placement:
     return turned(place)
 
 
-def turned(place: Placement) -> Placement:
+def turned(place: CellMapping) -> CellMapping:
     """A placement of cells, made to suit them after `right_handed`."""
 
     def suited(cells: Indices, reference: Array) -> Array:

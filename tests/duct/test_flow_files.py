@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fxacoustics as fx
-from fxacoustics.files.tables import read_columns
+from fxacoustics.parsing.tables import read_columns
 
 
 def write(path, headings, *columns, separator=","):

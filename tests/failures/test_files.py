@@ -14,8 +14,8 @@ from result_cases import tube
 from support import run
 
 import fxacoustics as fx
+from fxacoustics.atomic import replacing
 from fxacoustics.compat import MPI, dolfinx
-from fxacoustics.files.atomic import replacing
 from fxacoustics.io.spool import Spool
 
 LINES = np.arange(1.0, 3000)
@@ -77,7 +77,7 @@ def test_a_file_that_is_saved_again_keeps_its_permissions(tmp_path, name, mode):
 def test_the_next_save_clears_a_killed_runs_scratch_but_not_a_live_ones(tmp_path):
     script = """
 import os
-from fxacoustics.files.atomic import replacing
+from fxacoustics.atomic import replacing
 with replacing("lost.npz") as scratch:
     scratch.write_text("half")
     os.kill(os.getpid(), 9)

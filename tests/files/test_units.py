@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fxacoustics.files.units import parse_unit
+from fxacoustics.parsing.units import parse_unit
 
 LBF, G = 4.4482216152605, 9.80665
 SPELLINGS = {  # by the powers of kg, m, s and rad

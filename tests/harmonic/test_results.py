@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fxacoustics as fx
-from fxacoustics.files.tables import read_columns
+from fxacoustics.parsing.tables import read_columns
 from fxacoustics.results.fields import Readings
 
 AIR, EAR = fx.Fluid(), (1.21, 0.73)

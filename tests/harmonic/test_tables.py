@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fxacoustics as fx
-from fxacoustics.files.tables import read_columns
+from fxacoustics.parsing.tables import read_columns
 
 F, Z = [100.5, 1250.0], [1200.5 - 3000j, 450 + 2.5j]
 

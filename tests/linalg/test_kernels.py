@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import require_backend
 
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
-from fxacoustics.linalg.backends import Choice, factorize
+from fxacoustics.linalg.backends import BackendChoice, factorize
 from fxacoustics.linalg.base import SingularError
 from fxacoustics.linalg.inertia import count_negative
 from fxacoustics.linalg.native import blocks
@@ -68,12 +68,12 @@ def test_the_count_matches_the_dense_spectrum(size, share, seed):
     values = np.linalg.eigvalsh(matrix.local.toarray())
     shift = values[0] + share * (values[-1] - values[0]) + 1e-3
     shifted = weighted_sum([(1, matrix), (-shift, wrap(scipy.sparse.eye_array(size)))])
-    assert count_negative(shifted, Choice(shifted, None, None)) == (values < shift).sum()
+    assert count_negative(shifted, BackendChoice(shifted, None, None)) == (values < shift).sum()
 
 
 def test_a_pivot_near_zero_hands_the_count_to_a_pivoting_solver():
     matrix = wrap(np.array([[1e-20, 1, 1], [1, 1e-20, 1], [1, 1, 1e-20]]))
-    assert count_negative(matrix, Choice(matrix, None, None)) == 2
+    assert count_negative(matrix, BackendChoice(matrix, None, None)) == 2
 
 
 def test_threads_change_no_digit(monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from table_styles import LENGTHS, VELOCITIES, column, complex_columns, frequency_column, write
 
 import fxacoustics as fx
-from fxacoustics.files.text import read_text
+from fxacoustics.parsing.text import read_text
 
 READERS = [fx.read_frf, fx.read_spectrum, fx.read_record, fx.read_wall_vibration, fx.read_mean_flow]
 SCRAPS = [*'()[]",;|\t\n -/#', "", "", "NaN", "1e999", "0", "dB", " kHz", "2j", "10:00:00", "\n\n"]

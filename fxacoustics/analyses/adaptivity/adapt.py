@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.adaptivity.estimate import RECOVERIES, estimate_error, require_mesh
-from fxacoustics.analyses.adaptivity.meshes import Goal, Stage, first_stage, stalled, warn_unmet
+from fxacoustics.analyses.adaptivity.meshes import (
+    Goal,
+    MeshedModel,
+    first_stage,
+    stalled,
+    warn_unmet,
+)
 from fxacoustics.analyses.adaptivity.transient import adapt_transient
 from fxacoustics.analyses.static import solve_static
 from fxacoustics.analyses.transient import solve_transient
@@ -28,12 +34,12 @@ _STEPS = (1.0, 0.4, 0.15)  # the shares of a move of the nodes to try
 
 @dataclass(frozen=True, eq=False)
 class _Pass:
-    stage: Stage
+    stage: MeshedModel
     result: Any
     estimate: ErrorEstimate
 
 
-type _Solve = Callable[[Stage], _Pass]
+type _Solve = Callable[[MeshedModel], _Pass]
 
 
 def adapt(
@@ -88,7 +94,7 @@ def adapt(
         with coarse_on_purpose():
             return adapt_transient(first_stage(model, surfaces), goal, **options)
 
-    def solve(stage: Stage) -> _Pass:
+    def solve(stage: MeshedModel) -> _Pass:
         with coarse_on_purpose():
             result = analysis(stage.model, **options)
         estimate = estimate_error(stage.model, result, t=options.get("t"), recovery=recovery)
@@ -118,7 +124,7 @@ def _row(found: _Pass) -> dict[str, float]:
     return sizes | {name: getattr(found.estimate, name) for name in ("error", "largest", "total")}
 
 
-def _split(first: Stage, last: _Pass, solve: _Solve, goal: Goal) -> _Pass | str:
+def _split(first: MeshedModel, last: _Pass, solve: _Solve, goal: Goal) -> _Pass | str:
     """The next pass of the h-method, or what prevents it."""
     stage = goal.refined(first, last.stage, last.estimate)
     try:
@@ -127,7 +133,7 @@ def _split(first: Stage, last: _Pass, solve: _Solve, goal: Goal) -> _Pass | str:
         return str(error)
 
 
-def _move(first: Stage, last: _Pass, solve: _Solve, _: Goal) -> _Pass | str:
+def _move(first: MeshedModel, last: _Pass, solve: _Solve, _: Goal) -> _Pass | str:
     """The next pass of the r-method, or what prevents it."""
 
     def change(step: float) -> Any:

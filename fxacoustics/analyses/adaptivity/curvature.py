@@ -54,7 +54,7 @@ class _Cells:
     derivative: Array
 
 
-class Recovery:
+class CurvatureRecovery:
     """Finds v − u in some cells, across which the field is smooth. Collective."""
 
     def __init__(self, space: Space, cells: tuple[Indices, ...]) -> None:

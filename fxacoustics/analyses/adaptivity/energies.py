@@ -14,8 +14,8 @@ from fxacoustics.domain.regions import Selection
 from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.models.base import Model
+from fxacoustics.models.custom.summands import arguments_of
 from fxacoustics.models.elastic.cells import Group, assign_materials, material_symbol
-from fxacoustics.models.own.summands import arguments_of
 from fxacoustics.models.solid import Solid
 from fxacoustics.models.terms import selection
 from fxacoustics.parallel import Array, together

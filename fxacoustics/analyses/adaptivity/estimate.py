@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.adaptivity.curvature import Recovery, richer
+from fxacoustics.analyses.adaptivity.curvature import CurvatureRecovery, richer
 from fxacoustics.analyses.adaptivity.energies import densities, media, products
 from fxacoustics.analyses.adaptivity.kinks import Kinks
 from fxacoustics.checks import one_of
@@ -31,7 +31,7 @@ class Indicator:
     def __init__(self, model: Model, recovery: str = "auto") -> None:
         require_mesh(model)
         self.model, self._media = model, media(model, {"f": 0.0, "t": 0.0})
-        self._recoveries = [Recovery(model.space, each.cells) for each in self._media]
+        self._recoveries = [CurvatureRecovery(model.space, each.cells) for each in self._media]
         self._kinks = []
         if one_of("recovery", recovery, RECOVERIES) == "auto":
             self._kinks = [Kinks(model.space, each.cells) for each in self._media]
@@ -79,7 +79,9 @@ class Indicator:
         ids, squares = (np.hstack(model.domain.comm.allgather(each)) for each in (ids, squares))
         return squares[:, np.argsort(ids)]
 
-    def errors(self, field: Array, recoveries: Sequence[Recovery | Kinks] = ()) -> list[Array]:
+    def errors(
+        self, field: Array, recoveries: Sequence[CurvatureRecovery | Kinks] = ()
+    ) -> list[Array]:
         """For each part, v − u in each cell; by default, Lee's."""
         space = self.model.space
         errors = [

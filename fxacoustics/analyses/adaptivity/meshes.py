@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.adaptivity.rebuilding import rebuilt
-from fxacoustics.domain.hanging import BOXES
+from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.refinement.descent import Descent, only_block
 from fxacoustics.domain.refinement.draft import Draft, Surfaces, domain_of, draft_of
 from fxacoustics.errors import LimitError, warn
@@ -24,7 +24,7 @@ _LOCKING = 2.0  # a hanging face costs about a cell's error of interpolation ove
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class MeshedModel:
     """A model on one mesh.
 
     Attributes:
@@ -39,16 +39,18 @@ class Stage:
     descent: Any
     step: Any = None
 
-    def changed(self, change: Callable[[], tuple[Draft, Descent]]) -> "Stage":
+    def changed(self, change: Callable[[], tuple[Draft, Descent]]) -> "MeshedModel":
         """This first stage's model on a mesh that `change` makes from its own. Collective."""
         comm = self.model.domain.comm
         made: Any = on_root(comm, change) or (None, None)
         draft, descent = made
         parents = comm.bcast(descent and descent.parents)
-        return Stage(rebuilt(self.model, domain_of(lambda: draft, comm), parents), draft, descent)
+        return MeshedModel(
+            rebuilt(self.model, domain_of(lambda: draft, comm), parents), draft, descent
+        )
 
 
-def first_stage(model: Model, surfaces: Surfaces | None, split: bool = True) -> Stage:
+def first_stage(model: Model, surfaces: Surfaces | None, split: bool = True) -> MeshedModel:
     """The model as it is or, if its cells cannot be changed as they are, on simplices."""
     draft, comm = draft_of(model.domain, surfaces), model.domain.comm
     # Boxes would leave hanging nodes, which a thin wall cannot have.
@@ -56,12 +58,12 @@ def first_stage(model: Model, surfaces: Surfaces | None, split: bool = True) -> 
     if walled or comm.bcast(
         draft and (not draft.splittable if split else len(draft.grid.cells) > 1)
     ):
-        stage = Stage(model, draft, None).changed(lambda: draft.as_simplices())
+        stage = MeshedModel(model, draft, None).changed(lambda: draft.as_simplices())
         model, draft = stage.model, stage.draft
     if draft is None:
-        return Stage(model, None, None)
+        return MeshedModel(model, None, None)
     kind, cells = only_block(draft.grid)
-    return Stage(model, draft, Descent.identity(kind, len(cells)))
+    return MeshedModel(model, draft, Descent.identity(kind, len(cells)))
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Goal:
     max_passes: int
     recovery: str
 
-    def met(self, stage: Stage, estimate: ErrorEstimate) -> bool:
+    def met(self, stage: MeshedModel, estimate: ErrorEstimate) -> bool:
         """Whether there is a tolerance, and the error is within it."""
         within = self.tolerance is not None and estimate.error <= self._target(estimate)
         return within and not _blind(stage, estimate)
@@ -83,7 +85,9 @@ class Goal:
         """What the estimate must fall to."""
         return self.tolerance * (_TRUSTED if estimate.measure == "frequency" else 1.0)
 
-    def refined(self, first: Stage, last: Stage, estimate: ErrorEstimate) -> Stage | str:
+    def refined(
+        self, first: MeshedModel, last: MeshedModel, estimate: ErrorEstimate
+    ) -> MeshedModel | str:
         """The next mesh of the h-method, or what prevents it."""
         marked = np.ones(len(estimate.indicators), bool)
         if not _blind(last, estimate):
@@ -115,7 +119,7 @@ class Goal:
         return (estimate.indicators >= least) | locking
 
 
-def _blind(stage: Stage, estimate: ErrorEstimate) -> bool:
+def _blind(stage: MeshedModel, estimate: ErrorEstimate) -> bool:
     """Whether the mesh is too coarse to show its own error."""
     return len(estimate.indicators) < 2 or not stage.model.constraints.free.size
 

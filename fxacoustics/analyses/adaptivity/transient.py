@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.adaptivity.estimate import Indicator, share
-from fxacoustics.analyses.adaptivity.meshes import Goal, Stage, stalled, warn_unmet
+from fxacoustics.analyses.adaptivity.meshes import Goal, MeshedModel, stalled, warn_unmet
 from fxacoustics.analyses.adaptivity.transfer import carried, relaxed
 from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.transient import solve_transient
 from fxacoustics.checks import positive, whole
-from fxacoustics.domain.hanging import BOXES
+from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.refinement import merging
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
@@ -46,7 +46,7 @@ class _Window:
         state: The last u, v and a.
     """
 
-    stage: Stage
+    stage: MeshedModel
     indicator: Indicator
     history: History
     estimate: ErrorEstimate
@@ -55,7 +55,7 @@ class _Window:
 
 
 def adapt_transient(
-    first: Stage,
+    first: MeshedModel,
     goal: Goal,
     *,
     duration: Any = None,
@@ -100,14 +100,14 @@ class _Runner:
     """Runs the windows. Its methods are collective."""
 
     def __init__(
-        self, first: Stage, goal: Goal, span: float, options: dict, pilot: History
+        self, first: MeshedModel, goal: Goal, span: float, options: dict, pilot: History
     ) -> None:
         self._first, self._goal, self._span, self._options = first, goal, span, options
         self._pilot, self._energy, self._warned = pilot, 2 * pilot.energies.max(), False
         self._boxes = first.model.space.kinds[0].shape in BOXES
 
     def window(
-        self, t: float, old: Stage, indicator: Indicator, state: tuple, late: Array | None
+        self, t: float, old: MeshedModel, indicator: Indicator, state: tuple, late: Array | None
     ) -> _Window:
         """Adapt one window, which starts from a state on an old mesh."""
         goal, errors = self._goal, []
@@ -137,7 +137,7 @@ class _Runner:
             stage = outcome
             within = stage.step if within is None else within.then(stage.step)
 
-    def _coarsened(self, old: Stage, squares: Array) -> Stage:
+    def _coarsened(self, old: MeshedModel, squares: Array) -> MeshedModel:
         space, comm = old.model.space, old.model.domain.comm
         # The quietest cells go first. Merging multiplies their E² by about 4 to the degree.
         budget = _QUIET * self._goal.tolerance**2 * self._energy / 4**space.degree
@@ -161,7 +161,7 @@ class _Runner:
             return given
         return max(given, min(given * math.sqrt(energies.max() / own), _LOOSEST))
 
-    def _run(self, start: float, stage: Stage, indicator: Indicator, state: Any) -> _Window:
+    def _run(self, start: float, stage: MeshedModel, indicator: Indicator, state: Any) -> _Window:
         looks: list[Array] = []
         due = list(start + self._span * (np.linspace(0, 1, _LOOKS + 1) - 1e-9))
         last: list[Array] = []
@@ -182,7 +182,7 @@ class _Runner:
         return _Window(stage, indicator, history, estimate, late, tuple(last))
 
 
-def _moved(t: float, old: Indicator, name: str, given: Any, new: Stage, find: Any) -> Any:
+def _moved(t: float, old: Indicator, name: str, given: Any, new: MeshedModel, find: Any) -> Any:
     """A starting field on a new mesh. A function of x is better taken there afresh."""
     formula = callable(given) and not hasattr(given, "function_space")
     if given is None or formula or isinstance(given, str):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fxacoustics.analyses.coupled.system import System
 from fxacoustics.analyses.sweep.direct import solve_refined
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse, ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
 from fxacoustics.errors import InputError, warn
@@ -45,7 +45,7 @@ def member_modes(model: Vibroacoustic, modes: Any, top: float, wanted: int) -> l
 
 def bases(
     model: Vibroacoustic,
-    equation: Equation,
+    equation: SweepSystem,
     modes: Sequence[ModalBasis],
     correct: bool,
     backend: str | None,
@@ -80,7 +80,7 @@ def bases(
 
 
 def truncation_error(
-    system: System, equation: Equation, segment: Segment, backend: str | None
+    system: System, equation: SweepSystem, segment: Segment, backend: str | None
 ) -> float:
     """The pressure's relative error against direct solves at its peak and its top. Collective."""
     layout = equation.layout

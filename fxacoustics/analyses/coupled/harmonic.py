@@ -13,10 +13,10 @@ from fxacoustics.analyses.coupled.panels import PanelSolver
 from fxacoustics.analyses.coupled.recording import Sides
 from fxacoustics.analyses.coupled.system import COUPLING, System
 from fxacoustics.analyses.soundness import check_contrast
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
 from fxacoustics.analyses.sweep.projection import projected
-from fxacoustics.analyses.sweep.recording import Recorder
+from fxacoustics.analyses.sweep.recording import ResponseRecorder
 from fxacoustics.analyses.sweep.separation import equations, weights_of
 from fxacoustics.checks import require_readings
 from fxacoustics.errors import InputError
@@ -83,7 +83,7 @@ def solve_coupled(
     keep = points is None if fields is None else fields
     solver = _Solver(model, chosen)
     sides = Sides(model, system, frequencies, known, points, keep, panels)
-    recorder = Recorder(system, frequencies, (), None, False, None)
+    recorder = ResponseRecorder(system, frequencies, (), None, False, None)
     order, errors = np.argsort(frequencies, kind="stable"), []
     ascending = frequencies[order]
     with progress("Sweeping", len(frequencies), "frequency") as bar:
@@ -126,7 +126,7 @@ class _Solver:
     bases: Sequence[Array] = ()
 
     def __call__(
-        self, member: int | None, equation: Equation, tick: Any = int
+        self, member: int | None, equation: SweepSystem, tick: Any = int
     ) -> Iterable[Segment]:
         if self.method.name != "modal":
             return self.method.solve(equation, tick)

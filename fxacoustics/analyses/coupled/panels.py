@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, Segment, Share
+from fxacoustics.analyses.sweep.equation import Segment, Share, SweepSystem
 from fxacoustics.analyses.sweep.separation import equations, weights_of
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
@@ -38,7 +38,7 @@ class PanelSolver:
     model: Vibroacoustic
     frequencies: Array
     motion: Sequence[Piece]
-    solve: Callable[[int, Equation], Iterable[Segment]]
+    solve: Callable[[int, SweepSystem], Iterable[Segment]]
 
     def __call__(self, points: Any, names: Any = None) -> dict[str, Array]:
         """Each panel's pressure, shape (frequencies, points). Collective."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.coupled.system import System
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.modal import ModalBasis
 from fxacoustics.linalg.span import project, times
 from fxacoustics.models.coupled.model import Vibroacoustic
@@ -65,7 +65,7 @@ class Sides:
             )
             self._receptances = np.zeros((len(frequencies), self._wet.shape[1]), complex)
 
-    def take_equation(self, equation: Equation, places: Array) -> None:
+    def take_equation(self, equation: SweepSystem, places: Array) -> None:
         """Note how each cavity mode answers a swept volume, with its own share of the damping."""
         if self._receptances is not None:
             sums = [
@@ -77,7 +77,7 @@ class Sides:
                     2 * math.pi * equation.frequencies[:, None]
                 ) ** 2 / impedances
 
-    def take(self, equation: Equation, segment: Segment, places: Array) -> None:
+    def take(self, equation: SweepSystem, segment: Segment, places: Array) -> None:
         """Record a segment. `places` holds the caller's numbers of the equation's rows."""
         rows, members = places[segment.rows], self._model.members
         basis = np.column_stack([segment.basis, *(share.value for share in equation.givens)])

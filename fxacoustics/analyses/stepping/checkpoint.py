@@ -9,8 +9,8 @@ import numpy as np
 
 from fxacoustics.analyses.stepping.control import Pace
 from fxacoustics.analyses.stepping.identity import Identity
-from fxacoustics.analyses.stepping.march import March, Position
-from fxacoustics.analyses.stepping.recording import Recorder
+from fxacoustics.analyses.stepping.loop import Position, TimeLoop
+from fxacoustics.analyses.stepping.recording import HistoryRecorder
 from fxacoustics.analyses.stepping.stepper import State
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import FileError, InputError, warn
@@ -27,14 +27,16 @@ class Checkpoint:
 
     Args:
         path: The file.
-        march: The run.
+        loop: The run.
         recorder: Its records.
         choices: What else must be the same when it resumes, as JSON holds it.
     """
 
-    def __init__(self, path: Path, march: March, recorder: Recorder, choices: dict) -> None:
-        self.path, self._march, self._recorder = path, march, recorder
-        self._system, settings = march.stepper.system, march.settings
+    def __init__(
+        self, path: Path, loop: TimeLoop, recorder: HistoryRecorder, choices: dict
+    ) -> None:
+        self.path, self._loop, self._recorder = path, loop, recorder
+        self._system, settings = loop.stepper.system, loop.settings
         self._space = getattr(self._system.model, "space", None)
         self._comm = world() if self._space is None else self._space.domain.comm
         self._choices = choices | {
@@ -44,7 +46,7 @@ class Checkpoint:
             "probes": None if recorder.probe is None else recorder.probe.points.tolist(),
             "number of ranks, with the fields kept": choices["fields"] and self._comm.size,
         }
-        self._identity, self._next = Identity(march), 0.0
+        self._identity, self._next = Identity(loop), 0.0
 
     @property
     def fields_path(self) -> Path:
@@ -137,7 +139,7 @@ class Checkpoint:
                 f"{self.path} is from a run that differs in its {changed[0]}. Resume with the "
                 "same arguments, or start afresh with resume=False."
             )
-        if saved["state"][0] > self._march.settings.finish * (1 + 1e-9):
+        if saved["state"][0] > self._loop.settings.finish * (1 + 1e-9):
             raise InputError(
                 f"{self.path} has reached t = {saved['state'][0]:g} s, which is past this run's "
                 "end. Give a longer duration, or read it with fx.load."

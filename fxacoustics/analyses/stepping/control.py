@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from fxacoustics.analyses.stepping.guard import Guard
+from fxacoustics.analyses.stepping.limiter import StepLimiter
 from fxacoustics.analyses.stepping.signals import INSTANT
 
 GROWTH, SHRINKAGE = 4.0, 5.0  # Lee's limits on the change from one step to the next
@@ -33,7 +33,7 @@ class Pace:
 class FixedStep:
     """Steps of one length. Only one that would pass over a pulse is divided."""
 
-    guard: Guard
+    limiter: StepLimiter
     start: float
     finish: float
     step: float
@@ -44,18 +44,18 @@ class FixedStep:
         start, end = self.start + number * self.step, self.start + (number + 1) * self.step
         if end > self.finish - 1e-6 * self.step:
             end = self.finish
-        if not self.guard.hides(start, end):
+        if not self.limiter.hides(start, end):
             return self._snapped(t, end)
         least = INSTANT * self.finish
-        reached, h = self.guard.limit(t, end - t, least)
+        reached, h = self.limiter.limit(t, end - t, least)
         if h < end - t:  # halves of the step recur, and halves of what is left of it would not
             rung = self.step / 2 ** math.ceil(math.log2(self.step / (end - t)) - 1e-9)
-            reached = self.guard.limit(t, rung, least)[0]
+            reached = self.limiter.limit(t, rung, least)[0]
         return self._snapped(t, end) if reached > end - 1e-7 * self.step else reached
 
     def _snapped(self, t: float, end: float) -> float:
         """A step that ends on a jump sees the load before it, and the next sees the load after."""
-        edge = self.guard.next_jump(max(t, end - 1e-6 * self.step))
+        edge = self.limiter.next_jump(max(t, end - 1e-6 * self.step))
         return edge if edge < end + 1e-7 * self.step else end
 
     def judge(self, pace: Pace, t: float, end: float, excess: float) -> bool:
@@ -67,7 +67,7 @@ class FixedStep:
 class VariableStep:
     """Steps that keep the local error within a tolerance."""
 
-    guard: Guard
+    limiter: StepLimiter
     finish: float
     least: float
     most: float
@@ -81,10 +81,10 @@ class VariableStep:
             h = left
         elif left < 1.25 * h * (1 - 1e-6) and left >= 2 * self.least:
             h = left / 2  # rather than a last step that is a sliver
-        end, allowed = self.guard.limit(t, h, self.least)
+        end, allowed = self.limiter.limit(t, h, self.least)
         while allowed < h and pace.step > allowed * (1 + 1e-6):
             pace.step, pace.quiet, pace.recent = max(pace.step / 2, self.least), 0, 0.0
-        return min(self.finish, self.guard.next_jump(t)) if end > self.finish - 1e-6 * h else end
+        return min(self.finish, self.limiter.next_jump(t)) if end > self.finish - 1e-6 * h else end
 
     def judge(self, pace: Pace, t: float, end: float, excess: float) -> bool:
         """Whether a step stands, from its error over the tolerance. Sets the step to try next."""

@@ -8,10 +8,10 @@ import scipy.linalg
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import free_memory
-from fxacoustics.linalg.backends import Choice, factorize
+from fxacoustics.linalg.backends import BackendChoice, factorize
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.native.cholesky import Cholesky
-from fxacoustics.models.own.summands import is_symmetric
+from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.parallel import Array
 
 DENSE = 100  # unknowns, up to which dense matrices are quicker
@@ -50,7 +50,7 @@ class Factorizer:
 
     def __init__(self, backend: str | None) -> None:
         self._backend, self.size = backend, 0.0
-        self._choice: Choice | None = None
+        self._choice: BackendChoice | None = None
 
     def __call__(self, matrix: Matrix) -> Factor:
         """A factor of the cheapest kind that the matrix allows."""
@@ -58,7 +58,7 @@ class Factorizer:
             return Dense(matrix)
         if not is_symmetric(matrix):
             return factorize(matrix, "general", self._backend)
-        choice = self._choice = self._choice or Choice(matrix, self._backend, None)
+        choice = self._choice = self._choice or BackendChoice(matrix, self._backend, None)
         try:
             if choice.direct != "cholesky":
                 return factorize(matrix, "positive", self._backend)
@@ -68,7 +68,7 @@ class Factorizer:
             return factorize(matrix, "symmetric", self._backend)
 
 
-class Factors:
+class StepFactors:
     """The factors of the steps that were used last. Collective.
 
     Attributes:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.stepping.march import March
+from fxacoustics.analyses.stepping.loop import TimeLoop
 from fxacoustics.analyses.stepping.signals import patterns, projected
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.models.terms import MATRIX_ROLES
@@ -21,8 +21,8 @@ class Identity:
     An older checkpoint holds no description, and None stands for that.
     """
 
-    def __init__(self, march: March) -> None:
-        self._march, self._model = march, march.stepper.system.model
+    def __init__(self, loop: TimeLoop) -> None:
+        self._loop, self._model = loop, loop.stepper.system.model
         self._layout, self._rows = self._model.constraints.layout, patterns(self._model)
         self._start: dict[str, list[float]] = {}
 
@@ -39,12 +39,12 @@ class Identity:
         middles = (times[1:] + times[:-1]) / 2
         sampled = middles[:: len(middles) // _TIMES + 1].tolist()
         # A short pulse may lie between those steps.
-        peaks = [signal.extremes[1] for signal in self._march.guard.signals[:_TIMES]]
+        peaks = [signal.extremes[1] for signal in self._loop.limiter.signals[:_TIMES]]
         sampled += [t for t in peaks if t < times[-1] * (1 - 1e-6)]
         return {
             "terms": self._terms,
             "start": self._start,
-            "norm": self._march.settings.norm,
+            "norm": self._loop.settings.norm,
             "times": sampled,
             "loads": self._loads(sampled).tolist(),
         }
@@ -69,12 +69,12 @@ class Identity:
             stated = field is not None and name in self._start
             if stated and not _close(self._field(field), self._start[name]):
                 changed.append(name)
-        return changed + ["norm"] * (saved["norm"] != self._march.settings.norm)
+        return changed + ["norm"] * (saved["norm"] != self._loop.settings.norm)
 
     @functools.cached_property
     def _terms(self) -> list[list[float]]:
         """Three numbers for the supports, and three for each matrix at the start."""
-        held, t = self._model.constraints.fixed[: self._layout.owned], self._march.settings.start
+        held, t = self._model.constraints.fixed[: self._layout.owned], self._loop.settings.start
         return [[-1.0, *self._layout.sum(self._rows @ held).tolist()]] + [
             [MATRIX_ROLES[each.role], *self._matrix(weight, each.value(t=t))]
             for each in self._model.of_role(*MATRIX_ROLES)

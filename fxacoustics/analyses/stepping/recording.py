@@ -23,7 +23,7 @@ from fxacoustics.results.motion import Motion, Probe, field_names, interpolate
 _WIDTH = 8  # the numbers that are kept for each step
 
 
-class Recorder:
+class HistoryRecorder:
     """Builds a `History`. The methods are collective.
 
     Attributes:

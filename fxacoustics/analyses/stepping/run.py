@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.soundness import DOUBTFUL, ROUND_OFF_CAUSES
 from fxacoustics.analyses.stepping.checkpoint import Checkpoint
 from fxacoustics.analyses.stepping.initial import initial_field
-from fxacoustics.analyses.stepping.march import March, Position
-from fxacoustics.analyses.stepping.recording import Recorder, Stream
+from fxacoustics.analyses.stepping.loop import Position, TimeLoop
+from fxacoustics.analyses.stepping.recording import HistoryRecorder, Stream
 from fxacoustics.analyses.stepping.signals import INSTANT
 from fxacoustics.analyses.stepping.stepper import Measures, State
 from fxacoustics.errors import Error, warn
@@ -38,22 +38,22 @@ class Outputs:
 
 
 class Run:
-    """Joins a march to its records, its frames and its checkpoint. The methods are collective."""
+    """Joins a loop to its records, its frames and its checkpoint. The methods are collective."""
 
-    def __init__(self, march: March, outputs: Outputs) -> None:
-        self._march, self._outputs, self._stepper = march, outputs, march.stepper
-        self._model = march.stepper.system.model
-        self._recorder = Recorder(self._model, march.settings, outputs.probes)
+    def __init__(self, loop: TimeLoop, outputs: Outputs) -> None:
+        self._loop, self._outputs, self._stepper = loop, outputs, loop.stepper
+        self._model = loop.stepper.system.model
+        self._recorder = HistoryRecorder(self._model, loop.settings, outputs.probes)
         self._stream: Stream | None = None
         self._earlier = 0  # factorizations before a resumption
         self._checkpoint = None
         if outputs.checkpoint is not None:
             choices = {"fields": outputs.fields, "output": outputs.series is not None}
-            self._checkpoint = Checkpoint(outputs.checkpoint, march, self._recorder, choices)
+            self._checkpoint = Checkpoint(outputs.checkpoint, loop, self._recorder, choices)
 
     def begin(self, u0: Any, v0: Any, resume: bool) -> Position:
         """Start afresh, or take up the checkpoint."""
-        checkpoint, start = self._checkpoint, self._march.settings.start
+        checkpoint, start = self._checkpoint, self._loop.settings.start
         u, v = (initial_field(self._model, *pair, start) for pair in (("u0", u0), ("v0", v0)))
         if checkpoint is not None and resume and (saved := checkpoint.load(u, v)) is not None:
             position, self._earlier, stream = saved
@@ -65,7 +65,7 @@ class Run:
                 )
             self._open(position.taken + 1, **stream)
             return position
-        position = self._march.begin(u, v)
+        position = self._loop.begin(u, v)
         if checkpoint is not None:
             checkpoint.begin(u, v)
         self._open(0, self._outputs.interval, 0)
@@ -75,7 +75,7 @@ class Run:
     def _open(self, rows: int, interval: float, frames: int) -> None:
         outputs, layout = self._outputs, self._model.constraints.layout
         if outputs.series is not None:
-            start = self._march.settings.start
+            start = self._loop.settings.start
             self._stream = Stream(self._stepper, outputs.series, start, interval, frames)
         if outputs.fields:
             path = None if self._checkpoint is None else self._checkpoint.fields_path
@@ -92,16 +92,16 @@ class Run:
 
     def complete(self, position: Position) -> History:
         """Step to the end. If that fails, the checkpoint holds the last step that was whole."""
-        settings, stream = self._march.settings, self._stream
+        settings, stream = self._loop.settings, self._stream
         whole = position, stream.count if stream else 0
         last = settings.finish * (1 - 10 * INSTANT)  # a jump at the end stops it an instant early
         largest = 0.0, position.state
         bar = progress("Stepping", 100, "%")
         try:
-            with bar, np.errstate(over="ignore", invalid="ignore"):  # the march reports those
+            with bar, np.errstate(over="ignore", invalid="ignore"):  # the loop reports those
                 while position.state.time < last:
                     before = position.state
-                    position, measures, error = self._march.advance(position)
+                    position, measures, error = self._loop.advance(position)
                     t = position.state.time if position.state.time < last else settings.finish
                     if measures.size > largest[0]:
                         largest = measures.size, position.state
@@ -128,7 +128,7 @@ class Run:
 
     def _check_round_off(self, state: State) -> None:
         """Warn if the stiffness's last digits decide the motion where it is largest."""
-        duration = self._march.settings.finish - self._march.settings.start
+        duration = self._loop.settings.finish - self._loop.settings.start
         if (share := self._stepper.system.round_off(state.time, state.u, duration)) > DOUBTFUL:
             warn(
                 f"Round-off in the stiffness may have changed the motion by "

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fxacoustics.analyses.stepping.factors import Factors
+from fxacoustics.analyses.stepping.factors import StepFactors
 from fxacoustics.analyses.stepping.scheme import Scheme
-from fxacoustics.analyses.stepping.system import System
+from fxacoustics.analyses.stepping.system import TimeSystem
 from fxacoustics.errors import SolverError
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.models.base import Model
@@ -80,8 +80,8 @@ class Stepper:
     def __init__(
         self, model: Model, scheme: Scheme, backend: str | None = None, reuse: bool = True
     ) -> None:
-        self.system, self.scheme = System(model, backend), scheme
-        self.factors = Factors(backend, reuse)
+        self.system, self.scheme = TimeSystem(model, backend), scheme
+        self.factors = StepFactors(backend, reuse)
 
     def start(self, t: float, u: Array | None, v: Array | None, span: float) -> State:
         """A state with the acceleration that the equation demands.

@@ -115,7 +115,7 @@ class _Sum:
         return total
 
 
-class System:
+class TimeSystem:
     """The matrices and the loads of a model at any time. The methods are collective.
 
     Attributes:

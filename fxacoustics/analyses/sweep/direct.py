@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse, check_resonance, ratio, resonance
 from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.span import Span, stack
@@ -16,7 +16,7 @@ _KEPT = 1e-11  # how closely its basis holds each solution
 
 
 def direct(
-    equation: Equation, tick: Callable[[], object], backend: str | None
+    equation: SweepSystem, tick: Callable[[], object], backend: str | None
 ) -> Generator[Segment]:
     """Solve at every frequency. Neighbouring solutions are alike, so they share a basis."""
     layout, start = equation.layout, 0
@@ -38,7 +38,7 @@ def direct(
             start += len(rows)
 
 
-def solve_refined(equation: Equation, inverse: Inverse, k: int) -> tuple[Array, float]:
+def solve_refined(equation: SweepSystem, inverse: Inverse, k: int) -> tuple[Array, float]:
     """The solutions at the k-th frequency, where `inverse` stands, and their largest residual."""
     layout, frequency = equation.layout, equation.frequencies[k]
     loads = equation.load(k)

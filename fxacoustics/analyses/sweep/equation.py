@@ -72,7 +72,7 @@ class Segment:
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class SweepSystem:
     """A(f) u = b(f), for one or several cases of load. The methods are collective.
 
     Vectors are owned and whole: their constrained rows are kept, and hold zeros.
@@ -167,7 +167,7 @@ class Equation:
         sizes = sum(abs(self.weights[k, n]) * each for n, each in self._diagonals.items())
         return np.where(sizes > 0, sizes, 1.0)
 
-    def mapped(self, change: Callable[[Share], Share], **fields: Any) -> "Equation":
+    def mapped(self, change: Callable[[Share], Share], **fields: Any) -> "SweepSystem":
         """A copy with every share changed, and other fields replaced."""
         for group in ("matrices", "loads", "givens"):
             fields[group] = [change(share) for share in getattr(self, group)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, LowRank
+from fxacoustics.analyses.sweep.equation import LowRank, SweepSystem
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.backends import factorize
@@ -18,7 +18,7 @@ _REMEDY = "Add damping or an absorbing wall, or move the frequency."
 class Inverse:
     """Solves A u = b at the frequency that `move_to` chose. Collective; call `close`."""
 
-    def __init__(self, equation: Equation, backend: str | None) -> None:
+    def __init__(self, equation: SweepSystem, backend: str | None) -> None:
         self._equation, self._backend = equation, backend
         self._factor: Factor | None = None
         self._update: tuple[Array, Array] | None = None

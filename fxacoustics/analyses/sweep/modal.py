@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.analyses.soundness import check_mass, check_round_off
-from fxacoustics.analyses.sweep.equation import Equation, LowRank, Segment
+from fxacoustics.analyses.sweep.equation import LowRank, Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import ratio, resonance
 from fxacoustics.analyses.sweep.projection import projected
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
@@ -19,8 +19,8 @@ from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.span import project, times
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.models.base import Model
+from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import ByMode
-from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
 
@@ -123,7 +123,7 @@ def _adopted(model: Model, modes: Modes, stiffness: Matrix, mass: Matrix) -> Mod
 
 
 def modal(
-    equation: Equation,
+    equation: SweepSystem,
     tick: Callable[[], object],
     backend: str | None,
     modes: ModalBasis,
@@ -152,7 +152,7 @@ def modal(
 
 
 def _static_shapes(
-    equation: Equation, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
+    equation: SweepSystem, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
 ) -> Array:
     """What the modes miss of the deflections by the loads, their inertia and the damping."""
     layout, shapes = equation.layout, modes.shapes
@@ -181,7 +181,7 @@ def _static_shapes(
 
 
 def _check_truncation(
-    equation: Equation, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
+    equation: SweepSystem, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
 ) -> None:
     """Modes above the band answer a residual almost statically, which estimates the error."""
     errors = {}

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.sweep.direct import direct
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.reduced import reduced
 from fxacoustics.analyses.sweep.spreading import spread as spread_over_ranks
 from fxacoustics.checks import one_of, positive
@@ -77,7 +77,7 @@ class Method:
             requested_backend(layout.comm, backend)
         return cls(name, tolerance, spread, backend)
 
-    def solve(self, equation: Equation, advance: Callable[[int], object]) -> Iterator[Segment]:
+    def solve(self, equation: SweepSystem, advance: Callable[[int], object]) -> Iterator[Segment]:
         """Solve by the direct or the reduced method, and count with `advance`. Collective."""
         tick = functools.partial(advance, equation.layout.comm.size if self.spread else 1)
         solve = functools.partial(direct, tick=tick, backend=self.backend)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import check_resonance, ratio, resonance
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import project, times
@@ -44,7 +44,7 @@ class Projection:
         centre: The frequency whose diagonal scales the residuals' rows.
     """
 
-    def __init__(self, equation: Equation, centre: int) -> None:
+    def __init__(self, equation: SweepSystem, centre: int) -> None:
         self._equation, self._layout = equation, equation.layout
         count = len(equation.matrices)
         self._diagonal = equation.diagonal(centre)
@@ -136,7 +136,7 @@ class Projection:
             check_resonance(self._equation.frequencies[k], work, kinetic, gain)
 
 
-def projected(equation: Equation, basis: Array, tick: Callable[[], object]) -> Segment:
+def projected(equation: SweepSystem, basis: Array, tick: Callable[[], object]) -> Segment:
     """Solve at every frequency in a fixed basis, such as some modes. Collective."""
     if not basis.shape[1]:
         raise InputError("No mode lies in the band. Ask for more, with modes=10.")
@@ -161,7 +161,7 @@ def _batched(matrices: Array, columns: Array) -> Array:
     return times(matrices.reshape(count * rows, size), columns).reshape(count, rows, -1)
 
 
-def _sketcher(equation: Equation, scale: Array) -> scipy.sparse.csc_array:
+def _sketcher(equation: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
     """Adds each free, scaled row, with a random sign, into one random row in each of 4 groups."""
     layout, groups = equation.layout, 4
     random, height = np.random.default_rng(layout.comm.rank), _SKETCH // groups
@@ -173,7 +173,7 @@ def _sketcher(equation: Equation, scale: Array) -> scipy.sparse.csc_array:
     return scipy.sparse.csc_array((entries, rows.ravel(), starts), (_SKETCH, layout.owned))
 
 
-def _sampler(equation: Equation, scale: Array) -> scipy.sparse.csr_array:
+def _sampler(equation: SweepSystem, scale: Array) -> scipy.sparse.csr_array:
     """Picks runs of free, scaled rows. A mesh's numbering makes each run a patch of neighbours."""
     free, rows = equation.constraints.free, np.flatnonzero(equation.free)
     count = min(_PATCHES, free.size // _PATCH + 1)

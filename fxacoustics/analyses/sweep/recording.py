@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis
 from fxacoustics.errors import warn
@@ -23,7 +23,7 @@ _BLOCK = 16  # columns multiplied at once
 _ERRORS = (3e-10, 0.02)
 
 
-class Recorder:
+class ResponseRecorder:
     """Builds a `Response`. The methods are collective.
 
     Args:
@@ -60,7 +60,7 @@ class Recorder:
             (count, 0 if modes is None else len(modes.frequencies)), complex
         )
 
-    def take(self, equation: Equation, segment: Segment, places: Array) -> None:
+    def take(self, equation: SweepSystem, segment: Segment, places: Array) -> None:
         """Record a segment. `places` holds the caller's number for each of the equation's rows."""
         layout, rows = self._layout, places[segment.rows]
         basis, coordinates = _with_given_values(equation, segment)
@@ -81,7 +81,7 @@ class Recorder:
             self._pieces.append(piece.compact())
 
     def _add_power(
-        self, equation: Equation, own: Array, rows: Array, basis: Array, total: Array
+        self, equation: SweepSystem, own: Array, rows: Array, basis: Array, total: Array
     ) -> None:
         """Each term's Im(uᴴAu) or Im(uᴴb). A given value works against its reaction."""
         first_given = basis.shape[1] - len(equation.givens)
@@ -163,7 +163,7 @@ class Recorder:
         return incident, outgoing
 
 
-def _with_given_values(equation: Equation, segment: Segment) -> tuple[Array, Array]:
+def _with_given_values(equation: SweepSystem, segment: Segment) -> tuple[Array, Array]:
     """The basis and the coordinates, with a last column for each given value."""
     if not equation.givens:
         return segment.basis, segment.coordinates

@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from fxacoustics.analyses.sweep.direct import solve_refined
-from fxacoustics.analyses.sweep.equation import Equation, Segment
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse
 from fxacoustics.analyses.sweep.projection import Projection, Solution
 from fxacoustics.linalg.span import Span, stack, times
@@ -30,7 +30,7 @@ _LOOSEST = 1e-4  # past this, round-off is no excuse, and the direct method judg
 
 
 def reduced(
-    equation: Equation, tick: Callable[[], object], backend: str | None, tolerance: float
+    equation: SweepSystem, tick: Callable[[], object], backend: str | None, tolerance: float
 ) -> Generator[Segment]:
     """Solve at every frequency to a relative residual, where round-off allows it."""
     bands = [np.arange(len(equation.frequencies))]
@@ -50,7 +50,9 @@ def reduced(
 class _Window:
     """The basis round one factorization."""
 
-    def __init__(self, equation: Equation, inverse: Inverse, centre: int, tolerance: float) -> None:
+    def __init__(
+        self, equation: SweepSystem, inverse: Inverse, centre: int, tolerance: float
+    ) -> None:
         self._equation, self._inverse, self._tolerance = equation, inverse, tolerance
         layout, cases = equation.layout, equation.case_count
         self._limit = int(np.clip(layout.size**0.5, *_COLUMNS)) + _COLUMNS_PER_CASE * cases

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Equation, LowRank, Share
+from fxacoustics.analyses.sweep.equation import LowRank, Share, SweepSystem
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.values import require_known
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import Span, stack
 from fxacoustics.models.base import Model
+from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import ByMode
-from fxacoustics.models.own.summands import is_symmetric
 from fxacoustics.models.terms import LOAD_ROLES, MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array, Layout
 
@@ -61,7 +61,7 @@ def equations(
     weights: Mapping[str, Array],
     cases: tuple[str, ...],
     by_mode: Mapping[str, LowRank],
-) -> Iterator[Equation]:
+) -> Iterator[SweepSystem]:
     """Equations that cover ascending frequencies in turn; one, for most models. Collective."""
     layout, start = model.constraints.layout, 0
     while start < len(frequencies):
@@ -88,7 +88,9 @@ def equations(
             ]
         roles = (MATRIX_ROLES, LOAD_ROLES, ("given",))
         matrices, loads, givens = ([s for s in shares if s.role in group] for group in roles)
-        yield Equation(frequencies[start:stop], model.constraints, matrices, loads, givens, cases)
+        yield SweepSystem(
+            frequencies[start:stop], model.constraints, matrices, loads, givens, cases
+        )
         start = stop
 
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Equation, LowRank, Segment, Share
+from fxacoustics.analyses.sweep.equation import LowRank, Segment, Share, SweepSystem
 from fxacoustics.assembly.matrix import Constraints, Matrix
 from fxacoustics.parallel import Layout, together
 
-type Method = Callable[[Equation], Generator[Segment]]
+type Solver = Callable[[SweepSystem], Generator[Segment]]
 
 
-def spread(equation: Equation, method: Method) -> Iterator[Segment]:
+def spread(equation: SweepSystem, method: Solver) -> Iterator[Segment]:
     """Solve on each rank alone, and hand each segment back spread like the mesh. Collective."""
     comm = equation.layout.comm
     rows = np.array_split(np.arange(len(equation.frequencies)), comm.size)[comm.rank]
@@ -33,7 +33,7 @@ def spread(equation: Equation, method: Method) -> Iterator[Segment]:
                     yield Segment(found[0], comm.scatter(pieces, rank), *found[1:])
 
 
-def _replica(equation: Equation, rows: Any) -> Equation:
+def _replica(equation: SweepSystem, rows: Any) -> SweepSystem:
     """The equation at some of its frequencies, held whole by this rank."""
     layout = equation.layout
     serial = Layout.serial(layout.size)

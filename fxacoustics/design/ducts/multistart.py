@@ -9,7 +9,7 @@ from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 
-type Objective = Callable[[Array], tuple[float, Array]]
+type ValueAndGradient = Callable[[Array], tuple[float, Array]]
 
 
 def spread_points(count: int, dimensions: int) -> Array:
@@ -21,7 +21,9 @@ def spread_points(count: int, dimensions: int) -> Array:
     return np.ascontiguousarray(points)
 
 
-def climb(objective: Objective, starts: Sequence[Array] | Array, **settings: Any) -> list[Any]:
+def climb(
+    objective: ValueAndGradient, starts: Sequence[Array] | Array, **settings: Any
+) -> list[Any]:
     """SciPy's result from each start, the best first. Its `fun` is the negative of the objective.
 
     Args:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.ducts.harmonic import solve_duct
-from fxacoustics.conditions.liners import Liner, PolynomialLiner, SectionedLiner, Span
+from fxacoustics.atomic import PathLike
+from fxacoustics.conditions.liners import Interval, Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.liner_study import as_ducts
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.bundle import bundled, unbundled
@@ -54,7 +54,7 @@ class DuctOptimum(Shown):
     liners: Mapping[str, Liner] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
     at_bounds: tuple[str, ...] = ()
-    _spans: Mapping[str, Span] = field(default_factory=dict)
+    _spans: Mapping[str, Interval] = field(default_factory=dict)
 
     @property
     def _responses(self) -> list[DuctResponse]:

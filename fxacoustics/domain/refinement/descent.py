@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import outer_facets
+from fxacoustics.domain.hanging_facets import outer_facets
 from fxacoustics.domain.keys import face_corners, face_keys, point_keys, set_keys
-from fxacoustics.domain.shape import Placement
+from fxacoustics.domain.shape import CellMapping
 from fxacoustics.elements.cells import CELL_TYPES, CellType, cell_type
 from fxacoustics.elements.nodal import basis, face_nodes
 from fxacoustics.parallel import Array
@@ -53,7 +53,7 @@ def only_block(grid: Grid) -> tuple[CellType, Indices]:
     return CELL_TYPES[name], cells
 
 
-def placement(grid: Grid) -> Placement:
+def placement(grid: Grid) -> CellMapping:
     """A grid's own map from reference points to positions."""
 
     def place(numbers: Indices, reference: Array) -> Array:

@@ -18,17 +18,17 @@ from fxacoustics.domain.domain import (
     to_grid,
 )
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import BOXES
+from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.refinement.descent import Descent, descend, only_block, placement
 from fxacoustics.domain.refinement.placing import check_surface, on_shape
 from fxacoustics.domain.refinement.splitting import cut_into_simplices, split_boxes, split_simplices
 from fxacoustics.domain.regions import Name, Selection
-from fxacoustics.domain.shape import Projection, Shape
+from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.elements.cells import CELL_TYPES, cell_type
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array, Comm, on_root
 
-type Surfaces = Mapping[Name, Projection]
+type Surfaces = Mapping[Name, SurfaceProjection]
 
 
 @dataclass(frozen=True, eq=False)

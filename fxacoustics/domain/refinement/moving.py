@@ -10,12 +10,12 @@ import numpy as np
 import scipy.sparse
 
 from fxacoustics.domain.grid import Grid
-from fxacoustics.domain.hanging import outer_facets
+from fxacoustics.domain.hanging_facets import outer_facets
 from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.domain.refinement.descent import only_block, placement
 from fxacoustics.domain.refinement.draft import Draft
 from fxacoustics.domain.refinement.placing import point_ties, project, settle, volume_ratios
-from fxacoustics.domain.shape import Projection, Shape
+from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.domain.validity import jacobians
 from fxacoustics.elements.cells import cell_type
 from fxacoustics.elements.nodal import basis, face_nodes, face_normals
@@ -110,7 +110,7 @@ def _bar_normals(barred: Array, grid: Grid, shape: Shape, mask: Array) -> None:
         np.add.at(barred, nodes, squares)
 
 
-def _true_normals(projection: Projection, x: Array, rough: Array) -> Array:
+def _true_normals(projection: SurfaceProjection, x: Array, rough: Array) -> Array:
     """A surface's normals at facets' nodes: the way back to it from points a little off it."""
     dim = x.shape[2]
     off = (x + 1e-6 * np.ptp(x, axis=1).max(axis=1)[:, None, None] * rough).reshape(-1, dim)

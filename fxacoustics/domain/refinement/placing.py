@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import find_hanging
+from fxacoustics.domain.hanging_facets import find_hanging
+from fxacoustics.domain.hanging_nodes import tie
 from fxacoustics.domain.keys import face_keys, point_keys, set_keys
 from fxacoustics.domain.refinement.descent import homes, only_block
-from fxacoustics.domain.shape import Projection, Shape
-from fxacoustics.domain.ties import tie
+from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.domain.validity import determinants, jacobians
 from fxacoustics.elements.cells import CELL_TYPES, CellType
 from fxacoustics.elements.nodal import face_nodes
@@ -42,7 +42,7 @@ def on_shape(grid: Grid, shape: Shape) -> Grid:
     return dataclasses.replace(grid, points=points)
 
 
-def project(grid: Grid, points: Array, surfaces: Mapping[str, Projection]) -> Array:
+def project(grid: Grid, points: Array, surfaces: Mapping[str, SurfaceProjection]) -> Array:
     """Other positions of a grid's points, with those of some face regions put on their surfaces."""
     points = points.copy()
     regions = {name: region_points(grid, name) for name in surfaces if name in grid.face_sets}
@@ -64,7 +64,7 @@ def region_points(grid: Grid, name: str) -> Indices:
     return np.unique(np.concatenate(found))
 
 
-def _projected(name: str, projection: Projection, x: Array) -> Array:
+def _projected(name: str, projection: SurfaceProjection, x: Array) -> Array:
     dim = x.shape[1]
     given = projection(np.pad(x, ((0, 0), (0, 3 - dim))).T.copy())
     try:
@@ -79,7 +79,7 @@ def _projected(name: str, projection: Projection, x: Array) -> Array:
     return result[:dim].T
 
 
-def check_surface(grid: Grid, name: str, projection: Projection) -> None:
+def check_surface(grid: Grid, name: str, projection: SurfaceProjection) -> None:
     """Refuse a surface that a face region's corners do not lie on."""
     faces = grid.face_sets[name]
     x = grid.points[np.where(faces < 0, faces.max(axis=1, keepdims=True), faces)]

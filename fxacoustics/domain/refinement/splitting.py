@@ -4,7 +4,7 @@ import numpy as np
 
 from fxacoustics.compat import MPI, dolfinx
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.hanging import find_hanging
+from fxacoustics.domain.hanging_facets import find_hanging
 from fxacoustics.domain.keys import point_keys
 from fxacoustics.domain.part import distribute
 from fxacoustics.domain.refinement.descent import Descent, only_block

@@ -14,7 +14,7 @@ from fxacoustics.io.decks.abaqus_materials import (
     make_material,
     orientation,
 )
-from fxacoustics.io.decks.abaqus_steps import Cards, History, named
+from fxacoustics.io.decks.abaqus_steps import Cards, DeckSteps, named
 from fxacoustics.io.decks.deck import Deck
 from fxacoustics.io.meshes import abaqus_keywords as keywords
 from fxacoustics.io.meshes.abaqus import AbaqusModel, Scope, plain_mesh, read_model
@@ -38,7 +38,7 @@ def read_abaqus(path: Path, of_fluid: bool = False, dialect: str | None = None) 
     deck = Deck(model.mesh)
     if of_fluid and not _has_fluid(model):
         return Deck(plain_mesh(model))
-    history = History(deck, model, dialect)
+    history = DeckSteps(deck, model, dialect)
     cards = history.cards
     _sort_cards(deck, cards)
     materials = _materials(deck, cards)
@@ -114,7 +114,7 @@ def _is_fluid(material: dict[str, Card]) -> bool:
 
 
 def _add_fluids(
-    deck: Deck, model: AbaqusModel, history: History, materials: Materials, wanted: bool
+    deck: Deck, model: AbaqusModel, history: DeckSteps, materials: Materials, wanted: bool
 ) -> None:
     """Note the fluid cells, and if they are wanted, their fluids."""
     as_heat = wanted and history.last.of_sound

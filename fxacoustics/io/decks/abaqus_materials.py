@@ -15,7 +15,7 @@ from fxacoustics.io.meshes.abaqus_keywords import (
     UNSUPPORTED_BEHAVIOURS,
     completed,
 )
-from fxacoustics.io.meshes.frames import GLOBAL, Frame, rotation
+from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem, rotation
 from fxacoustics.io.meshes.keywords import Card
 from fxacoustics.io.meshes.scan import Unreadable, quoted
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
@@ -112,7 +112,7 @@ def _constants(deck: Deck, card: Card, count: int, where: str) -> list[float]:
     return first
 
 
-def orientation(card: Card, placement: Frame) -> Any:
+def orientation(card: Card, placement: CoordinateSystem) -> Any:
     """The axes of an *ORIENTATION, in an instance that is placed as given."""
     system, lines = card.choice("SYSTEM", "R")[:1] or "R", card.lines()
     by_points = "COORDINATES".startswith(card.choice("DEFINITION"))
@@ -127,6 +127,6 @@ def orientation(card: Card, placement: Frame) -> Any:
     if len(extra := values[counts[0] :]) > 1:
         turn = rotation(GLOBAL.axes[int(extra[0] or 1) - 1], extra[1]).T
     if system == "R":
-        return material_axes(Frame.spanned(origin, a, b), turn)
+        return material_axes(CoordinateSystem.spanned(origin, a, b), turn)
     aside = GLOBAL.axes[np.abs(b - a).argmin()]
-    return material_axes(Frame.through(a, b, a + aside, "C"), turn)
+    return material_axes(CoordinateSystem.through(a, b, a + aside, "C"), turn)

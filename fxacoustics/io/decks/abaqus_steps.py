@@ -73,7 +73,7 @@ class Step:
         return not (linear or self.perturbation)
 
 
-class History:
+class DeckSteps:
     """A deck up to the end of its first modal step, or else of its first step.
 
     Attributes:

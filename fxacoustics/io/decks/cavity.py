@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.conditions.acoustic import Pressure
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import FileError, warn
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.decks.deck import Request
 from fxacoustics.io.decks.read import parse, warn_of_omissions
 from fxacoustics.io.meshes.formats import DECKS, detect

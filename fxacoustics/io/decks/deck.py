@@ -11,7 +11,7 @@ from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
 from fxacoustics.io.decks.units import in_milliseconds, may_be_si
-from fxacoustics.io.meshes.raw import INSTANCE, POINT, Groups, Lookup, RawMesh, joined
+from fxacoustics.io.meshes.raw import INSTANCE, POINT, Lookup, NamedGroups, RawMesh, joined
 from fxacoustics.io.meshes.scan import Unreadable, quoted
 from fxacoustics.materials.elastic import Material
 from fxacoustics.materials.fluid import Fluid
@@ -182,7 +182,7 @@ class Deck:
         """Cut the mesh down to the fluid. Return the fluids by region, and the regions of p = 0.
 
         Args:
-            regions: Groups that the caller fills, which count as fluid whatever the deck says.
+            regions: NamedGroups that the caller fills, which count as fluid whatever the deck says.
             replaced: Whether the caller has a fluid for all the other cells too.
         """
         wanted, groups = {name.casefold() for name in regions}, self.mesh.element_groups
@@ -283,7 +283,7 @@ class Deck:
             if stiffness
         ]
 
-    def _add_group(self, groups: Groups, name: str, members: Indices) -> str:
+    def _add_group(self, groups: NamedGroups, name: str, members: Indices) -> str:
         """Add a group under a name that the deck does not use."""
         mesh = self.mesh
         taken = {n.upper() for n in (*mesh.element_groups, *mesh.node_groups, *mesh.face_groups)}

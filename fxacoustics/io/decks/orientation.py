@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.io.meshes.frames import Frame
+from fxacoustics.io.meshes.frames import CoordinateSystem
 from fxacoustics.parallel import Array
 
 
-def material_axes(frame: Frame, turn: Array | None = None) -> Any:
+def material_axes(frame: CoordinateSystem, turn: Array | None = None) -> Any:
     """The `orientation` of a material in a rectangular or cylindrical system.
 
     Args:
@@ -20,7 +20,7 @@ def material_axes(frame: Frame, turn: Array | None = None) -> Any:
     return rows @ frame.axes if frame.kind == "R" else functools.partial(_cylindrical, frame, rows)
 
 
-def _cylindrical(frame: Frame, turn: Array, x: Array) -> Array:
+def _cylindrical(frame: CoordinateSystem, turn: Array, x: Array) -> Array:
     """Radial, tangential and axial, turned; shape (3, 3, points)."""
     local = frame.axes[:2] @ (x - frame.origin[:, None])
     angle = np.arctan2(local[1], local[0])

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.domain.domain import build_domain
 from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.unfused import warn_if_unfused
 from fxacoustics.errors import FileError, InputError, warn
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.decks.abaqus import read_abaqus
 from fxacoustics.io.decks.abaqus_steps import DIALECTS
 from fxacoustics.io.decks.deck import Deck, Request

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.axes import FREQUENCIES, is_axis
-from fxacoustics.files.headings import split_heading
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.units import FORCE, Unit, parse_unit
 from fxacoustics.io import curves
 from fxacoustics.io.curves import Array, Curve, Dof
 from fxacoustics.io.frf.layouts import plain_table
 from fxacoustics.io.frf.tables import table_curves
 from fxacoustics.io.frf.variables import load_variables
+from fxacoustics.parsing.axes import FREQUENCIES, is_axis
+from fxacoustics.parsing.headings import split_heading
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.units import FORCE, Unit, parse_unit
 
 _FREQUENCY = re.compile(r"freq|hz|omega|(^|\.)(f|w|fr|ff|fvec|fax\w*)$")
 _FRF = re.compile(r"frf|(^|[._])(h|tf|txy)(f|\d|_|$)|transfer|accelerance|mobility|receptance")

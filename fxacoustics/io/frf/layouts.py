@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from fxacoustics.files.axes import is_axis
-from fxacoustics.files.columns import Array, Columns
-from fxacoustics.files.headings import split_heading
+from fxacoustics.parsing.axes import is_axis
+from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.headings import split_heading
 
 _LEAST = 12  # lines; fewer rising numbers may be chance
 

@@ -6,12 +6,15 @@ import re
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.axes import FREQUENCIES, TIMES, split_axis
-from fxacoustics.files.columns import LABELS, Columns
-from fxacoustics.files.headings import Heading, saved_frf
-from fxacoustics.files.spectra import FORMS, Value, combine, find_values, join_unnamed
-from fxacoustics.files.stated import POSITIONS, with_stated, with_stated_reference
-from fxacoustics.files.units import (
+from fxacoustics.io import curves
+from fxacoustics.io.curves import Array, Curve, Dof
+from fxacoustics.io.frf.layouts import blocks
+from fxacoustics.parsing.axes import FREQUENCIES, TIMES, split_axis
+from fxacoustics.parsing.columns import LABELS, Columns
+from fxacoustics.parsing.headings import Heading, saved_frf
+from fxacoustics.parsing.spectra import FORMS, SpectralValue, combine, find_values, join_unnamed
+from fxacoustics.parsing.stated import POSITIONS, with_stated, with_stated_reference
+from fxacoustics.parsing.units import (
     ACCELERATION,
     FORCE,
     LENGTH,
@@ -21,9 +24,6 @@ from fxacoustics.files.units import (
     Unit,
     parse_unit,
 )
-from fxacoustics.io import curves
-from fxacoustics.io.curves import Array, Curve, Dof
-from fxacoustics.io.frf.layouts import blocks
 
 _SUBJECT = (  # the words by which a title may refer to an FRF's values
     r"transfer|\bfrf|\bh\b|stiffness|impedance|mass|recept|mobilit|acceleran|real|imag|magn|ampl"
@@ -105,7 +105,7 @@ def _require_same(table: Columns, columns: list[int], frequencies: Array | None)
             )
 
 
-def _frfs(table: Columns, values: list[Value], form: str | None) -> list[Value]:
+def _frfs(table: Columns, values: list[SpectralValue], form: str | None) -> list[SpectralValue]:
     """The values that are FRFs: those with a phase, or else the single columns, paired off."""
     if paired := [value for value in values if value.is_complex]:
         # A magnitude and a phase under the name of real and imaginary parts are no second FRF.
@@ -128,7 +128,7 @@ def _frfs(table: Columns, values: list[Value], form: str | None) -> list[Value]:
     return join_unnamed(values)
 
 
-def _curve(value: Value, frequencies: Array | None, form: str | None) -> Curve:
+def _curve(value: SpectralValue, frequencies: Array | None, form: str | None) -> Curve:
     table, heading = value.table, value.heading
     unsaid = not form and not heading.role and not (value.layout and value.is_complex)
     if unsaid and _is_timed(frequencies, value.parts):
@@ -177,7 +177,7 @@ def _crossings(values: Array) -> int:
     return int(np.count_nonzero(np.diff(values > 0)))
 
 
-def _unnamed_form(value: Value) -> str:
+def _unnamed_form(value: SpectralValue) -> str:
     """The form of two columns that do not say what they hold, if only one makes sense."""
     table = value.table
     if table.settings.get("data type") == ["Complex"]:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.files.text import decode
 from fxacoustics.io.curves import Array
+from fxacoustics.parsing.text import decode
 
 UNITS = (156, 164)  # the numbers of datasets, as are those below
 # These bear on neither a mesh nor a measurement.

@@ -6,10 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from urllib.parse import unquote
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.messages import shortlist, warn_about
-from fxacoustics.files.text import read_bytes
 from fxacoustics.io.curves import as_dof
 from fxacoustics.io.frf import uff_geometry
 from fxacoustics.io.frf.uff_datasets import (
@@ -20,8 +18,10 @@ from fxacoustics.io.frf.uff_datasets import (
     as_universal,
     split_datasets,
 )
-from fxacoustics.io.frf.uff_geometry import Geometry, Point
+from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_units import UnitSystem, read_system
+from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.text import read_bytes
 
 POINT_NAME = "Point named "  # starts the title of a trace line of one node that keeps its name
 
@@ -49,7 +49,7 @@ class UniversalFile:
 
     path: object
     datasets: list[tuple[Dataset, UnitSystem]]
-    geometry: Geometry
+    geometry: TestGeometry
     names: dict[Point, Point]
     doubts: list[str]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.curves import Array
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
+from fxacoustics.parsing.messages import shortlist
 
 NODES, SYSTEMS = (15, 781, 2411), (18, 2420)
 _CARTESIAN, _CYLINDRICAL, _SPHERICAL = 0, 1, 2
@@ -17,7 +17,7 @@ type Point = int | str
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class TestGeometry:
     """Test points.
 
     Attributes:
@@ -105,9 +105,9 @@ def _spherical_axes(theta: float, phi: float) -> Array:
     return np.array([radial, np.cos(theta) * outward - np.sin(theta) * up, np.cross(up, outward)])
 
 
-def read_geometry(datasets: list[tuple[Dataset, float]]) -> Geometry:
+def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
     """Read the nodes and coordinate systems among datasets, each given with its unit of length."""
-    systems, geometry = read_systems(datasets), Geometry()
+    systems, geometry = read_systems(datasets), TestGeometry()
     is_global = {label: system.is_global for label, system in systems.items()}
     for dataset, length in datasets:
         if dataset.number not in NODES:

@@ -2,8 +2,8 @@
 
 import re
 
-from fxacoustics.files import units
-from fxacoustics.files.units import parse_unit
+from fxacoustics.parsing import units
+from fxacoustics.parsing.units import parse_unit
 
 # The words for each specific data type.
 _QUANTITIES = {

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.curves import Array, Dof, as_dof
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
 from fxacoustics.io.frf.uff_file import UniversalFile, reporting_damage, warn_of_doubts
-from fxacoustics.io.frf.uff_geometry import Geometry, Point
+from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_units import MOTIONS, UnitSystem
+from fxacoustics.parsing.messages import shortlist
 
 OWN_TITLE = "Identified mode"  # the first line of the datasets that `uff_writing` makes
 NO_DIRECTION = "The directions are unknown, and are written as z"  # a dataset's second line
@@ -39,7 +39,7 @@ class ModeSet:
     dofs: tuple[Dof, ...]
     shapes: Array
     mass_normalised: bool
-    geometry: Geometry
+    geometry: TestGeometry
 
     def pack(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """The header and the arrays of an archive that holds these modes."""
@@ -94,8 +94,8 @@ def read_modes(file: UniversalFile) -> ModeSet:
     return ModeSet(poles, dofs, shapes, all(mode.mass_normalised for mode in modes), geometry)
 
 
-def _named(geometry: Geometry, names: dict[Point, Point]) -> Geometry:
-    named = Geometry()
+def _named(geometry: TestGeometry, names: dict[Point, Point]) -> TestGeometry:
+    named = TestGeometry()
     for node, place in geometry.points.items():
         named.add(names.get(node, node), place, geometry.axes.get(node), geometry.doubts.get(node))
     return named

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxacoustics.files import units
-from fxacoustics.files.units import Dimension, Unit
 from fxacoustics.io import curves
 from fxacoustics.io.curves import KINDS, Array
 from fxacoustics.io.frf import uff_labels
-from fxacoustics.io.frf.uff_units import FORCE, FORCES, MOTIONS, POWERS, Axis, UnitSystem
+from fxacoustics.io.frf.uff_units import FORCE, FORCES, MOTIONS, POWERS, AxisRecord, UnitSystem
+from fxacoustics.parsing import units
+from fxacoustics.parsing.units import Dimension, Unit
 
 _MOMENT = Dimension(1, 2, -2)
 
@@ -31,8 +31,8 @@ class Ordinate(NamedTuple):
 
 
 def described(
-    above: Axis, below: Axis, system: UnitSystem, title: str, doubts: list[str]
-) -> tuple[Axis, Axis]:
+    above: AxisRecord, below: AxisRecord, system: UnitSystem, title: str, doubts: list[str]
+) -> tuple[AxisRecord, AxisRecord]:
     """The numerator and the denominator, completed from their labels and the record's title."""
     above, below = _checked(above, doubts), _checked(below, doubts)
     if above.text and not above.written:
@@ -60,7 +60,7 @@ def described(
     return above, below
 
 
-def _checked(axis: Axis, doubts: list[str]) -> Axis:
+def _checked(axis: AxisRecord, doubts: list[str]) -> AxisRecord:
     """The axis with a garbled unit mended, and with its label's data type if it has no other."""
     mended = replace(axis, text=uff_labels.with_square(axis.text))
     if not axis.written and mended.written:
@@ -88,7 +88,7 @@ def _checked(axis: Axis, doubts: list[str]) -> Axis:
 
 
 def read_ordinate(
-    values: Array, above: Axis, below: Axis, system: UnitSystem, doubts: list[str]
+    values: Array, above: AxisRecord, below: AxisRecord, system: UnitSystem, doubts: list[str]
 ) -> Ordinate:
     """Convert an ordinate to SI units by its numerator and denominator, and find its kind."""
     rotations = above.rotates + below.rotates
@@ -132,25 +132,25 @@ def read_ordinate(
     return Ordinate(values, kind)
 
 
-def _names_quantity(axis: Axis) -> bool:
+def _names_quantity(axis: AxisRecord) -> bool:
     """Whether the unit's label says more than a bare ratio such as "dB" does."""
     unit = axis.written
     return bool(unit and (unit.dimension != units.RATIO or "/" in axis.text))
 
 
-def _is_vague(axis: Axis) -> bool:
+def _is_vague(axis: AxisRecord) -> bool:
     """Whether neither the data type nor the unit says what the axis measures."""
     return axis.code not in POWERS and not _names_quantity(axis)
 
 
-def _axis_unit(axis: Axis, system: UnitSystem) -> Unit | None:
+def _axis_unit(axis: AxisRecord, system: UnitSystem) -> Unit | None:
     if _names_quantity(axis):
         return axis.written
     coded = axis.coded(system)
     return coded * axis.written if coded and axis.written else coded or axis.written
 
 
-def is_motion(axis: Axis, system: UnitSystem) -> bool:
+def is_motion(axis: AxisRecord, system: UnitSystem) -> bool:
     """Whether an axis holds a displacement, a velocity or an acceleration, or their rotations."""
     unit = _axis_unit(axis, system)
     if not unit or unit.dimension.mass or not -2 <= unit.dimension.time <= 0:
@@ -159,7 +159,7 @@ def is_motion(axis: Axis, system: UnitSystem) -> bool:
     return unit.dimension.length + (turns or unit.dimension.angle) == 1
 
 
-def _quotient(above: Axis, below: Axis, system: UnitSystem) -> Unit | None:
+def _quotient(above: AxisRecord, below: AxisRecord, system: UnitSystem) -> Unit | None:
     """The unit of the whole ordinate, which many programs write in the numerator's label."""
     top, bottom = _axis_unit(above, system), _axis_unit(below, system)
     if not top or not bottom:

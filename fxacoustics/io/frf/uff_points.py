@@ -8,10 +8,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.curves import AXES, Dof, as_dof
 from fxacoustics.io.frf.uff_datasets import DamageError
 from fxacoustics.io.frf.uff_geometry import Point
+from fxacoustics.parsing.messages import shortlist
 
 _FIELDS = re.compile(r"\s*(?:-?\d+\s+){4}(.*?)\s+(-?\d+)\s+(-?\d)\s+(.*?)\s*(-?\d+)\s+(-?\d)\s*")
 _COLUMNS = ((30, 41), (41, 51), (51, 55), (55, 66), (66, 76), (76, 80))

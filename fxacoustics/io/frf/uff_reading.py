@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.messages import shortlist
-from fxacoustics.files.units import RATIO
 from fxacoustics.io import curves
 from fxacoustics.io.curves import Array, Curve, Dof
 from fxacoustics.io.frf import uff_ordinate, uff_units
 from fxacoustics.io.frf.uff_datasets import Dataset
 from fxacoustics.io.frf.uff_file import UniversalFile, reporting_damage, warn_of_doubts
-from fxacoustics.io.frf.uff_geometry import Geometry, Point
+from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_ordinate import Ordinate
 from fxacoustics.io.frf.uff_points import End, name_points, read_ends
-from fxacoustics.io.frf.uff_units import Axis, UnitSystem
+from fxacoustics.io.frf.uff_units import AxisRecord, UnitSystem
+from fxacoustics.parsing.messages import shortlist
+from fxacoustics.parsing.units import RATIO
 
 _GENERAL, _TIME, _FRF, _TRANSMISSIBILITY, _COHERENCE, _MULTIPLE_COHERENCE = 0, 1, 4, 5, 6, 26
 _FUNCTIONS = {_GENERAL: "general functions", _TRANSMISSIBILITY: "transmissibilities"}
@@ -41,7 +41,7 @@ class _Function:
     qualifiers: Dataset | None
     role: int
     ends: tuple[End, End]
-    axes: tuple[Axis, ...]  # the abscissa, the numerator and the denominator
+    axes: tuple[AxisRecord, ...]  # the abscissa, the numerator and the denominator
 
     @property
     def title(self) -> str:
@@ -65,14 +65,14 @@ class _Function:
 
 def read_uff(
     files: Sequence[UniversalFile], kind: str | None = None, decay: float | None = None
-) -> tuple[list[list[Curve]], Geometry]:
+) -> tuple[list[list[Curve]], TestGeometry]:
     """The FRFs of each file, and the test points of all. `kind` and `decay` are the user's.
 
     The files are read together, since one may hold the geometry or the coherences of another, and
     since the parts that they cover may share node numbers.
     """
     if not files:
-        return [], Geometry()
+        return [], TestGeometry()
     functions = [_functions(file) for file in files]
     chosen = [f for file, own in zip(files, functions, strict=True) for f in _frfs(file, own)]
     if not chosen:
@@ -124,7 +124,7 @@ def _function(
     return _Function(file, dataset, system, qualifiers, role, ends, axes)
 
 
-def _is_coherence(dataset: Dataset, axis: Axis) -> bool:
+def _is_coherence(dataset: Dataset, axis: AxisRecord) -> bool:
     """Whether a function without the type of a coherence has its name and its values."""
     text, values = " ".join([axis.label, *dataset.lines[:5]]).lower(), dataset.ordinate
     if axis.code in uff_units.POWERS or axis.text or not re.search("coh[eé]ren|kohären", text):
@@ -264,12 +264,12 @@ def _coherences(frfs: list[_Function], functions: list[_Function]) -> dict[_Func
     return found
 
 
-def _test_points(files: Sequence[UniversalFile], dofs: dict[End, Dof]) -> Geometry:
+def _test_points(files: Sequence[UniversalFile], dofs: dict[End, Dof]) -> TestGeometry:
     """The geometry of all the files, under the names that the FRFs use."""
     names: dict[Point, set[Point]] = {}
     for end, dof in dofs.items():
         names.setdefault(end.dof.point, set()).add(dof.point)
-    merged, unplaced = Geometry(), set()
+    merged, unplaced = TestGeometry(), set()
     for file in files:
         own = file.geometry
         for node, place in own.points.items():

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fxacoustics.files import units
-from fxacoustics.files.units import Unit, parse_unit
 from fxacoustics.io import curves
 from fxacoustics.io.frf import uff_labels
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
+from fxacoustics.parsing import units
+from fxacoustics.parsing.units import Unit, parse_unit
 
 # The length and the force of each code in a dataset 164 or 156. Code 9 is the user's own.
 _SYSTEMS = {1: "m N", 2: "ft lbf", 3: "m kgf", 4: "ft lbm*ft/s^2", 5: "mm mN", 6: "cm 0.01*N"}
@@ -72,7 +72,7 @@ def read_system(dataset: Dataset, doubts: list[str]) -> UnitSystem:
 
 
 @dataclass(frozen=True)
-class Axis:
+class AxisRecord:
     """One of the records 8 to 10 of a dataset 58.
 
     Attributes:
@@ -111,21 +111,23 @@ class Axis:
         return system.unit(*self.powers) if any(self.powers) else None
 
 
-def read_axis(line: str, direction: int = 0) -> Axis:
+def read_axis(line: str, direction: int = 0) -> AxisRecord:
     """Read an axis, in the format's columns or with its fields shifted."""
     codes = _CODES.match(line if line.strip() else "0")
     if not codes:
         raise DamageError(f"{line.strip()[:20]!r} stands where an axis of a dataset 58 should")
     label, text = uff_labels.read_labels(line[codes.end() :].rstrip(), aligned=codes.end() == 25)
-    return Axis(int(codes[1]), (int(codes[2] or 0), int(codes[3] or 0)), label, text, direction)
+    return AxisRecord(
+        int(codes[1]), (int(codes[2] or 0), int(codes[3] or 0)), label, text, direction
+    )
 
 
-def is_time(axis: Axis) -> bool:
+def is_time(axis: AxisRecord) -> bool:
     """Whether an abscissa is a time."""
     return axis.written.dimension == units.TIME if axis.written else axis.code == _TIME
 
 
-def frequency_factor(axis: Axis, doubts: list[str]) -> float:
+def frequency_factor(axis: AxisRecord, doubts: list[str]) -> float:
     """What turns an abscissa into Hz."""
     unit = axis.written
     if unit and unit.dimension == units.ANGULAR_FREQUENCY:

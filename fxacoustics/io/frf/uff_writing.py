@@ -12,14 +12,14 @@ from urllib.parse import quote
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike, replacing
 from fxacoustics.errors import FileError, warn
-from fxacoustics.files.atomic import PathLike, replacing
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.curves import KINDS, Array, Curve, Dof, decay_remark
 from fxacoustics.io.frf.uff_file import POINT_NAME
-from fxacoustics.io.frf.uff_geometry import Geometry, Point
+from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_modes import NO_DIRECTION, OWN_TITLE
 from fxacoustics.io.frf.uff_units import FORCE, FREQUENCY, MOTIONS
+from fxacoustics.parsing.messages import shortlist
 
 SUFFIXES = (".uff", ".unv")
 
@@ -27,7 +27,7 @@ _PLAIN = string.punctuation.replace("%", "") + " "  # what `quote` leaves in a n
 _LARGEST_NODE = 2**31 - 1
 
 
-def write_frfs(path: PathLike, curves: Sequence[Curve], geometry: Geometry) -> None:
+def write_frfs(path: PathLike, curves: Sequence[Curve], geometry: TestGeometry) -> None:
     """Write a dataset 58 for each FRF and each coherence."""
     nodes = _nodes([dof for curve in curves for dof in (curve.response, curve.reference)], geometry)
     sets = []
@@ -67,7 +67,7 @@ def _quantities(curve: Curve) -> dict[str, Any]:
     }
 
 
-def _nodes(dofs: Iterable[Dof], geometry: Geometry) -> dict[Point, int]:
+def _nodes(dofs: Iterable[Dof], geometry: TestGeometry) -> dict[Point, int]:
     """A node number for each point: its own, or else the next free one."""
     points = dict.fromkeys([*(dof.point for dof in dofs), *geometry.points])
     own = {point for point in points if isinstance(point, int) and point <= _LARGEST_NODE}
@@ -89,7 +89,7 @@ def write_shapes(
     dofs: Sequence[Dof],
     modes: Iterable[tuple[float, float, Array]],
     modal_mass: float,
-    geometry: Geometry,
+    geometry: TestGeometry,
 ) -> None:
     """Write a dataset 55 for each frequency, damping ratio and real shape.
 
@@ -123,7 +123,7 @@ def write_shapes(
     _write(path, sets, geometry, nodes)
 
 
-def _geometry(geometry: Geometry, nodes: dict[Point, int]) -> list[dict[str, Any]]:
+def _geometry(geometry: TestGeometry, nodes: dict[Point, int]) -> list[dict[str, Any]]:
     """The datasets 2420 and 15, for the local axes and the positions."""
     if not geometry.points:
         return []
@@ -151,7 +151,7 @@ def _names(nodes: dict[Point, int]) -> list[dict[str, Any]]:
 
 
 def _write(
-    path: PathLike, sets: list[dict[str, Any]], geometry: Geometry, nodes: dict[Point, int]
+    path: PathLike, sets: list[dict[str, Any]], geometry: TestGeometry, nodes: dict[Point, int]
 ) -> None:
     import pyuff
 

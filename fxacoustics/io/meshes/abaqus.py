@@ -18,9 +18,9 @@ from fxacoustics.errors import warn
 from fxacoustics.io.meshes.abaqus_elements import element_kind, face_columns, read_elements
 from fxacoustics.io.meshes.abaqus_frames import instance_frame, system_frame
 from fxacoustics.io.meshes.abaqus_keywords import GENERATORS, MESH, completed
-from fxacoustics.io.meshes.frames import GLOBAL, Frame
+from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem
 from fxacoustics.io.meshes.keywords import Card, read_cards
-from fxacoustics.io.meshes.raw import INSTANCE, Groups, RawMesh, joined
+from fxacoustics.io.meshes.raw import INSTANCE, NamedGroups, RawMesh, joined
 from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers, quoted
 from fxacoustics.io.meshes.truncation import check_open_end
 from fxacoustics.io.meshes.units import metres
@@ -35,7 +35,7 @@ class Scope:
 
     name: str = ""
     offset: int = 0
-    placement: Frame = GLOBAL
+    placement: CoordinateSystem = GLOBAL
 
 
 @dataclass
@@ -57,7 +57,7 @@ class AbaqusModel:
     has_parts: bool = False
     _instances: dict[str, Scope] = field(default_factory=dict)
     _spellings: dict[str, str] = field(default_factory=dict)
-    _system: Frame = GLOBAL
+    _system: CoordinateSystem = GLOBAL
     # The cards that add to a set; *NODE and *ELEMENT come with their labels.
     _sets: list[tuple[Scope, Card, Indices | None]] = field(default_factory=list)
     _points: list[tuple[Scope, Card]] = field(default_factory=list)
@@ -67,7 +67,7 @@ class AbaqusModel:
         full = f"{scope.name}.{name}" if scope.name else name
         return self._spellings.setdefault(full.upper(), full)
 
-    def labels(self, groups: Groups, scope: Scope, word: str) -> Indices:
+    def labels(self, groups: NamedGroups, scope: Scope, word: str) -> Indices:
         """The labels that a data field means: a number, "instance.number" or a set."""
         if self._is_label(word):
             owner, _, last = word.rpartition(".")

@@ -13,12 +13,12 @@ from fxacoustics import errors
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
 from fxacoustics.errors import warn
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.text import read_text
 from fxacoustics.io.meshes.cad_units import check_whole, count_solids, import_scale
 from fxacoustics.io.meshes.curving import unfold
 from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.msh import read_msh
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.text import read_text
 from fxacoustics.progress import progress
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.errors import MeshError
-from fxacoustics.files.messages import shortlist
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import shortlist
 
 type Entity = tuple[int, int]  # Gmsh's dimension and tag
 
@@ -19,7 +19,7 @@ _NO_VOLUME = "it has surfaces only, which enclose no volume. Export the body as 
 
 
 @dataclass
-class Geometry:
+class CadModel:
     """What is known of the model that Gmsh holds.
 
     Attributes:
@@ -44,7 +44,7 @@ class Geometry:
             self.regions.setdefault((entities[0][0], name), []).extend(entities)
 
 
-def load(gmsh: Any, kind: str, sew: bool) -> Geometry:
+def load(gmsh: Any, kind: str, sew: bool) -> CadModel:
     """Load shape.<kind>, with its bodies joined where they touch.
 
     Args:
@@ -53,7 +53,7 @@ def load(gmsh: Any, kind: str, sew: bool) -> Geometry:
         sew: Whether to try sewing a file of faces alone. That closes small gaps, but cannot part
             bodies that touch.
     """
-    occ, geometry = gmsh.model.occ, Geometry()
+    occ, geometry = gmsh.model.occ, CadModel()
     _import(gmsh, kind)
     if not occ.getEntities(2):
         raise MeshError("it has no solid and no face. Export the body as a solid.")
@@ -216,7 +216,7 @@ def _close_seams(gmsh: Any, faces: list[Entity], tolerance: float) -> None:
             gmsh.model.occ.healShapes([face], tolerance, False, False, False, True, False)
 
 
-def _enclose(gmsh: Any, geometry: Geometry, tolerance: float) -> None:
+def _enclose(gmsh: Any, geometry: CadModel, tolerance: float) -> None:
     """Make a body of each space that the faces close off, by cutting a larger box with them."""
     occ = gmsh.model.occ
     faces = occ.getEntities(2)
@@ -265,7 +265,7 @@ def _enclose(gmsh: Any, geometry: Geometry, tolerance: float) -> None:
         )
 
 
-def _join(gmsh: Any, geometry: Geometry) -> None:
+def _join(gmsh: Any, geometry: CadModel) -> None:
     """Join the bodies, and name each of them and of their faces, by number and by label."""
     occ, dim = gmsh.model.occ, geometry.dim
     occ.synchronize()

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.files.messages import shortlist
 from fxacoustics.io.meshes.cad_bodies import (
+    CadModel,
     Entity,
-    Geometry,
     boundary,
     bounds,
     curve_notes,
@@ -26,9 +25,10 @@ from fxacoustics.io.meshes.cad_bodies import (
     twins_among,
     wetted_sides,
 )
+from fxacoustics.parsing.messages import shortlist
 
 
-def add_sheets(gmsh: Any, geometry: Geometry, embed: bool) -> None:
+def add_sheets(gmsh: Any, geometry: CadModel, embed: bool) -> None:
     """Cut the bodies with the free faces, so that the mesh follows them, and make regions of them.
 
     Args:
@@ -81,20 +81,20 @@ def add_sheets(gmsh: Any, geometry: Geometry, embed: bool) -> None:
         )
 
 
-def remove_unused(gmsh: Any, geometry: Geometry) -> None:
+def remove_unused(gmsh: Any, geometry: CadModel) -> None:
     """Delete the free faces and curves that are left, so that Gmsh does not mesh them."""
     gmsh.model.removeEntities(free_faces(gmsh, geometry))
     if geometry.dim == 3:
         gmsh.model.removeEntities(free_curves(gmsh))
 
 
-def free_faces(gmsh: Any, geometry: Geometry) -> list[Entity]:
+def free_faces(gmsh: Any, geometry: CadModel) -> list[Entity]:
     """The faces, or in 2D the curves, that no body is known to touch."""
     sides = wetted_sides(gmsh, geometry.dim)
     return [face for face in gmsh.model.getEntities(geometry.dim - 1) if not sides[face]]
 
 
-def free_rims(gmsh: Any, geometry: Geometry) -> list[Entity]:
+def free_rims(gmsh: Any, geometry: CadModel) -> list[Entity]:
     """The edges at which a thin wall ends in the fluid; in 2D, the points."""
     dim = geometry.dim
     walls = {face for name in geometry.sheets for face in geometry.regions[dim - 1, name]}
@@ -104,7 +104,7 @@ def free_rims(gmsh: Any, geometry: Geometry) -> list[Entity]:
     return [edge for edge in boundary(gmsh, sorted(walls)) if uses[edge] == 1]
 
 
-def note_slits(gmsh: Any, geometry: Geometry, rims: list[Entity], reach: float) -> None:
+def note_slits(gmsh: Any, geometry: CadModel, rims: list[Entity], reach: float) -> None:
     """Name the thin walls with a free edge that runs within `reach` of another face."""
     dim, model, names = geometry.dim, gmsh.model, []
     faces = sorted(wetted_sides(gmsh, dim))

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.text import decode, require_file
+from fxacoustics.parsing.text import decode, require_file
 
 DECKS = ("abaqus", "nastran")
 CAD = ("step", "iges", "brep")

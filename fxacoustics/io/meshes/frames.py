@@ -9,7 +9,7 @@ from fxacoustics.parallel import Array
 
 
 @dataclass(frozen=True)
-class Frame:
+class CoordinateSystem:
     """A coordinate system.
 
     Attributes:
@@ -23,7 +23,9 @@ class Frame:
     kind: str = "R"
 
     @classmethod
-    def through(cls, origin: Array, on_z: Array, in_xz: Array, kind: str = "R") -> "Frame":
+    def through(
+        cls, origin: Array, on_z: Array, in_xz: Array, kind: str = "R"
+    ) -> "CoordinateSystem":
         """The system with a point on its z axis and a point in its xz plane."""
         y = np.cross(on_z - origin, in_xz - origin)
         axes = np.array([np.cross(y, on_z - origin), y, on_z - origin])
@@ -32,7 +34,7 @@ class Frame:
         return cls(origin, axes / np.linalg.norm(axes, axis=1, keepdims=True), kind)
 
     @classmethod
-    def spanned(cls, origin: Array, on_x: Array, in_xy: Array) -> "Frame":
+    def spanned(cls, origin: Array, on_x: Array, in_xy: Array) -> "CoordinateSystem":
         """The system with a point on its x axis and a point in its xy plane."""
         return cls.through(origin, origin + np.cross(on_x - origin, in_xy - origin), on_x)
 
@@ -48,7 +50,7 @@ class Frame:
         return self.origin + local @ self.axes
 
 
-GLOBAL = Frame(np.zeros(3), np.eye(3))
+GLOBAL = CoordinateSystem(np.zeros(3), np.eye(3))
 
 
 def rotation(axis: Array, degrees: float) -> Array:

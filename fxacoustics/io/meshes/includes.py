@@ -6,8 +6,8 @@ from pathlib import Path
 
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import LimitError
-from fxacoustics.files.text import read_text
 from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.parsing.text import read_text
 
 MAX_INCLUDES = 10_000
 MAX_DEPTH = 50

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.text import decode
 from fxacoustics.io.meshes.choose import choose_mesh
 from fxacoustics.io.meshes.hdf import load, open_hdf
 from fxacoustics.io.meshes.layouts import MED, node_count, to_basix
-from fxacoustics.io.meshes.raw import POINT, Groups, RawMesh
+from fxacoustics.io.meshes.raw import POINT, NamedGroups, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, table
 from fxacoustics.io.meshes.units import declared_unit
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.text import decode
 
 _TYPES = {
     **{"PO1": POINT, "SE2": "line2", "SE3": "line3", "TR3": "tri3", "TR6": "tri6", "TR7": "tri6"},
@@ -104,7 +104,9 @@ def _group_names(families: Any) -> dict[int, list[str]]:
     return names
 
 
-def _add_groups(groups: Groups, block: Any, labels: Indices, names: dict[int, list[str]]) -> None:
+def _add_groups(
+    groups: NamedGroups, block: Any, labels: Indices, names: dict[int, list[str]]
+) -> None:
     if "FAM" in block:
         families = load(block, "FAM").ravel()
         if len(families) != len(labels):

@@ -18,7 +18,7 @@ import numpy as np
 from fxacoustics import errors
 from fxacoustics.checks import require_cells
 from fxacoustics.compat import gmsh_model
-from fxacoustics.io.meshes.cad_bodies import Entity, Geometry, bounds, load, wetted_sides
+from fxacoustics.io.meshes.cad_bodies import CadModel, Entity, bounds, load, wetted_sides
 from fxacoustics.io.meshes.cad_sheets import (
     add_sheets,
     free_faces,
@@ -86,7 +86,7 @@ class _Shape:
         return 2 * math.pi / (1.15 * wavenumber)
 
 
-def _mesh(gmsh: Any, geometry: Geometry, scale: float, sizing: Sizing) -> dict[str, Any]:
+def _mesh(gmsh: Any, geometry: CadModel, scale: float, sizing: Sizing) -> dict[str, Any]:
     """Write mesh.msh, and return the report. The file's unit of length is `scale` metres."""
     dim, occ, scale = geometry.dim, gmsh.model.occ, scale * geometry.stretch
     for (each, name), entities in geometry.regions.items():

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fxacoustics.files.messages import shortlist, warn_about
-from fxacoustics.files.text import decode, read_bytes
 from fxacoustics.io.meshes.layouts import node_count
 from fxacoustics.io.meshes.msh_cells import add_cells, cell_kind
 from fxacoustics.io.meshes.msh_old import UNNAMED, Names, group_name, read_old, warn_of_partition
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.text import decode, read_bytes
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)[ \t\r]*\n(.{4})", re.I | re.S)
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")

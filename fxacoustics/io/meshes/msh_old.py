@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.files.messages import warn_about
 from fxacoustics.io.meshes.layouts import node_count
 from fxacoustics.io.meshes.msh_cells import TYPES, add_cells, cell_kind
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import damaged, grouped, records, rows
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import warn_about
 
 type Names = dict[tuple[int, int], str]
 

@@ -10,7 +10,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
 from fxacoustics.io.meshes.bulk import Bulk, real
-from fxacoustics.io.meshes.frames import GLOBAL, Frame
+from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem
 from fxacoustics.io.meshes.layouts import GMSH, NASTRAN, node_count, to_basix
 from fxacoustics.io.meshes.nastran_groups import add_groups
 from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh
@@ -97,7 +97,7 @@ class Frames:
 
     def __init__(self, bulk: Bulk) -> None:
         self._bulk = bulk
-        self._known: dict[int, Frame] = {0: GLOBAL}
+        self._known: dict[int, CoordinateSystem] = {0: GLOBAL}
         self._cards: dict[int, tuple[str, list[str]]] = {}
         for kind in "RCS":
             for fields in bulk.lists(f"CORD2{kind}"):
@@ -107,7 +107,7 @@ class Frames:
                     if number:
                         self._cards[int(number)] = f"CORD1{kind}", nodes
 
-    def __getitem__(self, number: int) -> Frame:
+    def __getitem__(self, number: int) -> CoordinateSystem:
         path = {number: None}  # each system waits for the next; a chain may be thousands long
         while number not in self._known:
             last = next(reversed(path))
@@ -122,7 +122,9 @@ class Frames:
                 path[needed[0]] = None
                 continue
             origin, on_z, in_xz = (self._known[system].place(x[None])[0] for system, x in points)
-            self._known[last] = Frame.through(origin, on_z, in_xz, self._cards[last][0][-1])
+            self._known[last] = CoordinateSystem.through(
+                origin, on_z, in_xz, self._cards[last][0][-1]
+            )
             del path[last]
         return self._known[number]
 

@@ -19,7 +19,7 @@ POINT = "point1"
 INSTANCE = 2**40  # the labels of an assembly's nth instance start at n times this
 MAX_GROUPS = 100_000
 
-type Groups = defaultdict[str, list[Indices]]
+type NamedGroups = defaultdict[str, list[Indices]]
 
 
 def _lists() -> defaultdict:
@@ -69,9 +69,9 @@ class RawMesh:
 
     nodes: list[tuple[Indices, Array]] = field(default_factory=list)
     elements: defaultdict[str, list[tuple[Indices, Indices]]] = field(default_factory=_lists)
-    element_groups: Groups = field(default_factory=_lists)
-    node_groups: Groups = field(default_factory=_lists)
-    face_groups: Groups = field(default_factory=_lists)
+    element_groups: NamedGroups = field(default_factory=_lists)
+    node_groups: NamedGroups = field(default_factory=_lists)
+    face_groups: NamedGroups = field(default_factory=_lists)
     left_out: Counter[str] = field(default_factory=Counter)
     unit: float | None = None
     repeats: bool = False
@@ -227,7 +227,7 @@ def _members(find: Lookup, pieces: list[Indices]) -> Indices:
     return places[places >= 0]
 
 
-def _joined(groups: Groups) -> dict[str, Indices]:
+def _joined(groups: NamedGroups) -> dict[str, Indices]:
     """Each group that has members, under a name that cannot steer a terminal."""
     joined = {}
     for name, pieces in groups.items():

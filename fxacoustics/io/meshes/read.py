@@ -7,13 +7,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.unfused import warn_if_unfused
 from fxacoustics.errors import InputError, warn
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.meshes.bridging import bridged
 from fxacoustics.io.meshes.cad import mesh_cad
 from fxacoustics.io.meshes.curving import unfold

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import Error, FileError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.parallel import Array
 
 _FORTRAN = bytes.maketrans(b"Dd", b"EE")

@@ -1,10 +1,10 @@
 """Length units."""
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.messages import shortlist, warn_about
-from fxacoustics.files.units import LENGTHS
+from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.units import LENGTHS
 
 UNITS = LENGTHS | {"dm": 0.1, "um": 1e-6}
 _SPELLED = {"inch": "in", "inches": "in", "foot": "ft", "feet": "ft", "micron": "um", "μm": "um"}

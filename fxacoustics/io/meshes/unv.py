@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fxacoustics.files.messages import shortlist, warn_about
-from fxacoustics.files.text import read_text
 from fxacoustics.io.frf.uff_datasets import DESCRIPTIVE, UNITS, Dataset
 from fxacoustics.io.frf.uff_geometry import NODES, SYSTEMS, read_systems
 from fxacoustics.io.meshes.layouts import UNIVERSAL, by_node_count, to_basix
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.text import read_text
 
 _DELIMITER = re.compile(r"\n[ \t]{0,6}-1[ \t]*(?=\n)")
 # The length of an element's first record, where its type stands, and a beam's further numbers.

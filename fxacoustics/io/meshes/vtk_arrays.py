@@ -12,10 +12,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fxacoustics.checks import require_memory
-from fxacoustics.files.text import decode
 from fxacoustics.io.meshes.markup import parse_xml
 from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers, quoted
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.text import decode
 
 _APPENDED = b"<AppendedData"
 

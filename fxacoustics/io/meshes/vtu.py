@@ -9,8 +9,6 @@ import numpy as np
 from fxacoustics.checks import require_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.text import read_bytes
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
 from fxacoustics.io.meshes.raw import POINT, RawMesh
 from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, records
@@ -24,6 +22,8 @@ from fxacoustics.io.meshes.tags import (
 from fxacoustics.io.meshes.vtk_arrays import VtkFile
 from fxacoustics.io.paraview.vtu import VTK_TYPES, WEDGE_NODES
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.text import read_bytes
 
 _AS_BASIX = {1: POINT, 8: "quad4", 11: "hex8"}  # vertex, pixel and voxel
 _LAGRANGE_HEXAHEDRON = 72

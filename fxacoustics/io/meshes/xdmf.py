@@ -8,8 +8,6 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.files.messages import shortlist, warn_about
-from fxacoustics.files.text import read_bytes, read_text
 from fxacoustics.io.meshes.choose import choose_mesh
 from fxacoustics.io.meshes.hdf import load, open_hdf
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
@@ -19,6 +17,8 @@ from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, re
 from fxacoustics.io.meshes.tags import Tagged, add_tag_arrays, names_tags, warn_of_unread_tags
 from fxacoustics.io.meshes.units import declared_unit
 from fxacoustics.parallel import Array
+from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.text import read_bytes, read_text
 
 _LINEAR = {"polyvertex": POINT, "polyline": "line2", "triangle": "tri3", "quadrilateral": "quad4"}
 _LINEAR |= {"tetrahedron": "tet4", "pyramid": "pyramid5", "wedge": "wedge6", "hexahedron": "hex8"}

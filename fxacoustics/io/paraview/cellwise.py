@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 from fxacoustics.parallel import Array
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 
 

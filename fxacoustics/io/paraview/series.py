@@ -7,9 +7,9 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from fxacoustics.atomic import replacing
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import replacing
 from fxacoustics.io.paraview.vtu import write_vtu
 
 VERSION = 1

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from fxacoustics.atomic import replacing
 from fxacoustics.errors import FileError, LimitError
-from fxacoustics.files.atomic import replacing
 from fxacoustics.io.paraview.series import frames_folder, remove_frames
 from fxacoustics.parallel import Comm, on_root
 

@@ -8,12 +8,12 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike, replacing
 from fxacoustics.domain.beams import bent
 from fxacoustics.domain.snapshot import Patch, Snapshot, sample
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CELL_TYPES, CellType, cell_type
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import PathLike, replacing
 from fxacoustics.parallel import Array
 
 VTK_TYPES = {

@@ -14,7 +14,7 @@ _WIDEST = 144  # columns of a panel: its square must fit the second-level cache
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class FactorPattern:
     """Where a factor's entries lie. Unknowns are in the factor's order unless stated.
 
     Attributes:
@@ -151,7 +151,7 @@ class Analysis:
         return order, np.r_[np.flatnonzero(within % _WIDEST == 0), len(order)]
 
     @functools.cached_property
-    def structure(self) -> Structure:
+    def structure(self) -> FactorPattern:
         """The factor's layout."""
         order, columns = self._panels()
         widths, place = np.diff(columns), np.argsort(order).astype(np.int32)
@@ -169,7 +169,7 @@ class Analysis:
         source = np.searchsorted(row_starts, cuts[:-1], "right") - 1
         target, offset = reached[cuts[:-1]], row_starts[source]
         updates = np.column_stack([source, cuts[:-1] - offset, cuts[1:] - offset])
-        return Structure(
+        return FactorPattern(
             order=order,
             place=place,
             panel_of=panel_of,

@@ -11,7 +11,7 @@ from fxacoustics.conditions.mean_flow import SUBSONIC, ShearFlow, UniformFlow
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
-type State = Callable[[Array], Array]
+type FlowState = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,9 @@ def contour(walls: Trace) -> Contour | None:
     return Contour((sides[0], sides[1]))
 
 
-def following(flow: UniformFlow | ShearFlow, shape: Contour, start: float, rest: State) -> State:
+def following(
+    flow: UniformFlow | ShearFlow, shape: Contour, start: float, rest: FlowState
+) -> FlowState:
     """A profile given at z = `start`, carried along the duct without loss of mass.
 
     Args:

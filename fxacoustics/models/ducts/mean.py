@@ -11,7 +11,7 @@ from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError
 from fxacoustics.materials.air import given_or_stated
 from fxacoustics.materials.fluid import Fluid, checked
-from fxacoustics.models.ducts.contour import Contour, State, following
+from fxacoustics.models.ducts.contour import Contour, FlowState, following
 from fxacoustics.parallel import Array, together
 
 
@@ -27,14 +27,14 @@ class Mean:
 
     space: Space
     nodal: Array
-    exact: State | None
+    exact: FlowState | None
 
     @property
     def mach(self) -> Array:
         """The Mach number at each local node."""
         return np.hypot(self.nodal[:, 0], self.nodal[:, 1]) / self.nodal[:, 3]
 
-    def along_radius(self, z: float, inner: float, outer: float) -> State:
+    def along_radius(self, z: float, inner: float, outer: float) -> FlowState:
         """(U, V, ρ, c) across a section, as a function of r. Collective; the function is not."""
         if (exact := self.exact) is not None:
             return lambda r: exact(np.array([np.full_like(r, z), r, 0 * r]))
@@ -64,7 +64,7 @@ def mean_flow(space: Space, fluid: Fluid, flow: Any, shape: Contour | None, star
     return mean
 
 
-def _function(fluid: Fluid, flow: Any, shape: Contour | None, start: float) -> State:
+def _function(fluid: Fluid, flow: Any, shape: Contour | None, start: float) -> FlowState:
     given = flow if isinstance(flow, MeanFlow) else MeanFlow(lambda x: (0, 0))
     rho = checked("The density rho", given.rho or fluid.rho)
     c = checked("The speed of sound c", given.c or fluid.c)

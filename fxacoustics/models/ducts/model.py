@@ -29,6 +29,7 @@ from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import linearized_euler as euler
 from fxacoustics.materials.fluid import Fluid
 from fxacoustics.models.base import Model, boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.ducts.boundaries import LINERS, Boundary, Lining, Upwind, extent
 from fxacoustics.models.ducts.contour import contour
 from fxacoustics.models.ducts.mean import mean_flow
@@ -36,7 +37,6 @@ from fxacoustics.models.ducts.ports import ModalEnd
 from fxacoustics.models.ducts.regions import drives, find_exit, find_source, same_edges, share_edges
 from fxacoustics.models.fluid_checks import warn_if_normalised
 from fxacoustics.models.inner_faces import divide_fluid
-from fxacoustics.models.own.weights import Weight
 from fxacoustics.models.resolution import CELLS_PER_WAVELENGTH, Wave, check_waves
 from fxacoustics.models.terms import Summand, Term
 from fxacoustics.parallel import Array

@@ -13,7 +13,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import linearized_euler as euler
 from fxacoustics.models.ducts.boundaries import Boundary, Closure, Upwind, extent
 from fxacoustics.models.ducts.mean import Mean
-from fxacoustics.models.ducts.section import Family, Section, section_modes
+from fxacoustics.models.ducts.section import DuctSection, Family, section_modes
 from fxacoustics.parallel import Array, on_root
 
 _CUT_OFF = 3  # modes past the cut-on ones that leave freely too
@@ -21,19 +21,19 @@ _CUT_OFF = 3  # modes past the cut-on ones that leave freely too
 
 def section_at(
     mean: Mean, walls: Iterable[Boundary], order: int, z: float, radii: Any
-) -> Callable[[float], Section]:
+) -> Callable[[float], DuctSection]:
     """The section between two radii at z, with the nearest walls' liners, as a function of f."""
     comm, walls = mean.space.domain.comm, list(walls)
     inner, outer = (float(r) if r > 1e-8 * radii[1] else 0.0 for r in radii)
     _require_one_passage(mean.space.domain, z, inner, outer)
     flow = mean.along_radius(z, inner, outer)
 
-    def section(f: float) -> Section:
+    def section(f: float) -> DuctSection:
         mine = [np.vstack([wall.points.x[:2], wall.admittance(f)]) for wall in walls]
         far = np.array([[math.inf], [0], [0]])  # a hard wall, where there is no other
         zs, rs, betas = np.hstack(comm.allgather(np.hstack([far, *mine])))
         hub, wall = (betas[np.hypot(zs.real - z, rs.real - r).argmin()] for r in (inner, outer))
-        return Section((inner, outer), (hub * bool(inner), wall), flow, order, 2 * math.pi * f)
+        return DuctSection((inner, outer), (hub * bool(inner), wall), flow, order, 2 * math.pi * f)
 
     return section
 
@@ -54,7 +54,9 @@ def _require_one_passage(domain: Domain, z: float, inner: float, outer: float) -
         )
 
 
-def shared_modes(comm: Any, section: Section, count: int, tolerance: float) -> dict[int, Family]:
+def shared_modes(
+    comm: Any, section: DuctSection, count: int, tolerance: float
+) -> dict[int, Family]:
     """A section's modes, found once so that all the ranks agree to the last digit."""
     return comm.bcast(on_root(comm, lambda: section_modes(section, count, tolerance)))
 
@@ -106,7 +108,7 @@ class ModalEnd(Upwind):
         offset = -np.einsum("pab,pb->pa", operator, incident) - shapes @ mistaken
         return Closure(operator, offset, shapes, fit, incident[:, :4])
 
-    def _sampled(self, section: Section, family: Family) -> Array:
+    def _sampled(self, section: DuctSection, family: Family) -> Array:
         """The modes' values and slopes along the tangent, shape (points, 8, modes)."""
 
         def fields(r: Array) -> Array:

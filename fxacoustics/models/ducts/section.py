@@ -29,7 +29,7 @@ _REAL = 1e-6  # a smaller share of k that is imaginary counts as round-off
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class DuctSection:
     """A plane section at one frequency.
 
     Attributes:
@@ -104,7 +104,7 @@ class Family:
     errors: Array
 
 
-def section_modes(section: Section, count: int, tolerance: float) -> dict[int, Family]:
+def section_modes(section: DuctSection, count: int, tolerance: float) -> dict[int, Family]:
     """The first modes towards +z (key 1) and towards −z (key −1), refined until they settle."""
     terms = 10 + 2 * max(count, section.cut_on) + abs(section.order) // 3
     if terms * 3 // 2 > _MOST_TERMS:
@@ -138,7 +138,7 @@ def section_modes(section: Section, count: int, tolerance: float) -> dict[int, F
 
 
 def _select(
-    section: Section, count: int, k: Array, series: Array, coarse: Array
+    section: DuctSection, count: int, k: Array, series: Array, coarse: Array
 ) -> tuple[Array, Array, Array]:
     """The first acoustic modes each way, and their distances from a coarser spectrum."""
     errors = np.abs(k[:, None] - coarse).min(axis=1, initial=np.inf)
@@ -150,7 +150,7 @@ def _select(
     return k[rows], series[:, rows], errors[rows]
 
 
-def _polished(section: Section, terms: int, k: Array, series: Array) -> tuple[Array, Array]:
+def _polished(section: DuctSection, terms: int, k: Array, series: Array) -> tuple[Array, Array]:
     """Newton's method on the symmetric form, which needs no derivative of a rough profile."""
     (r, weights), walls, omega = _rule(section, terms), np.array(section.radii), section.omega
     basis = _basis(section, terms)
@@ -179,26 +179,26 @@ def _polished(section: Section, terms: int, k: Array, series: Array) -> tuple[Ar
     return k, basis @ vectors
 
 
-def _scale(section: Section, k: Array) -> Array:
+def _scale(section: DuctSection, k: Array) -> Array:
     return np.abs(k) + 1 / section.gap
 
 
-def _lossless(section: Section) -> bool:
+def _lossless(section: DuctSection) -> bool:
     return not np.real(section.admittances).any()
 
 
-def _real(section: Section, k: Array) -> Array:
+def _real(section: DuctSection, k: Array) -> Array:
     return np.abs(k.imag) < _REAL * _scale(section, k)
 
 
-def _basis(section: Section, terms: int) -> Array:
+def _basis(section: DuctSection, terms: int) -> Array:
     """Two linear functions and the integrals of Legendre's polynomials, as series in columns."""
     series = (np.eye(terms) - np.eye(terms, k=2)) / np.sqrt(4 * np.arange(terms).clip(1) - 2)
     series[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
     return series[:, 1:] if section.order and section.radii[0] == 0 else series
 
 
-def _rule(section: Section, terms: int) -> tuple[Array, Array]:
+def _rule(section: DuctSection, terms: int) -> tuple[Array, Array]:
     """Radii, and weights for ∫ r dr, on panels that close in on the profile's kinks."""
     x, weights = legendre.leggauss(16)
     tail = np.linalg.inv(legendre.legvander(x, 15))[-2:]
@@ -215,7 +215,7 @@ def _rule(section: Section, terms: int) -> tuple[Array, Array]:
     return r.ravel(), (r * halves * weights).ravel()
 
 
-def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:
+def _eigenpairs(section: DuctSection, terms: int) -> tuple[Array, Array]:
     """All the finite k of one discretisation, and their series."""
     (r, weights), walls, omega = _rule(section, terms), np.array(section.radii), section.omega
     basis = _basis(section, terms)
@@ -244,7 +244,7 @@ def _eigenpairs(section: Section, terms: int) -> tuple[Array, Array]:
     return shift + scale / inverses[resolved], basis @ vectors[:size, resolved]
 
 
-def _acoustic(section: Section, k: Array, errors: Array) -> Array:
+def _acoustic(section: DuctSection, k: Array, errors: Array) -> Array:
     """Leave out the continuum that drifts with the flow, where Ω is zero at some radius."""
     if not section.sheared:
         return np.ones(len(k), bool)
@@ -257,7 +257,7 @@ def _acoustic(section: Section, k: Array, errors: Array) -> Array:
     return ~critical & ~(slow & (errors > 1e-6)) & ~(short & (errors > _ROUGH))
 
 
-def _directions(section: Section, k: Array, series: Array) -> Array:
+def _directions(section: DuctSection, k: Array, series: Array) -> Array:
     """The way that each mode decays, or else the sign of its group velocity."""
     r, weights = _rule(section, len(series))
     (speed, _, rho, _), real = section.flow(r), _real(section, k)
@@ -270,6 +270,6 @@ def _directions(section: Section, k: Array, series: Array) -> Array:
     return signs
 
 
-def _normalised(section: Section, series: Array) -> Array:
+def _normalised(section: DuctSection, series: Array) -> Array:
     p, _ = section.polynomials(series, section.grid)
     return series / p[np.arange(len(p)), (np.abs(p) * (1 + 1e-9 * section.grid)).argmax(axis=1)]

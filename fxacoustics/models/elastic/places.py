@@ -25,7 +25,7 @@ type Field = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class PointPlace:
     """Points (n, 3), the matrix that samples local nodes at them, and each one's share."""
 
     space: Space
@@ -83,7 +83,9 @@ class Spread:
         return assemble_matrix(self.space, Integral(form, self.over))
 
 
-def place(space: Space, region: str | None, item: Force | Spring | PointMass) -> Points | Spread:
+def place(
+    space: Space, region: str | None, item: Force | Spring | PointMass
+) -> PointPlace | Spread:
     """Find where an item acts, from its own points or from the region that it was given for."""
     require_one_place(region, item, "xyz")
     if region is None:
@@ -91,7 +93,7 @@ def place(space: Space, region: str | None, item: Force | Spring | PointMass) ->
         if (ends := getattr(item, "to", None)) is not None:
             require_serial(space.domain.comm, "A Spring between two points")
             sampler = sampler - space.sampler(ends)
-        return Points(space, at, sampler)
+        return PointPlace(space, at, sampler)
     named = space.domain.named
     if not item.each and (region in named.faces or region not in named.nodes):
         return Spread(space, {**named.cells, **named.faces}[region])
@@ -100,7 +102,7 @@ def place(space: Space, region: str | None, item: Force | Spring | PointMass) ->
     every = space.ties.matrix if space.ties else scipy.sparse.eye_array(layout.local, format="csr")
     sampler = every[rows]
     share = 1.0 if item.each else 1 / layout.sum(len(rows))
-    return Points(space, space.coordinates[rows], sampler, share)
+    return PointPlace(space, space.coordinates[rows], sampler, share)
 
 
 def spring_blocks(spring: Spring, value: Any) -> Array:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, as_path
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, as_path
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.staging import replacing_series
 from fxacoustics.parallel import Array, world

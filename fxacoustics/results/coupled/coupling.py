@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.linalg.coupled import couple_modes
 from fxacoustics.parallel import Array, on_root

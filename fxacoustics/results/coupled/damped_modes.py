@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.domain.snapshot import gather
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import pressure_at, save_members, unbundled, write_bundle

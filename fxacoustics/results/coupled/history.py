@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from fxacoustics.files.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.bundle import pressure_at, save_members, unbundled, write_bundle

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array, on_root
 from fxacoustics.results.coupled.bundle import (

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
 from fxacoustics.results.contributions import Contributions

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike, check_target
 from fxacoustics.errors import InputError
-from fxacoustics.files.atomic import PathLike, check_target
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
 from fxacoustics.results.root import once

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError
-from fxacoustics.files.atomic import PathLike
 from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot

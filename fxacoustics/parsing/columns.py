@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.headings import TIME_NAME, Heading
-from fxacoustics.files.messages import warn_about
-from fxacoustics.files.numbers import is_number, number_and_rest, to_number
-from fxacoustics.files.units import Dimension, si_name
+from fxacoustics.parsing.headings import TIME_NAME, Heading
+from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.numbers import is_number, number_and_rest, to_number
+from fxacoustics.parsing.units import Dimension, si_name
 
 type Array = NDArray[Any]  # as in `parallel`, which would load MPI
 

@@ -2,9 +2,9 @@
 
 import re
 
-from fxacoustics.files.cells import COMMENTS, SEPARATORS, is_comment, split_line
-from fxacoustics.files.headings import FREQUENCY_NAME, LONGEST, TIME_NAME, is_unit, split_heading
-from fxacoustics.files.numbers import is_number, tidy
+from fxacoustics.parsing.cells import COMMENTS, SEPARATORS, is_comment, split_line
+from fxacoustics.parsing.headings import FREQUENCY_NAME, LONGEST, TIME_NAME, is_unit, split_heading
+from fxacoustics.parsing.numbers import is_number, tidy
 
 _UNIT = r"(?:units?(?:.label)?|einheit|unité|unidad)"
 _SETTINGS = {

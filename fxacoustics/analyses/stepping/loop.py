@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.analyses.stepping.control import FixedStep, Pace, VariableStep
-from fxacoustics.analyses.stepping.guard import Guard
 from fxacoustics.analyses.stepping.initial import expected_sizes, first_step
+from fxacoustics.analyses.stepping.limiter import StepLimiter
 from fxacoustics.analyses.stepping.settings import MAX_STEPS, Settings
 from fxacoustics.analyses.stepping.signals import INSTANT, Signal
 from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
@@ -41,32 +41,32 @@ class Position:
     rejected: int = 0
 
 
-class March:
+class TimeLoop:
     """Steps one model under one control. The methods are collective."""
 
     def __init__(self, stepper: Stepper, settings: Settings, signals: list[Signal]) -> None:
         self.stepper, self.settings = stepper, settings
         self._motion = np.zeros(2)  # ∫ aᵀMa dt and ∫ vᵀMv dt, over a sample of the steps
-        self.guard = guard = Guard(signals, settings.finish, settings.tolerance or _SPLIT)
+        self.limiter = limiter = StepLimiter(signals, settings.finish, settings.tolerance or _SPLIT)
         self._control: FixedStep | VariableStep = (
-            FixedStep(guard, settings.start, settings.finish, settings.most)
+            FixedStep(limiter, settings.start, settings.finish, settings.most)
             if settings.tolerance is None
             else VariableStep(
-                guard, settings.finish, settings.least, settings.most, settings.tuning
+                limiter, settings.finish, settings.least, settings.most, settings.tuning
             )
         )
 
     def begin(self, u: Array | None, v: Array | None) -> Position:
         """The start, from the whole field and its rate as owned vectors."""
-        settings, guard, stepper = self.settings, self.guard, self.stepper
-        t, duration = guard.past_jump(settings.start), settings.finish - settings.start
-        span = guard.limit(t, 1e-5 * duration, 1e-3 * INSTANT * settings.finish)[0] - t
+        settings, limiter, stepper = self.settings, self.limiter, self.stepper
+        t, duration = limiter.past_jump(settings.start), settings.finish - settings.start
+        span = limiter.limit(t, 1e-5 * duration, 1e-3 * INSTANT * settings.finish)[0] - t
         state = stepper.start(t, u, v, span)
         size = energy = 0.0
         # Steps are this one times powers of two, so that they fit a record's samples.
-        rung = settings.step or guard.sampling or settings.most
+        rung = settings.step or limiter.sampling or settings.most
         if settings.tolerance is not None:
-            size, energy = expected_sizes(stepper, state, guard.signals, duration, rung)
+            size, energy = expected_sizes(stepper, state, limiter.signals, duration, rung)
         if settings.tolerance is not None and settings.step is None:
             guess = min(first_step(stepper, state, size, settings.tolerance), settings.most)
             rung = max(rung * 2.0 ** math.floor(math.log2(guess / rung) + 1e-9), settings.least)
@@ -82,7 +82,7 @@ class March:
                 f"At t = {state.time:.6g} s the run has taken {MAX_STEPS:,} steps, which is the "
                 "limit. Raise the tolerance, or shorten the duration."
             )
-        if (after := self.guard.past_jump(state.time)) > state.time:
+        if (after := self.limiter.past_jump(state.time)) > state.time:
             state = self.stepper.cross(state, after)
         negligible, rejected = self._negligible(position), position.rejected
         while True:
@@ -129,7 +129,7 @@ class March:
         needed = (end - t) * ((settings.tolerance or 1.0) / error) ** (1 / 3)
         hertz = math.sqrt(max(measures.stiffness, 0)) / (2 * math.pi)
         cause = f"The motion there, at a current frequency of {hertz:.4g} Hz, is too quick"
-        if (label := self.guard.changing(t, end)) is not None:
+        if (label := self.limiter.changing(t, end)) is not None:
             cause = f"{label} changes too quickly there"
         return (
             f"At t = {t:.6g} s the least step, {settings.least:.3g} s, leaves an error of "

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from fxacoustics.files.numbers import is_number
-from fxacoustics.files.units import ANGLE, FREQUENCY, LENGTH, RATIO, Unit, parse_unit
+from fxacoustics.parsing.numbers import is_number
+from fxacoustics.parsing.units import ANGLE, FREQUENCY, LENGTH, RATIO, Unit, parse_unit
 
 _ROLES = {  # the first match decides
     "coherence": r"\b[ck]oh|\bcoer|когерент|相干|コヒーレンス"

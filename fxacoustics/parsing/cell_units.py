@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.columns import Columns
-from fxacoustics.files.headings import Heading, is_unit
-from fxacoustics.files.units import parse_unit
+from fxacoustics.parsing.columns import Columns
+from fxacoustics.parsing.headings import Heading, is_unit
+from fxacoustics.parsing.units import parse_unit
 
 
 def with_cell_units(table: Columns, units: list[list[str]]) -> Columns:

@@ -9,7 +9,7 @@ _KINK = 0.05  # of a signal's height: the most that a step may cut off a corner
 _HIDDEN = 0.25  # of a signal's height: a pulse that a fixed step must not pass
 
 
-class Guard:
+class StepLimiter:
     """Says how far a step may go. A step sees a load as the straight line between its ends.
 
     Args:

@@ -4,9 +4,9 @@ import codecs
 import os
 from pathlib import Path
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import PathLike
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fxacoustics.files import units
-from fxacoustics.files.columns import Array, Columns
-from fxacoustics.files.headings import Heading, is_unit
-from fxacoustics.files.numbers import number_and_rest
-from fxacoustics.files.quantities import dimension_named
-from fxacoustics.files.statements import GENERAL
-from fxacoustics.files.units import Dimension
+from fxacoustics.parsing import units
+from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.headings import Heading, is_unit
+from fxacoustics.parsing.numbers import number_and_rest
+from fxacoustics.parsing.quantities import dimension_named
+from fxacoustics.parsing.statements import GENERAL
+from fxacoustics.parsing.units import Dimension
 
 POSITIONS = r"[ck]oord|position|location|dimensions|lengths|^length$|geometry|\b[xyzr]$"
 _AXES = (units.TIME, units.FREQUENCY, units.ANGULAR_FREQUENCY, units.ANGLE, units.RATIO)

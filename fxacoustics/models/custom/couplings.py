@@ -12,10 +12,10 @@ from fxacoustics.errors import warn
 
 # A component of the test or the trial function, and the axis of its derivative or None.
 type Side = tuple[int, int | None]
-type Coupling = tuple[Side, Side]
+type ComponentPair = tuple[Side, Side]
 
 
-def couplings(form: ufl.Form) -> set[Coupling]:
+def couplings(form: ufl.Form) -> set[ComponentPair]:
     """The products of a test and a trial component in a bilinear form."""
     known: dict[Any, set[tuple[Any, ...]]] = {}
 
@@ -47,12 +47,12 @@ def _side(node: Any) -> tuple[int, Side] | None:
     return source.number(), (int(indices[0]), int(indices[1]) if len(indices) > 1 else None)
 
 
-def is_vector(found: Iterable[Coupling]) -> bool:
+def is_vector(found: Iterable[ComponentPair]) -> bool:
     """Whether components go with the axes, as they do in a divergence, a curl or a strain."""
     return any(i != j and None not in (a, b) and a != b for (i, a), (j, b) in found)
 
 
-def check_stability(found: set[Coupling]) -> None:
+def check_stability(found: set[ComponentPair]) -> None:
     """Warn of a component that is a constraint on the others' derivatives, as Stokes's p is."""
     smoothed = {i for (i, a), (j, b) in found if i == j and None not in (a, b)}
     mixed = {(i, j) for (i, a), (j, b) in found if i != j and (a is None) != (b is None)}

@@ -2,11 +2,11 @@
 
 import re
 
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import FileError
-from fxacoustics.files.atomic import PathLike
-from fxacoustics.files.cells import split_cell, split_line
-from fxacoustics.files.headings import FREQUENCY_NAME, TIME_NAME, split_heading
-from fxacoustics.files.text import decode, read_bytes
+from fxacoustics.parsing.cells import split_cell, split_line
+from fxacoustics.parsing.headings import FREQUENCY_NAME, TIME_NAME, split_heading
+from fxacoustics.parsing.text import decode, read_bytes
 
 type Line = tuple[int, str]  # its number in the file, from 1, and its text
 

@@ -17,9 +17,9 @@ from fxacoustics.conditions.values import variables
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.models.own.guards import check_symbols, checked_form
-from fxacoustics.models.own.plain import pieces
-from fxacoustics.models.own.weights import Weight
+from fxacoustics.models.custom.from_ufl import pieces
+from fxacoustics.models.custom.guards import check_symbols, checked_form
+from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.terms import (
     MATRIX_ROLES,
     Summand,
@@ -31,7 +31,7 @@ from fxacoustics.models.terms import (
 from fxacoustics.parallel import Array, Layout
 
 
-class Watch:
+class ChangeDetector:
     """Notices when a DOLFINx Constant or Function is changed in place, as scripts do in loops."""
 
     def __init__(self, layout: Layout) -> None:
@@ -68,7 +68,7 @@ def own_summand(
     role, factor = role_and_factor(terms)
     places = [None if is_plain(term.form) else selection(space, term) for term in terms]
     assemble = assemble_matrix if role in MATRIX_ROLES else assemble_vector
-    watch = Watch(space.layout)
+    watch = ChangeDetector(space.layout)
 
     def weighted(make: Any, term: Term, over: Selection) -> Any:
         return make if weight is None else weight.added_to(make, term, space, over, label)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.hanging import Hanging
+from fxacoustics.domain.hanging_facets import Hanging
 from fxacoustics.domain.keys import Keys, point_keys
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import basis
@@ -21,14 +21,16 @@ _DEEPEST = 6  # squarings of T, which follow chains of 64 nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Ties:
+class HangingNodes:
     """A local mask of the hanging nodes, and T between local nodes."""
 
     hanging: Array
     matrix: scipy.sparse.csr_array
 
 
-def tie(hanging: Hanging, kind: CellType, layout: Layout, keys: Keys) -> tuple[Layout, Ties]:
+def tie(
+    hanging: Hanging, kind: CellType, layout: Layout, keys: Keys
+) -> tuple[Layout, HangingNodes]:
     """The ties of a field on cells of one kind. Collective.
 
     Args:
@@ -51,7 +53,7 @@ def tie(hanging: Hanging, kind: CellType, layout: Layout, keys: Keys) -> tuple[L
     rows, columns = (sorter[np.searchsorted(keys, each, sorter=sorter)] for each in (tied, masters))
     matrix = _completed(rows, columns, weights, len(keys))
     layout = Layout(layout.comm, layout.owned, numbers[layout.owned :])
-    return layout, Ties(matrix.diagonal() == 0, matrix)
+    return layout, HangingNodes(matrix.diagonal() == 0, matrix)
 
 
 def _weights(hanging: Hanging, kind: CellType) -> tuple[Keys, Keys, Array]:

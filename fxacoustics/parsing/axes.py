@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files import units
-from fxacoustics.files.columns import LABELS, Array, Columns
-from fxacoustics.files.headings import FREQUENCY_NAME, TIME_NAME, Heading
-from fxacoustics.files.numbers import number_and_rest, to_number
-from fxacoustics.files.stated import with_stated
-from fxacoustics.files.units import Dimension, parse_unit
+from fxacoustics.parsing import units
+from fxacoustics.parsing.columns import LABELS, Array, Columns
+from fxacoustics.parsing.headings import FREQUENCY_NAME, TIME_NAME, Heading
+from fxacoustics.parsing.numbers import number_and_rest, to_number
+from fxacoustics.parsing.stated import with_stated
+from fxacoustics.parsing.units import Dimension, parse_unit
 
 _ANGULAR = r"\brad|omega|ω|angular|circular|kreisfreq|pulsation|(^|\.)w$"
 _REDUCED = (

@@ -18,10 +18,10 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model, check_domain
 from fxacoustics.models.changes import checksums
-from fxacoustics.models.own.couplings import Coupling, check_stability, couplings, is_vector
-from fxacoustics.models.own.guards import checked_form
-from fxacoustics.models.own.plain import Dirichlet, function_space_of, space_like
-from fxacoustics.models.own.summands import Watch, arguments_of, sample_forms
+from fxacoustics.models.custom.couplings import ComponentPair, check_stability, couplings, is_vector
+from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_like
+from fxacoustics.models.custom.guards import checked_form
+from fxacoustics.models.custom.summands import ChangeDetector, arguments_of, sample_forms
 from fxacoustics.models.supports import hold, unused_name
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, is_plain
 from fxacoustics.models.walls import point_sources
@@ -52,7 +52,7 @@ class FormModel(Model):
             forms take their divergence, curl or strain.
     """
 
-    _couplings: Mapping[str, set[Coupling]] = {}
+    _couplings: Mapping[str, set[ComponentPair]] = {}
 
     def __init__(
         self,
@@ -152,7 +152,7 @@ class FormModel(Model):
     def _apply(self, conditions: Dirichlet) -> None:
         self.constraints = Constraints(self.space.layout, conditions.fixed)
         self.supports = {}
-        watch = Watch(self.space.layout)
+        watch = ChangeDetector(self.space.layout)
 
         def values() -> Array:
             watch.start(conditions.inputs())
@@ -191,9 +191,9 @@ class FormModel(Model):
         return []
 
 
-def _couplings_of(space: Space, given: Term | Sequence[Term] | None) -> set[Coupling]:
+def _couplings_of(space: Space, given: Term | Sequence[Term] | None) -> set[ComponentPair]:
     """The couplings in the matrices of a term or a list of them. Collective."""
-    found: set[Coupling] = set()
+    found: set[ComponentPair] = set()
     for term in given if isinstance(given, Sequence) else [given]:
         if term is not None and term.role in MATRIX_ROLES:
             with contextlib.suppress(Exception):  # assembly reports a faulty form, in its own words

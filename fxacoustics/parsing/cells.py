@@ -4,8 +4,8 @@ import collections
 import csv
 import re
 
-from fxacoustics.files.headings import is_unit
-from fxacoustics.files.numbers import is_number, number_and_rest, tidy
+from fxacoustics.parsing.headings import is_unit
+from fxacoustics.parsing.numbers import is_number, number_and_rest, tidy
 
 SEPARATORS = ("\t", ";", "|", " ", ",")  # of two that fit equally, the first is taken
 COMMENTS = ("#", "%", "//", "!", "*")

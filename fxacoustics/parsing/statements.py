@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from fxacoustics.files.cells import COMMENTS, split_cell
-from fxacoustics.files.headings import Heading, is_unit, split_heading
-from fxacoustics.files.numbers import tidy
-from fxacoustics.files.units import RATIO, parse_unit
+from fxacoustics.parsing.cells import COMMENTS, split_cell
+from fxacoustics.parsing.headings import Heading, is_unit, split_heading
+from fxacoustics.parsing.numbers import tidy
+from fxacoustics.parsing.units import RATIO, parse_unit
 
 # The names of statements that are about all the columns that their unit fits.
 GENERAL = r"^((all|the) )*(|values|data|results|numbers|quantities)( (are|is))?( given)?$"

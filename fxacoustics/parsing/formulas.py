@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fxacoustics.files.columns import Columns
-from fxacoustics.files.headings import LONGEST, Heading, split_heading
+from fxacoustics.parsing.columns import Columns
+from fxacoustics.parsing.headings import LONGEST, Heading, split_heading
 
 _SQUARED = r"(?: ?(?:\^|\*\*) ?2|²)"
 _BRACKETED = r"\((?:[^()]|\([^()]*\))+\)"

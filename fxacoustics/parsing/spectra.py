@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.errors import FileError
-from fxacoustics.files.columns import Array, Columns
-from fxacoustics.files.headings import Heading
-from fxacoustics.files.units import ANGLE, Unit, parse_unit
+from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.headings import Heading
+from fxacoustics.parsing.units import ANGLE, Unit, parse_unit
 
 FORMS = ("real-imag", "magnitude-degrees", "magnitude-radians", "db-degrees", "db-radians")
 _DEGREE = parse_unit("deg")
@@ -18,7 +18,7 @@ _TURNS = r"[/(\[] ?[×x]? ?(π|pi\b)|\b(cycles|turns)\b"
 
 
 @dataclass(frozen=True, eq=False)
-class Value:
+class SpectralValue:
     """One value against frequency.
 
     Attributes:
@@ -130,7 +130,7 @@ def combine(form: str, first: Array, second: Array) -> Array:
         return size * np.exp(1j * (np.radians(second) if form.endswith("degrees") else second))
 
 
-def find_values(table: Columns) -> tuple[list[Value], list[int]]:
+def find_values(table: Columns) -> tuple[list[SpectralValue], list[int]]:
     """The values in a table that has no axis, and the columns that hold coherences.
 
     A column that repeats a value's modulus or phase goes with that value.
@@ -139,7 +139,7 @@ def find_values(table: Columns) -> tuple[list[Value], list[int]]:
     numbers = range(len(roles))
     if _LETTERED.fullmatch(",".join(heading.words for heading in table.headings)):
         roles = ["real", "imag"]
-    found = [Value(table, (n,), "single") for n in numbers]
+    found = [SpectralValue(table, (n,), "single") for n in numbers]
     found = [value for value in found if value.is_complex]
 
     def free(*wanted: str) -> list[int]:
@@ -147,7 +147,7 @@ def find_values(table: Columns) -> tuple[list[Value], list[int]]:
         return [n for n in numbers if roles[n] in wanted and n not in taken]
 
     def add(first: list[int], second: list[int], layout: str) -> None:
-        found.extend(Value(table, pair, layout) for pair in _pairs(table, first, second))
+        found.extend(SpectralValue(table, pair, layout) for pair in _pairs(table, first, second))
 
     add(free("real"), free("imag"), "real-imag")
     if not free("real") or not free("imag"):  # as in "Z, Im"
@@ -155,7 +155,9 @@ def find_values(table: Columns) -> tuple[list[Value], list[int]]:
     for number in free(""):  # the columns without a heading may show what they are
         if {number, number + 1} <= {*free("")} and not table.headings[number].text:
             near = [n for n in free("") if n - number in (-2, -1, 2, 3)]
-            pair = _with_repeats(Value(table, (number, number + 1), "real-imag"), near, exact=True)
+            pair = _with_repeats(
+                SpectralValue(table, (number, number + 1), "real-imag"), near, exact=True
+            )
             found += [pair] if pair.beside else []
     for index, value in enumerate(found):
         found[index] = _with_repeats(value, free("magnitude", "phase"), exact=False)
@@ -167,7 +169,7 @@ def find_values(table: Columns) -> tuple[list[Value], list[int]]:
         if thirds.min() >= 0 and 0.3 < thirds.max(axis=0).min() <= thirds.max() <= 1.001:
             coherences = [] if any(table.headings[n].text for n in rest) else rest[2::3]
     singles = [n for n in free("", "magnitude", "real", "imag", "phase") if n not in coherences]
-    found += [Value(table, (n,), "single") for n in singles]
+    found += [SpectralValue(table, (n,), "single") for n in singles]
     return sorted(found, key=lambda value: value.columns), coherences
 
 
@@ -184,7 +186,7 @@ def _pairs(table: Columns, first: list[int], second: list[int]) -> list[tuple[in
     return [(number - 1, number) for number in second if number - 1 in first]
 
 
-def _with_repeats(value: Value, candidates: list[int], exact: bool) -> Value:
+def _with_repeats(value: SpectralValue, candidates: list[int], exact: bool) -> SpectralValue:
     """The value, with those of the columns that hold its modulus, its level or its phase.
 
     Unless `exact` is set, a modulus may be in another unit.
@@ -208,11 +210,11 @@ def _with_repeats(value: Value, candidates: list[int], exact: bool) -> Value:
         sized |= any(fits[:2])
     if exact and not sized:
         return value  # a phase alone may be chance
-    return Value(value.table, value.columns, value.layout, (*value.beside, *repeats))
+    return SpectralValue(value.table, value.columns, value.layout, (*value.beside, *repeats))
 
 
-def join_unnamed(values: list[Value]) -> list[Value]:
+def join_unnamed(values: list[SpectralValue]) -> list[SpectralValue]:
     """Pair off single columns, in order. An odd one stays single."""
     pairs = zip(values[::2], values[1::2], strict=False)
-    joined = [Value(a.table, a.columns + b.columns, "") for a, b in pairs]
+    joined = [SpectralValue(a.table, a.columns + b.columns, "") for a, b in pairs]
     return joined + values[2 * len(joined) :]

@@ -2,8 +2,8 @@
 
 import re
 
-from fxacoustics.files import units
-from fxacoustics.files.headings import Heading
+from fxacoustics.parsing import units
+from fxacoustics.parsing.headings import Heading
 
 MOTIONS = ("displacement", "velocity", "acceleration")  # the index is the power of iω
 REFLECTION, ABSORPTION = "reflection factor", "absorption coefficient"

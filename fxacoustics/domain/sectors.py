@@ -1,0 +1,42 @@
+"""The symmetry of a wheel that is made of equal sectors."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fxacoustics.parallel import Array
+
+
+@dataclass(frozen=True)
+class Sector:
+    """One of `count` equal sectors, on which a field has u(Rx) = R u(x) exp(−2πi·order/count).
+
+    R turns by 2π/count about the axis, anticlockwise when seen from its tip. A scalar is not
+    turned.
+
+    Attributes:
+        count: The number of sectors in the wheel.
+        order: The harmonic index, which is the number of nodal diameters up to `count / 2`.
+        axis: A unit vector.
+        origin: A point on the axis.
+    """
+
+    count: int
+    order: int
+    axis: tuple[float, ...] = (0.0, 0.0, 1.0)
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    def rotation(self, steps: int = 1) -> Array:
+        """The matrix that turns a vector by so many sectors, shape (3, 3)."""
+        angle, cross = 2 * math.pi * steps / self.count, np.cross(np.eye(3), self.axis)
+        return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
+
+    def turned(self, points: Array, steps: int = 1) -> Array:
+        """Points, shape (n, 3), moved round the axis by so many sectors."""
+        return (points - self.origin) @ self.rotation(steps).T + self.origin
+
+    def factor(self, steps: int = 1) -> complex:
+        """The phase factor of the field so many sectors further on."""
+        return cmath.exp(-2j * math.pi * (self.order * steps % self.count) / self.count)

@@ -1,1 +1,0 @@
-"""What all file formats share: decoding, numbers, columns and atomic writes."""
