@@ -29,7 +29,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import beam, coupling
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.elastic.loads import at_nodes, nonzero, valued_load
-from fxacoustics.models.elastic.places import Field
+from fxacoustics.models.elastic.places import Distribution
 from fxacoustics.models.supports import hold, listed, require_one_place, unused_name, warn_if_held
 from fxacoustics.models.terms import Summand, summand, valued_term
 from fxacoustics.parallel import Array, require_serial, together
@@ -134,7 +134,7 @@ class FrameConditions:
         pressure, right = value * per_cell(site, self._widths), -beam.axes(site.v)[1]
         return coupling.pressure_load(pressure, beam.displacement(site.v), right, site.measure)
 
-    def _weight(self, component: int, g: Field) -> Array:
+    def _weight(self, component: int, g: Distribution) -> Array:
         field = np.outer(at_nodes(self._space, g), np.eye(3)[component]).ravel()
         owned = field[: self._space.layout.owned]
         return np.sum([mass.value() @ owned for mass in self._masses], axis=0)
@@ -167,7 +167,7 @@ class _Place:
             count = 1 if each else space.layout.sum(len(self._x))
             self._shares = np.full(len(self._x), 1 / count)
 
-    def load(self, component: int, value: Field) -> Array:
+    def load(self, component: int, value: Distribution) -> Array:
         """The owned load of a force along one axis, or of a couple."""
         with together(self._space.domain.comm):
             forces = np.outer(self._shares * value(self._x.T.copy()), np.eye(3)[component])

@@ -27,7 +27,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.elastic import loads
 from fxacoustics.models.elastic.cells import Group, mass_batches
-from fxacoustics.models.elastic.places import Field, place, spring_blocks
+from fxacoustics.models.elastic.places import Distribution, place, spring_blocks
 from fxacoustics.models.elastic.strains import initial_load
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
 from fxacoustics.models.supports import hold, listed, unused_name, warn_if_held
@@ -149,7 +149,7 @@ class Conditions:
                 if role == "stiffness" and spring.to is None:
                     self.springs.append(name)
 
-    def _weight(self, g: Field, component: int) -> Array:
+    def _weight(self, g: Distribution, component: int) -> Array:
         """By the consistent mass, since a lumped one would misplace a quadratic cell's weight."""
         space = self._space
         with together(space.domain.comm):

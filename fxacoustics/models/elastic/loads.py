@@ -18,7 +18,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import tensor_at
 from fxacoustics.models.elastic.cells import Group
-from fxacoustics.models.elastic.places import Field
+from fxacoustics.models.elastic.places import Distribution
 from fxacoustics.models.elastic.strains import SELECT, InitialStrain
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, together
@@ -26,7 +26,7 @@ from fxacoustics.parallel import Array, together
 STRESSES = ("xx", "yy", "zz", "yz", "xz", "xy")
 
 # The value that scales an initial strain, and what makes the strain from that value's field.
-type Straining = tuple[Value, Callable[[Field], InitialStrain]]
+type Straining = tuple[Value, Callable[[Distribution], InitialStrain]]
 
 
 def nonzero(what: str, vector: Any, names: Any = "xyz") -> Iterator[tuple[int, str, Value]]:
@@ -36,12 +36,12 @@ def nonzero(what: str, vector: Any, names: Any = "xyz") -> Iterator[tuple[int, s
             yield index, names[index], value
 
 
-def field_of(what: str, value: Value, **known: float) -> Field:
+def field_of(what: str, value: Value, **known: float) -> Distribution:
     """A value as a function of x alone."""
     return lambda x: evaluate(what, value, x=x, **known)
 
 
-def valued_load(what: str, value: Value, build: Callable[[Field], Array]) -> Summand:
+def valued_load(what: str, value: Value, build: Callable[[Distribution], Array]) -> Summand:
     """A load that is linear in a value, and is built once if that allows it."""
     if "x" not in variables(value):
         return Summand("load", lambda: build(field_of(what, 1.0)), value, label=what)
@@ -65,7 +65,7 @@ def body_force_form(thickness: Array, component: int, site: Site, value: Expr) -
     return force_form(component, site, factors * value)
 
 
-def at_nodes(space: Space, value: Field) -> Array:
+def at_nodes(space: Space, value: Distribution) -> Array:
     """A function of x at the local nodes. Collective."""
     x = space.coordinates.T.copy()
     with together(space.domain.comm):
@@ -76,7 +76,7 @@ def stress_strainings(space: Space, load: InitialStress) -> Iterator[tuple[str, 
     """Each component of an initial stress, as the strain that would relieve it."""
     cells = None if load.region is None else select_cells(space.domain, load.region)
 
-    def strain(index: int, value: Field) -> InitialStrain:
+    def strain(index: int, value: Distribution) -> InitialStrain:
         def unit(group: Group) -> Array:  # the moduli of a thickened cell hold the factor t
             return -np.linalg.inv(group.moduli)[:, index] * group.thickening[:, None]
 

@@ -21,7 +21,7 @@ from fxacoustics.forms import elasticity
 from fxacoustics.models.supports import require_one_place
 from fxacoustics.parallel import Array, require_serial, together
 
-type Field = Callable[[Array], Array]
+type Distribution = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class PointPlace:
     sampler: scipy.sparse.csr_array
     share: float = 1.0
 
-    def load(self, value: Field, component: int) -> Array:
+    def load(self, value: Distribution, component: int) -> Array:
         """The owned load of a force along one axis."""
         with together(self.space.domain.comm):
             nodal = self.sampler.T @ (self.share * value(self.x.T.copy()))
@@ -63,7 +63,7 @@ class Spread:
         one = Integral(lambda site: site.coefficient(1.0) * site.measure, self.over)
         return assemble_scalar(self.space, one)
 
-    def load(self, value: Field, component: int) -> Array:
+    def load(self, value: Distribution, component: int) -> Array:
         """The owned load of a force along one axis."""
         direction = np.eye(3)[component] / self._size
 
