@@ -116,24 +116,59 @@ def is_internal(function: Any) -> bool:
     )
 
 
-def members(cls: type, public: list[Any]) -> Iterator[str]:
-    """A class's methods and properties, without those that a public base class lists."""
+def public_members(cls: type) -> Iterator[tuple[str, type, Any]]:
+    """The name, the defining class and the function of each public method and property."""
     for name in sorted(dir(cls)):
         owner = next(base for base in cls.__mro__ if name in vars(base))
         if HOOKS.match(name) or not owner.__module__.startswith("fxacoustics"):
             continue
         if name in HIDDEN.get(owner.__name__, ()):
             continue
-        if any(base in public and owner in base.__mro__ for base in cls.__mro__[1:]):
-            continue
         member = vars(owner)[name]
-        is_property = isinstance(member, property | functools.cached_property)
         function = getattr(member, "fget", None) or getattr(member, "func", getattr(cls, name))
         if inspect.isroutine(function) and not is_internal(function):
-            prefix = cls.__name__ if isinstance(member, classmethod) else ""
-            title = f"**`{prefix}.{name}{'' if is_property else signature(function)}`**"
-            first, *rest = prose(inspect.getdoc(function) or "") or [""]
-            yield from (f"{title} {first}".strip(), *rest)
+            yield name, owner, function
+
+
+def is_property(owner: type, name: str) -> bool:
+    """Whether a member is read without a call."""
+    return isinstance(vars(owner)[name], property | functools.cached_property)
+
+
+def public_constructor(cls: type) -> Any:
+    """The class's `__init__`, or None if only the package makes instances."""
+    is_result = dataclasses.is_dataclass(cls) and hasattr(cls, "table") and cls is not fx.FRF
+    if issubclass(cls, BaseException) or is_result or cls is fx.Model:
+        return None
+    constructor = cls.__init__
+    return constructor if inspect.isfunction(constructor) and not is_internal(constructor) else None
+
+
+def internal_attributes(cls: type) -> frozenset[str]:
+    """The attributes whose types users have no name for."""
+    hints = {k: v for base in cls.__mro__ for k, v in inspect.get_annotations(base).items()}
+    hidden = frozenset(k for k, hint in hints.items() if INTERNAL.search(str(hint)))
+    return frozenset() if cls is fx.Term else hidden
+
+
+def public_attributes(cls: type) -> Iterator[str]:
+    """The attributes that the docstrings of a class and its bases list."""
+    hidden = internal_attributes(cls)
+    for base in cls.__mro__:
+        for section in griffe.Docstring(inspect.getdoc(base) or "").parse("google", warnings=False):
+            if section.kind.value == "attributes":
+                yield from (each.name for each in section.value if _listed(each.name, hidden))
+
+
+def members(cls: type, public: list[Any]) -> Iterator[str]:
+    """A class's methods and properties, without those that a public base class lists."""
+    for name, owner, function in public_members(cls):
+        if any(base in public and owner in base.__mro__ for base in cls.__mro__[1:]):
+            continue
+        prefix = cls.__name__ if isinstance(vars(owner)[name], classmethod) else ""
+        title = f"**`{prefix}.{name}{'' if is_property(owner, name) else signature(function)}`**"
+        first, *rest = prose(inspect.getdoc(function) or "") or [""]
+        yield from (f"{title} {first}".strip(), *rest)
 
 
 def entry(name: str, thing: Any, public: list[Any]) -> Iterator[str]:
@@ -143,14 +178,9 @@ def entry(name: str, thing: Any, public: list[Any]) -> Iterator[str]:
     if not inspect.isclass(thing):
         yield from (f"`{name}{signature(thing)}`", *prose(docstring))
         return
-    is_result = dataclasses.is_dataclass(thing) and hasattr(thing, "table") and thing is not fx.FRF
-    if not (issubclass(thing, BaseException) or is_result or thing is fx.Model):
-        constructor = thing.__init__
-        if inspect.isfunction(constructor) and not is_internal(constructor):
-            yield f"`{name}{signature(constructor)}`"
-    hints = {k: v for base in thing.__mro__ for k, v in inspect.get_annotations(base).items()}
-    hidden = frozenset(k for k, hint in hints.items() if INTERNAL.search(str(hint)))
-    yield from prose(docstring, frozenset() if thing is fx.Term else hidden)
+    if constructor := public_constructor(thing):
+        yield f"`{name}{signature(constructor)}`"
+    yield from prose(docstring, internal_attributes(thing))
     if base := next((each for each in thing.__mro__[1:] if each in public), None):
         yield f"A kind of [`fx.{base.__name__}`](#fx{base.__name__.lower()})."
     yield from members(thing, public)
