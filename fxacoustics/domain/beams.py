@@ -50,13 +50,6 @@ class BeamSpace(Space):
         shape = (3 * len(np.atleast_2d(np.asarray(points))), self.layout.local)
         return scipy.sparse.csr_array((found.data, (rows, found.col)), shape=shape)
 
-    def evaluate(self, values: Array, points: ArrayLike) -> Array:
-        """Fields at points, shape (points, *fields, 3)."""
-        fields = values.shape[1:]
-        columns = values.reshape(len(values), int(np.prod(fields)))
-        result = self.layout.sum(self.probe(points) @ columns)
-        return np.moveaxis(result.reshape(len(result) // 3, 3, *fields), 1, -1)
-
 
 def holds_beams(grid: Grid, components: int) -> bool:
     """Whether a field with so many components on this grid is a frame's."""

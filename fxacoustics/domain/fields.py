@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fxacoustics.checks import positive
-from fxacoustics.domain.space import Space
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
@@ -68,7 +68,7 @@ class Field:
         scale: The field is this multiple of those unknowns.
     """
 
-    space: Space
+    space: FieldSpace
     quantity: Quantity
     places: Array | None = None
     scale: float = 1.0

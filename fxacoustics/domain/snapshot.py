@@ -7,6 +7,7 @@ import numpy as np
 from fxacoustics.domain.beams import BeamSpace, holds_beams
 from fxacoustics.domain.domain import Domain, build_domain, to_grid
 from fxacoustics.domain.facets import unpaired
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import point_keys, set_keys
 from fxacoustics.domain.regions import Selection
@@ -88,8 +89,9 @@ def _by_first_use(blocks: list[Array]) -> list[Indices]:
     return [piece.reshape(block.shape) for piece, block in zip(pieces, blocks, strict=True)]
 
 
-def gather(space: Space, values: Array) -> Snapshot | None:
+def gather(space: FieldSpace, values: Array) -> Snapshot | None:
     """Collect one local field, or several in columns, on rank 0. The others get None."""
+    space, values = space.nodal(values)
     comm, layout = space.domain.comm, space.node_layout
     grid = to_grid(space.domain)
     values = space.filled(values)

@@ -1,7 +1,6 @@
 """A continuous nodal space on a domain of any cell types."""
 
 import functools
-import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +9,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from fxacoustics.checks import require_readings, whole
+from fxacoustics.checks import whole
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain, node_masks, select_faces
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.hanging_nodes import HangingNodes, tie
@@ -20,15 +20,14 @@ from fxacoustics.domain.keys import Keys, point_keys
 from fxacoustics.domain.locate import as_points, locate
 from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Name, Selection
-from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.thin_walls import split_keys
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import Element, basis, face_nodes, nodal_element, supports
-from fxacoustics.errors import warn
-from fxacoustics.parallel import Array, Layout, number_keys
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array, Layout, number_keys, together
 
 
-class Space:
+class Space(FieldSpace):
     """Fields with `components` values at each node. Its methods are collective.
 
     A field is a local array (see `Layout`), with each node's components side by side. Further
@@ -45,18 +44,13 @@ class Space:
         kinds: The field's node layout on each part.
         nodes: For each part, each cell's local node numbers.
         node_layout: How the nodes are spread over the ranks.
-        layout: How the unknowns are.
         ties: How hanging nodes follow the others, if the mesh has any.
-        separate: Whether the components are separate fields, and not those of one vector.
-        sector: The symmetry of the fields, if the mesh is one sector of a wheel.
         twins: If the domain has thin walls, for each part a row for each of their facets: the
             nodes of its cell, with those on the facet replaced by the other side's.
     """
 
     ties: HangingNodes | None = None
     twins: list[Indices]
-    separate = False
-    sector: Sector | None = None
 
     def __init__(
         self, domain: Domain, degree: int, components: int = 1, serendipity: bool | None = None
@@ -74,7 +68,7 @@ class Space:
             box = next(kind for kind in self.kinds if kind.shape in BOXES)
             self.node_layout, self.ties = tie(domain._hanging, box, self.node_layout, keys)
         self.layout = self.node_layout.blocked(components)
-        self._checksums = [zlib.crc32(part.x) for part in domain.parts]
+        self.note_geometry()
 
     def _number(self) -> tuple[Layout, list[Indices], list[Indices]]:
         parts, comm = self.domain.parts, self.domain.comm
@@ -108,17 +102,6 @@ class Space:
 
     def _zip(self, items: Any) -> "zip[tuple[Part, CellType, Any]]":
         return zip(self.domain.parts, self.kinds, items, strict=True)
-
-    @property
-    def directions(self) -> int:
-        """How many of the first components form one vector; 0 if they are separate fields."""
-        return 0 if self.separate else self.domain.bounds.shape[1]
-
-    @property
-    def letters(self) -> str:
-        """A letter for each component, as tables and equations name them."""
-        count = self.components
-        return "xyz"[:count] if count <= 3 else "".join(chr(ord("A") + n) for n in range(count))
 
     def nodal(self, values: Array) -> tuple["Space", Array]:
         """Local fields as values at nodes, with the space of those. Here they are that already."""
@@ -212,6 +195,36 @@ class Space:
         x = self.coordinates
         return np.broadcast_to(function(x.T.copy()), (self.components, len(x))).T.ravel().copy()
 
+    def values_of(self, given: Any, name: str = "the field") -> Array:
+        """The local field of a DOLFINx Function of this degree, or of a function of x."""
+        if isinstance(given, dolfinx.fem.Function):
+            return self.layout.expand(self._from_function(given, name)[: self.layout.owned])
+        x = self.coordinates.T.copy()
+        with together(self.domain.comm):
+            return self._rows_of(given, x, name).T.ravel()
+
+    def _from_function(self, function: Any, name: str) -> Array:
+        """Undo `function`, for the nodes of this rank's own cells."""
+        if len(self.kinds) > 1:
+            raise InputError(f"On a mixed mesh, give {name} as an array or as a function of x.")
+        ours, theirs = self.function_space, function.function_space
+        element, same = theirs.ufl_element(), theirs.ufl_element() == ours.ufl_element()
+        alike = is_lagrange(element) and element.degree == self.degree
+        if theirs.mesh is not ours.mesh or not (
+            same or (alike and theirs.value_shape == ours.value_shape)
+        ):
+            raise InputError(f"{name} is on another mesh or of another degree than the model.")
+        dofs = cell_unknowns(theirs)[: len(self.nodes[0])]
+        cells = function.x.array[dofs].reshape(
+            len(dofs), element.dim // self.components, self.components
+        )
+        if element.discontinuous or not same:  # its nodes may be more, or unevenly spaced
+            points = np.ascontiguousarray(self.kinds[0].nodes)
+            cells = element.basix_element.tabulate(0, points)[0, ..., 0] @ cells
+        nodal = np.zeros((self.node_layout.local, self.components), cells.dtype)
+        nodal[self.nodes[0]] = cells
+        return nodal.ravel()
+
     def nodes_in(self, chosen: Selection) -> NDArray[np.bool_]:
         """A local mask of the nodes in some cells or facets."""
         mask = np.zeros(self.node_layout.local, bool)
@@ -250,12 +263,7 @@ class Space:
 
         Its transpose spreads point loads. Unless `strict`, a point outside has an empty row.
         """
-        moved = self._checksums != [zlib.crc32(part.x) for part in self.domain.parts]
-        if self.domain.comm.allreduce(int(moved)):
-            warn(
-                "The mesh has been moved since this result was computed, and its values have "
-                "moved with the nodes. Read or save a result before you move its mesh."
-            )
+        self._warn_if_moved()
         shape = (len(as_points(points, self.domain.dim)), self.node_layout.local)
         matrix = scipy.sparse.csr_array(shape)
         found = locate(self.domain, points, strict)
@@ -271,12 +279,18 @@ class Space:
         identity = scipy.sparse.eye_array(self.components)
         return scipy.sparse.csr_array(scipy.sparse.kron(self.sampler(points, strict), identity))
 
-    def evaluate(self, values: Array, points: ArrayLike) -> Array:
-        """Fields at points, shape (points, *fields), and then components if there are several."""
-        fields = values.shape[1:]
-        width = self.components * int(np.prod(fields))
-        require_readings(width, len(as_points(points, self.domain.dim)))
-        sampler = self.sampler(points)
-        result = self.layout.sum(sampler @ values.reshape(sampler.shape[1], width))
-        result = result.reshape(len(result), self.components, *fields)
-        return result[:, 0] if self.components == 1 else np.moveaxis(result, 1, -1)
+
+def is_lagrange(element: Element) -> bool:
+    """Whether a UFL element is continuous Lagrange, for a scalar or in blocks."""
+    return (
+        not element.is_mixed
+        and element.element_family == basix.ElementFamily.P
+        and not element.discontinuous
+    )
+
+
+def cell_unknowns(functions: Any) -> Indices:
+    """Each cell's places in the array of a Function on a DOLFINx space, ghost cells included."""
+    blocks, size = functions.dofmap.list, functions.dofmap.bs
+    unknowns = size * blocks[:, :, None] + np.arange(size, dtype=blocks.dtype)
+    return unknowns.reshape(len(blocks), size * blocks.shape[1])

@@ -29,15 +29,12 @@ def initial_field(model: Model, name: str, given: Any, t: float) -> Array | None
     if isinstance(given, MatrixStatic):
         given = given.values
     if space is not None:
-        _ = space.coordinates  # collective, so it comes before anything can fail
         if isinstance(given, Static):
             same = given.domain.parts == space.domain.parts and given.space.kinds == space.kinds
             given = given.values if same else given.field
+        if callable(given):  # as a DOLFINx Function is too
+            given = space.values_of(given, name)
     with together(layout.comm):
-        if space is not None and hasattr(given, "function_space"):
-            given = _from_function(space, name, given)
-        elif space is not None and callable(given):
-            given = _interpolated(space, name, given)
         values = finite_array(name, given).ravel()
         if values.imag.any():
             raise InputError(f"{name} must be real.")
@@ -50,39 +47,6 @@ def initial_field(model: Model, name: str, given: Any, t: float) -> Array | None
             f"{name} has {len(values)} values. Give one for each of the {layout.owned} "
             f"unknowns, or one for all{others}."
         )
-
-
-def _interpolated(space: Any, name: str, function: Any) -> Array:
-    x = space.coordinates.T.copy()
-    values = function(x)
-    rows = [values] if space.components == 1 else values
-    try:
-        if len(rows) == space.components:
-            return np.column_stack([np.broadcast_to(row, x.shape[1:]) for row in rows])
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"The function for {name} takes x, shape (3, n), and must return shape "
-        f"({space.components}, n)."
-    )
-
-
-def _from_function(space: Any, name: str, function: Any) -> Array:
-    """Undo `Space.function`."""
-    ours, theirs = space.function_space, function.function_space
-    if len(space.kinds) > 1:
-        raise InputError(f"On a mixed mesh, give {name} as an array or as a function of x.")
-    if theirs.mesh is not ours.mesh or theirs.ufl_element() != ours.ufl_element():
-        raise InputError(f"{name} is on another mesh or of another degree than the model.")
-    nodal = np.zeros((space.node_layout.local, space.components), function.x.array.dtype)
-    source = function.x.array.reshape(-1, space.components)
-    cells = source[theirs.dofmap.list[: len(space.nodes[0])]]
-    if theirs.ufl_element().discontinuous:  # which has more nodes than a serendipity field
-        cells = (
-            theirs.ufl_element().basix_element.tabulate(0, space.kinds[0].nodes)[0, ..., 0] @ cells
-        )
-    nodal[space.nodes[0]] = cells
-    return nodal
 
 
 def _equilibrium(model: Model, t: float) -> Array:

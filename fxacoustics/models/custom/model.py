@@ -170,8 +170,7 @@ class FormModel(Model):
         if self.space.layout.sum(int(checksums(self.domain) != self._checksums)):
             # Plain forms cannot be built again, but all that they need is a new assembly.
             self._checksums = checksums(check_domain("FormModel", self.domain))
-            vars(self.space).pop("coordinates", None)
-            self.space._checksums = self._checksums
+            self.space.note_geometry()
             for each in self.summands.values():
                 vars(each).pop("_kept", None)
 
