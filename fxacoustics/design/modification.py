@@ -32,7 +32,7 @@ def modify[M: (Designable, Vibroacoustic)](
             mass and its stretching stiffness are scaled by t, and its bending stiffness by t³.
     """
     structure = structure_of(model, "modify")
-    scales = dict(structure._arguments.get("_scales") or {})
+    scales = dict(structure._arguments["_scales"] or {})
     for variable, given in {"stiffness": stiffness, "mass": mass, "thickness": thickness}.items():
         factors = _by_cell(structure.domain, variable, given)
         for role, power in POWERS[variable].items():

@@ -23,7 +23,7 @@ from fxacoustics.materials.elastic import Elastic
 from fxacoustics.materials.section import Section
 from fxacoustics.models.base import check_domain
 from fxacoustics.models.damping import damping_summands
-from fxacoustics.models.frame_loads import FrameConditions
+from fxacoustics.models.frame_conditions import FrameConditions
 from fxacoustics.models.resolution import CELLS_PER_WAVELENGTH, Wave, check_waves
 from fxacoustics.models.rigid import plane_motions
 from fxacoustics.models.structure import Structure
@@ -51,7 +51,7 @@ class Frame(Structure):
         damping: `Rayleigh`, `ModalDamping` or `LossFactor`, or a list of them.
 
     Attributes:
-        supports: For each region that is held, the local mask of its unknowns.
+        supports: For each supported region, the local mask of its prescribed unknowns.
     """
 
     space: BeamSpace
@@ -71,8 +71,7 @@ class Frame(Structure):
         material, section, boundaries, loads, attachments, damping = self._bindings.take(
             (material, section, boundaries, loads, attachments, damping)
         )
-        self._arguments = {name: value for name, value in locals().items() if name != "self"}
-        domain = self._arguments["domain"] = _in_plane(check_domain("Frame", domain))
+        domain = _in_plane(check_domain("Frame", domain))
         self.space, self.damping = BeamSpace(domain), damping
         young, rho = _by_cell(domain, material, Elastic, "material", ("young", "rho"))
         area, inertia, width = _by_cell(
@@ -87,9 +86,8 @@ class Frame(Structure):
             "stiffness", Term("stiffness", self._form("stretching", "bending"), quadrature=_EXACT)
         )
         self._add("mass", Term("mass", self._form("mass"), quadrature=_EXACT))
-        given = FrameConditions(
-            self.space, width, self.summands["mass"], boundaries, loads, attachments
-        )
+        given = FrameConditions(self.space, self.summands["mass"], width)
+        given.apply(boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
         self.summands |= given.summands
         self.summands |= damping_summands(self, damping)
@@ -130,7 +128,7 @@ class Frame(Structure):
         return float(self.space.layout.inner(slide, self.mass @ slide))
 
     def modal_notes(self) -> list[str]:
-        """The mass."""
+        """A note of the total mass, for the table of modes."""
         return [f"Total mass {self.total_mass:.6g}."]
 
     def require_held(self, **known: float) -> None:
@@ -147,7 +145,7 @@ class Frame(Structure):
 
 
 def _in_plane(domain: Domain) -> Domain:
-    """Lines with two coordinates, from those of a mesh file or of an interval too."""
+    """Give the lines two coordinates. A mesh file's have three, and an interval's have one."""
     spans, kinds = np.ptp(domain.bounds, axis=0), list(domain.cell_counts)
     if kinds != ["line2"] or spans[2:].sum() > 1e-7 * spans.max():
         raise InputError(
@@ -174,7 +172,7 @@ def _sum_of_forms(data: Mapping[str, Array], site: Site) -> Form:
 
 
 def _by_cell(domain: Domain, given: Any, kind: type, what: str, names: Sequence[str]) -> Array:
-    """Attributes of one value, or of a dict of them, shape (names, local cells); NaN for None."""
+    """Each cell's material or section data, shape (names, local cells), with NaN for None."""
     values = given if isinstance(given, Mapping) else {...: given}
     if not all(isinstance(each, kind) for each in values.values()):
         raise InputError(f"{what} must be an fx.{kind.__name__}, or a dict of them by region.")

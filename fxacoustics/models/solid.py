@@ -1,5 +1,6 @@
 """A linear elastic body."""
 
+import copy
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from fxacoustics.conditions.damping import Damping
 from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
 from fxacoustics.models.base import check_domain
@@ -21,14 +23,14 @@ from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.elastic import modal
 from fxacoustics.models.elastic.cells import (
     Formulation,
+    Group,
     assign_materials,
     displacement_space,
     group_cells,
     mass_batches,
 )
-from fxacoustics.models.elastic.conditions import Conditions
+from fxacoustics.models.elastic.conditions import SolidConditions
 from fxacoustics.models.elastic.directions import check_directions
-from fxacoustics.models.elastic.loads import field_of
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.elastic.plates import stiffness_batches
 from fxacoustics.models.elastic.preload import preload_stiffness
@@ -37,9 +39,12 @@ from fxacoustics.models.elastic.stresses import Recovery, stress_recovery
 from fxacoustics.models.elastic.waves import shortest_wave
 from fxacoustics.models.resolution import check_waves, place_of
 from fxacoustics.models.rigid import describe_motions, point, rigid_motions
+from fxacoustics.models.structural.loads import distribution
 from fxacoustics.models.structure import Structure
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, together
+
+type Cells = Name | Selection | None
 
 
 class Solid(Structure):
@@ -59,7 +64,7 @@ class Solid(Structure):
         damping: `Rayleigh`, `ModalDamping` or `LossFactor`, or a list of them.
 
     Attributes:
-        supports: For each region that is held, the local mask of its unknowns.
+        supports: For each supported region, the local mask of its prescribed unknowns.
         groups: This rank's cells, by type, material and element.
     """
 
@@ -81,36 +86,39 @@ class Solid(Structure):
         material, boundaries, loads, attachments, damping = self._bindings.take(
             (material, boundaries, loads, attachments, damping)
         )
-        self._arguments = {name: value for name, value in locals().items() if name != "self"}
         if check_domain("Solid", domain).dim != 3:
             raise InputError(
                 f"A Solid needs a 3D mesh, and this one is {domain.dim}D. "
                 "Mesh the volume, or use fx.Frame for beams."
             )
-        self.material, self.damping = material, damping
+        self.material, self.damping, self._scales = material, damping, _scales
         self._lumped = one_of("mass", mass, ("consistent", "lumped")) == "lumped"
         self.space = displacement_space(domain, degree)
         self._require_geometry()
         self.groups = check_directions(domain, group_cells(self.space, material, element, _scales))
 
-        given = Conditions(self.space, self.groups, boundaries, loads, attachments, _scales)
+        given = SolidConditions(self.space, self.groups, _scales)
+        given.apply(boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
         self._strainings, self._springs = given.strainings, given.springs
+        assemble = functools.partial(_matrix, self.space, self.groups, self._lumped)
         self.summands = {
-            role: Summand(role, functools.partial(self.region_matrix, role), label=f"The {role}")
+            role: Summand(role, functools.partial(assemble, role), label=f"The {role}")
             for role in ("stiffness", "mass")
         } | given.summands
         self._origin = _origin
         if _origin:
             _origin.check_loads(loads)
         if _origin and _origin.base_state:
-            build = functools.partial(preload_stiffness, self, _origin.base_state)
-            self.summands["preload"] = Summand("stiffness", build, label="The preload")
+            # A term that referred to its own model would keep it from being freed.
+            build = functools.partial(preload_stiffness, copy.copy(self), _origin.base_state)
+            preload = Summand("stiffness", build, label="The preload")
+            self.summands = self.summands | {"preload": preload}
         self.summands |= damping_summands(self, damping)
         self._built = dict(self.summands)
 
     def _require_geometry(self) -> None:
-        """A field that is poorer than the geometry cannot even rotate without strain."""
+        """Refuse a degree below that of the curved cells, which could not rotate without strain."""
         parts = self.domain.parts
         if self.space.layout.sum(
             sum(p.kind.degree > self.space.degree and not p.affine for p in parts)
@@ -124,28 +132,16 @@ class Solid(Structure):
         if not self.keeps("stiffness") or not self.keeps("mass") or not frequencies.any():
             return super()._check_band(frequencies)
         f, domain = float(frequencies.max()), self.domain
-        degree, scales = self.space.degree, self._arguments["_scales"]
+        degree, scales = self.space.degree, self._scales
         waves = [
             shortest_wave(domain, degree, each, cells, f, place_of(each, self.material), scales)
             for each, cells in assign_materials(domain, self.material)
         ]
         return check_waves(domain, waves, f, "" if self._origin and not self._origin.si else " m")
 
-    def _batches(self, role: str, cells: Name | Selection | None) -> list[CellMatrices]:
-        """The one source of the cells' matrices."""
-        one_of("The matrix", role, ("stiffness", "mass"))
-        if not isinstance(cells, Selection | None):
-            cells = select_cells(self.domain, cells)
-        lumping = functools.partial(mass_batches, lumped=self._lumped)
-        make = stiffness_batches if role == "stiffness" else lumping
-        with together(self.domain.comm):
-            groups = (group.within(cells) for group in self.groups)
-            return [batch for group in groups if len(group.cells) for batch in make(group)]
-
     def region_matrix(self, role: str, cells: Name | Selection | None = None) -> Matrix:
         """The "stiffness" or the "mass" of a region's cells, without attachments. Collective."""
-        matrix = scatter_matrix(self.space, self._batches(role, cells))
-        return matrix.without_zeros() if role == "mass" and self._lumped else matrix
+        return _matrix(self.space, self.groups, self._lumped, role, cells)
 
     def cell_matrices(
         self, role: str, cells: Name | Selection | None = None
@@ -156,7 +152,8 @@ class Solid(Structure):
             Tuples of a part's number, some of its cells, and their matrices, shape (cells, n, n),
             whose rows run through each cell's nodes and then their components.
         """
-        return ((b.number, b.cells, b.tensors()) for b in self._batches(role, cells))
+        batches = _batches(self.domain, self.groups, self._lumped, role, cells)
+        return ((batch.number, batch.cells, batch.tensors()) for batch in batches)
 
     @property
     def total_mass(self) -> float:
@@ -192,12 +189,12 @@ class Solid(Structure):
         return properties
 
     def modal_totals(self) -> dict[str, Any]:
-        """The values that belong to no one mode."""
+        """The total mass, the centre of gravity and the inertia, for the table of modes."""
         total, centre, inertia = modal.mass_properties(self.space, self.mass)
         return {"mass": total, "centre_of_gravity": centre.tolist(), "inertia": inertia.tolist()}
 
     def modal_notes(self) -> list[str]:
-        """The mass and its centre, and a word on elements that are too stiff."""
+        """Notes on the mass, its centre, and any elements that are too stiff."""
         total, centre, _ = modal.mass_properties(self.space, self.mass)
         size = np.ptp(self.domain.bounds, axis=0).max()
         notes = [f"Total mass {total:.6g}; centre of gravity {point(centre, size)}."]
@@ -221,14 +218,14 @@ class Solid(Structure):
         return self.stress_recovery(displacement, **known)(None)
 
     def stress_recovery(self, displacement: Array, **known: float) -> Recovery:
-        """What gives `stress` from some of the cells alone. Collective."""
+        """A function that gives `stress`, averaged over chosen cells only. Collective."""
         initial = self.initial_strains(**known)
         return stress_recovery(self.space, self.groups, self.material, displacement, initial)
 
     def initial_strains(self, **known: float) -> list[InitialStrain]:
         """The strains that cause no stress, at `f` or `t`. Collective."""
         return [
-            make(field_of(name, value, **known))
+            make(distribution(name, value, **known))
             for name, (value, make) in self._strainings.items()
             if name in self.summands
         ]
@@ -236,3 +233,25 @@ class Solid(Structure):
     def ground_springs(self) -> list[str]:
         """The names of the terms that are springs to the ground."""
         return [name for name in self._springs if name in self.summands]
+
+
+def _batches(
+    domain: Domain, groups: list[Group], lumped: bool, role: str, cells: Cells
+) -> list[CellMatrices]:
+    """The "stiffness" or "mass" matrices of some cells, or of all. Collective."""
+    one_of("The matrix", role, ("stiffness", "mass"))
+    if not isinstance(cells, Selection | None):
+        cells = select_cells(domain, cells)
+    lumping = functools.partial(mass_batches, lumped=lumped)
+    make = stiffness_batches if role == "stiffness" else lumping
+    with together(domain.comm):
+        chosen = (group.within(cells) for group in groups)
+        return [batch for group in chosen if len(group.cells) for batch in make(group)]
+
+
+def _matrix(
+    space: Space, groups: list[Group], lumped: bool, role: str, cells: Cells = None
+) -> Matrix:
+    """Assemble `_batches`. It is no method, since a term must not refer to its model."""
+    matrix = scatter_matrix(space, _batches(space.domain, groups, lumped, role, cells))
+    return matrix.without_zeros() if role == "mass" and lumped else matrix

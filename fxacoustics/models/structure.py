@@ -1,5 +1,6 @@
 """What a solid and a frame share."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -14,13 +15,22 @@ class Structure(Model):
     """An elastic body with supports, loads and attachments.
 
     Attributes:
-        supports: For each region that is held, the local mask of its unknowns.
+        supports: For each supported region, the local mask of its prescribed unknowns.
     """
 
     quantity = "displacement"
     supports: dict[str, Array]
-    _arguments: dict[str, Any]  # the constructor's, by name
-    _built: dict[str, Summand]  # before any `with_terms`
+    _built: dict[str, Summand]  # the terms before any `with_terms`
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments by name, with their defaults."""
+        kind = next(each for each in type(self).__mro__ if Structure in each.__bases__)
+        arguments, options = self._recipe
+        bound = inspect.signature(vars(kind)["__init__"]).bind(None, *arguments, **options)
+        bound.apply_defaults()
+        del bound.arguments["self"]
+        return bound.arguments | {"domain": self.domain}
 
     def replace(self, **changes: Any) -> Self:
         """The structure built again with some other arguments, such as `material` or `loads`.
@@ -40,7 +50,7 @@ class Structure(Model):
     def _loose_body(
         self, motions: Callable[[Array], Array], **known: float
     ) -> tuple[str, Array, float, Array] | None:
-        """`loose_body`, unless a user's own stiffness may resist the motions. Collective."""
+        """Find a body that can move freely, unless the stiffness was replaced. Collective."""
         if not self.keeps("stiffness"):
             return None
         others = [

@@ -1,7 +1,7 @@
-"""A structure's supports, and the checks on its loads and attachments."""
+"""Prescribe values on named regions, and name the terms that act there."""
 
 import functools
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from fxacoustics.assembly.matrix import Constraints
 from fxacoustics.conditions.values import Value
 from fxacoustics.domain.space import Space
-from fxacoustics.errors import InputError, warn
+from fxacoustics.errors import warn
 from fxacoustics.models.dirichlet import Prescribed, given_values, share_unknowns
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
@@ -18,7 +18,7 @@ from fxacoustics.parallel import Array
 def hold(
     space: Space, held: Iterable[tuple[str, str, int, Value | None]]
 ) -> tuple[Constraints, dict[str, Summand], dict[str, Array]]:
-    """Constrain each (region, term's name, component, value), as `share_unknowns` settles them.
+    """Prescribe each (region, term's name, component, value). `share_unknowns` settles overlaps.
 
     A value of None is zero, unless the same region gives that component a value. So a support
     that is both Fixed and given a Displacement moves, as a shaker's table does.
@@ -53,33 +53,9 @@ def warn_if_held(space: Space, fixed: Array, region: str, item: Any) -> None:
 
 
 def unused_name(taken: Container[str], name: str) -> str:
-    """A term's name, numbered if it is taken."""
+    """Return the name, with a number added if it is already taken."""
     candidate, number = name, 1
     while candidate in taken:
         number += 1
         candidate = f"{name} {number}"
     return candidate
-
-
-def listed(argument: str, given: Any, allowed: tuple[type, ...]) -> list[Any]:
-    """Check `loads` or `attachments`: one item, a list of them, or None."""
-    items = list(given) if isinstance(given, Sequence) else [] if given is None else [given]
-    for item in items:
-        if not isinstance(item, allowed):
-            choices = ", ".join(f"fx.{kind.__name__}(...)" for kind in allowed)
-            raise InputError(
-                f"{argument} cannot hold {item!r}. It takes a list of {choices}. "
-                "What acts on a named region goes in boundaries."
-            )
-    return items
-
-
-def require_one_place(region: str | None, item: Any, axes: str) -> None:
-    """Refuse a load or an attachment that has both points and a region, or neither."""
-    if (region is None) == (item.at is None):
-        name = type(item).__name__
-        raise InputError(
-            f"A {name} needs one place: either its points, as in "
-            f"fx.{name}(..., at=({', '.join(axes)})), "
-            "or a region, under whose name it stands in boundaries."
-        )

@@ -1,7 +1,6 @@
 """The same model on a mesh that descends from its own."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name
 from fxacoustics.models.base import Model
 from fxacoustics.models.solid import Solid
+from fxacoustics.models.structural.conditions import as_list
 
 
 def rebuilt(model: Model, domain: Domain, parents: Indices) -> Model:
@@ -19,9 +19,9 @@ def rebuilt(model: Model, domain: Domain, parents: Indices) -> Model:
         return model.on(domain)
     given = model._arguments
     boundaries: dict[Name, list[Any]] = {}
-    placed = {name: _listed(given[name]) for name in ("loads", "attachments")}
+    placed = {name: as_list(given[name]) for name in ("loads", "attachments")}
     for region, items in (given["boundaries"] or {}).items():
-        for item in _listed(items):
+        for item in as_list(items):
             if getattr(item, "each", False):
                 # What acts on each node stays on the first nodes, or it would grow with the mesh.
                 fixed = dataclasses.replace(item, at=_nodes(model, region), each=False)
@@ -33,10 +33,6 @@ def rebuilt(model: Model, domain: Domain, parents: Indices) -> Model:
     for terms in model._changes:
         solid = solid.with_terms(terms)
     return solid
-
-
-def _listed(items: Any) -> list[Any]:
-    return list(items) if isinstance(items, Sequence) else [] if items is None else [items]
 
 
 def _nodes(model: Model, region: Name) -> np.ndarray:

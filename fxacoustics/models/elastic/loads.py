@@ -1,16 +1,15 @@
-"""A solid's loads, as summands. A vector gives one for each component that is not zero."""
+"""The forms of a solid's distributed loads, and its initial and thermal strains."""
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.site import Site, per_cell, placement
-from fxacoustics.conditions.structural import InitialStress, ThermalStrain, components
-from fxacoustics.conditions.values import Value, evaluate, variables
+from fxacoustics.conditions.structural import InitialStress, ThermalStrain
+from fxacoustics.conditions.values import Value
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.nodal import basis
@@ -18,35 +17,15 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import tensor_at
 from fxacoustics.models.elastic.cells import Group
-from fxacoustics.models.elastic.places import Distribution
 from fxacoustics.models.elastic.strains import SELECT, InitialStrain
-from fxacoustics.models.terms import Summand
+from fxacoustics.models.structural.loads import at_nodes, nonzero
+from fxacoustics.models.structural.places import Distribution
 from fxacoustics.parallel import Array, together
 
 STRESSES = ("xx", "yy", "zz", "yz", "xz", "xy")
 
-# The value that scales an initial strain, and what makes the strain from that value's field.
+# A value that scales an initial strain, and a function that makes the strain from its distribution.
 type Straining = tuple[Value, Callable[[Distribution], InitialStrain]]
-
-
-def nonzero(what: str, vector: Any, names: Any = "xyz") -> Iterator[tuple[int, str, Value]]:
-    """The number, the name and the value of each component that is not zero."""
-    for index, value in enumerate(components(what, vector, len(names))):
-        if callable(value) or value != 0:
-            yield index, names[index], value
-
-
-def field_of(what: str, value: Value, **known: float) -> Distribution:
-    """A value as a function of x alone."""
-    return lambda x: evaluate(what, value, x=x, **known)
-
-
-def valued_load(what: str, value: Value, build: Callable[[Distribution], Array]) -> Summand:
-    """A load that is linear in a value, and is built once if that allows it."""
-    if "x" not in variables(value):
-        return Summand("load", lambda: build(field_of(what, 1.0)), value, label=what)
-    depends = tuple(name for name in variables(value) if name != "x")
-    return Summand("load", lambda **at: build(field_of(what, value, **at)), 1.0, depends, what)
 
 
 def pressure_form(site: Site, value: Expr) -> Form:
@@ -63,13 +42,6 @@ def body_force_form(thickness: Array, component: int, site: Site, value: Expr) -
     """A body force on cells whose thickness has these factors, one for each cell of the domain."""
     factors = per_cell(site, thickness[placement(site).part.cell_ids])
     return force_form(component, site, factors * value)
-
-
-def at_nodes(space: Space, value: Distribution) -> Array:
-    """A function of x at the local nodes. Collective."""
-    x = space.coordinates.T.copy()
-    with together(space.domain.comm):
-        return value(x)
 
 
 def stress_strainings(space: Space, load: InitialStress) -> Iterator[tuple[str, Straining]]:
@@ -110,7 +82,7 @@ def _expansion(group: Group) -> Array:
 
 
 def _transferred(source: Space, values: Array, target: Space) -> Array:
-    """A scalar field at another space's nodes."""
+    """Interpolate a scalar field at another space's nodes."""
     if source.domain.parts != target.domain.parts:
         comm = target.domain.comm
         pieces = [source.evaluate(values, x) for x in comm.allgather(target.coordinates)]

@@ -1,0 +1,1 @@
+"""The supports, loads and attachments that every kind of structure shares."""
