@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fxacoustics.arrays import Array as Array
 from fxacoustics.compat import MPI
 from fxacoustics.diagnosis import raised_by_user
 from fxacoustics.errors import Error, InputError
 from fxacoustics.launch import thread_count as thread_count
 
 type Comm = Any
-type Array = NDArray[Any]
 
 
 _alone = contextvars.ContextVar("alone", default=False)

@@ -15,16 +15,10 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """Read the file, and return its description as text and as data."""
     from fxacoustics.io.meshes.read import read_mesh
 
-    domain = read_mesh(
-        arguments.file,
-        arguments.unit,
-        size=arguments.size,
-        mesh=arguments.mesh,
-        merge=arguments.merge,
-    )
+    options = {name: getattr(arguments, name) for name in ("unit", "size", "mesh", "merge")}
+    domain = read_mesh(arguments.file, **options)
     summary = source.summarise(domain) | {"region_details": _regions(domain)}
-    lines = [source.describe(summary, arguments), ""]
-    return "\n".join([*lines, _table(summary["region_details"])]), summary
+    return f"{source.describe(summary, arguments)}\n\n{_table(summary['region_details'])}", summary
 
 
 def _regions(domain: Any) -> list[dict[str, Any]]:
@@ -42,11 +36,8 @@ def _regions(domain: Any) -> list[dict[str, Any]]:
         return np.concatenate([block.ravel() for block in chosen])
 
     details = []
-    for kind, sets in (
-        ("cells", grid.cell_sets),
-        ("faces", grid.face_sets),
-        ("nodes", grid.node_sets),
-    ):
+    kinds = {"cells": grid.cell_sets, "faces": grid.face_sets, "nodes": grid.node_sets}
+    for kind, sets in kinds.items():
         for name, members in sets.items():
             x = grid.points[nodes_of(members) if kind == "cells" else members[members >= 0]]
             bounds = [x.min(axis=0).tolist(), x.max(axis=0).tolist()]

@@ -17,22 +17,19 @@ _CELLS = {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3, 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "source",
         metavar="SOURCE",
         help=f"{', '.join(_MODELS)}; or a Python script, which is run to find its models, "
         "Terms and UFL forms",
     )
-    parser.add_argument("--name", help="one of the script's variables (default: all)")
-    parser.add_argument("--term", help="one of a model's terms, such as mass (default: all)")
-    parser.add_argument(
-        "--cell", choices=_CELLS, help="for a built-in model or a Term (default: tetrahedron)"
-    )
-    parser.add_argument("--degree", type=int, default=2, metavar="D", help="likewise (default: 2)")
-    parser.add_argument(
-        "--components", type=int, default=1, metavar="N", help="for a Term (default: 1)"
-    )
-    parser.add_argument("--output", metavar="FILE", help="a .c file (default: print the C)")
+    add("--name", help="one of the script's variables (default: all)")
+    add("--term", help="one of a model's terms, such as mass (default: all)")
+    add("--cell", choices=_CELLS, help="for a built-in model or a Term (default: tetrahedron)")
+    add("--degree", type=int, default=2, metavar="D", help="likewise (default: 2)")
+    add("--components", type=int, default=1, metavar="N", help="for a Term (default: 1)")
+    add("--output", metavar="FILE", help="a .c file (default: print the C)")
 
 
 def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:

@@ -97,9 +97,9 @@ def cavity(arguments: argparse.Namespace) -> Problem:
     slowest = min([c, *(fluid.c for fluid in given.values())])
     sizing = _sizing(arguments, slowest, arguments.count or 10)
     if _is_deck(arguments):
-        options = {name: getattr(arguments, name) for name in ("mesh", "merge", "dialect")}
+        options = {name: getattr(arguments, name) for name in ("unit", "mesh", "merge", "dialect")}
         options |= {"sizing": sizing, "replaced": arguments.c is not None, "regions": list(given)}
-        domain, deck = read_filled(arguments.file, arguments.unit, **options)
+        domain, deck = read_filled(arguments.file, **options)
         _require_cells(domain)
     else:
         domain, deck = _domain(arguments, sizing), Filling()
@@ -137,8 +137,7 @@ def _fluids(flags: list[list[str]]) -> dict[Any, Any]:
 
 
 def _is_deck(arguments: argparse.Namespace) -> bool:
-    from fxacoustics.io.meshes.formats import DECKS, detect
-    from fxacoustics.io.meshes.read import as_path
+    from fxacoustics.io.meshes.read import DECKS, as_path, detect
 
     is_deck = detect(as_path(arguments.file)) in DECKS
     for name in () if is_deck else ("dialect", "ignore"):
@@ -177,10 +176,11 @@ def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
         if getattr(arguments, name) is not None:
             warn(f"--{name} has no effect: a deck has its own.", UserWarning)
     ignore, dialect = arguments.ignore or [], arguments.dialect
-    job = read_job(arguments.file, ignore, None, scale if given else 1.0, options, dialect)
+    model, request = read_job(
+        arguments.file, ignore, None, scale if given else 1.0, options, dialect
+    )
     material = _describe(options["material"]) if given else "materials of the deck"
-    description = f"solid; {material}; {_held(job.solid)}"
-    return Problem(job.solid, description, job.request, si=given)
+    return Problem(model, f"solid; {material}; {_held(model)}", request, si=given)
 
 
 def _sizing(arguments: argparse.Namespace, speed: float, count: int) -> Any:

@@ -11,6 +11,7 @@ from fxacoustics.errors import FileError, InputError, warn
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     source.add_arguments(parser)
+    add = parser.add_argument
     band = parser.add_mutually_exclusive_group()
     band.add_argument(
         "--count",
@@ -19,25 +20,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many modes, the rigid ones included (default: what a deck asks for, or 10)",
     )
     band.add_argument("--fmax", type=float, metavar="F", help="all modes up to F, in Hz")
-    parser.add_argument(
+    add(
         "--degree",
         type=int,
         choices=(1, 2, 3),
         metavar="D",
         help="1, 2 or 3 (default: 2; for a deck, that of its elements)",
     )
-    parser.add_argument(
-        "--no-verify", action="store_true", help="skip the count of the mesh's modes"
-    )
-    parser.add_argument(
+    add("--no-verify", action="store_true", help="skip the count of the mesh's modes")
+    add(
         "--output",
         action="append",
         default=[],
         metavar="FILE",
         help="save the shapes to .vtu, the table to .csv, or all to .npz; may be repeated",
     )
-    parser.add_argument("--plot", metavar="FILE", help="draw a mode to a .png, .pdf or .svg file")
-    parser.add_argument(
+    add("--plot", metavar="FILE", help="draw a mode to a .png, .pdf or .svg file")
+    add(
         "--mode",
         type=int,
         metavar="I",

@@ -10,19 +10,16 @@ _SMALLEST, _LARGEST = 0.01, 150.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the file, and how to read it."""
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "file",
         metavar="FILE",
         help="a mesh (.msh .inp .bdf .unv .med .vtu .xdmf) or a geometry (.step .iges .brep)",
     )
-    parser.add_argument(
-        "--unit", help="the file's length unit: m, cm, mm, um, in or ft (default: its own, or m)"
-    )
-    parser.add_argument(
-        "--size", type=float, metavar="H", help="the cell size for a geometry, in metres"
-    )
-    parser.add_argument("--mesh", metavar="NAME", help="which mesh, if the file holds several")
-    parser.add_argument(
+    add("--unit", help="the file's length unit: m, cm, mm, um, in or ft (default: its own, or m)")
+    add("--size", type=float, metavar="H", help="the cell size for a geometry, in metres")
+    add("--mesh", metavar="NAME", help="which mesh, if the file holds several")
+    add(
         "--merge",
         action=argparse.BooleanOptionalAction,
         help="join a mesh's coincident nodes, or keep its seams (default: keep them, and warn)",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from fxacoustics.conditions.quantities import fitted, require_fitting
+from fxacoustics.conditions.quantities import check_load, fitted
 from fxacoustics.conditions.spectrum import Spectrum, finite_array
 from fxacoustics.conditions.tables import read_wall
 from fxacoustics.conditions.values import Value, check_value, variables
@@ -47,7 +47,8 @@ class Velocity(Valued):
 class Tabulated(Valued):
     """A condition whose value may also be the path of a table against frequency."""
 
-    _table: ClassVar[str]  # what the table must hold
+    _table: ClassVar[str] = "Impedance"  # what the table must hold
+    _zero: ClassVar[str] = ""  # why a value of zero is refused, if it is
 
     if TYPE_CHECKING:
 
@@ -57,6 +58,8 @@ class Tabulated(Valued):
         if isinstance(self.value, str | os.PathLike):
             object.__setattr__(self, "value", read_wall(self.value, self._table))
         super().__post_init__()
+        if self._zero and self.value == 0:
+            raise InputError(self._zero)
 
 
 class Admittance(Tabulated):
@@ -74,12 +77,7 @@ class Impedance(Tabulated):
     Z is a number, a function, or the path of a table that `read_spectrum` reads.
     """
 
-    _table = "Impedance"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.value == 0:
-            raise InputError("An Impedance of zero is a pressure release. Use fx.Pressure(0).")
+    _zero = "An Impedance of zero is a pressure release. Use fx.Pressure(0)."
 
 
 class TransferImpedance(Tabulated):
@@ -89,12 +87,7 @@ class TransferImpedance(Tabulated):
     number, a function, or the path of a table that `read_spectrum` reads.
     """
 
-    _table = "Impedance"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.value == 0:
-            raise InputError("A TransferImpedance of zero is no sheet at all. Leave it out.")
+    _zero = "A TransferImpedance of zero is no sheet at all. Leave it out."
 
 
 @dataclass(frozen=True)
@@ -109,8 +102,7 @@ class Port:
     incident: Value = 0.0
 
     def __post_init__(self) -> None:
-        check_value("A Port's incident pressure", self.incident)
-        require_fitting("Port", self.incident)
+        check_load("Port", self.incident, what="A Port's incident pressure")
         if "x" in variables(self.incident):
             raise InputError("A Port's incident wave is plane. It may depend on f or t, not on x.")
 
@@ -133,8 +125,7 @@ class PointSource:
         if x.ndim != 1 or not 1 <= len(x) <= 3 or x.dtype.kind == "c":
             raise InputError("A PointSource's position is one point, such as (0.5, 0.2, 0.1).")
         object.__setattr__(self, "position", tuple(x.tolist()))
-        check_value("A PointSource's volume velocity", self.volume_velocity)
-        require_fitting("PointSource", self.volume_velocity)
+        check_load("PointSource", self.volume_velocity, what="A PointSource's volume velocity")
         if "x" in variables(self.volume_velocity):
             raise InputError("A PointSource's volume velocity may depend on f or t, by that name.")
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.conditions.spectrum import Spectrum
+from fxacoustics.conditions.values import check_value
 from fxacoustics.errors import InputError
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.quantities import MOTIONS, NORMALISED, RATIO, REFLECTION
@@ -67,8 +68,13 @@ def fitted(condition: str, value: Any) -> Any:
     return value
 
 
-def require_fitting(condition: str, *values: Any) -> None:
-    """Check a condition's values as `fitted` does, for a condition that converts none."""
+def check_load(condition: str, *values: Any, what: str = "") -> None:
+    """Check that values are numbers or functions, and that a table's quantity fits `condition`.
+
+    Messages call the values `what`, or by default by the condition's name.
+    """
+    for value in values:
+        check_value(what or condition, value)
     for value in values:
         fitted(condition, value)
 

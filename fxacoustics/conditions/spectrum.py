@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics.arrays import as_array
 from fxacoustics.errors import InputError
 from fxacoustics.public import public
 
@@ -67,10 +68,7 @@ class Spectrum:
 
 def finite_array(what: str, values: Any) -> NDArray[Any]:
     """A copy as real or complex floats, if all are finite numbers."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.asarray(None)
+    array = as_array(values)
     if array.dtype.kind not in "fiuc" or not np.isfinite(array).all():
         raise InputError(f"{what} must be finite numbers, in rows of equal length.")
     return array.astype(np.result_type(array, float))

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import as_array
 from fxacoustics.checks import positive
-from fxacoustics.conditions.quantities import require_fitting
+from fxacoustics.conditions.quantities import check_load
 from fxacoustics.conditions.values import Value, check_value
 from fxacoustics.errors import InputError
 
@@ -24,14 +25,11 @@ type Vector = Sequence[Value] | Callable[..., Any]
 def components(what: str, vector: Any, count: int = 3) -> tuple[Value, ...]:
     """Check a vector, and give one value for each component."""
     if callable(vector):
-        check_value(what, vector)
-        require_fitting(what, vector)
+        check_load(what, vector)
         return tuple(_component(what, vector, index, count) for index in range(count))
     if not _has_length(vector, count):
         raise InputError(f"{what} needs {count} components, or a function, not {vector!r}.")
-    for value in vector:
-        check_value(what, value)
-    require_fitting(what, *vector)
+    check_load(what, *vector)
     return tuple(vector)
 
 
@@ -58,9 +56,8 @@ class Fixed:
 
     def __post_init__(self) -> None:
         given = self.components
-        if given is not None and not (
-            isinstance(given, str) and re.fullmatch("(?i)[xyzr]+", given)
-        ):
+        letters = isinstance(given, str) and re.fullmatch("(?i)[xyzr]+", given)
+        if given is not None and not letters:
             raise InputError(
                 f"Fixed takes the components to hold, such as 'z' or 'xy', not {given!r}."
             )
@@ -83,9 +80,7 @@ class Displacement:
         given = [value for value in (self.x, self.y, self.z) if value is not None]
         if not given:
             raise InputError("Give a Displacement some of x, y and z, as in Displacement(z=1e-3).")
-        for value in given:
-            check_value("Each of a Displacement's x, y and z", value)
-        require_fitting("Displacement", *given)
+        check_load("Displacement", *given, what="Each of a Displacement's x, y and z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,8 +216,31 @@ class PointMass:
 
 def _real(value: Any) -> np.ndarray:
     """Finite numbers as an array, and anything else as one NaN."""
-    try:
-        array = np.asarray(value, float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
+    array = as_array(value, float)
     return array if np.isfinite(array).all() else np.array(np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """A couple, in N·m and anticlockwise.
+
+    Attributes:
+        value: A number or a function. On a region it is the total, spread evenly over the nodes.
+        at: One point, or several in rows, each of which gets the whole value.
+    """
+
+    value: Value
+    at: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        check_load("Moment", self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class LineLoad:
+    """A force (fₓ, f_y) for each unit of length, in N/m, on a region or on all the beams."""
+
+    value: Vector
+
+    def __post_init__(self) -> None:
+        components("LineLoad", self.value, 2)

@@ -5,28 +5,28 @@ import re
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.conditions.quantities import fitted
 from fxacoustics.conditions.spectrum import Spectrum
 from fxacoustics.errors import FileError, InputError
+from fxacoustics.parsing import quantities
 from fxacoustics.parsing.axes import FREQUENCIES, split_axis
-from fxacoustics.parsing.columns import LABELS, Array, Columns
-from fxacoustics.parsing.quantities import (
-    ABSORPTION,
-    LOSS,
-    NORMALISED,
-    REFLECTION,
-    quantity_named,
-    wall_property_in,
-)
+from fxacoustics.parsing.columns import LABELS, Columns
 from fxacoustics.parsing.spectra import FORMS, SpectralValue, find_values, join_unnamed
 from fxacoustics.parsing.stated import with_stated_values
 from fxacoustics.parsing.tables import read_columns
 from fxacoustics.parsing.units import RATIO
 
 # An impedance tube writes all of these side by side. The first that a table has is taken.
-_WALLS = ("impedance", NORMALISED, "admittance", REFLECTION, ABSORPTION)
+_WALLS = (
+    "impedance",
+    quantities.NORMALISED,
+    "admittance",
+    quantities.REFLECTION,
+    quantities.ABSORPTION,
+)
 _OTHER_TIME_FACTOR = r"(exp|e\^)\W?[-−] ?[ij]\W?(ω|w|omega)\W?t"
 
 
@@ -60,7 +60,7 @@ def read_spectrum(
 
 def read_wall(path: PathLike, condition: str) -> Spectrum:
     """The table of an "Admittance" or an "Impedance". Of several values, it takes its own."""
-    wanted = ("admittance", REFLECTION, *_WALLS) if condition == "Admittance" else _WALLS
+    wanted = ("admittance", quantities.REFLECTION, *_WALLS) if condition == "Admittance" else _WALLS
     spectrum = _spectrum(read_columns(path), wanted)
     if spectrum.normalised or spectrum._quantity not in _WALLS:
         return spectrum
@@ -86,7 +86,7 @@ def one_value(
     headed = any(heading.text for heading in table.headings)
     if len(values) == 2 and (form or not headed) and not any(v.is_complex for v in values):
         values = join_unnamed(values)
-    kinds = {value: quantity_named(value.heading, wall=True) for value in values}
+    kinds = {value: quantities.quantity_named(value.heading, wall=True) for value in values}
     if column is not None:
         chosen = [value for value in values if str(column).strip().casefold() in _names(value)]
     else:
@@ -95,9 +95,8 @@ def one_value(
         chosen = [value for value in chosen if best in (None, kinds[value])]
     if len(chosen) != 1 or not chosen[0].is_complex:
         table.require_numbers(h for h in table.ignored if h.role or (h.unit and not h.text))
-    if len(chosen) != 1 or (
-        not chosen[0].is_complex and chosen[0].heading.role in ("real", "imag", "phase")
-    ):
+    halves = [v for v in chosen if v.heading.role in ("real", "imag", "phase") and not v.is_complex]
+    if len(chosen) != 1 or halves:
         found = ", ".join(f"column {heading}" for heading in table.headings) or "nothing"
         raise FileError(
             f"{table.path} holds {found} beside the frequencies. It needs one value, in one column "
@@ -152,27 +151,27 @@ def _spectrum(
             "its title names the time factor exp(−iωt), and ours is exp(+iωt). Read it with "
             "fx.read_spectrum(path, conjugate=True)."
         )
-    quantity = quantity_named(heading, wall=True)
+    quantity = quantities.quantity_named(heading, wall=True)
     if not quantity and not heading.stem and not heading.unit:
-        quantity = wall_property_in(table.title)
-    if quantity == ABSORPTION:
+        quantity = quantities.wall_property_in(table.title)
+    if quantity == quantities.ABSORPTION:
         raise FileError(
             f"{path} holds an absorption coefficient α, which has no phase. Give an impedance, "
             "or make the admittance (1 − √(1 − α)) / (1 + √(1 − α)) with fx.Spectrum."
         )
     if quantity == "impedance" and heading.unit in ("-", "1") and np.median(abs(numbers)) < 50:
-        quantity = NORMALISED
+        quantity = quantities.NORMALISED
     if scale is None:
         scale = si_factor(value, quantity)
     else:
         if heading.parsed and not any(math.isclose(heading.parsed.factor, x) for x in (1, scale)):
             table.warn(f"scale={scale:g} was applied in place of the unit {heading.unit!r}.")
-        quantity = REFLECTION if quantity == REFLECTION else ""
+        quantity = quantities.REFLECTION if quantity == quantities.REFLECTION else ""
     return Spectrum(
         frequencies,
         (numbers.conj() if conjugate else numbers) * scale,
         name=f"The table {path}",
-        normalised=quantity == NORMALISED,
+        normalised=quantity == quantities.NORMALISED,
         _quantity=quantity,
     )
 
@@ -189,7 +188,7 @@ def si_factor(value: SpectralValue, quantity: str) -> float:
     if unit and unit.decibels and unit.dimension == RATIO and unit.factor == 1:
         if heading.has(r"\bspl\b|^lp$|sound pressure level|schalldruckpegel"):
             return 20e-6
-        if quantity not in ("", LOSS, *_WALLS):
+        if quantity not in ("", quantities.LOSS, *_WALLS):
             value.table.warn(
                 f"column {heading} has no reference, so 0 dB was taken for 1 in SI units. "
                 "Head it as in 'dB re 1e-9 m/s'."

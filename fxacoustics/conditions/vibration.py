@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from fxacoustics.checks import one_of, require_memory
 from fxacoustics.conditions.spectrum import Spectrum, finite_array
 from fxacoustics.errors import InputError
+from fxacoustics.parsing.quantities import MOTIONS
 
-# The power of iω that turns each quantity into a velocity.
-QUANTITIES = {"displacement": 1, "velocity": 0, "acceleration": -1}
 _FLAT = 0.05  # points this thin, beside their length, lie on a plane or a line
 
 
@@ -36,7 +35,7 @@ class WallVibration:
     _table: Spectrum = field(init=False)
 
     def __post_init__(self) -> None:
-        one_of("quantity", self.quantity, QUANTITIES)
+        one_of("quantity", self.quantity, MOTIONS)
         x = np.atleast_2d(finite_array("The sensors' points", self.points))
         if x.ndim != 2 or x.shape[1] not in (2, 3) or not len(x) or np.iscomplexobj(x):
             raise InputError("Give the sensors' points in rows: shape (points, 2 or 3).")
@@ -56,7 +55,7 @@ class WallVibration:
 
     def velocities(self, f: float) -> NDArray[Any]:
         """The velocity at each sensor, at a frequency in Hz."""
-        return self._table(f) * (2j * math.pi * f) ** QUANTITIES[self.quantity]
+        return self._table(f) * (2j * math.pi * f) ** (1 - MOTIONS.index(self.quantity))
 
     def weights(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """Each sensor's share in the motion at points x of shape (n, 3): shape (n, sensors)."""

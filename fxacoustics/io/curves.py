@@ -6,14 +6,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.parsing import units
 from fxacoustics.parsing.axes import FREQUENCIES
 from fxacoustics.parsing.headings import split_heading
-
-type Array = NDArray[Any]  # as in `parallel`, which would load MPI
 
 KINDS = ("receptance", "mobility", "accelerance")  # the index is the power of iω
 UNITS = ("m/N", "(m/s)/N", "(m/s^2)/N")
@@ -104,15 +102,9 @@ def inverted(values: Array) -> Array:
     return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
 
 
-def kind_named(text: str) -> str | None:
-    """The kind of FRF that a title or a heading names, if it names just one."""
-    found = [k for k, word in zip(KINDS, _KIND_WORDS, strict=True) if re.search(word, text.lower())]
-    return found[0] if len(found) == 1 else None
-
-
-def inverse_named(text: str) -> str | None:
-    """The kind of FRF whose inverse, such as a dynamic stiffness, a text names, if just one."""
-    words = zip(KINDS, _INVERSE_WORDS, strict=True)
+def kind_named(text: str, inverse: bool = False) -> str | None:
+    """Return the one kind of FRF that a text names, or whose `inverse` (such as mass) it names."""
+    words = zip(KINDS, _INVERSE_WORDS if inverse else _KIND_WORDS, strict=True)
     found = [kind for kind, word in words if re.search(word, text.lower())]
     return found[0] if len(found) == 1 else None
 

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
-from fxacoustics.conditions.mean_flow import MeanFlow, ShearFlow
+from fxacoustics.conditions.duct import MeanFlow, ShearFlow
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.parsing import units
-from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.columns import Columns
 from fxacoustics.parsing.stated import POSITIONS, components, coordinate, with_stated
 from fxacoustics.parsing.tables import read_columns
 

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
 from fxacoustics.conditions.record import Record
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.parsing.axes import TIMES, is_axis, split_axis
-from fxacoustics.parsing.columns import LABELS, Array, Columns
+from fxacoustics.parsing.columns import LABELS, Columns
 from fxacoustics.parsing.quantities import quantity_named
 from fxacoustics.parsing.stated import with_stated_values
 from fxacoustics.parsing.tables import read_columns

@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError, LimitError
-from fxacoustics.parallel import Array
 
 IN_MEMORY = 2**24  # bytes
 _RESERVE = 2**28  # bytes of the disk that are left to others

@@ -5,17 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.tables import one_value, si_factor
-from fxacoustics.conditions.vibration import QUANTITIES, WallVibration
+from fxacoustics.conditions.vibration import WallVibration
 from fxacoustics.errors import FileError
 from fxacoustics.parsing.axes import FREQUENCIES, split_axis, stated_number
-from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.columns import Columns
 from fxacoustics.parsing.quantities import MOTIONS, quantity_named
 from fxacoustics.parsing.spectra import FORMS, SpectralValue
-from fxacoustics.parsing.stated import POSITIONS, components, coordinate, with_stated_values
-from fxacoustics.parsing.statements import GENERAL
+from fxacoustics.parsing.stated import (
+    GENERAL,
+    POSITIONS,
+    components,
+    coordinate,
+    with_stated_values,
+)
 from fxacoustics.parsing.tables import read_columns
 from fxacoustics.parsing.units import LENGTH
 
@@ -41,7 +47,7 @@ def read_wall_vibration(
         column: See `read_spectrum`.
         form: See `read_spectrum`.
     """
-    one_of("quantity", quantity, QUANTITIES)
+    one_of("quantity", quantity, MOTIONS)
     one_of("form", form, (*FORMS, None))
     table = read_columns(path, decimal)
     table.require_numbers(h for h in table.ignored if any(h.has(coordinate(a)) for a in "xyz"))

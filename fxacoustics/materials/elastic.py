@@ -6,13 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array, as_array
 from fxacoustics.checks import positive
 from fxacoustics.closures.binding import note
 from fxacoustics.errors import InputError
-
-type Array = NDArray[np.float64]
 
 # The tensor indices of each of the six components.
 ROWS, COLUMNS = np.array([0, 1, 2, 1, 0, 0]), np.array([0, 1, 2, 2, 2, 1])
@@ -173,10 +172,7 @@ def _axes(given: ArrayLike, tail: tuple[int, ...]) -> Array:
 
 
 def _numbers(name: str, value: Any, shapes: list[tuple[int, ...]], words: str) -> Array:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.array(np.nan)
+    array = as_array(value)
     if array.dtype.kind not in "fiu" or array.shape not in shapes or not np.isfinite(array).all():
         raise InputError(f"{name} must be {words}, real and finite.")
     return array.astype(float)

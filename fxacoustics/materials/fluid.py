@@ -46,7 +46,7 @@ class Fluid:
                 object.__setattr__(self, name, positive(label, value))
         for name in ("gamma", "viscosity", "prandtl"):
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, float(positive(name, value)))
+                object.__setattr__(self, name, positive(name, value))
         if self.gamma is not None and self.gamma < 1:
             raise InputError(f"gamma must be 1 or more, not {self.gamma!r}.")
 

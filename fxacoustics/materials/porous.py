@@ -11,13 +11,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, warn
-from fxacoustics.materials.air import (
-    ROOM_GAMMA,
-    ROOM_PRANDTL,
-    ROOM_VISCOSITY,
-    FromGas,
-    given_or_stated,
-)
+from fxacoustics.materials import air
 from fxacoustics.materials.fluid import Fluid
 
 _ROOM_SPEEDS = (325.0, 360.0)  # those of air from -10 to 50 °C, in m/s
@@ -129,9 +123,9 @@ class JohnsonChampouxAllard(Porous):
     viscous_length: float
     thermal_length: float
     _: KW_ONLY
-    viscosity: float = ROOM_VISCOSITY
-    prandtl: float = ROOM_PRANDTL
-    gamma: float = ROOM_GAMMA
+    viscosity: float = air.ROOM_VISCOSITY
+    prandtl: float = air.ROOM_PRANDTL
+    gamma: float = air.ROOM_GAMMA
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -149,10 +143,14 @@ class JohnsonChampouxAllard(Porous):
 
     def _follow_fluid(self) -> None:
         """Take the gas's properties from the fluid, except those that the user gave."""
-        room = {"viscosity": ROOM_VISCOSITY, "prandtl": ROOM_PRANDTL, "gamma": ROOM_GAMMA}
-        left_out = [name for name in room if isinstance(getattr(self, name), FromGas)]
+        room = {
+            "viscosity": air.ROOM_VISCOSITY,
+            "prandtl": air.ROOM_PRANDTL,
+            "gamma": air.ROOM_GAMMA,
+        }
+        left_out = [name for name in room if isinstance(getattr(self, name), air.FromGas)]
         for name in left_out:
-            object.__setattr__(self, name, given_or_stated(room[name], self.fluid, name))
+            object.__setattr__(self, name, air.given_or_stated(room[name], self.fluid, name))
         guessed = [name for name in left_out if getattr(self.fluid, name) is None]
         # Air's gamma and Prandtl number change little with its temperature, and its viscosity much.
         slowest, fastest = _ROOM_SPEEDS if "viscosity" in guessed else _AIR_SPEEDS

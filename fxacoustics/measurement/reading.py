@@ -13,12 +13,11 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.curves import KINDS, Curve
-from fxacoustics.io.frf.arrays import array_curves
+from fxacoustics.io.frf.arrays import array_curves, is_array_file
 from fxacoustics.io.frf.tables import table_curves
 from fxacoustics.io.frf.uff_datasets import as_universal
 from fxacoustics.io.frf.uff_file import open_universal
 from fxacoustics.io.frf.uff_reading import read_uff
-from fxacoustics.io.frf.variables import is_array_file
 from fxacoustics.parsing.spectra import FORMS
 from fxacoustics.parsing.tables import read_columns
 from fxacoustics.parsing.text import read_bytes

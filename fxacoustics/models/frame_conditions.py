@@ -9,8 +9,16 @@ from ufl.core.expr import Expr
 
 from fxacoustics.assembly.site import Site, per_cell
 from fxacoustics.conditions.acoustic import Pressure
-from fxacoustics.conditions.beam import LineLoad, Moment
-from fxacoustics.conditions.structural import Displacement, Fixed, Force, Gravity, PointMass, Spring
+from fxacoustics.conditions.structural import (
+    Displacement,
+    Fixed,
+    Force,
+    Gravity,
+    LineLoad,
+    Moment,
+    PointMass,
+    Spring,
+)
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.errors import InputError

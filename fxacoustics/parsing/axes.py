@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
 from fxacoustics.parsing import units
-from fxacoustics.parsing.columns import LABELS, Array, Columns
+from fxacoustics.parsing.columns import LABELS, Columns
 from fxacoustics.parsing.headings import FREQUENCY_NAME, TIME_NAME, Heading
 from fxacoustics.parsing.numbers import number_and_rest, to_number
 from fxacoustics.parsing.stated import with_stated
 from fxacoustics.parsing.units import Dimension, parse_unit
 
 _ANGULAR = r"\brad|omega|ω|angular|circular|kreisfreq|pulsation|(^|\.)w$"
-_REDUCED = (
-    r"^(ka?|kr|kl|he|st)$|wave.?n|helmholtz|strouhal|order|reduced|^mode\b"  # these are not in Hz
-)
+# These stand in for a frequency, and are not in Hz.
+_REDUCED = r"^(ka?|kr|kl|he|st)$|wave.?n|helmholtz|strouhal|order|reduced|^mode\b"
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,8 @@ class Axis:
         """A unit of this axis among the words of a name, as in "kHz lines"."""
         words = (word for word in re.split(r"[\W_]+|(?=k[hH]z)", heading.name) if len(word) > 1)
         scaled = re.findall(r"[(\[](1000 ?Hz)", heading.name)
-        known = (
-            w for w in (*scaled, *words) if (u := parse_unit(w)) and u.dimension in self.dimensions
-        )
-        return next((word for word in known if word.lower() != "min"), "")
+        parsed = ((word, parse_unit(word)) for word in (*scaled, *words) if word.lower() != "min")
+        return next((word for word, u in parsed if u and u.dimension in self.dimensions), "")
 
     def factor(self, heading: Heading) -> float | None:
         """What turns the axis into Hz or s; None if its unit is not one of this axis."""
@@ -66,13 +64,8 @@ class Axis:
         return unit.factor / (2 * math.pi if angular else 1)
 
 
-FREQUENCIES = Axis(
-    "frequency",
-    "Frequency (Hz)",
-    FREQUENCY_NAME,
-    "fw",
-    (units.FREQUENCY, units.ANGULAR_FREQUENCY),
-)
+_RATES = (units.FREQUENCY, units.ANGULAR_FREQUENCY)
+FREQUENCIES = Axis("frequency", "Frequency (Hz)", FREQUENCY_NAME, "fw", _RATES)
 TIMES = Axis("time", "Time (s)", TIME_NAME, "t", (units.TIME,))
 
 

@@ -3,18 +3,17 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
 from fxacoustics.parsing.headings import TIME_NAME, Heading
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.numbers import is_number, number_and_rest, to_number
 from fxacoustics.parsing.units import Dimension, si_name
-
-type Array = NDArray[Any]  # as in `parallel`, which would load MPI
 
 # The names of columns that only number or label the rows.
 LABELS = (
@@ -70,10 +69,8 @@ class Columns:
 
     def with_units(self, units: Mapping[int, str]) -> Self:
         """The table with these units for those of the columns that have none."""
-        headings = (
-            replace(h, unit=h.unit or units.get(n, "")) for n, h in enumerate(self.headings)
-        )
-        return replace(self, headings=tuple(headings))
+        filled = (replace(h, unit=h.unit or units.get(n, "")) for n, h in enumerate(self.headings))
+        return replace(self, headings=tuple(filled))
 
     def column(self, number: int) -> Array:
         """One column, real if it can be. A cell without a finite number is an error."""
@@ -140,9 +137,7 @@ class Columns:
                 f"column {formula} holds a function of a value, which was not undone. Give the "
                 "value itself; or, for a logarithm, write log10, ln or dB."
             )
-        factors = [
-            f"column {self.headings[n]}" for n in used if _FACTOR.search(self.headings[n].name)
-        ]
+        factors = [f"column {h}" for n in used if _FACTOR.search((h := self.headings[n]).name)]
         factors += [f"the title, {x}," for x in stated if to_number(x.replace(",", "."), ".") != 1]
         if factors:
             self.warn(

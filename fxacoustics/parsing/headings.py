@@ -117,9 +117,8 @@ class Heading:
     def to_amplitude(self) -> float:
         """What turns the values into amplitudes: √2 if they are rms, and ½ if peak to peak."""
         text = self.text.casefold()
-        return next(
-            (x for words, x in _MEASURES.items() if re.search(f"(?:{words})(?![a-z])", text)), 1
-        )
+        found = (x for words, x in _MEASURES.items() if re.search(f"(?:{words})(?![a-z])", text))
+        return next(found, 1)
 
     @property
     def decibels(self) -> bool:
@@ -167,9 +166,7 @@ def split_heading(text: str, place: int = 0) -> Heading:
 
 def _plain(text: str) -> str:
     """A heading with one kind of bracket and sign, and without what programs put in for them."""
-    text = "".join(
-        each if each in "º⁻¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", each) for each in text
-    )
+    text = "".join(c if c in "º⁻¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in text)
     text = text.translate(str.maketrans("【】〔〕<>", "[][][]"))
     if "$" in text:  # LaTeX
         text = re.sub(r"\\(mathrm|text|rm|,)|[${}]", "", re.sub(r"\\mu ?", "μ", text))
@@ -225,9 +222,8 @@ def _inner_unit(text: str) -> tuple[str, str]:
     """A unit amid a name, as in "velocity mm/s at P1", if it could be nothing else."""
     spelled = re.sub(r"(?<=_[μumc]m)_(?=s2?_)", "/", text)
     for match in re.finditer(r"(?<![^\s_(\[])(?<!\d[ _])[^\W\d_][^\s_,()\[\]]+", spelled):
-        if re.match(r"[μumc]m($|/)|m/s|g/|in/|[μumhkM](Pa|N|Rayl)\b", match[0]) and is_unit(
-            match[0]
-        ):
+        usual = re.match(r"[μumc]m($|/)|m/s|g/|in/|[μumhkM](Pa|N|Rayl)\b", match[0])
+        if usual and is_unit(match[0]):
             return f"{spelled[: match.start()].rstrip('([')}{spelled[match.end() :]}", match[0]
     return text, ""
 

@@ -65,9 +65,8 @@ def _joined(lines: list[Line]) -> list[Line]:
         start, last = joined[-1] if joined else (0, "")
         column = _LISTED.fullmatch(line)
         if column and int(column[1]) == listed + 1:  # "Column 1: time", "Column 2: force"
-            joined.append(
-                (start, f"{joined.pop()[1]}\t{column[2]}") if listed else (number, column[2])
-            )
+            row = (start, f"{joined.pop()[1]}\t{column[2]}") if listed else (number, column[2])
+            joined.append(row)
             listed += 1
             continue
         listed = 0

@@ -9,8 +9,12 @@ _SHOWN = 8
 
 def warn_about(path: object, doubt: str) -> None:
     """Tell the user of something in a file that is not used, or that is read by a guess."""
-    shown = "".join(c if c.isprintable() else "?" for c in doubt)
-    warn(f"{path}: {shown}")
+    warn(f"{path}: {printable(doubt)}")
+
+
+def printable(text: str) -> str:
+    """Replace control characters, so that text from a file cannot steer a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def shortlist(names: Iterable[object]) -> str:

@@ -29,6 +29,7 @@ _USUAL = (  # the names by which a line of headings is known, where it has no un
     r"|acceleration|rho|density|mach|(points|u)\W\d|u ?[xyzr]|[xyzr]\W(coordinate|location)"
     r"|pos [xyz]|\w+-velocity|velocity( [uvwxyz])?)$"
 )
+_UNITS_LINE = re.compile(rf"(?i)\W*(\w+[ _]?)?{_UNIT}\"?\s*[:=\t;,]")  # as in "Force units: kN"
 _SIZES = ("real", "imag", "magnitude")
 _LABEL = re.compile(r"(?i)^(variables|columns?|fields|format)\s*[:=]\s*")
 
@@ -59,9 +60,7 @@ def find_headings(above: list[str], separator: str, width: int) -> tuple[list[st
     The headings need not be the last line, nor be separated as the numbers are.
     """
     worded = [n for n, line in enumerate(above) if re.search(r"\w|°", line) and not setting(line)]
-    worded = [
-        n for n in worded if not re.match(rf"(?i)\W*(\w+[ _]?)?{_UNIT}\"?\s*[:=\t;,]", above[n])
-    ]
+    worded = [n for n in worded if not _UNITS_LINE.match(above[n])]
     rows = {n: cells for n in worded[-12:] if (cells := _cells(above[n], separator, width))}
     if (chosen := _chosen(above, worded, rows)) not in rows:
         return [], above
@@ -76,11 +75,8 @@ def find_headings(above: list[str], separator: str, width: int) -> tuple[list[st
                 cells = [_with_unit(a, b) for a, b in zip(names, bare, strict=True)]
                 taken.append(earlier.pop())
                 break
-    if (
-        earlier
-        and separator != " "
-        and (spread := _under(split_line(above[earlier[-1]], separator), cells))
-    ):
+    upper = split_line(above[earlier[-1]], separator) if earlier and separator != " " else []
+    if spread := _under(upper, cells):
         cells, taken = spread, [*taken, earlier[-1]]
     return cells, [line for n, line in enumerate(above) if n not in taken]
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
-from fxacoustics.parsing.columns import Array, Columns
+from fxacoustics.parsing.columns import Columns
 from fxacoustics.parsing.headings import Heading
 from fxacoustics.parsing.units import ANGLE, Unit, parse_unit
 
@@ -155,9 +156,8 @@ def find_values(table: Columns) -> tuple[list[SpectralValue], list[int]]:
     for number in free(""):  # the columns without a heading may show what they are
         if {number, number + 1} <= {*free("")} and not table.headings[number].text:
             near = [n for n in free("") if n - number in (-2, -1, 2, 3)]
-            pair = _with_repeats(
-                SpectralValue(table, (number, number + 1), "real-imag"), near, exact=True
-            )
+            pair = SpectralValue(table, (number, number + 1), "real-imag")
+            pair = _with_repeats(pair, near, exact=True)
             found += [pair] if pair.beside else []
     for index, value in enumerate(found):
         found[index] = _with_repeats(value, free("magnitude", "phase"), exact=False)

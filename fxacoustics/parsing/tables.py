@@ -11,16 +11,15 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.errors import FileError
 from fxacoustics.parsing import cells
-from fxacoustics.parsing.cell_units import with_cell_units, with_later_headings
 from fxacoustics.parsing.cells import Row, split_cell, split_line
 from fxacoustics.parsing.columns import Columns
-from fxacoustics.parsing.formulas import without_formulas
+from fxacoustics.parsing.conversions import with_cell_units, with_later_headings, without_formulas
 from fxacoustics.parsing.headings import TIME_NAME, Heading, is_unit, split_heading
 from fxacoustics.parsing.lines import Line, table_lines
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.numbers import decimal_marks, is_number, to_number
 from fxacoustics.parsing.preamble import find_headings, setting
-from fxacoustics.parsing.statements import find_statements
+from fxacoustics.parsing.stated import find_statements
 
 _NOTES = r"^(notes?|comm?ent|komment|remar|bemerk|label|name|dat[eu]|descr|status|flag|unnamed)"
 _BLANK = re.compile(r"(?i)\W*|n/?a|-?nan|-?inf|null|#.*")

@@ -18,7 +18,7 @@ from mesh_samples import (
 )
 
 import fxacoustics as fx
-from fxacoustics.io.meshes.bulk import real
+from fxacoustics.io.meshes.nastran_syntax import real
 
 NODES = dict(enumerate(CUBE, 1))
 

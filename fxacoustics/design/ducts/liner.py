@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.ducts.harmonic import solve_duct
 from fxacoustics.checks import positive, whole
-from fxacoustics.conditions.liners import PolynomialLiner
+from fxacoustics.conditions.duct import PolynomialLiner
 from fxacoustics.design.ducts.liner_study import LinerStudy
 from fxacoustics.design.ducts.multistart import climb, spread_points, warn_unless_converged
 from fxacoustics.design.ducts.optimum import DuctOptimum, at_limit, verified

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.ducts.harmonic import duct_frequencies
 from fxacoustics.analyses.ducts.system import DuctSystem
 from fxacoustics.checks import one_of, whole
-from fxacoustics.conditions.liners import Liner, PolynomialLiner, SectionedLiner
+from fxacoustics.conditions.duct import Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.condensation import Condensed, condense
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError, SolverError

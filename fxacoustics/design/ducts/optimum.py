@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.ducts.harmonic import solve_duct
 from fxacoustics.atomic import PathLike
-from fxacoustics.conditions.liners import Interval, Liner, PolynomialLiner, SectionedLiner
+from fxacoustics.conditions.duct import Interval, Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.liner_study import as_ducts
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError

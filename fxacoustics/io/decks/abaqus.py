@@ -7,26 +7,21 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.io.decks.abaqus_materials import (
-    BEHAVIOURS,
-    is_isotropic,
-    make_fluid,
-    make_material,
-    orientation,
-)
+from fxacoustics.io.decks import abaqus_materials
 from fxacoustics.io.decks.abaqus_steps import Cards, DeckSteps, named
 from fxacoustics.io.decks.deck import Deck
 from fxacoustics.io.meshes import abaqus_keywords as keywords
 from fxacoustics.io.meshes.abaqus import AbaqusModel, Scope, plain_mesh, read_model
-from fxacoustics.io.meshes.abaqus_elements import element_kind
-from fxacoustics.io.meshes.keywords import Card
+from fxacoustics.io.meshes.abaqus_data import element_kind
+from fxacoustics.io.meshes.abaqus_syntax import Card
 from fxacoustics.io.meshes.raw import joined
-from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.parsing.scan import Unreadable, quoted
 
 type Materials = dict[str, dict[str, Card]]
 
 # An unknown parameter of these is refused, and one of another keyword is named in a warning.
 _STRICT = ("ELASTIC", "DENSITY", "SOLIDSECTION", "MASS", "BOUNDARY")
+_ONCE = ("ELASTIC", "DENSITY", "ACOUSTICMEDIUM")  # a material may have only one of each
 _LOSSLESS = {"BULKMODULUS", "DEPENDENCIES"}
 _FORMULATIONS = {"C3D8I": "incompatible", "C3D8R": "enhanced", "C3D20R": "reduced"}
 _FORMULATIONS |= {"C3D27R": "reduced"}
@@ -50,7 +45,7 @@ def read_abaqus(path: Path, of_fluid: bool = False, dialect: str | None = None) 
         _add_attachments(deck, model, cards)
         deck.preload = history.preload()
         for scope, card in named(cards, "TRANSFORM"):
-            nodes = model.labels(model.mesh.node_groups, scope, card.need("NSET"))
+            nodes = model.nodes(scope, card.need("NSET"))
             if deck.partly_held(nodes):
                 deck.unsupported[card.title] = "turns the axes of a support"
             if deck.preload and np.isin([node for node, _ in deck.preload.forces], nodes).any():
@@ -78,7 +73,9 @@ def _sort_cards(deck: Deck, cards: Cards) -> None:
                     deck.unsupported[card.title] = f"has the parameter {parameter}"
                 else:
                     deck.unread.add(f"the parameter {quoted(parameter)} of {card.title}")
-        elif not (name in keywords.MESH or name in keywords.INERT or name in BEHAVIOURS):
+        elif not (
+            name in keywords.MESH or name in keywords.INERT or name in abaqus_materials.BEHAVIOURS
+        ):
             deck.unsupported[card.title] = ""
 
 
@@ -91,12 +88,9 @@ def _materials(deck: Deck, cards: Cards) -> Materials:
             current = materials.setdefault(card.need("NAME").upper(), {})
         elif card.name == "ACOUSTICMEDIUM" and card.options.keys() - _LOSSLESS:
             deck.unread.add(f"{card.title} with {quoted(', '.join(card.options))}")
-        elif card.name in BEHAVIOURS:
+        elif card.name in abaqus_materials.BEHAVIOURS:
             first = current.setdefault(card.name, card)
-            if (
-                card.name in ("ELASTIC", "DENSITY", "ACOUSTICMEDIUM")
-                and first.lines() != card.lines()
-            ):
+            if card.name in _ONCE and first.lines() != card.lines():
                 deck.unsupported.setdefault(card.title, "is given twice for one material")
     return materials
 
@@ -123,9 +117,9 @@ def _add_fluids(
     for scope, card in named(history.cards, "SOLIDSECTION"):
         name = card.options.get("MATERIAL", "")
         material = materials.get(name.upper(), {})
-        elements = model.labels(model.mesh.element_groups, scope, card.need("ELSET"))
+        elements = model.elements(scope, card.need("ELSET"))
         if as_heat or _is_fluid(material):
-            fluid = make_fluid(deck, name, material, as_heat) if wanted else None
+            fluid = abaqus_materials.make_fluid(deck, name, material, as_heat) if wanted else None
             deck.fluids.append((name, fluid, elements))
         elif wanted and len(unknown := np.intersect1d(bare, elements)):
             deck.fluids.append((name or "air", None, unknown))
@@ -150,13 +144,15 @@ def _add_sections(deck: Deck, model: AbaqusModel, cards: Cards, materials: Mater
             raise Unreadable(f"the material {quoted(name)} is used but not defined. Add it.")
         if _is_fluid(materials[name.upper()]):
             continue
-        if "ORIENTATION" in card.options and not is_isotropic(materials[name.upper()]):
+        if "ORIENTATION" in card.options and not abaqus_materials.is_isotropic(
+            materials[name.upper()]
+        ):
             key = card.need("ORIENTATION").upper()
             if not (system := systems.get((scope.name, key)) or systems.get(("", key))):
                 raise Unreadable(f"the orientation {quoted(key)} is used but not defined. Add it.")
-            axes = orientation(system[1], system[0].placement)
-        material = make_material(deck, name, materials[name.upper()], axes)
-        elements = model.labels(model.mesh.element_groups, scope, card.need("ELSET"))
+            axes = abaqus_materials.orientation(system[1], system[0].placement)
+        material = abaqus_materials.make_material(deck, name, materials[name.upper()], axes)
+        elements = model.elements(scope, card.need("ELSET"))
         deck.sections.append((name, material, elements))
 
 
@@ -196,7 +192,7 @@ def _add_element_types(deck: Deck, model: AbaqusModel) -> None:
 
 def _add_attachments(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
     def nodes(scope: Scope, card: Card, kind: str) -> Indices:
-        chosen = model.labels(model.mesh.element_groups, scope, card.need("ELSET"))
+        chosen = model.elements(scope, card.need("ELSET"))
         pairs = np.vstack([np.zeros((0, 2), np.int64), *model.discrete.get(kind, [])])
         return pairs[np.isin(pairs[:, 0], chosen), 1]
 

@@ -6,24 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.checks import positive
-from fxacoustics.io.decks.deck import Deck, made
-from fxacoustics.io.decks.orientation import material_axes, symmetric
-from fxacoustics.io.meshes.abaqus_keywords import (
-    TITLES,
-    UNREAD_BEHAVIOURS,
-    UNSUPPORTED_BEHAVIOURS,
-    completed,
-)
-from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem, rotation
-from fxacoustics.io.meshes.keywords import Card
-from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem, rotation
+from fxacoustics.io.decks.deck import Deck
+from fxacoustics.io.decks.materials import made, material_axes, symmetric
+from fxacoustics.io.meshes import abaqus_keywords as keywords
+from fxacoustics.io.meshes.abaqus_syntax import Card
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
 from fxacoustics.materials.fluid import Fluid
-from fxacoustics.parallel import Array
+from fxacoustics.parsing.scan import Unreadable, quoted
 
 _READ = {"ELASTIC", "DENSITY", "EXPANSION", "CONDUCTIVITY", "SPECIFICHEAT", "ACOUSTICMEDIUM"}
-BEHAVIOURS = {*_READ, *UNREAD_BEHAVIOURS, *UNSUPPORTED_BEHAVIOURS}
+BEHAVIOURS = {*_READ, *keywords.UNREAD_BEHAVIOURS, *keywords.UNSUPPORTED_BEHAVIOURS}
 
 # The number of constants for each TYPE, by its first letters.
 _CONSTANTS = {"ISO": 2, "ENG": 9, "ORT": 9, "ANI": 21}
@@ -37,14 +32,14 @@ def is_isotropic(cards: dict[str, Card]) -> bool:
 
 def _kind(card: Card) -> str:
     """A card's TYPE, with at least its first three letters."""
-    return completed(card.choice("TYPE", "ISO"), _CONSTANTS)
+    return keywords.completed(card.choice("TYPE", "ISO"), _CONSTANTS)
 
 
 def make_material(deck: Deck, name: str, cards: dict[str, Card], axes: Any) -> Material:
     """A material from its cards, by keyword. What it cannot take is noted in the deck."""
     where = f"the material {quoted(name)}"
-    deck.unread |= {card.title for key, card in cards.items() if key in UNREAD_BEHAVIOURS}
-    others = [card.title for key, card in cards.items() if key in UNSUPPORTED_BEHAVIOURS]
+    deck.unread |= {card.title for key, card in cards.items() if key in keywords.UNREAD_BEHAVIOURS}
+    others = [card.title for key, card in cards.items() if key in keywords.UNSUPPORTED_BEHAVIOURS]
     deck.unsupported |= dict.fromkeys(others, f"in {where}")
     if "ELASTIC" not in cards:
         instead = f", and {', '.join(others)} is not supported" if others else ""
@@ -70,8 +65,10 @@ def make_fluid(deck: Deck, name: str, cards: dict[str, Card], as_heat: bool) -> 
 
     def value(key: str) -> float:
         if key not in cards:
-            raise Unreadable(f"{where} needs a {TITLES[key]} with its value. Add it.")
-        return made(where, positive, TITLES[key], _constants(deck, cards[key], 1, where)[0])
+            raise Unreadable(f"{where} needs a {keywords.TITLES[key]} with its value. Add it.")
+        return made(
+            where, positive, keywords.TITLES[key], _constants(deck, cards[key], 1, where)[0]
+        )
 
     if as_heat:
         rho, bulk = 1 / value("CONDUCTIVITY"), 1 / (value("DENSITY") * value("SPECIFICHEAT"))
@@ -122,7 +119,7 @@ def orientation(card: Card, placement: CoordinateSystem) -> Any:
             "cylindrical system by coordinates."
         )
     values, counts = card.rows(float)
-    a, b, origin = placement.place(np.pad(values[: counts[0]], (0, 9))[:9].reshape(3, 3))
+    a, b, origin = placement.to_global(np.pad(values[: counts[0]], (0, 9))[:9].reshape(3, 3))
     turn: Array | None = None
     if len(extra := values[counts[0] :]) > 1:
         turn = rotation(GLOBAL.axes[int(extra[0] or 1) - 1], extra[1]).T

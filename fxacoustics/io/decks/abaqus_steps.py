@@ -12,9 +12,9 @@ import numpy as np
 from fxacoustics.io.decks.deck import Deck, Preload, Request, Support
 from fxacoustics.io.meshes.abaqus import AbaqusModel, Scope
 from fxacoustics.io.meshes.abaqus_keywords import INERT, LOADS, PROCEDURES, completed
-from fxacoustics.io.meshes.keywords import Card
+from fxacoustics.io.meshes.abaqus_syntax import Card
 from fxacoustics.io.meshes.raw import joined
-from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers, quoted
+from fxacoustics.parsing.scan import Unreadable, damaged, numbers, quoted
 
 type Cards = list[tuple[Scope, Card]]
 
@@ -134,7 +134,7 @@ class DeckSteps:
         supports: list[Support] = []
         for cards in [self._initial, *(step.cards for step in steps)]:
             boundaries = named(cards, "BOUNDARY")
-            renewals = [card.choice("OP", "MOD", "NEW MOD") == "NEW" for _, card in boundaries]
+            renewals = [card.replaces for _, card in boundaries]
             if renewals[:1] == [True]:
                 supports = []
             elif any(renewals) and cards is not self._initial:  # Abaqus refuses such a mixture
@@ -162,10 +162,9 @@ class DeckSteps:
             axes = "".join(axis for n, axis in letters.items() if first <= n <= (last or first))
             if value and axes:
                 self._deck.unread.add("the values in *BOUNDARY, which are held at zero")
-        groups = model.mesh.node_groups
-        labels, name = model.labels(groups, scope, word), model.spelling(scope, word)
+        labels, name = model.nodes(scope, word), model.spelling(scope, word)
         moved = bool(axes) and (bool(value) or "SUBMODEL" in card.options)
-        return Support(name if name in groups else None, axes, labels, moved)
+        return Support(name if name in model.mesh.node_groups else None, axes, labels, moved)
 
     def preload(self) -> Preload | None:
         """The loads whose stress acts on the modes, if there are any."""
@@ -217,7 +216,7 @@ class DeckSteps:
         for step in steps:
             for name in LOADS:
                 cards = named(step.cards, name)
-                if cards and cards[0][1].choice("OP", "MOD", "NEW MOD") == "NEW":
+                if cards and cards[0][1].replaces:
                     loads = [pair for pair in loads if pair[1].name != name]
                 loads += [pair for pair in cards if pair[1].lines() or name == "INERTIARELIEF"]
         return loads
@@ -225,16 +224,14 @@ class DeckSteps:
     def _forces(self, steps: list[Step]) -> dict[tuple[int, int], float]:
         """By node and component. Those of one step add up, and replace an earlier step's."""
         forces: dict[tuple[int, int], float] = {}
-        model = self._model
         for step in steps:
             cards, own = named(step.cards, "CLOAD"), dict[tuple[int, int], float]()
             for scope, card in cards:
                 for word, *fields in card.lines():
                     axis, value = _values(fields, 2, card)
-                    for node in model.labels(model.mesh.node_groups, scope, word).tolist():
+                    for node in self._model.nodes(scope, word).tolist():
                         own[node, int(axis)] = own.get((node, int(axis)), 0.0) + value
-            renewed = cards and cards[0][1].choice("OP", "MOD", "NEW MOD") == "NEW"
-            forces = own if renewed else forces | own
+            forces = own if cards and cards[0][1].replaces else forces | own
         return forces
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.parsing.scan import Unreadable, quoted
 
 # A command may be cut to its first four letters. The first that fits is taken.
 _READ = "SUBCASE SPC METHOD ANALYSIS PARAM LOAD STATSUB TEMPERATURE OUTPUT STEP"

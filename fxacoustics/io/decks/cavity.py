@@ -12,10 +12,8 @@ from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import FileError, warn
 from fxacoustics.io.decks.deck import Request
 from fxacoustics.io.decks.read import parse, warn_of_omissions
-from fxacoustics.io.meshes.formats import DECKS, detect
-from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.read import as_path, read_domain
+from fxacoustics.io.meshes.read import DECKS, as_path, detect, read_domain
 from fxacoustics.io.meshes.units import metres
 from fxacoustics.materials.fluid import Fluid
 from fxacoustics.models.base import check_boundaries
@@ -70,12 +68,8 @@ def read_cavity(
     comm = world() if comm is None else comm
     kind = comm.bcast(on_root(comm, lambda: detect(as_path(path))))
     if kind in DECKS:
-        regions = (
-            [str(key) for key in fluid if key is not ...] if isinstance(fluid, Mapping) else []
-        )
-        domain, filling = read_filled(
-            path, 1.0, comm=comm, dialect=dialect, replaced=fluid is not None, regions=regions
-        )
+        names = [str(key) for key in fluid if key is not ...] if isinstance(fluid, Mapping) else []
+        domain, filling = read_filled(path, 1.0, dialect, fluid is not None, names, comm=comm)
     if kind not in DECKS or not (filling.fluids or fluid):
         raise FileError(
             f"{path} is no deck with a fluid. Read it with fx.read_mesh, and give fx.Cavity its "
@@ -95,27 +89,20 @@ def read_cavity(
 def read_filled(
     path: PathLike,
     unit: str | float | None,
-    *,
-    sizing: Sizing | None = None,
-    mesh: str | None = None,
-    merge: bool | None = None,
-    comm: Comm = None,
-    dialect: str | None = None,
-    replaced: bool = False,
-    regions: Collection[str] = (),
+    dialect: str | None,
+    replaced: bool,
+    regions: Collection[str],
+    **options: Any,
 ) -> tuple[Domain, Filling]:
     """A deck's fluid cells, or all its cells if it has no fluid, and what fills them. Collective.
 
     Args:
         path: The deck.
         unit: Its length unit, as for `read_mesh`. The speeds of sound are converted too.
-        sizing: As for `read_domain`.
-        mesh: As for `read_mesh`.
-        merge: As for `read_mesh`.
-        comm: The MPI communicator.
         dialect: As for `read_deck`.
         replaced: Whether the caller has a fluid for all the cells, in place of the deck's.
         regions: Cell regions for which the caller has a fluid.
+        **options: Other arguments of `read_domain`.
     """
     filling = Filling()
 
@@ -141,7 +128,7 @@ def read_filled(
                 )
         return deck.mesh
 
-    domain = read_domain(path, unit, sizing or Sizing(), mesh, merge, comm, read)
+    domain = read_domain(path, unit, reader=read, **options)
     return domain, domain.comm.bcast(filling)
 
 

@@ -1,23 +1,22 @@
 """What a deck says of its structure and its fluid, whichever solver it was written for."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.conditions.structural import Fixed, PointMass, Spring
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.errors import InputError
-from fxacoustics.io.decks.units import in_milliseconds, may_be_si
+from fxacoustics.io.decks.materials import in_milliseconds, may_be_si
 from fxacoustics.io.meshes.raw import INSTANCE, POINT, Lookup, NamedGroups, RawMesh, joined
-from fxacoustics.io.meshes.scan import Unreadable, quoted
 from fxacoustics.materials.elastic import Material
 from fxacoustics.materials.fluid import Fluid
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.elastic.preload import BaseState
-from fxacoustics.parallel import Array
+from fxacoustics.parsing.scan import Unreadable, quoted
 
 
 @dataclass(frozen=True)
@@ -182,7 +181,7 @@ class Deck:
         """Cut the mesh down to the fluid. Return the fluids by region, and the regions of p = 0.
 
         Args:
-            regions: NamedGroups that the caller fills, which count as fluid whatever the deck says.
+            regions: The groups that the caller fills, which count as fluid whatever the deck says.
             replaced: Whether the caller has a fluid for all the other cells too.
         """
         wanted, groups = {name.casefold() for name in regions}, self.mesh.element_groups
@@ -269,8 +268,7 @@ class Deck:
                 f"{what} is at node {loose[0] % INSTANCE}, which no solid element uses. "
                 "Move it to a node of the solid."
             )
-        labels, points = self.mesh.node_table()
-        return points[Lookup(labels, "node")(nodes)]
+        return self.mesh.coordinates(nodes)
 
     def _attachments(self, used: Indices) -> list[Any]:
         nodes = [each[1] for each in self.masses] + [each[2] for each in self.springs]
@@ -292,11 +290,3 @@ class Deck:
             name += "_"
         groups[name].append(members)
         return name
-
-
-def made[T](where: str, make: Callable[..., T], *arguments: Any) -> T:
-    """A material, or an error that says which of the deck's is at fault."""
-    try:
-        return make(*arguments)
-    except InputError as error:
-        raise InputError(f"In {where}: {error}") from None

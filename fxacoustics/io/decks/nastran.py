@@ -5,20 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.io.decks import case_control
 from fxacoustics.io.decks import nastran_cards as lists
-from fxacoustics.io.decks.case_control import (
-    OTHER_LOADS,
-    UNSUPPORTED,
-    Control,
-    Subcase,
-    read_control,
-)
 from fxacoustics.io.decks.deck import Deck, Preload, Request, Support
 from fxacoustics.io.decks.nastran_materials import Properties, by_number
-from fxacoustics.io.meshes.bulk import Bulk, listed_labels, real
 from fxacoustics.io.meshes.nastran import SOLIDS, Frames, bulk_mesh, grid_column
-from fxacoustics.io.meshes.raw import Lookup
-from fxacoustics.io.meshes.scan import Unreadable, grouped, quoted
+from fxacoustics.io.meshes.nastran_syntax import Bulk, listed_labels, real
+from fxacoustics.parsing.scan import Unreadable, grouped, quoted
 
 _FACES = r"CTRIA[36R]|CQUAD[489R]?"
 _NONLINEAR = ("129", "153", "400", "401", "402", "600", "601")
@@ -31,7 +24,7 @@ def read_nastran(path: Path, of_fluid: bool = False) -> Deck:
     properties = Properties(deck, bulk)
     if of_fluid and not properties.has_fluid:
         return Deck(deck.mesh)
-    control = read_control(bulk.control)
+    control = case_control.read_control(bulk.control)
     method = "METHOD(FLUID)" if of_fluid else "METHOD"
     case = control.modal(method)
     _sort_cards(deck, bulk, control, case)
@@ -57,10 +50,12 @@ def read_nastran(path: Path, of_fluid: bool = False) -> Deck:
     return deck
 
 
-def _sort_cards(deck: Deck, bulk: Bulk, control: Control, case: Subcase) -> None:
+def _sort_cards(
+    deck: Deck, bulk: Bulk, control: case_control.Control, case: case_control.Subcase
+) -> None:
     """Note each card and command that is not read, and that may matter."""
     deck.unread |= {f"the command {quoted(name)}" for name in control.unknown}
-    for name in UNSUPPORTED.split():
+    for name in case_control.UNSUPPORTED.split():
         if case.commands.get(name, "NONE") not in ("NONE", "0"):
             deck.unsupported[name] = "in case control"
     given = {"TEMPERATURE" if name == "TEMPERATURE(INITIAL)" else name for name in case.commands}
@@ -83,7 +78,7 @@ def _sort_cards(deck: Deck, bulk: Bulk, control: Control, case: Subcase) -> None
         deck.unread |= {f"the field {quoted(extra)} of {name}" for extra in set(extras) - known}
 
 
-def _parameters(deck: Deck, bulk: Bulk, case: Subcase) -> dict[str, str]:
+def _parameters(deck: Deck, bulk: Bulk, case: case_control.Subcase) -> dict[str, str]:
     """The values of PARAM. Those in case control override those in the bulk data."""
     parameters: dict[str, str] = {}
     for name, value, *_ in bulk.lists("PARAM"):
@@ -137,7 +132,7 @@ def _support(components: object, nodes: np.ndarray, moved: bool = False) -> Supp
     return Support(None, axes if digits.strip("0") else "p", nodes, moved)
 
 
-def _supports(deck: Deck, bulk: Bulk, case: Subcase) -> list[Support]:
+def _supports(deck: Deck, bulk: Bulk, case: case_control.Subcase) -> list[Support]:
     labels, chosen = bulk.column("GRID", 0, int), case.selected("SPC")
     supports = [_support(ps, labels[rows]) for ps, rows in grouped(grid_column(bulk, 6)) if ps]
     singles, ranges = bulk.lists("SPC"), bulk.lists("SPC1")
@@ -197,8 +192,11 @@ def _check_axes(deck: Deck, bulk: Bulk, frames: Frames) -> None:
 
 
 def _base_state(
-    deck: Deck, control: Control, case: Subcase, parameters: dict[str, str]
-) -> tuple[str, Subcase] | None:
+    deck: Deck,
+    control: case_control.Control,
+    case: case_control.Subcase,
+    parameters: dict[str, str],
+) -> tuple[str, case_control.Subcase] | None:
     """What asks for a preload, and the subcase that has its loads."""
     if control.solution != "105" and (number := case.selected("STATSUB")) is not None:
         for subcase in control.subcases:
@@ -222,15 +220,21 @@ def _base_state(
     return None
 
 
-def _is_loaded(case: Subcase) -> bool:
+def _is_loaded(case: case_control.Subcase) -> bool:
     return "LOAD" in case.commands or bool(_other_loads(case))
 
 
-def _other_loads(case: Subcase) -> set[str]:
-    return case.commands.keys() & {*OTHER_LOADS.split(), "TEMPERATURE", "TEMPERATURE(LOAD)"}
+def _other_loads(case: case_control.Subcase) -> set[str]:
+    return case.commands.keys() & {
+        *case_control.OTHER_LOADS.split(),
+        "TEMPERATURE",
+        "TEMPERATURE(LOAD)",
+    }
 
 
-def _preload(deck: Deck, bulk: Bulk, frames: Frames, name: str, case: Subcase) -> Preload:
+def _preload(
+    deck: Deck, bulk: Bulk, frames: Frames, name: str, case: case_control.Subcase
+) -> Preload:
     preload = Preload(name, _supports(deck, bulk, case), others=_other_loads(case))
     preload.stretches = name != "STATSUB"
     preload.others.update("a displacement in SPC" for each in preload.supports if each.moved)
@@ -258,14 +262,6 @@ def _preload(deck: Deck, bulk: Bulk, frames: Frames, name: str, case: Subcase) -
     return preload
 
 
-def _places(deck: Deck, nodes: list[int]) -> dict[int, np.ndarray]:
-    """The global coordinates of some nodes."""
-    if not nodes:
-        return {}
-    labels, points = deck.mesh.node_table()
-    return dict(zip(nodes, points[Lookup(labels, "node")(np.array(nodes))], strict=True))
-
-
 def _grounded(deck: Deck, bulk: Bulk) -> set[tuple[int, str]]:
     """The held components of grid points beside the mesh. A spring to one is tied to the ground."""
     if not bulk.cards.keys() & {"CELAS1", "CELAS2"}:
@@ -285,7 +281,8 @@ def _grounded(deck: Deck, bulk: Bulk) -> set[tuple[int, str]]:
 def _add_attachments(deck: Deck, bulk: Bulk, weight: float) -> None:
     masses: dict[float, list[int]] = {}
     cards = bulk.lists("CONM2")
-    places = _places(deck, [int(node) for _, node, system, *_ in cards if system == "-1"])
+    nodes = [int(node) for _, node, system, *_ in cards if system == "-1"]
+    places = dict(zip(nodes, deck.mesh.coordinates(np.array(nodes)), strict=True)) if nodes else {}
     for _, node, system, mass, *rest in cards:
         numbers = np.array([real(field, "CONM2") for field in [*rest, "", "", ""][:10]])
         # With CID = -1, the first three are the mass's coordinates, and not its offset.
@@ -309,7 +306,6 @@ def _add_attachments(deck: Deck, bulk: Bulk, weight: float) -> None:
             if not rate or len(ends) != 1 or ends[0][1] not in ("1", "2", "3"):
                 deck.unsupported[name] = "is no spring to the ground along x, y or z"
             else:
-                springs.setdefault((real(rate, name), int(ends[0][1]) - 1), []).append(
-                    int(ends[0][0])
-                )
+                grid, component = map(int, ends[0])
+                springs.setdefault((real(rate, name), component - 1), []).append(grid)
     deck.springs = [(rate, axis, np.array(nodes)) for (rate, axis), nodes in springs.items()]

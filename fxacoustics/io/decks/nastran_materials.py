@@ -7,13 +7,13 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.errors import InputError
-from fxacoustics.io.decks.deck import Deck, made
-from fxacoustics.io.decks.orientation import material_axes, symmetric
-from fxacoustics.io.meshes.bulk import Bulk, real
+from fxacoustics.io.decks.deck import Deck
+from fxacoustics.io.decks.materials import made, material_axes, symmetric
 from fxacoustics.io.meshes.nastran import SOLIDS, Frames
-from fxacoustics.io.meshes.scan import Unreadable, grouped
+from fxacoustics.io.meshes.nastran_syntax import Bulk, real
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
 from fxacoustics.materials.fluid import Fluid
+from fxacoustics.parsing.scan import Unreadable, grouped
 
 _SHEAR_ORDER = [0, 1, 2, 4, 5, 3]  # Nastran has xy, yz, zx
 # After the number: the places of the density and of the damping, and how many fields can matter.

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,24 +15,15 @@ from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.decks.abaqus import read_abaqus
 from fxacoustics.io.decks.abaqus_steps import DIALECTS
 from fxacoustics.io.decks.deck import Deck, Request
+from fxacoustics.io.decks.materials import may_be_si
 from fxacoustics.io.decks.nastran import read_nastran
-from fxacoustics.io.decks.units import may_be_si
-from fxacoustics.io.meshes.formats import DECKS, detect
-from fxacoustics.io.meshes.read import as_path, finished
-from fxacoustics.io.meshes.scan import Unreadable, reading
+from fxacoustics.io.meshes.read import DECKS, as_path, detect, finished
 from fxacoustics.materials.elastic import Anisotropic, Elastic
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Comm, on_root, world
-
-
-@dataclass(frozen=True)
-class Job:
-    """A deck's solid, and the modes that it asks for."""
-
-    solid: Solid
-    request: Request
+from fxacoustics.parsing.scan import Unreadable, reading
 
 
 def read_deck(
@@ -61,7 +52,7 @@ def read_deck(
     names = [name for name in inspect.signature(Solid.__init__).parameters if name[0] != "_"]
     for name in options:
         one_of("An argument of read_deck", name, ["ignore", "dialect", "comm", *names[2:]])
-    return read_job(path, ignore or (), comm, 1.0, options, dialect).solid
+    return read_job(path, ignore or (), comm, 1.0, options, dialect)[0]
 
 
 def read_job(
@@ -71,7 +62,7 @@ def read_job(
     scale: float | None,
     options: Mapping[str, Any],
     dialect: str | None = None,
-) -> Job:
+) -> tuple[Solid, Request]:
     """As `read_deck`, with the coordinates multiplied by `scale`; None for the deck's unit."""
     comm = world() if comm is None else comm
 
@@ -107,7 +98,7 @@ def read_job(
     more = options.get("attachments") or ()
     attachments = [*arguments["attachments"], *(more if isinstance(more, Sequence) else [more])]
     arguments |= {**options, "boundaries": boundaries, "attachments": attachments}
-    return Job(Solid(domain, **arguments), request)
+    return Solid(domain, **arguments), request
 
 
 def _with_material(origin: Origin, material: Any, factor: float) -> Origin:

@@ -5,32 +5,25 @@ import re
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
 from fxacoustics.io import curves
-from fxacoustics.io.curves import Array, Curve, Dof
-from fxacoustics.io.frf.layouts import blocks
-from fxacoustics.parsing.axes import FREQUENCIES, TIMES, split_axis
+from fxacoustics.io.curves import Curve, Dof
+from fxacoustics.parsing import units
+from fxacoustics.parsing.axes import FREQUENCIES, TIMES, is_axis, split_axis
 from fxacoustics.parsing.columns import LABELS, Columns
-from fxacoustics.parsing.headings import Heading, saved_frf
+from fxacoustics.parsing.headings import Heading, saved_frf, split_heading
 from fxacoustics.parsing.spectra import FORMS, SpectralValue, combine, find_values, join_unnamed
 from fxacoustics.parsing.stated import POSITIONS, with_stated, with_stated_reference
-from fxacoustics.parsing.units import (
-    ACCELERATION,
-    FORCE,
-    LENGTH,
-    PRESSURE,
-    RATIO,
-    VELOCITY,
-    Unit,
-    parse_unit,
-)
 
 _SUBJECT = (  # the words by which a title may refer to an FRF's values
     r"transfer|\bfrf|\bh\b|stiffness|impedance|mass|recept|mobilit|acceleran|real|imag|magn|ampl"
     "|response"
 )
-_MOTIONS = (LENGTH, VELOCITY, ACCELERATION)
+_MOTIONS = (units.LENGTH, units.VELOCITY, units.ACCELERATION)
 _PAIR = re.compile(r"([^\s/(\[]+:[+-]r?[xyz]|\d+) ?/ ?([^\s/)\]]+:[+-]r?[xyz]|\d+)", re.IGNORECASE)
+
+_LEAST = 12  # lines; fewer rising numbers may be chance
 
 
 def table_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve]:
@@ -69,7 +62,7 @@ def _block_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curv
     found = [_curve(value, frequencies, form) for value in values]
     if len(coherences) == 1 or len(coherences) == len(found):
         for number, column in enumerate(coherences * (len(found) // len(coherences))):
-            unit = table.headings[column].parsed or Unit()
+            unit = table.headings[column].parsed or units.Unit()
             coherence = unit.factor * table.values[:, column].real
             found[number] = dataclasses.replace(found[number], coherence=coherence)
     harmless = [n for value in values for n in value.beside]
@@ -86,12 +79,16 @@ def _with_stated_unit(table: Columns) -> Columns:
         return table
     known = [(s, s.parsed) for s in table.statements if s.parsed and not s.has(POSITIONS)]
     motions = {unit: s.unit for s, unit in known if unit.dimension in _MOTIONS}
-    forces = {unit: s.unit for s, unit in known if unit.dimension == FORCE}
+    forces = {unit: s.unit for s, unit in known if unit.dimension == units.FORCE}
     if len(motions) == len(forces) == 1:
         quotient = f"({motions.popitem()[1]})/({forces.popitem()[1]})"
         return table.with_units(dict.fromkeys(table.sizes, quotient))
-    ratios = [(Unit(1, motion) / Unit(1, FORCE)) ** n for motion in _MOTIONS for n in (1, -1)]
-    ratios += [Unit(1, PRESSURE) / Unit(1, FORCE)]
+    ratios = [
+        (units.Unit(1, motion) / units.Unit(1, units.FORCE)) ** n
+        for motion in _MOTIONS
+        for n in (1, -1)
+    ]
+    ratios += [units.Unit(1, units.PRESSURE) / units.Unit(1, units.FORCE)]
     return with_stated(table, table.sizes, [unit.dimension for unit in ratios], _SUBJECT)
 
 
@@ -137,21 +134,20 @@ def _curve(value: SpectralValue, frequencies: Array | None, form: str | None) ->
         form = _unnamed_form(value)
     values = value.linear(form or value.stated_form(resonant=True))
     unit = value.unit("Write it as in 'g/N', or convert the values and pass kind=.")
-    if not unit or unit.dimension == RATIO:
-        unit = (unit or Unit()) * (_title_unit(table, heading.text) or Unit())
+    if not unit or unit.dimension == units.RATIO:
+        unit = (unit or units.Unit()) * (_title_unit(table, heading.text) or units.Unit())
     text = f"{table.title} {heading.text}"
-    values, kind = curves.in_si(
-        values, unit, [heading.text, heading.stem, *table.title.splitlines()]
-    )
+    names = [heading.text, heading.stem, *table.title.splitlines()]
+    values, kind = curves.in_si(values, unit, names)
     kind = kind or curves.kind_named(heading.text) or curves.kind_named(text)
     return Curve(frequencies, values, kind, *_points(heading), None, curves.decay_in(text))
 
 
-def _title_unit(table: Columns, heading: str = "") -> Unit | None:
+def _title_unit(table: Columns, heading: str = "") -> units.Unit | None:
     """The first unit of an FRF that the title, or a heading's name, mentions."""
     level = r"(?i:db\W+ref?\W+[\d.e^+-]+ ?)?"
     labels = re.findall(rf"{level}[^\s,;=:]+/[^\s,;]+", f"{table.title} {heading}")
-    found = (parse_unit(label.rstrip(".")) for label in labels)
+    found = (units.parse_unit(label.rstrip(".")) for label in labels)
     return next((unit for unit in found if unit and curves.kind_of(unit)), None)
 
 
@@ -220,3 +216,51 @@ def _possible_forms(first: Array, second: Array) -> list[str]:
         scores = [curves.precursor(combine(form, first, second)[None]) for form in forms]
         forms = [form for form, score in zip(forms, scores, strict=True) if score < 4 * min(scores)]
     return forms
+
+
+def plain_table(path: object, values: Array, headings: list[str], title: str = "") -> Columns:
+    """A table from an array of shape (rows, columns)."""
+    split = tuple(split_heading(text, place) for place, text in enumerate(headings))
+    return Columns(str(path), split, values, np.arange(1, len(values) + 1), title)
+
+
+def blocks(table: Columns) -> list[tuple[int, Columns]]:
+    """The measurements that stand one under another, each with its point's number, or 0."""
+    rows, columns = table.values.shape
+    if columns >= max(_LEAST, 2 * rows) and is_axis(table.values[0].real):
+        return [(0, plain_table(table.path, table.values.T, [""] * rows, table.title))]
+    while _starts_with_counts(table.values.real):
+        table = _part(table, slice(1, None))
+    for values in table.values.real.T[:4]:
+        if len(runs := _runs(values)) > 1:
+            return [_unlabelled(_part(table, run)) for run in runs]
+    return [(0, table)]
+
+
+def _starts_with_counts(values: Array) -> bool:
+    """Whether the first row is a short one, out of order, such as the number of lines."""
+    if len(values) <= _LEAST or np.isfinite(values[0, -1]):
+        return False
+    return bool(values[0, 0] >= values[1, 0] and values[1, 0] < values[2, 0])
+
+
+def _runs(values: Array) -> list[slice]:
+    """The stretches over which a column rises from one same start; none if it does otherwise."""
+    rows = np.flatnonzero(np.isfinite(values))
+    runs = np.split(rows, np.flatnonzero(np.diff(values[rows]) <= 0) + 1)
+    if any(len(run) < _LEAST or values[run[0]] != values[rows[0]] for run in runs):
+        return []
+    return [slice(run[0], run[-1] + 1) for run in runs]
+
+
+def _part(table: Columns, rows: slice) -> Columns:
+    return dataclasses.replace(table, values=table.values[rows], lines=table.lines[rows])
+
+
+def _unlabelled(table: Columns) -> tuple[int, Columns]:
+    """The point's number, and the block without the columns that only say which block it is."""
+    first = table.values[0].real
+    labels = (table.values == first).all(axis=0) & (first == first.round())
+    labels[table.find("coh|imag|phas")] = False
+    named = [n for n in table.find("point|node|resp|dof") if labels[n]]
+    return int(first[named[0]]) if named else 0, table.without(np.flatnonzero(labels).tolist())

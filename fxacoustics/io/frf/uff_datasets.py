@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.parsing.text import decode
 
 UNITS = (156, 164)  # the numbers of datasets, as are those below

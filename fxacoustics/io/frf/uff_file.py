@@ -9,15 +9,7 @@ from urllib.parse import unquote
 from fxacoustics.atomic import PathLike
 from fxacoustics.errors import FileError
 from fxacoustics.io.curves import as_dof
-from fxacoustics.io.frf import uff_geometry
-from fxacoustics.io.frf.uff_datasets import (
-    DESCRIPTIVE,
-    UNITS,
-    DamageError,
-    Dataset,
-    as_universal,
-    split_datasets,
-)
+from fxacoustics.io.frf import uff_datasets, uff_geometry
 from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_units import UnitSystem, read_system
 from fxacoustics.parsing.messages import shortlist, warn_about
@@ -28,7 +20,7 @@ POINT_NAME = "Point named "  # starts the title of a trace line of one node that
 _MEASUREMENTS = (55, 58, 1858)
 # These change no FRF, shape or test point.
 _HARMLESS = {
-    *DESCRIPTIVE,
+    *uff_datasets.DESCRIPTIVE,
     *(71, 780, 2412),  # elements
     *(752, 2417, 2429, 2430, 2432, 2435, 2452, 2467, 2477),  # groups
     *(56, 57, 2414),  # a solver's results
@@ -48,7 +40,7 @@ class UniversalFile:
     """
 
     path: object
-    datasets: list[tuple[Dataset, UnitSystem]]
+    datasets: list[tuple[uff_datasets.Dataset, UnitSystem]]
     geometry: TestGeometry
     names: dict[Point, Point]
     doubts: list[str]
@@ -59,17 +51,23 @@ class UniversalFile:
 
 
 def open_universal(path: object, data: bytes) -> UniversalFile:
-    """Read the bytes that `as_universal` gave."""
+    """Read the bytes that `uff_datasets.as_universal` gave."""
     doubts: list[str] = []
     with reporting_damage(path):
-        datasets = _with_units(list(split_datasets(data, doubts)), doubts)
+        datasets = _with_units(list(uff_datasets.split_datasets(data, doubts)), doubts)
         geometry = uff_geometry.read_geometry([(each, units.length) for each, units in datasets])
         names: dict[Point, Point] = {
             int(each.numbers(2)[0]): as_dof((unquote(each.lines[1][len(POINT_NAME) :]), "")).point
             for each, _ in datasets
             if each.number == 82 and len(each.lines) > 2 and each.lines[1].startswith(POINT_NAME)
         }
-    known = {*UNITS, *_MEASUREMENTS, *uff_geometry.NODES, *uff_geometry.SYSTEMS, *_HARMLESS}
+    known = {
+        *uff_datasets.UNITS,
+        *_MEASUREMENTS,
+        *uff_geometry.NODES,
+        *uff_geometry.SYSTEMS,
+        *_HARMLESS,
+    }
     if unknown := [each.number for each, _ in datasets if each.number not in known]:
         doubts.append(
             f"dataset {shortlist(unknown)} is not read. Check that it holds no units, test points "
@@ -85,25 +83,28 @@ def universal_at(path: PathLike) -> UniversalFile | None:
         return None
     with open(name, "rb") as stream:
         head = stream.read(8192)
-    if head.startswith(b"PK") or not as_universal(head):
+    if head.startswith(b"PK") or not uff_datasets.as_universal(head):
         return None
-    data = as_universal(read_bytes(path))
+    data = uff_datasets.as_universal(read_bytes(path))
     return open_universal(path, data) if data else None
 
 
-def _with_units(datasets: list[Dataset], doubts: list[str]) -> list[tuple[Dataset, UnitSystem]]:
+def _with_units(
+    datasets: list[uff_datasets.Dataset], doubts: list[str]
+) -> list[tuple[uff_datasets.Dataset, UnitSystem]]:
     """Each dataset with the last units before it.
 
     Some programs write the units late, so the first ones also apply backwards. They do not if the
     same type of dataset stands on both sides of them, as when two files were joined.
     """
-    systems = {n: read_system(d, doubts) for n, d in enumerate(datasets) if d.number in UNITS}
+    systems = {
+        n: read_system(d, doubts) for n, d in enumerate(datasets) if d.number in uff_datasets.UNITS
+    }
     first = min(systems, default=0)
     system = systems.get(first, UnitSystem())
     sized = {55, 58, *uff_geometry.NODES}
-    before, after = (
-        {d.number for d in side} & sized for side in (datasets[:first], datasets[first:])
-    )
+    types = [dataset.number for dataset in datasets]
+    before, after = sized.intersection(types[:first]), sized.intersection(types[first:])
     if before and after and system != UnitSystem():
         system = UnitSystem() if before & after else system
         doubts.append(
@@ -123,7 +124,11 @@ def reporting_damage(path: object) -> Iterator[None]:
     try:
         yield
     except (ValueError, IndexError, OverflowError) as error:
-        cause = error if isinstance(error, DamageError) else "a header cannot be understood"
+        cause = (
+            error
+            if isinstance(error, uff_datasets.DamageError)
+            else "a header cannot be understood"
+        )
         raise FileError(f"{path} is damaged: {cause}. Export it again.") from None
 
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
+from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
 from fxacoustics.parsing.messages import shortlist
 
 NODES, SYSTEMS = (15, 781, 2411), (18, 2420)
-_CARTESIAN, _CYLINDRICAL, _SPHERICAL = 0, 1, 2
+_KINDS = {0: "R", 1: "C", 2: "S"}  # rectangular, cylindrical and spherical systems
 
 type Point = int | str
 
@@ -56,53 +57,9 @@ class TestGeometry:
         )
         found: dict[str, list[str]] = {}
         for point in dict.fromkeys(measured):
-            for doubt in filter(
-                None, (self.doubts.get(point), local if point in self.axes else None)
-            ):
+            for doubt in filter(None, (self.doubts.get(point), local * (point in self.axes))):
                 found.setdefault(doubt, []).append(str(point))
         return [doubt.format(shortlist(points)) for doubt, points in found.items()]
-
-
-@dataclass(frozen=True, eq=False)
-class _System:
-    """A coordinate system: its type, its origin in metres, and its axes as rows."""
-
-    form: int
-    origin: Array
-    axes: Array
-
-    @property
-    def is_global(self) -> bool:
-        return not self.form and not self.origin.any() and np.allclose(self.axes, np.eye(3))
-
-    def place(self, coordinates: Array, length: float) -> Array:
-        """The global position of (x, y, z), (r, θ, z) or (r, θ, φ), with angles in degrees."""
-        r, (theta, phi) = coordinates[0], np.radians(coordinates[1:])
-        if self.form == _CYLINDRICAL:
-            coordinates = np.array([r * np.cos(theta), r * np.sin(theta), coordinates[2]])
-        elif self.form == _SPHERICAL:
-            coordinates = r * _spherical_axes(theta, phi)[0]
-        return self.origin + length * coordinates @ self.axes
-
-    def axes_at(self, place: Array) -> Array:
-        """The directions in which its three coordinates grow, at a global position."""
-        if self.form == _CARTESIAN:
-            return self.axes
-        x, y, z = self.axes @ (place - self.origin)
-        phi = np.arctan2(y, x)
-        if self.form == _SPHERICAL:
-            return _spherical_axes(np.arctan2(np.hypot(x, y), z), phi) @ self.axes
-        cos, sin = np.cos(phi), np.sin(phi)
-        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ self.axes
-
-
-_GLOBAL = _System(_CARTESIAN, np.zeros(3), np.eye(3))
-
-
-def _spherical_axes(theta: float, phi: float) -> Array:
-    outward, up = np.array([np.cos(phi), np.sin(phi), 0]), np.array([0, 0, 1])
-    radial = np.sin(theta) * outward + np.cos(theta) * up
-    return np.array([radial, np.cos(theta) * outward - np.sin(theta) * up, np.cross(up, outward)])
 
 
 def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
@@ -125,7 +82,7 @@ def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
                 )
             if not is_global.get(defining, True):
                 if dataset.number != 2411:
-                    place = systems[defining].place(row[4:], length)
+                    place = systems[defining].to_global(row[4:], length)
                 else:
                     doubt = (
                         "test point {} names a local system for its position. Dataset 2411 holds "
@@ -136,9 +93,9 @@ def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
     return geometry
 
 
-def read_systems(datasets: list[tuple[Dataset, float]]) -> dict[int, _System]:
+def read_systems(datasets: list[tuple[Dataset, float]]) -> dict[int, CoordinateSystem]:
     """The coordinate systems among datasets, each given with its unit of length, by label."""
-    systems: dict[int, _System] = {}
+    systems: dict[int, CoordinateSystem] = {}
     pending = {}  # those of dataset 18, each defined by three points in another system
     for dataset, length in datasets:
         if dataset.number not in SYSTEMS:
@@ -147,21 +104,22 @@ def read_systems(datasets: list[tuple[Dataset, float]]) -> dict[int, _System]:
         for start in range(first, len(dataset.lines) - size + 1, size):
             label, form, *rest = map(int, dataset.numbers(start, start + 1))
             rows = dataset.numbers(start + 2, start + size).reshape(size - 1 - first // 2, 3)
-            if form not in (_CARTESIAN, _CYLINDRICAL, _SPHERICAL):
+            if form not in _KINDS:
                 continue  # its points are reported as having no system
             if dataset.number == 18:
                 pending[label] = form, rest[0], rows, length
             elif np.allclose(rows[:3] @ rows[:3].T, np.eye(3), atol=1e-2):
-                systems[label] = _System(form, length * rows[3], rows[:3])
+                systems[label] = CoordinateSystem(length * rows[3], rows[:3], _KINDS[form])
     while ready := [k for k, (_, base, *_) in pending.items() if base == k or base not in pending]:
         for label in ready:
             form, base, rows, length = pending.pop(label)
-            reference = systems.get(base, _GLOBAL if base <= 1 or base == label else None)
+            reference = systems.get(base, GLOBAL if base <= 1 or base == label else None)
             if reference is None:
                 continue
-            origin, on_x, in_xz = (reference.place(row, length) for row in rows)
+            origin, on_x, in_xz = reference.to_global(rows, length)
             x, y = on_x - origin, np.cross(in_xz - origin, on_x - origin)
             if y.any():
                 axes = np.array([x, y, np.cross(x, y)])
-                systems[label] = _System(form, origin, axes / np.linalg.norm(axes, axis=1)[:, None])
+                axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+                systems[label] = CoordinateSystem(origin, axes, _KINDS[form])
     return systems

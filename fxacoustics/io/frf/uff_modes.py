@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
-from fxacoustics.io.curves import Array, Dof, as_dof
+from fxacoustics.io.curves import Dof, as_dof
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
 from fxacoustics.io.frf.uff_file import UniversalFile, reporting_damage, warn_of_doubts
 from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
@@ -57,9 +58,7 @@ class _Mode:
 def read_modes(file: UniversalFile) -> ModeSet:
     """The modes of a file."""
     with reporting_damage(file.path):
-        read = [
-            _mode(each, units, file.doubts) for each, units in file.datasets if each.number == 55
-        ]
+        read = [_mode(d, units, file.doubts) for d, units in file.datasets if d.number == 55]
     modes = [mode for mode in read if mode]
     # Some programs list both poles of each conjugate pair.
     upper = np.array([mode.pole for mode in modes if mode.pole.imag > 0])

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.io import curves
-from fxacoustics.io.curves import KINDS, Array
-from fxacoustics.io.frf import uff_labels
+from fxacoustics.io.curves import KINDS
+from fxacoustics.io.frf import uff_units
 from fxacoustics.io.frf.uff_units import FORCE, FORCES, MOTIONS, POWERS, AxisRecord, UnitSystem
 from fxacoustics.parsing import units
 from fxacoustics.parsing.units import Dimension, Unit
@@ -37,7 +38,7 @@ def described(
     above, below = _checked(above, doubts), _checked(below, doubts)
     if above.text and not above.written:
         return above, below  # a title such as "Receptance" often stands for any FRF
-    titled = [replace(above, text=text) for text in uff_labels.units_in_title(title)]
+    titled = [replace(above, text=text) for text in uff_units.units_in_title(title)]
     titled = [axis for axis in titled if axis.written and _is_frf(axis.written, 0)]
     if not _is_vague(above):
         size, stated = _quotient(above, below, system), titled and titled[0].written
@@ -50,8 +51,8 @@ def described(
         above = titled[0]
     elif kind := curves.kind_named(f"{above.label} {title}"):
         above = replace(above, code=MOTIONS[KINDS.index(kind)])
-    elif _is_vague(below) and (kind := curves.inverse_named(f"{above.label} {title}")):
-        if not curves.inverse_named(above.label):
+    elif _is_vague(below) and (kind := curves.kind_named(f"{above.label} {title}", inverse=True)):
+        if not curves.kind_named(above.label, inverse=True):
             doubts.append(
                 f"only its title says that an FRF is force over motion. It is inverted, to {kind}. "
                 "Export it with its data types or its units."
@@ -62,7 +63,7 @@ def described(
 
 def _checked(axis: AxisRecord, doubts: list[str]) -> AxisRecord:
     """The axis with a garbled unit mended, and with its label's data type if it has no other."""
-    mended = replace(axis, text=uff_labels.with_square(axis.text))
+    mended = replace(axis, text=uff_units.with_square(axis.text))
     if not axis.written and mended.written:
         if axis.code != MOTIONS[2]:
             doubts.append(
@@ -76,7 +77,7 @@ def _checked(axis: AxisRecord, doubts: list[str]) -> AxisRecord:
             "Frequencies and damping do not depend on that. Correct the label (as in m/s^2), "
             "or pass kind= (--kind) if they are."
         )
-    elif not _names_quantity(axis) and (named := uff_labels.code_named(axis.label)):
+    elif not _names_quantity(axis) and (named := uff_units.code_named(axis.label)):
         if axis.code not in POWERS:
             return replace(axis, code=named)
         if named != axis.code and {named, axis.code} <= set(MOTIONS):

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import FileError
 from fxacoustics.io import curves
-from fxacoustics.io.curves import Array, Curve, Dof
+from fxacoustics.io.curves import Curve, Dof
 from fxacoustics.io.frf import uff_ordinate, uff_units
 from fxacoustics.io.frf.uff_datasets import Dataset
 from fxacoustics.io.frf.uff_file import UniversalFile, reporting_damage, warn_of_doubts

@@ -12,9 +12,10 @@ from urllib.parse import quote
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike, replacing
 from fxacoustics.errors import FileError, warn
-from fxacoustics.io.curves import KINDS, Array, Curve, Dof, decay_remark
+from fxacoustics.io.curves import KINDS, Curve, Dof, decay_remark
 from fxacoustics.io.frf.uff_file import POINT_NAME
 from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_modes import NO_DIRECTION, OWN_TITLE

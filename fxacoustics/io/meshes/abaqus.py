@@ -1,6 +1,5 @@
 """The mesh of an Abaqus or CalculiX file: flat, or parts placed as instances."""
 
-import dataclasses
 import functools
 import graphlib
 import re
@@ -15,15 +14,14 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import set_keys
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
-from fxacoustics.io.meshes.abaqus_elements import element_kind, face_columns, read_elements
-from fxacoustics.io.meshes.abaqus_frames import instance_frame, system_frame
-from fxacoustics.io.meshes.abaqus_keywords import GENERATORS, MESH, completed
-from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem
-from fxacoustics.io.meshes.keywords import Card, read_cards
+from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
+from fxacoustics.io.meshes import abaqus_data as data
+from fxacoustics.io.meshes.abaqus_keywords import GENERATORS, LISTS, MESH, completed
+from fxacoustics.io.meshes.abaqus_syntax import Card, read_cards
 from fxacoustics.io.meshes.raw import INSTANCE, NamedGroups, RawMesh, joined
-from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers, quoted
 from fxacoustics.io.meshes.truncation import check_open_end
 from fxacoustics.io.meshes.units import metres
+from fxacoustics.parsing.scan import Unreadable, damaged, numbers, quoted
 
 # PrePoMax names its unit system in the heading, with the length first.
 _UNIT_SYSTEM = re.compile(r"(?i)unit system\s*:\s*(M|MM|IN)_(?:KG|TON|LB)_S")
@@ -67,7 +65,7 @@ class AbaqusModel:
         full = f"{scope.name}.{name}" if scope.name else name
         return self._spellings.setdefault(full.upper(), full)
 
-    def labels(self, groups: NamedGroups, scope: Scope, word: str) -> Indices:
+    def _labels(self, groups: NamedGroups, scope: Scope, word: str) -> Indices:
         """The labels that a data field means: a number, "instance.number" or a set."""
         if self._is_label(word):
             owner, _, last = word.rpartition(".")
@@ -78,6 +76,14 @@ class AbaqusModel:
         require_memory(32 * sum(map(len, groups[name])), f"The set {quoted(word)}")
         groups[name] = [np.unique(np.concatenate(groups[name]))]
         return groups[name][0]
+
+    def nodes(self, scope: Scope, word: str) -> Indices:
+        """Return the labels of the nodes that a data field names."""
+        return self._labels(self.mesh.node_groups, scope, word)
+
+    def elements(self, scope: Scope, word: str) -> Indices:
+        """Return the labels of the elements that a data field names."""
+        return self._labels(self.mesh.element_groups, scope, word)
 
     def _is_label(self, word: str) -> bool:
         owner, _, last = word.rpartition(".")
@@ -96,7 +102,7 @@ class AbaqusModel:
         elif card.name in ("NSET", "ELSET"):
             self._sets.append((scope, card, None))
         elif card.name == "SYSTEM":
-            self._system = system_frame(card)
+            self._system = data.system_frame(card)
         else:
             self.others.append((scope, card))
 
@@ -105,7 +111,7 @@ class AbaqusModel:
         name = card.need("NAME")
         if name.upper() in self._instances:
             raise Unreadable(f"two instances are named {quoted(name)}. Rename one.")
-        scope = Scope(name, INSTANCE * (len(self._instances) + 1), instance_frame(card))
+        scope = Scope(name, INSTANCE * (len(self._instances) + 1), data.instance_frame(card))
         self._instances[name.upper()] = scope
         outer, self._system = self._system, GLOBAL
         for each in body:
@@ -113,26 +119,16 @@ class AbaqusModel:
         self._system = outer
 
     def _add_nodes(self, scope: Scope, card: Card) -> None:
-        values, counts = card.rows(float)
-        if (counts[-1:] < 2).any():  # an earlier one is at the origin, as blank fields are zero
-            raise damaged("a node has no coordinates")
-        starts, columns = np.cumsum(counts) - counts, np.arange(1, 4)
-        x = np.where(
-            columns < counts[:, None], values.take(starts[:, None] + columns, mode="clip"), 0
-        )
-        kind = card.choice("SYSTEM", "R", "RECTANGULAR CYLINDRICAL SPHERICAL")[0]
-        if kind == "S":  # Abaqus gives the longitude, and then the latitude
-            x = np.column_stack([x[:, 0], 90 - x[:, 2], x[:, 1]])
-        x = scope.placement.place(dataclasses.replace(self._system, kind=kind).place(x))
-        labels = scope.offset + values[starts].astype(np.int64)
-        self.mesh.add_nodes(labels, x)
+        labels, x = data.read_nodes(card, self._system)
+        labels += scope.offset
+        self.mesh.add_nodes(labels, scope.placement.to_global(x))
         if card.options.get("NSET"):
             self._sets.append((scope, card, labels))
 
     def _add_elements(self, scope: Scope, card: Card) -> None:
         name = card.need("TYPE").upper()
-        if kind := element_kind(name):
-            kind, labels, nodes = read_elements(card, kind)
+        if kind := data.element_kind(name):
+            kind, labels, nodes = data.read_elements(card, kind)
             labels = self.mesh.add_elements(kind, scope.offset + nodes, scope.offset + labels)
         else:
             lines = card.lines()
@@ -171,7 +167,7 @@ class AbaqusModel:
                 self._add_set(scope, card)
         for scope, card in self._points:  # their nodes may be given as sets
             pairs = [
-                (scope.offset + int(label), self.labels(groups["NSET"], scope, node)[0])
+                (scope.offset + int(label), self.nodes(scope, node)[0])
                 for label, node, *_ in card.lines()
             ]
             self.discrete.setdefault(card.need("TYPE").upper(), []).append(np.array(pairs))
@@ -189,24 +185,22 @@ class AbaqusModel:
         """The kind and the name of each set that a set is made of."""
         if card.name == "NSET" and "ELSET" in card.options:
             return {("ELSET", self.spelling(scope, card.need("ELSET")))}
-        if "GENERATE" in card.options or not re.search(r"[^\d\s,]", card.data):
-            return set()
-        words = (word for line in card.lines() for word in line if word)
+        words = [] if "GENERATE" in card.options else _words(card)
         return {(card.name, self.spelling(scope, w)) for w in words if not self._is_label(w)}
 
     def _add_set(self, scope: Scope, card: Card) -> None:
         mesh, of_nodes = self.mesh, card.name == "NSET"
         groups = mesh.node_groups if of_nodes else mesh.element_groups
         name, scope = self.spelling(scope, card.need(card.name)), self._owner(scope, card)
-        members: list[Indices] = [np.zeros(0, np.int64)]
+        members = [joined([])]  # so that an empty set is defined too
         if of_nodes and "ELSET" in card.options:
-            chosen = self.labels(mesh.element_groups, scope, card.need("ELSET"))
+            chosen = self.elements(scope, card.need("ELSET"))
             members += [n[np.isin(ids, chosen)].ravel() for ids, n in mesh.blocks().values()]
         elif "GENERATE" in card.options:
-            members += [_range(self._defined[card.name], scope, line) for line in card.lines()]
-        elif re.search(r"[^\d\s,]", card.data):
-            words = (word for line in card.lines() for word in line if word)
-            members += [self.labels(groups, scope, word) for word in words]
+            defined = self._defined[card.name]
+            members += [data.generated(defined, scope.offset, line) for line in card.lines()]
+        elif words := _words(card):
+            members += [self._labels(groups, scope, word) for word in words]
         else:
             members.append(scope.offset + numbers(card.data.replace(",", " "), int, card.title))
         groups[name] += members
@@ -229,12 +223,11 @@ class AbaqusModel:
             name = self.spelling(scope, card.need("NAME"))
             kind = completed(card.choice("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
             if kind == "NODE":
-                found = [self.labels(mesh.node_groups, scope, line[0]) for line in card.lines()]
-                mesh.node_groups[name] += found
+                mesh.node_groups[name] += [self.nodes(scope, line[0]) for line in card.lines()]
             elif kind == "ELEMENT" and not card.options.keys() & {"COMBINE", "CROP"}:
                 sides: dict[str, list[Indices]] = {}
                 for word, side, *_ in ([*line, ""] for line in card.lines()):
-                    chosen = self.labels(mesh.element_groups, scope, word)
+                    chosen = self.elements(scope, word)
                     sides.setdefault(side.upper(), []).append(chosen)
                 for side, pieces in sides.items():
                     self._add_side(name, side, np.concatenate(pieces), blocks)
@@ -246,7 +239,7 @@ class AbaqusModel:
             if CELL_TYPES[kind].dim < self.mesh.dim:
                 self.mesh.element_groups[name].append(labels[rows])
                 continue
-            for number, columns in enumerate(face_columns(kind), 1):
+            for number, columns in enumerate(data.face_columns(kind), 1):
                 if side in ("", f"S{number}"):
                     padding = ((0, 0), (0, 4 - len(columns)))
                     faces.append(np.pad(nodes[rows][:, columns], padding, constant_values=-1))
@@ -275,7 +268,7 @@ def read_model(path: Path) -> AbaqusModel:
     parts: dict[str, list[Card]] = {}
     cards, depth, lines = iter(all_cards), 0, 0
     last = all_cards[-1]
-    if last.name in ("NODE", "ELEMENT", "NSET", "ELSET") and not last.options and not last.data:
+    if last.name in LISTS and not last.options and not last.data:
         raise damaged("it ends within a keyword line")
     _warn_of_parameters(all_cards)
     for card in cards:
@@ -331,24 +324,6 @@ def _warn_of_parameters(cards: list[Card]) -> None:
         warn(f"These parameters are not read, and the mesh is made without them: {names}.")
 
 
-def _range(defined: Indices, scope: Scope, line: list[str]) -> Indices:
-    """Those of the sorted labels that a line of GENERATE covers."""
-    bounds = numbers(" ".join(line), int, "a generated set").tolist()
-    if len(bounds) < 2:
-        raise damaged("a generated set has no last label")
-    first, last, step = bounds[0], bounds[1], [*bounds, 1][2] or 1
-    if len(bounds) > 3 or (last - first) * step < 0:
-        warn(
-            f"The line {quoted(', '.join(line))} of a generated set is no range. "
-            "Give the first label, a last one that is no smaller, and the step."
-        )
-    if (last - first) * step < 0:
-        return defined[:0]
-    ends = scope.offset + np.array([min(first, last), min(max(first, last) + 1, INSTANCE)])
-    within = defined[slice(*np.searchsorted(defined, ends))]
-    return within[(within - scope.offset - first) % step == 0]
-
-
 def _until_end(opening: Card, cards: Iterator[Card]) -> list[Card]:
     body: list[Card] = []
     for card in cards:
@@ -356,3 +331,9 @@ def _until_end(opening: Card, cards: Iterator[Card]) -> list[Card]:
             return body
         body.append(card)
     raise damaged(f"{opening.title} has no *END {opening.name}")
+
+
+def _words(card: Card) -> list[str]:
+    """Return the fields of a set that names other sets, or nothing if it holds only numbers."""
+    lines = card.lines() if re.search(r"[^\d\s,]", card.data) else []
+    return [word for line in lines for word in line if word]

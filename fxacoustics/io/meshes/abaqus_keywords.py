@@ -53,6 +53,7 @@ _CONSULTED = {
     "INITIAL CONDITIONS": "TYPE",
     "HEAT TRANSFER": "FREQUENCY",
 }
+LISTS = ("NODE", "ELEMENT", "NSET", "ELSET")  # their data lines may come from another file
 MESH = _titles(",".join(_MESH))
 READ = MESH | _titles(",".join(_MODEL))
 PARAMETERS = {

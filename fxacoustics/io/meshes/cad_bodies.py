@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import MeshError
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import shortlist
 
 type Entity = tuple[int, int]  # Gmsh's dimension and tag
@@ -282,9 +282,7 @@ def _join(gmsh: Any, geometry: CadModel) -> None:
     for body, found in pieces.items():  # a body inside another is no part of that one
         geometry.add(labels[body], [piece for piece in found if piece not in inner] or found)
     after = _labelled_areas(gmsh, bodies)
-    if lost := [
-        name for name in before if not math.isclose(before[name], after[name], rel_tol=1e-3)
-    ]:
+    if lost := [n for n in before if not math.isclose(before[n], after[n], rel_tol=1e-3)]:
         geometry.notes.append(
             f"Joining the bodies cut the faces labelled {shortlist(lost)}, so the labels may miss "
             "some pieces. Use the faces' numbers, or join the bodies before exporting them."

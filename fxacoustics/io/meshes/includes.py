@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import LimitError
-from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.parsing.scan import Unreadable, quoted
 from fxacoustics.parsing.text import read_text
 
 MAX_INCLUDES = 10_000

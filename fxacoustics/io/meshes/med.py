@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
-from fxacoustics.io.meshes.choose import choose_mesh
-from fxacoustics.io.meshes.hdf import load, open_hdf
+from fxacoustics.io.meshes.containers import choose_mesh, load, open_hdf
 from fxacoustics.io.meshes.layouts import MED, node_count, to_basix
 from fxacoustics.io.meshes.raw import POINT, NamedGroups, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, table
 from fxacoustics.io.meshes.units import declared_unit
 from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped, table
 from fxacoustics.parsing.text import decode
 
 _TYPES = {
@@ -93,11 +92,8 @@ def _group_names(families: Any) -> dict[int, list[str]]:
     for family in families.values():
         if "GRO" in family:
             stored = load(family, "GRO/NOM")
-            size = (
-                stored.itemsize
-                if stored.dtype.kind == "S" and stored.itemsize > 1
-                else _NAME_LENGTH
-            )
+            sized = stored.dtype.kind == "S" and stored.itemsize > 1
+            size = stored.itemsize if sized else _NAME_LENGTH
             data = stored.tobytes()
             starts = range(0, len(data), size)
             names[int(family.attrs["NUM"])] = [_text(data[i : i + size]) for i in starts]

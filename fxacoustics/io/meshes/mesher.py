@@ -18,14 +18,8 @@ import numpy as np
 from fxacoustics import errors
 from fxacoustics.checks import require_cells
 from fxacoustics.compat import gmsh_model
+from fxacoustics.io.meshes import cad_sheets
 from fxacoustics.io.meshes.cad_bodies import CadModel, Entity, bounds, load, wetted_sides
-from fxacoustics.io.meshes.cad_sheets import (
-    add_sheets,
-    free_faces,
-    free_rims,
-    note_slits,
-    remove_unused,
-)
 
 # Each keeps a frequency's error near 0.1 % or below; linear cells near 0.5 %.
 CELLS_PER_WAVE = {1: 20.0, 2: 7.0, 3: 4.0}
@@ -103,9 +97,9 @@ def _mesh(gmsh: Any, geometry: CadModel, scale: float, sizing: Sizing) -> dict[s
     size = sizing.size or min(natural, wavelength / CELLS_PER_WAVE[sizing.degree])
     require_cells(shape.cells(size), f"A mesh of {size:.3g} m in a body of {shape.diagonal:.3g} m")
     graded: set[Entity] = set()
-    if rims := free_rims(gmsh, geometry):
+    if rims := cad_sheets.free_rims(gmsh, geometry):
         _refine_near(gmsh, rims, size / scale, max(shape.cells(size), _RIM_CELLS))
-        note_slits(gmsh, geometry, rims, _SLIT * size / scale)
+        cad_sheets.note_slits(gmsh, geometry, rims, _SLIT * size / scale)
         walls = (face for name in geometry.sheets for face in geometry.regions[dim - 1, name])
         graded = {*bodies, *walls, *rims}
     _generate(gmsh, dim, size / scale, min(size, 2 * natural) / scale, graded)
@@ -119,16 +113,17 @@ def _generate(gmsh: Any, dim: int, size: float, usual: float, graded: set[Entity
 
     The `graded` entities may have smaller cells than curvature alone is allowed to ask for.
     """
+    bodies = gmsh.model.getEntities(dim)
     flat = all(gmsh.model.getType(*face) == "Plane" for face in gmsh.model.getEntities(2))
     gmsh.option.setNumber("General.AbortOnError", 1)  # after an exception, Gmsh meshes no more
-    for per_turn, finest in _CURVATURES:
+    for retry, (per_turn, finest) in enumerate(_CURVATURES):
         options = {
             "MeshSizeMax": size,
             "MeshSizeMin": min(finest * usual, _AT_RIMS[0] * size) if graded else finest * usual,
             "MeshSizeFromCurvature": per_turn,
             "MeshSizeExtendFromBoundary": 0,
             # On a retry, Delaunay: the default, frontal one takes minutes at the tip of a cone.
-            "Algorithm": 6 if per_turn == _CURVATURES[0][0] else 5,
+            "Algorithm": 5 if retry else 6,
             "ElementOrder": 2,
             "Binary": 1,
         }
@@ -139,15 +134,11 @@ def _generate(gmsh: Any, dim: int, size: float, usual: float, graded: set[Entity
         gmsh.model.mesh.clear()
         gmsh.model.mesh.generate(dim)
         fault = gmsh.logger.getLastError()
-        empty = [
-            b for b in gmsh.model.getEntities(dim) if not len(gmsh.model.mesh.getElementTypes(*b))
-        ]
+        empty = [b for b in bodies if not len(gmsh.model.mesh.getElementTypes(*b))]
         if not fault and not empty:
             gmsh.option.setNumber("General.AbortOnError", 2)
             return
-        if per_turn > _CURVATURES[0][0] and (
-            twice := re.search(r"surface (\d+) surface \1\b", fault)
-        ):
+        if retry and (twice := re.search(r"surface (\d+) surface \1\b", fault)):
             raise errors.MeshError(  # still finer cells would take minutes, and fail too
                 f"the facets of face {twice[1]} overlap each other, as at the sharp tip of a cone. "
                 "Blunt the tip, or try another size."
@@ -189,9 +180,9 @@ def _attempt(job: dict[str, Any], sew: bool, embed: bool) -> dict[str, Any]:
         with gmsh_model() as gmsh:
             geometry = load(gmsh, job["kind"], sew)
             sewn = geometry.dim == 3 and not geometry.solids
-            alternative = sew if sewn else embed and bool(free_faces(gmsh, geometry))
-            add_sheets(gmsh, geometry, embed)
-            remove_unused(gmsh, geometry)
+            alternative = sew if sewn else embed and bool(cad_sheets.free_faces(gmsh, geometry))
+            cad_sheets.add_sheets(gmsh, geometry, embed)
+            cad_sheets.remove_unused(gmsh, geometry)
             return _mesh(gmsh, geometry, job["scale"], Sizing(**job["sizing"]))
     except errors.Error as error:
         report = {"error": type(error).__name__, "message": str(error)}

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.io.meshes.layouts import node_count
 from fxacoustics.io.meshes.msh_cells import add_cells, cell_kind
 from fxacoustics.io.meshes.msh_old import UNNAMED, Names, group_name, read_old, warn_of_partition
 from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, numbers
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.scan import Unreadable, damaged, numbers
 from fxacoustics.parsing.text import decode, read_bytes
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s+(\d+)[ \t\r]*\n(.{4})", re.I | re.S)
@@ -109,9 +109,8 @@ def read_msh(path: Path) -> RawMesh:
     else:
         mesh = _read_4(path, sections, names, types, early=version != "4.1")
     _warn_of_unread(path, sections)
-    if renamed := [
-        n for n in mesh.element_groups if n.startswith(UNNAMED) and n not in names.values()
-    ]:
+    prefixed = (name for name in mesh.element_groups if name.startswith(UNNAMED))
+    if renamed := [name for name in prefixed if name not in names.values()]:
         warn_about(
             path,
             "The number of a physical group that has no name is the name of another. They are "

@@ -9,7 +9,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.io.meshes.layouts import GMSH, to_basix
 from fxacoustics.io.meshes.raw import POINT, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable
+from fxacoustics.parsing.scan import Unreadable
 
 TYPES = {
     **{15: POINT, 1: "line2", 8: "line3", 26: "line4", 2: "tri3", 9: "tri6", 21: "tri10"},

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.arrays import Array
 from fxacoustics.io.meshes.layouts import node_count
 from fxacoustics.io.meshes.msh_cells import TYPES, add_cells, cell_kind
-from fxacoustics.io.meshes.raw import POINT, RawMesh
-from fxacoustics.io.meshes.scan import damaged, grouped, records, rows
-from fxacoustics.parallel import Array
+from fxacoustics.io.meshes.raw import RawMesh, dimension
 from fxacoustics.parsing.messages import warn_about
+from fxacoustics.parsing.scan import damaged, grouped, records, rows
 
 type Names = dict[tuple[int, int], str]
 
@@ -52,10 +51,10 @@ def read_old(
             kind = cell_kind(code)
             width = node_count(kind)
             labels = add_cells(mesh, code, records(values, ends[chosen] - width, width))
-            dim = 0 if kind == POINT else CELL_TYPES[kind].dim
             for tag, members in grouped(np.abs(tags[chosen])):
                 if tag:
-                    mesh.element_groups[group_name(names, dim, tag)].append(labels[members])
+                    name = group_name(names, dimension(kind), tag)
+                    mesh.element_groups[name].append(labels[members])
     return mesh
 
 

@@ -1,23 +1,23 @@
-"""The mesh of a Nastran deck. Elements are grouped by their property."""
+"""Read the mesh of a Nastran deck, with a group for each property, component and set."""
 
 import functools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
-from fxacoustics.io.meshes.bulk import Bulk, real
-from fxacoustics.io.meshes.frames import GLOBAL, CoordinateSystem
+from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
 from fxacoustics.io.meshes.layouts import GMSH, NASTRAN, node_count, to_basix
-from fxacoustics.io.meshes.nastran_groups import add_groups
-from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped
+from fxacoustics.io.meshes.nastran_syntax import Bulk, listed_labels, real
+from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh, joined
 from fxacoustics.io.meshes.truncation import check_open_end
 from fxacoustics.io.meshes.units import declared_unit
-from fxacoustics.parallel import Array
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped
 
 # The cell type without mid-edge nodes, and with them.
 SOLIDS = {
@@ -47,6 +47,18 @@ _DISCRETE = (
     r"CON[MR]|CMASS|CELAS|CDAMP|CBUSH|CBE[AN]|CGAP|CVISC|CWELD|CFAST|CAABSF|CHAC|RBE|RBAR|RROD"
 )
 
+# How HyperMesh, ANSA, Femap and Patran name a property.
+_NAMES = (
+    r'\$HMNAME PROP\s+(?P<id>\d+)\s*"(?P<name>[^"\n]+)"',
+    r"\$ANSA_NAME_COMMENT;(?P<id>\d+);P\w+;(?P<name>[^;\n]+)",
+    r"\$ Femap.* Property (?P<id>\d+) : (?P<name>.+)",
+    r'\$ Pset: "(?P<name>[^"\n]+)" will be imported as: "\w+\.(?P<id>\d+)"',
+)
+_COMPONENT = r'\$HMNAME COMP\s+(\d+)\s*"([^"\n]+)"[ \t]*(\d*)'
+_MOVE = r"\$HMMOVE +(\d+)[ \t]*((?:\n\$(?:[ \d]|THRU)*(?![^\n]))+)"
+_SET = r'\$HMSET +(\d+) +(\d+) *"([^"\n]+)"'
+_CASE_SET = r"\n *SET +(\d+) *=((?:[^\n]*,\s*\n)*[^\n]*)"
+
 
 def read_bdf(path: Path) -> RawMesh:
     """Read the mesh alone."""
@@ -58,11 +70,10 @@ def bulk_mesh(bulk: Bulk) -> RawMesh:
     if "GRID" not in bulk.cards:
         raise Unreadable("it has no GRID cards. Export the mesh, with its nodes and elements.")
     mesh = RawMesh()
-    labels = bulk.column("GRID", 0, int)
-    local = np.column_stack([bulk.column("GRID", field, float) for field in (2, 3, 4)])
+    labels, systems, local = _grid_cards(bulk)
     frames = Frames(bulk)
-    for system, rows in grouped(grid_column(bulk, 1)):
-        local[rows] = frames[system].place(local[rows])
+    for system, rows in grouped(systems):
+        local[rows] = frames[system].to_global(local[rows])
     mesh.add_nodes(labels, local)
     for name, cards in bulk.cards.items():
         if name in _ELEMENTS:
@@ -71,7 +82,7 @@ def bulk_mesh(bulk: Bulk) -> RawMesh:
             raise Unreadable(f"{name} elements are not supported. Export {', '.join(_ELEMENTS)}.")
         elif re.match(_DISCRETE, name):
             mesh.left_out[name] += len(cards)
-    add_groups(mesh, bulk)
+    _add_groups(mesh, bulk)
     if not bulk.ended:
         check_open_end(mesh, "ENDDATA")
         if bulk.begun:
@@ -85,6 +96,13 @@ def _declared_unit(bulk: Bulk) -> float | None:
     names = [f[1].rpartition("-")[2] for f in bulk.lists("PARAM") if f[0] == "UNITSYS"]
     names += [f[4] for f in bulk.lists("DTI") if f[0] == "UNITS" and len(f) > 4]
     return declared_unit(names[:1], bulk.path)
+
+
+def _grid_cards(bulk: Bulk) -> tuple[Indices, Indices, Array]:
+    """Return each GRID's label, its coordinate system, and its coordinates in that system."""
+    labels = bulk.column("GRID", 0, int)
+    local = np.column_stack([bulk.column("GRID", field, float) for field in (2, 3, 4)])
+    return labels, grid_column(bulk, 1), local
 
 
 def grid_column(bulk: Bulk, field: int) -> Indices:
@@ -121,10 +139,9 @@ class Frames:
             if needed:
                 path[needed[0]] = None
                 continue
-            origin, on_z, in_xz = (self._known[system].place(x[None])[0] for system, x in points)
-            self._known[last] = CoordinateSystem.through(
-                origin, on_z, in_xz, self._cards[last][0][-1]
-            )
+            origin, on_z, in_xz = (self._known[system].to_global(x) for system, x in points)
+            kind = self._cards[last][0][-1]  # the R, C or S of the card's name
+            self._known[last] = CoordinateSystem.through(origin, on_z, in_xz, kind)
             del path[last]
         return self._known[number]
 
@@ -141,10 +158,9 @@ class Frames:
 
     @functools.cached_property
     def _grids(self) -> tuple[Lookup, Indices, Array]:
-        bulk = self._bulk
-        labels, first = np.unique(bulk.column("GRID", 0, int), return_index=True)
-        local = np.column_stack([bulk.column("GRID", field, float) for field in (2, 3, 4)])
-        return Lookup(labels, "node"), grid_column(bulk, 1)[first], local[first]
+        labels, systems, local = _grid_cards(self._bulk)
+        labels, first = np.unique(labels, return_index=True)
+        return Lookup(labels, "node"), systems[first], local[first]
 
 
 def _add_elements(mesh: RawMesh, bulk: Bulk, name: str) -> None:
@@ -179,3 +195,51 @@ def _fill_edges(mesh: RawMesh, kind: str, cells: Indices) -> None:
     added = max(labels.max() + 1, INSTANCE) + np.arange(len(ends))
     mesh.add_nodes(added, points[Lookup(labels, "node")(ends)].mean(axis=1))
     cells[rows, columns] = added[edge.ravel()]
+
+
+def _add_groups(mesh: RawMesh, bulk: Bulk) -> None:
+    """Add to a mesh whose elements are grouped by their property's number."""
+    nodes, elements = (
+        np.sort(joined(block[0] for block in blocks))
+        for blocks in (mesh.nodes, (b for each in mesh.elements.values() for b in each))
+    )
+    properties, groups = dict(mesh.element_groups), mesh.element_groups
+    for pattern in _NAMES:
+        for match in re.finditer(pattern, bulk.comments, re.I):
+            if not (name := match["name"].strip()).isdecimal():
+                groups[name] += properties.get(match["id"], [])
+
+    moved: dict[str, list[str]] = {}
+    for number, lines in re.findall(_MOVE, bulk.comments, re.I):
+        fields = (line[at : at + 8] for line in lines.split("\n") for at in range(8, len(line), 8))
+        moved.setdefault(number, []).extend(" ".join(fields).upper().split())
+    members = {
+        number: listed_labels(fields, elements, "$HMMOVE") for number, fields in moved.items()
+    }
+    placed = np.concatenate([elements[:0], *members.values()])
+    for number, name, card in re.findall(_COMPONENT, bulk.comments, re.I):
+        if not (name := name.strip()).isdecimal():
+            # A component also holds those elements of its property that no other one lists.
+            rest = [np.setdiff1d(labels, placed) for labels in properties.get(card, [])]
+            groups[name] += [members.get(number, placed[:0]), *rest]
+
+    for name, of_nodes, listing in _sets(bulk):
+        labels = listed_labels(listing, nodes if of_nodes else elements, "SET")
+        (mesh.node_groups if of_nodes else groups)[name].append(labels)
+
+
+def _sets(bulk: Bulk) -> Iterator[tuple[str, bool, list[str]]]:
+    """Each set's name, whether it holds nodes or else elements, and its fields."""
+    comments = {n: (kind, name.strip()) for n, kind, name in re.findall(_SET, bulk.comments, re.I)}
+    found = [(number, kind, fields) for number, kind, *fields in bulk.lists("SET3")]
+    found += [(n, kind, rest) for n, kind, form, *rest in bulk.lists("SET") if form in ("", "LIST")]
+    # These do not say what they hold, though HyperMesh's comment does.
+    bare = [(number, fields) for number, *fields in bulk.lists("SET1")]
+    bare += [(n, re.split(r"[\s,]+", text)) for n, text in re.findall(_CASE_SET, bulk.control)]
+    for number, fields in bare:
+        if number in comments:
+            found.append((number, {"1": "GRID", "2": "ELEM"}.get(comments[number][0], ""), fields))
+    for number, kind, fields in found:
+        if kind in ("GRID", "ELEM") and re.fullmatch(r"(?:[\d ]|THRU)*", " ".join(fields)):
+            name = comments[number][1] if number in comments else f"set_{number}"
+            yield name, kind == "GRID", fields

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import LimitError, warn
-from fxacoustics.io.meshes.collapse import distinct_corners, uncollapse
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped
-from fxacoustics.parallel import Array
+from fxacoustics.io.meshes.repairs import distinct_corners, uncollapse
+from fxacoustics.parsing.messages import printable
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped
 
 POINT = "point1"
 INSTANCE = 2**40  # the labels of an assembly's nth instance start at n times this
@@ -100,7 +101,7 @@ class RawMesh:
     @property
     def dim(self) -> int:
         """The highest dimension of the elements."""
-        return max(map(_dimension, self.elements), default=0)
+        return max(map(dimension, self.elements), default=0)
 
     def node_table(self) -> tuple[Indices, Array]:
         """All the nodes' labels and coordinates."""
@@ -113,6 +114,11 @@ class RawMesh:
             kept = (twin == np.arange(len(labels))) | (points != points[twin]).any(axis=1)
             labels, points = labels[kept], points[kept]
         return labels, points
+
+    def coordinates(self, wanted: Indices) -> Array:
+        """Return the coordinates of the nodes with these labels."""
+        labels, points = self.node_table()
+        return points[Lookup(labels, "node")(wanted)]
 
     def blocks(self) -> dict[str, tuple[Indices, Indices]]:
         """The labels and the nodes of all the elements of each type."""
@@ -133,9 +139,9 @@ class RawMesh:
         grid, dim = Grid(points, {}), self.dim
         numbers = {}
         for kind, (_, nodes) in blocks.items():
-            if _dimension(kind) == dim:
+            if dimension(kind) == dim:
                 start = sum(map(len, grid.cells.values()))
-                grid.cells[kind], rows = _once(kind, nodes, self.repeats)
+                grid.cells[kind], rows = _without_repeats(kind, nodes, self.repeats)
                 numbers[kind] = start + rows
         attached = _attached(grid, {k: b[1] for k, b in blocks.items() if k not in numbers})
         strays = Counter({k: int((~m).sum()) for k, m in attached.items() if k != POINT})
@@ -153,7 +159,7 @@ class RawMesh:
                 rows = places[first:last] - starts[number]
                 if kind in numbers:
                     cells[name].append(numbers[kind][rows])
-                elif 0 < _dimension(kind) == dim - 1:
+                elif 0 < dimension(kind) == dim - 1:
                     faces[name].append(_padded(kind, nodes[rows[attached[kind][rows]]]))
                 else:
                     nodes_of[name].append(nodes[rows].ravel())
@@ -161,9 +167,9 @@ class RawMesh:
             faces[name].append(distinct_corners(find(np.concatenate(members)), dim))
         for name, members in self.node_groups.items():
             nodes_of[name].append(_members(find, members))
-        grid.cell_sets.update(_joined(cells))
-        grid.face_sets.update(_joined(faces))
-        grid.node_sets.update(_joined(nodes_of))
+        grid.cell_sets.update(_merged(cells))
+        grid.face_sets.update(_merged(faces))
+        grid.node_sets.update(_merged(nodes_of))
         return grid
 
     def _numbered(self, find: Lookup) -> dict[str, tuple[Indices, Indices]]:
@@ -183,11 +189,12 @@ class RawMesh:
         return true.blocks()
 
 
-def _dimension(kind: str) -> int:
+def dimension(kind: str) -> int:
+    """Return the dimension of a cell type, or 0 for `POINT`."""
     return 0 if kind == POINT else CELL_TYPES[kind].dim
 
 
-def _once(kind: str, cells: Indices, repeats: bool) -> tuple[Indices, Indices]:
+def _without_repeats(kind: str, cells: Indices, repeats: bool) -> tuple[Indices, Indices]:
     """The cells without their repeats, and the row that each of the given ones has there."""
     if not repeats:
         return cells, np.arange(len(cells))
@@ -200,11 +207,11 @@ def _once(kind: str, cells: Indices, repeats: bool) -> tuple[Indices, Indices]:
 
 def _attached(grid: Grid, lower: dict[str, Indices]) -> dict[str, Array]:
     """Which lower elements are facets of the cells, or for lines and points, lie on their nodes."""
-    dim = _dimension(next(iter(grid.cells)))
+    dim = dimension(next(iter(grid.cells)))
     masks = {}
     for kind, nodes in lower.items():
         marked = np.zeros(len(grid.points), bool)
-        if 0 < _dimension(kind) == dim - 1:
+        if 0 < dimension(kind) == dim - 1:
             marked[nodes] = True
             near = {name: c[marked[c].sum(axis=1) >= dim] for name, c in grid.cells.items()}
             facets = [face_keys(CELL_TYPES[name], c).ravel() for name, c in near.items()]
@@ -227,14 +234,14 @@ def _members(find: Lookup, pieces: list[Indices]) -> Indices:
     return places[places >= 0]
 
 
-def _joined(groups: NamedGroups) -> dict[str, Indices]:
+def _merged(groups: NamedGroups) -> dict[str, Indices]:
     """Each group that has members, under a name that cannot steer a terminal."""
-    joined = {}
+    merged = {}
     for name, pieces in groups.items():
         members = np.concatenate(pieces)
         if members.ndim == 1:
             members.sort()
             members = members[np.diff(members, prepend=-1) > 0]
         if len(members):
-            joined["".join(c if c.isprintable() else "?" for c in name)] = members
-    return joined
+            merged[printable(name)] = members
+    return merged

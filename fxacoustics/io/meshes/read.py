@@ -1,8 +1,9 @@
-"""A domain from a mesh or CAD file."""
+"""Detect the format of a mesh or CAD file, and read it as a domain."""
 
 import dataclasses
 import importlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,16 @@ from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.unfused import warn_if_unfused
-from fxacoustics.errors import InputError, warn
-from fxacoustics.io.meshes.bridging import bridged
+from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.meshes.cad import mesh_cad
-from fxacoustics.io.meshes.curving import unfold
-from fxacoustics.io.meshes.formats import CAD, detect
-from fxacoustics.io.meshes.lowering import without_cubic_wedges
 from fxacoustics.io.meshes.merging import merged, warn_of_seams
 from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.scan import reading
+from fxacoustics.io.meshes.repairs import bridged, unfold, without_cubic_wedges
 from fxacoustics.io.meshes.units import metres
 from fxacoustics.parallel import Comm
+from fxacoustics.parsing.scan import reading
+from fxacoustics.parsing.text import decode, require_file
 
 # Each is imported when it is needed.
 _READERS = {
@@ -35,6 +34,41 @@ _READERS = {
     "med": "med.read_med",
     "vtu": "vtu.read_vtu",
     "xdmf": "xdmf.read_xdmf",
+}
+
+DECKS = ("abaqus", "nastran")
+CAD = ("step", "iges", "brep")
+_SUFFIXES = {
+    "gmsh": ".msh .msh2 .msh4",
+    "abaqus": ".inp",
+    "nastran": ".bdf .nas .fem .blk",
+    "universal": ".unv .uff",
+    "med": ".med .rmed .mmed",
+    "vtu": ".vtu",
+    "xdmf": ".xdmf .xmf",
+    "step": ".step .stp",
+    "iges": ".iges .igs",
+    "brep": ".brep .brp",
+}
+_MARKS = {
+    "gmsh": r"^\$(MeshFormat|NOD)\b",
+    "vtu": r"<VTKFile",
+    "xdmf": r"<Xdmf",
+    "step": r"^ISO-10303-21",
+    "brep": r"^CASCADE Topology",
+    "iges": r"\A.{72}S[ 0]{6}1$",
+    "universal": r"\A\s*-1\s+\d+\s",
+    "abaqus": r"^ *\*(NODE|HEADING|PART|INCLUDE)\b",
+    "nastran": r"^ *(BEGIN +BULK|CEND\b|GRID[*, \t]|C(TETRA|HEXA|PENTA)[*, \t])",
+}
+_ADVICE = {
+    ".geo": "A .geo file is a script, which is never run. Mesh it in Gmsh, and give the .msh.",
+    ".vtk": "It is in VTK's legacy format. Save it as .vtu, from ParaView or PyVista.",
+    ".pvd": "Give the .vtu file that it lists.",
+    ".h5": "Give the .xdmf file that goes with it.",
+    **dict.fromkeys(
+        (".stl", ".obj", ".ply", ".vtp"), "It holds a surface only. Mesh the volume inside it."
+    ),
 }
 
 
@@ -78,7 +112,7 @@ def read_mesh(
 def read_domain(
     path: PathLike,
     unit: str | float | None,
-    sizing: Sizing,
+    sizing: Sizing | None = None,
     mesh: str | None = None,
     merge: bool | None = None,
     comm: Comm = None,
@@ -89,7 +123,7 @@ def read_domain(
 
     def read() -> Grid:
         nonlocal known
-        grid = read_grid(path, unit, sizing, mesh, merge, reader)
+        grid = read_grid(path, unit, sizing or Sizing(), mesh, merge, reader)
         if merge is None:
             known = warn_of_seams(grid)
         return grid
@@ -137,3 +171,37 @@ def finished(grid: Grid, scale: float) -> Grid:
     grid = tidy(dataclasses.replace(grid, points=grid.points * scale))
     unfold(grid)
     return bridged(grid)
+
+
+def detect(path: Path) -> str:
+    """The name of a file's format."""
+    require_file(path)
+    suffix = path.suffix.lower()
+    for name, suffixes in _SUFFIXES.items():
+        if suffix in suffixes.split():
+            return _kind_of_deck(path, name) if name in DECKS else name
+    if suffix not in _ADVICE:
+        head = _head(path)
+        if head.startswith(b"\x89HDF"):
+            return "med"
+        for name, mark in _MARKS.items():
+            if re.search(mark, decode(head), re.I | re.M):
+                return name
+    known = ", ".join(suffixes.split()[0] for suffixes in _SUFFIXES.values())
+    advice = _ADVICE.get(suffix, f"Its format is unknown. Give one of {known}.")
+    raise FileError(f"Cannot read {path}. {advice}")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(2**16)
+
+
+def _kind_of_deck(path: Path, by_suffix: str) -> str:
+    """Solvers take a deck under any name, so its content outranks its suffix."""
+    try:
+        text = decode(_head(path))
+    except OSError:
+        return by_suffix  # the reader reports it
+    kinds = (by_suffix, *DECKS)
+    return next((k for k in kinds if re.search(_MARKS[k], text, re.I | re.M)), by_suffix)

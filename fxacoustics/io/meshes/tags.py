@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.io.meshes.raw import MAX_GROUPS, RawMesh
-from fxacoustics.io.meshes.scan import damaged, grouped
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.scan import damaged, grouped
 
 _TAGS = r"gmsh:physical|name_to_read|CellEntityIds|medit:ref|.*(tag|marker|material|region|domain)"
 _BOOKKEEPING = r"gmsh:(geometrical|dim_tags|bounding)|vtk|.*(original|global).*id"

@@ -4,13 +4,13 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
-from fxacoustics.io.meshes.raw import POINT, Lookup, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable
-from fxacoustics.parallel import Array
+from fxacoustics.io.meshes.raw import Lookup, RawMesh, dimension
+from fxacoustics.parsing.scan import Unreadable
 
 _STRAYS = 3  # as many unused nodes beside the mesh as reference points may account for
 _FACE = 4  # or as a sample may leave of a cube's corners
@@ -37,7 +37,7 @@ def check_open_end(mesh: RawMesh, end_mark: str) -> None:
     spare = np.ones(len(points), bool)
     for nodes in blocks.values():
         spare[nodes] = False
-    cells = {k: n for k, n in blocks.items() if k != POINT and CELL_TYPES[k].dim == mesh.dim}
+    cells = {k: n for k, n in blocks.items() if dimension(k) == mesh.dim}
     faces, centres, outward = _skin(points, cells)
     beside = labels[spare][_beside(points[spare], centres, outward)]
     amid = (labels[~spare].min() < beside) & (beside < labels[~spare].max())
@@ -115,7 +115,7 @@ def _is_peeled(blocks: dict[str, Indices], cells: dict[str, Indices], dim: int) 
     facets = np.concatenate([face_keys(CELL_TYPES[k], block).ravel() for k, block in cells.items()])
     used = np.concatenate([block.ravel() for block in cells.values()])
     for name, block in blocks.items():
-        if name != POINT and CELL_TYPES[name].dim == dim - 1:
+        if dimension(name) == dim - 1:
             corners = block[:, : CELL_TYPES[name].corners]
             backed = np.isin(set_keys(corners), facets)
             if backed.any() and np.isin(corners[~backed], used).all(axis=1).any():

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.io.frf.uff_datasets import DESCRIPTIVE, UNITS, Dataset
 from fxacoustics.io.frf.uff_geometry import NODES, SYSTEMS, read_systems
 from fxacoustics.io.meshes.layouts import UNIVERSAL, by_node_count, to_basix
 from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped, numbers, records, table
 from fxacoustics.parsing.text import read_text
 
 _DELIMITER = re.compile(r"\n[ \t]{0,6}-1[ \t]*(?=\n)")
@@ -96,7 +96,7 @@ def _placed(
     systems = read_systems(datasets) if labels.any() else {}
     for label, rows in grouped(labels):
         if label in systems and not systems[label].is_global:
-            points[rows] = [systems[label].place(row, scale) for row in x[rows]]
+            points[rows] = systems[label].to_global(x[rows], scale)
         elif label not in systems and label > 1:  # writers call the global system 0 or 1
             missing.append(label)
     if missing:

@@ -1,29 +1,30 @@
-"""VTK's unstructured grids."""
+"""Read VTK's unstructured grids, with text, base64 or raw arrays, compressed or not.
 
+VTK's own reader is not used, because it aborts the process on some damaged files.
+"""
+
+import base64
+import lzma
+import re
+import zlib
 from collections import defaultdict
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from fxacoustics.checks import require_cells
+from fxacoustics.arrays import Array
+from fxacoustics.checks import require_cells, require_memory
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
+from fxacoustics.io.meshes import tags
+from fxacoustics.io.meshes.containers import parse_xml
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
 from fxacoustics.io.meshes.raw import POINT, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, records
-from fxacoustics.io.meshes.tags import (
-    Tagged,
-    add_tag_arrays,
-    may_tag,
-    names_tags,
-    warn_of_unread_tags,
-)
-from fxacoustics.io.meshes.vtk_arrays import VtkFile
 from fxacoustics.io.paraview.vtu import VTK_TYPES, WEDGE_NODES
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import warn_about
-from fxacoustics.parsing.text import read_bytes
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped, numbers, quoted, records
+from fxacoustics.parsing.text import decode, read_bytes
 
 _AS_BASIX = {1: POINT, 8: "quad4", 11: "hex8"}  # vertex, pixel and voxel
 _LAGRANGE_HEXAHEDRON = 72
@@ -40,6 +41,64 @@ _TYPES = {code: [name] for name, code in VTK_TYPES.items()} | {
     **{code: [name] for code, name in _AS_BASIX.items()},
 }
 
+_APPENDED = b"<AppendedData"
+
+
+class VtkFile:
+    """A file's XML, as `root`, and the data of its arrays."""
+
+    def __init__(self, data: bytes) -> None:
+        if _APPENDED not in data:
+            data = decode(data).encode()
+        markup, appended, rest = data.partition(_APPENDED)
+        if appended and b"</VTKFile>" not in rest[-4096:]:
+            raise damaged("it has no </VTKFile>")
+        self.root = parse_xml(decode(markup) + "</VTKFile>" * bool(appended))
+        tag, _, self._appended = rest.rpartition(b"</AppendedData")[0].partition(b"_")
+        self._raw = b"raw" in tag
+        self._offsets = {int(each.get("offset", 0)) for each in self.root.iter("DataArray")}
+        self._endian = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        wide = "64" in self.root.get("header_type", "")
+        self._count = np.dtype(self._endian + ("u8" if wide else "u4"))
+
+    def array(self, element: Element | None, size: int, name: str) -> Array:
+        """The numbers of a DataArray, which must be `size` in all."""
+        kind = element is not None and re.fullmatch(r"(U?Int|Float)(\d+)", element.get("type", ""))
+        if element is None or not kind:
+            raise damaged(f"its array of {name} is missing")
+        require_memory(24 * size, f"The array of {name}")
+        form, text = element.get("format"), "".join(each.tail or "" for each in element)
+        text = (element.text or "") + text
+        if form == "ascii":
+            values = numbers(text, float if kind[1] == "Float" else int, f"its {name}")
+        else:
+            if form == "appended":
+                start = int(element.attrib["offset"])
+                end = min((offset for offset in self._offsets if offset > start), default=None)
+                data = self._appended[start:end]
+                data = data if self._raw else _base64(data)
+            else:
+                data = _base64(text.encode())
+            dtype = np.dtype(kind[0].lower() if kind[2] in ("8", "16", "32", "64") else float)
+            dtype = dtype.newbyteorder(">" if self._endian == ">" else "<")
+            values = np.frombuffer(self._unpack(data, size * dtype.itemsize), dtype)
+        if len(values) != size:
+            raise damaged(f"its array of {name} does not hold what it declares")
+        return values
+
+    def _unpack(self, data: bytes, limit: int) -> bytes:
+        """The bytes that follow an array's header, which never grow beyond the limit."""
+        first, width = int(np.frombuffer(data, self._count, 1)[0]), self._count.itemsize
+        if not (compressor := self.root.get("compressor")):
+            return data[width : width + first]
+        _, full, last, *sizes = np.frombuffer(data, self._count, 3 + first).tolist()
+        plain = [full] * (first - 1) + [last or full] * (first > 0)
+        if sum(plain) != limit or 0 in plain:
+            raise damaged("a compressed array does not hold what it declares")
+        ends = (3 + first) * width + np.cumsum(sizes)
+        blocks = zip(ends, sizes, plain, strict=True)
+        return b"".join(_inflate(compressor, data[end - n : end], size) for end, n, size in blocks)
+
 
 def read_vtu(path: Path) -> RawMesh:
     """Read a .vtu file. Whole numbers on the cells become groups."""
@@ -52,12 +111,11 @@ def read_vtu(path: Path) -> RawMesh:
     if not pieces:
         raise Unreadable("it has no cells. Mesh the volume, and export its elements.")
     sizes = [int(piece.attrib["NumberOfPoints"]) for piece in pieces]
-    points = np.concatenate(
-        [
-            file.array(piece.find("Points/DataArray"), 3 * size, "points").reshape(-1, 3)
-            for piece, size in zip(pieces, sizes, strict=True)
-        ]
-    )
+    coordinates = [
+        file.array(piece.find("Points/DataArray"), 3 * size, "points")
+        for piece, size in zip(pieces, sizes, strict=True)
+    ]
+    points = np.concatenate(coordinates).reshape(-1, 3)
     labels = np.arange(len(points))
     if len(pieces) > 1:  # each has its own copy of the points that it shares
         points, labels = np.unique(points, axis=0, return_inverse=True)
@@ -71,23 +129,20 @@ def read_vtu(path: Path) -> RawMesh:
         for each in piece.iterfind("CellData/DataArray"):
             name, kind = each.get("Name", ""), each.get("type", "")
             scalar = int(each.get("NumberOfComponents", 1)) == 1
-            if (
-                scalar
-                and kind.startswith(("Int", "UInt", "Float"))
-                and may_tag(name, "Int" in kind)
-            ):
+            numeric = kind.startswith(("Int", "UInt", "Float"))
+            if scalar and numeric and tags.may_tag(name, "Int" in kind):
                 arrays[name].append(file.array(each, cells, "cell data"))
     whole = {name: np.concatenate(a) for name, a in arrays.items() if len(a) == len(pieces)}
-    add_tag_arrays(mesh, [Tagged("", mesh.dim, np.arange(count), whole)], path)
+    tags.add_tag_arrays(mesh, [tags.Tagged("", mesh.dim, np.arange(count), whole)], path)
     unused = [
         each.get("Name", "")
         for piece in pieces
         for each in (*piece.iterfind("PointData/*"), *piece.iterfind("CellData/*"))
-        if names_tags(each.get("Name", ""))
+        if tags.names_tags(each.get("Name", ""))
         and each.get("Name") not in whole
         and _may_mark(file, piece, each)
     ]
-    warn_of_unread_tags(path, unused)
+    tags.warn_of_unread_tags(path, unused)
     ghosts = pieces[0].find("CellData/DataArray[@Name='vtkGhostType']")
     if len(pieces) == 1 and ghosts is not None and file.array(ghosts, count, "ghost cells").any():
         warn_about(
@@ -145,3 +200,26 @@ def _kind(code: int, nodes: int) -> str:
         f"VTK's cell type {code}, with {nodes} nodes, is not supported. Export tetrahedra, "
         "pyramids, wedges or hexahedra; ParaView's Tetrahedralize filter makes them."
     )
+
+
+def _base64(text: bytes) -> bytes:
+    """A header and its data may be encoded apart, with padding between them."""
+    return b"".join(base64.b64decode(piece + b"==") for piece in text.split(b"="))
+
+
+def _inflate(compressor: str, block: bytes, size: int) -> bytes:
+    if compressor == "vtkLZ4DataCompressor":
+        from vtkmodules.vtkIOCore import vtkLZ4DataCompressor
+
+        plain = bytearray(size)
+        return bytes(plain[: vtkLZ4DataCompressor().Uncompress(block, len(block), plain, size)])
+    if compressor not in ("vtkZLibDataCompressor", "vtkLZMADataCompressor"):
+        raise Unreadable(f"its compressor {quoted(compressor)} is unknown. Save it with zlib.")
+    engine = zlib.decompressobj() if "ZLib" in compressor else lzma.LZMADecompressor()
+    try:
+        data = engine.decompress(block, size + 1)
+    except (zlib.error, lzma.LZMAError):
+        data = b""
+    if not engine.eof:
+        raise damaged("a compressed array is corrupt")
+    return data

@@ -6,18 +6,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.io.meshes.choose import choose_mesh
-from fxacoustics.io.meshes.hdf import load, open_hdf
+from fxacoustics.io.meshes.containers import choose_mesh, load, open_hdf, parse_xml
 from fxacoustics.io.meshes.layouts import from_vtk, node_count
-from fxacoustics.io.meshes.markup import parse_xml
-from fxacoustics.io.meshes.raw import POINT, RawMesh
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, records, table
+from fxacoustics.io.meshes.raw import POINT, RawMesh, dimension
 from fxacoustics.io.meshes.tags import Tagged, add_tag_arrays, names_tags, warn_of_unread_tags
 from fxacoustics.io.meshes.units import declared_unit
-from fxacoustics.parallel import Array
 from fxacoustics.parsing.messages import shortlist, warn_about
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped, numbers, records, table
 from fxacoustics.parsing.text import read_bytes, read_text
 
 _LINEAR = {"polyvertex": POINT, "polyline": "line2", "triangle": "tri3", "quadrilateral": "quad4"}
@@ -50,10 +48,8 @@ def read_xdmf(path: Path, name: str | None = None) -> RawMesh:
     for grid in grids:
         counts = {kind: len(blocks) for kind, blocks in mesh.elements.items()}
         labels = _add_cells(mesh, grid.findall("Topology")[0], path.parent)
-        kinds = [
-            kind for kind, blocks in mesh.elements.items() if len(blocks) > counts.get(kind, 0)
-        ]
-        dim = max((CELL_TYPES[kind].dim for kind in kinds if kind != POINT), default=0)
+        kinds = (k for k, blocks in mesh.elements.items() if len(blocks) > counts.get(k, 0))
+        dim = max(map(dimension, kinds), default=0)
         arrays = {}
         borrowed = _tags_in_time(root) if grid is grids[0] and len(meshes) == 1 else []
         for each in grid.findall("Attribute") + borrowed:
@@ -141,16 +137,15 @@ def _array(item: Element, folder: Path) -> Array:
     number = _number_type(item)
     if form == "HDF":
         file, _, name = text.rpartition(":")
-        with open_hdf(_beside(folder, file)) as data:
-            values = load(data, name)
+        with open_hdf(_beside(folder, file)) as hdf:
+            values = load(hdf, name)
     elif form == "BINARY":
         endian = ">" if item.get("Endian") == "Big" else "<"
         size = "1" if "char" in number else item.get("Precision", "4")
         dtype = endian + {"f": "f", "u": "u"}.get(number[0], "i") + size
         count = int(np.prod(list(map(int, item.attrib["Dimensions"].split()))))
-        values = np.frombuffer(
-            read_bytes(_beside(folder, text)), dtype, count, int(item.get("Seek", 0))
-        )
+        data = read_bytes(_beside(folder, text))
+        values = np.frombuffer(data, dtype, count, int(item.get("Seek", 0)))
     else:
         values = numbers(text, float if number == "float" else int, "a DataItem")
     shape = list(map(int, item.get("Dimensions", "").split())) or values.shape

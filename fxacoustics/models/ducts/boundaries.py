@@ -12,7 +12,7 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.trace import Trace, trace
 from fxacoustics.checks import positive
 from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Rigid, Velocity
-from fxacoustics.conditions.liners import PolynomialLiner, SectionedLiner
+from fxacoustics.conditions.duct import PolynomialLiner, SectionedLiner
 from fxacoustics.conditions.values import evaluate, variables
 from fxacoustics.domain.regions import Selection
 from fxacoustics.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.assembly.trace import Trace
-from fxacoustics.conditions.mean_flow import SUBSONIC, ShearFlow, UniformFlow
+from fxacoustics.conditions.duct import SUBSONIC, ShearFlow, UniformFlow
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.conditions.mean_flow import SUBSONIC, MeanFlow, ShearFlow, UniformFlow
+from fxacoustics.conditions.duct import SUBSONIC, MeanFlow, ShearFlow, UniformFlow
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError

@@ -10,12 +10,12 @@ from ufl import Form
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.acoustic import Antisymmetric, Symmetric
-from fxacoustics.conditions.beam import Moment
 from fxacoustics.conditions.structural import (
     Displacement,
     Fixed,
     Force,
     Gravity,
+    Moment,
     PointMass,
     Spring,
     Vector,

@@ -9,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.errors import warn
-from fxacoustics.io.meshes.continuations import in_order
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
-from fxacoustics.io.meshes.replication import written_out
-from fxacoustics.io.meshes.scan import Unreadable, damaged, grouped, numbers, quoted, records
-from fxacoustics.parallel import Array
+from fxacoustics.io.meshes.nastran_expansion import in_order, written_out
+from fxacoustics.parsing.scan import Unreadable, damaged, grouped, numbers, quoted, records
 
 _WIDEST = 64
 _AFTER_END = r"\n(C(?:TETRA|PYRAM|PENTA|HEXA|ONM2|ELAS\d|QUAD\d|TRIA\d)|SPC1?|PARAM|RBE\d)\b"

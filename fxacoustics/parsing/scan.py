@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import Error, FileError
-from fxacoustics.parallel import Array
 
 _FORTRAN = bytes.maketrans(b"Dd", b"EE")
 

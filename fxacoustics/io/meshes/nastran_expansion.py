@@ -1,14 +1,15 @@
-"""Nastran's replication, by which a card is written as changes to the one before it.
+"""Rewrite Nastran bulk data as plain cards: expand replications, and reorder continuations.
 
-"=" copies a field, "==" the rest of a line, and "*x" or "*(x)" adds x. A card that is only "=n" or
-"=(n)" makes the last changes n times more.
+A replication writes a card as changes to the one before it. "=" copies a field, "==" the rest of a
+line, and "*x" or "*(x)" adds x. A card that is only "=n" or "=(n)" repeats the changes n times.
 """
 
 import re
+from collections import defaultdict, deque
 from decimal import Decimal
 
 from fxacoustics.checks import require_memory
-from fxacoustics.io.meshes.scan import Unreadable, quoted
+from fxacoustics.parsing.scan import Unreadable, damaged, quoted
 
 _COPY = re.compile(r"^ *=|[, ]==?(?=[, ]|$)", re.M)
 _CARD = re.compile(r"[^\n]+(?:\n(?:[+*,]| {8}| +,)[^\n]*)*")
@@ -22,15 +23,15 @@ def written_out(body: str) -> str:
     changes: list[str] = []
     for card in _CARD.findall(body):
         times = re.fullmatch(r" *=\(?(\d+)\)?[, ]*", card)
-        if not times and not ("=" in card and {"=", "=="} & set(_fields(card))):
+        if not times and not ("=" in card and {"=", "=="} & set(_card_fields(card))):
             cards.append(card)
             changes = []
             continue
-        changes, count = (changes, int(times[1])) if times else (_fields(card), 1)
+        changes, count = (changes, int(times[1])) if times else (_card_fields(card), 1)
         if not cards or not changes:
             raise Unreadable(f"the replication {quoted(card)} has nothing to repeat. Write it out.")
         require_memory(1000 * count, f"The replication {quoted(card)}")
-        fields = _fields(cards[-1])
+        fields = _card_fields(cards[-1])
         for _ in range(count):
             name, *data = fields = _changed(fields, changes, card)
             rows = (",".join(data[at : at + 8]) for at in range(0, len(data), 8))
@@ -38,7 +39,7 @@ def written_out(body: str) -> str:
     return "\n".join(cards)
 
 
-def _fields(card: str) -> list[str]:
+def _card_fields(card: str) -> list[str]:
     """A card's name and its data fields."""
     fields: list[str] = []
     for line in card.split("\n"):
@@ -79,3 +80,39 @@ def _sum(old: str, step: str, card: str) -> str:
             f"the replication {quoted(card)} adds {quoted(step)} to {quoted(old)}. Give numbers."
         ) from None
     return str(total)
+
+
+def in_order(lines: list[bytes]) -> list[bytes]:
+    """Move each named continuation behind the line whose tenth field names it.
+
+    One that no line names stays where it is, as does the one that follows an open "+".
+    """
+    marks = [_marks(line) for line in lines]
+    asked = {tail for _, tail in marks if tail}
+    runs: list[list[int]] = []  # lines that stay together
+    for number, (head, _) in enumerate(marks):
+        if not runs or head is None or (head in asked and head != marks[number - 1][1]):
+            runs.append([])
+        runs[-1].append(number)
+    waiting: dict[bytes | None, deque[list[int]]] = defaultdict(deque)
+    for run in runs:
+        waiting[marks[run[0]][0]].append(run)
+    order: list[int] = []
+    for run in waiting.pop(None, ()):
+        order += run
+        while (tail := marks[order[-1]][1]) and waiting[tail]:
+            order += waiting[tail].popleft()
+    for head, left in waiting.items():
+        if left:
+            raise damaged(f"the continuation {quoted(head or b'')} belongs to no card")
+    return [lines[number] for number in order]
+
+
+def _marks(line: bytes) -> tuple[bytes | None, bytes]:
+    """The name that a line goes by, which is None if it starts a card, and the one it asks for."""
+    if b"," in line[:24]:
+        head, *_, tail = (field.strip() for field in line.split(b","))
+        tail = tail if tail[:1] in (b"+", b"*") else b""
+    else:
+        head, tail = line[:8].strip(), line[72:80]
+    return head[1:].strip() if head[:1] in (b"", b"+", b"*") else None, tail[1:].strip()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fxacoustics.io.meshes.abaqus_keywords import PARAMETERS, completed, full_title
+from fxacoustics.arrays import Array
+from fxacoustics.io.meshes.abaqus_keywords import LISTS, PARAMETERS, completed, full_title
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
-from fxacoustics.io.meshes.scan import Unreadable, quoted, rows
-from fxacoustics.parallel import Array
+from fxacoustics.parsing.scan import Unreadable, quoted, rows
 
 # A keyword line goes on after a comma, if the next line sets a parameter.
 _STAR = re.compile(r"\*(?:\*[^\n]*|(?:[^\n]*,[ \t]*\n(?=\s*[A-Za-z][\w \t]*=)\s*)*[^\n]*)")
@@ -54,6 +54,11 @@ class Card:
     def flag(self, option: str) -> bool:
         """Whether a parameter is there, and is not set to NO or OFF."""
         return self.choice(option, "NO") not in ("N", "NO", "OFF")
+
+    @property
+    def replaces(self) -> bool:
+        """Whether the card has OP=NEW, and so removes the earlier cards of its keyword."""
+        return self.choice("OP", "MOD", "NEW MOD") == "NEW"
 
     def unknown(self) -> list[str]:
         """The parameters that are neither read nor known to change nothing."""
@@ -123,9 +128,8 @@ def _with_values(text: str) -> str:
 
     def value(match: re.Match[str]) -> str:
         given = values.get(match[1], match[0]).strip()
-        if match[1] in values and not re.fullmatch(
-            r"[-+]?[\d.]+([eE][-+]?\d+)?|(['\"]).*\2", given
-        ):
+        literal = re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?|(['\"]).*\2", given)
+        if match[1] in values and not literal:
             raise Unreadable(
                 f"*PARAMETER computes {quoted(match[1])}, and formulas are never run. "
                 "Give it as a number."
@@ -146,7 +150,7 @@ def _expand(text: str, fetch: Fetch) -> str:
             card = _card(line)
             if card.name == "INCLUDE":
                 line = fetch(card.need("INPUT"))
-            elif "INPUT" in card.options and card.name in ("NODE", "ELEMENT", "NSET", "ELSET"):
+            elif "INPUT" in card.options and card.name in LISTS:
                 line += "\n" + fetch(card.need("INPUT"))
         pieces += [text[place : match.start()], line]
         place = match.end()
