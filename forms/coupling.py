@@ -3,7 +3,7 @@
     Mₛü + Kₛu = F + A p        Mₐp̈ + Kₐp = −Aᵀü
 
 UFL integrates over one mesh, so these forms take the other side's field as data. Between two
-meshes, `Vibroacoustic` takes the same integral over the overlaps of their faces.
+meshes, `Vibroacoustic` reads their integrands, and integrates them over the overlaps of the faces.
 """
 
 from ufl import Form, Measure, dot, inner

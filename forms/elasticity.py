@@ -5,6 +5,7 @@ strains, twice the tensor's, and D is a 6 × 6 matrix.
 """
 
 from ufl import Form, Measure, as_matrix, as_vector, dot, grad, inner
+from ufl.algorithms.map_integrands import map_integrands
 from ufl.core.expr import Expr
 
 
@@ -24,8 +25,8 @@ def directional_stiffness(
     u: Expr, v: Expr, moduli: Expr, hourglass: Expr, reduced: Measure, full: Measure
 ) -> Form:
     """Directional reduced integration: (1 − ε) K by the reduced rule, and ε K by the full one."""
-    kept = stiffness(u, v, (1 - hourglass) * moduli, reduced)
-    return kept + stiffness(u, v, hourglass * moduli, full)
+    kept = map_integrands(lambda energy: (1 - hourglass) * energy, stiffness(u, v, moduli, reduced))
+    return kept + map_integrands(lambda energy: hourglass * energy, stiffness(u, v, moduli, full))
 
 
 def stress_stiffness(u: Expr, v: Expr, stress: Expr, dx: Measure) -> Form:

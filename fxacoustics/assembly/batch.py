@@ -1,9 +1,10 @@
 """A kernel with the cells and the data that it runs on, and the threaded loops over them."""
 
+import abc
 import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn
 
 import basix
 import numpy as np
@@ -31,63 +32,54 @@ class _Batch(ctypes.Structure):
     )
 
 
-class CellMatrices(Protocol):
-    """What assembly needs of a `Batch`, or of a kernel that is no form's."""
+@dataclass(frozen=True, eq=False)
+class CellMatrices(abc.ABC):
+    """Computes the matrices of some cells of one part.
 
-    @property
-    def number(self) -> int:
-        """The part's place in the domain."""
+    Attributes:
+        space: The space of the trial and test functions.
+        number: The part's place in the domain.
+        cells: The cells.
+        coefficients: The kernel's data, whose scalar type is that of the matrices.
+    """
 
-    @property
-    def cells(self) -> Indices:
-        """The cells."""
+    space: Space
+    number: int
+    cells: Indices
+    coefficients: Array
 
     @property
     def nodes(self) -> Indices:
         """Each cell's local nodes."""
+        return self.space.nodes[self.number].take(self.cells, axis=0)
 
-    @property
-    def coefficients(self) -> Array:
-        """The kernel's data, whose scalar type is that of the matrices."""
-
+    @abc.abstractmethod
     def tensors(self) -> Array:
         """Each cell's matrix."""
 
+    @abc.abstractmethod
     def scatter(self, pattern: Pattern, data: Array) -> None:
         """Add each cell's matrix to the entries `data` of a pattern."""
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
-    """One UFCx kernel on some cells of one part. Its scalar type is that of `coefficients`.
+class Batch(CellMatrices):
+    """One UFCx kernel on some cells. It reads one row of `coefficients` for each cell, as w.
 
     Attributes:
-        space: The space of the form's arguments.
-        number: The part's place in the domain.
         kernel: The kernel's address.
         rank: The number of arguments: 2 for a matrix.
-        cells: The cells.
         facets: Each cell's local facet, or zeros.
         constants: What the kernel reads as c.
-        coefficients: What it reads as w, one row for each cell.
     """
 
-    space: Space
-    number: int
     kernel: int
     rank: int
-    cells: Indices
     facets: Indices
     constants: Array
-    coefficients: Array
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a kernel's address means nothing in another process")
-
-    @property
-    def nodes(self) -> Indices:
-        """Each cell's local nodes."""
-        return self.space.nodes[self.number][self.cells]
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -131,6 +123,39 @@ class Batch:
         in_threads(len(self.cells), self.space.node_layout.local, add)
 
 
+class LumpedBatch(Batch):
+    """A mass, lumped by row sums. A quadratic cell's can be negative, so it scales its diagonal."""
+
+    def _diagonals(self) -> Array:
+        """The mass at each unknown of each cell, shape (cells, nodes, components)."""
+        pieces = []
+        for at in range(0, len(self.cells), 256):
+            rows = slice(at, at + 256)
+            some = {name: getattr(self, name)[rows] for name in ("cells", "facets", "coefficients")}
+            tensors = Batch(**vars(self) | some).tensors()
+            shape = (len(tensors), -1, self.space.components)
+            shares = (tensors @ np.ones(tensors.shape[2])).reshape(shape)
+            if self.space.degree > 1:
+                diagonal = tensors.diagonal(axis1=1, axis2=2).reshape(shape)
+                shares = diagonal * (shares.sum(axis=1) / (diagonal.sum(axis=1) + 1e-300))[:, None]
+            pieces.append(shares)
+        return np.concatenate(pieces)
+
+    def tensors(self) -> Array:
+        """Each cell's diagonal matrix."""
+        diagonals = self._diagonals().reshape(len(self.cells), -1)
+        return diagonals[:, :, None] * np.eye(diagonals.shape[1])
+
+    def scatter(self, pattern: Pattern, data: Array) -> None:
+        """Add each cell's diagonal to the entries `data` of a pattern."""
+        size, width = self.space.layout.local, self.space.components
+        unknowns = width * self.nodes[:, :, None] + np.arange(width)
+        diagonal = np.bincount(unknowns.ravel(), self._diagonals().ravel(), size)
+        rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(pattern.indptr))
+        places = np.flatnonzero(rows == pattern.indices)
+        data[places] += diagonal[rows[places]]
+
+
 def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
     """Compile a site's form, in real arithmetic unless it holds a complex number."""
     if form.empty():
@@ -158,9 +183,8 @@ def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
         rows: Any = slice(None)
         if len(kernels.addresses) > 1:  # a prism's triangles and quadrilaterals
             rows = np.array([each == shape for each in shapes])[facets]
-        where = (place.cells[rows], facets[rows])
-        rank = len(form.arguments())
-        yield Batch(place.space, place.number, kernel, rank, *where, constants, coefficients[rows])
+        where = (place.space, place.number, place.cells[rows], coefficients[rows])
+        yield Batch(*where, kernel, len(form.arguments()), facets[rows], constants)
 
 
 def is_complex(form: ufl.Form) -> bool:

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.assembly.batch import CellMatrices
 from fxacoustics.assembly.cache import library
 from fxacoustics.assembly.native import in_threads
 from fxacoustics.assembly.pattern import Pattern
-from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.space import Space
 from fxacoustics.elements.hexa8 import AMPLITUDES, TERMS, TRIPLE_PRODUCTS, Relief
 from fxacoustics.parallel import Array
 from fxacoustics.threads import call_c
@@ -33,7 +32,7 @@ def _linear_map(name: str, matrix: Array) -> list[str]:
 
 @functools.cache
 def source() -> str:
-    """The kernel's C: the algebra of hexa8.c round what the element's definition gives."""
+    """The kernel's C: hexa8.c, with tables and functions generated from `elements.hexa8`."""
     terms = [
         (len(t.axes), t.axes[0], len(t.sources), *zip(*t.sources, strict=True), t.mean_square)
         for t in TERMS
@@ -74,29 +73,16 @@ class _Work(ctypes.Structure):
 
 
 @dataclass(frozen=True, eq=False)
-class Hexa8Batch:
-    """The closed-form stiffness of some cells of one part. It serves where a `Batch` does.
+class Hexa8Batch(CellMatrices):
+    """The closed-form stiffness of hex8 cells. `coefficients` is D, shape (cells or 1, 6, 6).
 
     Attributes:
-        space: A space of degree 1 with three components.
-        number: The part's place in the domain.
-        cells: The cells.
-        coefficients: D for each cell or for all, shape (cells or 1, 6, 6).
         weights: The weight of each strain term, shape (cells, 6).
         relief: Which parasitic stresses are removed.
     """
 
-    space: Space
-    number: int
-    cells: Indices
-    coefficients: Array
     weights: Array
     relief: Relief
-
-    @property
-    def nodes(self) -> Indices:
-        """Each cell's local nodes."""
-        return self.space.nodes[self.number].take(self.cells, axis=0)
 
     def _struct(self) -> Any:
         part = self.space.domain.parts[self.number]

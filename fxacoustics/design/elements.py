@@ -13,7 +13,7 @@ from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
 from fxacoustics.models.coupled.model import Vibroacoustic
-from fxacoustics.models.elastic.plates import split_matrices, with_faces
+from fxacoustics.models.elastic.kernels import split_matrices, with_faces
 from fxacoustics.models.elastic.thickness import is_doubtful
 from fxacoustics.models.frame import Frame
 from fxacoustics.models.solid import Solid

@@ -1,10 +1,10 @@
-"""Integrate ∫ p n·v dS between two meshes, over the overlap of each pair of faces.
+"""Integrate ∫ q w·u dS between two meshes, over the overlap of each pair of faces.
 
 A structure's face is projected onto a fluid's, and clipped by it. Both fields are smooth on such
 a piece, so Gauss points are exact on flat faces, whether the meshes match or not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,9 @@ from fxacoustics.domain.surfaces import Faces, Surface, mapped, normals
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import basis
 from fxacoustics.parallel import Array
+
+# The vector w at points, from their positions and the fluid's unit normals, all (..., dimension).
+type Weight = Callable[[Array, Array], Array]
 
 _FACING = 0.85  # the cosine of the widest angle between faces that can touch
 _NEAR = 0.3  # faces this close, relative to their size, may be meant to touch
@@ -29,8 +32,8 @@ class Overlaps:
     Attributes:
         wet: The fluid's face.
         dry: The structure's face.
-        areas: Of the overlap, on the fluid's face.
-        gaps: The greatest distance between the two.
+        areas: The overlap's area, measured on the fluid's face.
+        gaps: The greatest distance between the two faces.
         tilts: The sine of the greatest angle between them.
         blocks: The integrals, shape (pairs, the fluid's nodes, the structure's nodes × dimension).
     """
@@ -43,16 +46,16 @@ class Overlaps:
     blocks: Array
 
 
-def overlaps(fluid: Faces, structure: Faces, gap: float) -> Iterator[Overlaps]:
-    """The pairs that face each other, nearly touching or within `gap`, some at a time."""
+def overlaps(fluid: Faces, structure: Faces, gap: float, weight: Weight) -> Iterator[Overlaps]:
+    """Yield, in chunks, the pairs that face each other and nearly touch or lie within `gap`."""
     if not len(fluid.x) or not len(structure.x):
         return
     for wet, dry in _neighbours(fluid, structure, gap):
         for start in range(0, len(wet), _CHUNK):
-            chunk = wet[start : start + _CHUNK], dry[start : start + _CHUNK]
-            pairs, simplices = _pieces(fluid, structure, *chunk)
+            ours, theirs = wet[start : start + _CHUNK], dry[start : start + _CHUNK]
+            pairs, simplices = _pieces(fluid, structure, ours, theirs)
             if len(pairs):
-                yield _integrate(fluid, structure, chunk[0][pairs], chunk[1][pairs], simplices)
+                yield _integrate(fluid, structure, ours[pairs], theirs[pairs], simplices, weight)
 
 
 def face_areas(surface: Surface) -> Array:
@@ -66,7 +69,7 @@ def face_areas(surface: Surface) -> Array:
 
 
 def _neighbours(fluid: Faces, structure: Faces, gap: float) -> Iterator[tuple[Indices, Indices]]:
-    """Pairs that may overlap. Each search is among faces of like size and direction."""
+    """Yield the pairs that may overlap. Searching by size and direction keeps each radius small."""
     from scipy.spatial import KDTree
 
     outward = fluid.directions * fluid.signs[:, None]
@@ -131,7 +134,7 @@ def _pieces(fluid: Faces, structure: Faces, wet: Indices, dry: Indices) -> tuple
 
 
 def _clipped(polygons: Array, start: Array, end: Array) -> Array:
-    """What lies to the left of a line (Sutherland-Hodgman), padded with its last corner."""
+    """Clip polygons to the left of a line (Sutherland-Hodgman). Last corners repeat as padding."""
     edge, offsets = end - start, polygons - start
     depths = edge[..., 0] * offsets[..., 1] - edge[..., 1] * offsets[..., 0]
     following, next_depths = np.roll(polygons, -1, axis=1), np.roll(depths, -1, axis=1)
@@ -147,7 +150,7 @@ def _clipped(polygons: Array, start: Array, end: Array) -> Array:
 
 
 def _integrate(
-    fluid: Faces, structure: Faces, wet: Indices, dry: Indices, simplices: Array
+    fluid: Faces, structure: Faces, wet: Indices, dry: Indices, simplices: Array, weight: Weight
 ) -> Overlaps:
     fields = (fluid.field, structure.field)
     degree = sum(kind.degree * (2 if kind.corners == 4 else 1) for kind in fields)
@@ -164,14 +167,14 @@ def _integrate(
     measure = np.linalg.norm(normals(edges), axis=1)[:, None] * weights
     measure *= stretch / np.abs((flat_normal * plane).sum(axis=2))
 
-    # Along the fluid's own normal, so that no rigid motion of a closed shell sweeps any volume.
+    # Project along the fluid's normal, so that a closed shell's rigid motions sweep no volume.
     there, gaps, other = _hit(structure.geometry, structure.x[dry], x, normal)
     cosines = (other * normal).sum(axis=2) / np.linalg.norm(other, axis=2)
     pressure, motion = (
         basis(kind, reference.reshape(-1, kind.dim)).reshape(*measure.shape, -1)
         for kind, reference in zip(fields, (here, there), strict=True)
     )
-    outward = (motion[..., None] * normal[:, :, None]).reshape(*measure.shape, -1)
+    outward = (motion[..., None] * weight(x, normal)[:, :, None]).reshape(*measure.shape, -1)
     starts = np.flatnonzero(np.diff(wet, prepend=-1) | np.diff(dry, prepend=-1))
     return Overlaps(
         wet[starts],
@@ -184,7 +187,7 @@ def _integrate(
 
 
 def _hit(kind: CellType, x: Array, origins: Array, rays: Array) -> tuple[Array, Array, Array]:
-    """Where rays meet faces, by Newton's method: reference points, distances and `normals`."""
+    """Intersect rays with faces by Newton's method. Return reference points, distances, normals."""
     reference = np.tile(kind.nodes.mean(axis=0), (*origins.shape[:2], 1))
     rays = np.broadcast_to(rays, origins.shape)
     x, origins = x - x[:, :1], origins - x[:, :1]

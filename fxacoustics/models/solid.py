@@ -27,12 +27,11 @@ from fxacoustics.models.elastic.cells import (
     assign_materials,
     displacement_space,
     group_cells,
-    mass_batches,
 )
 from fxacoustics.models.elastic.conditions import SolidConditions
 from fxacoustics.models.elastic.directions import check_directions
+from fxacoustics.models.elastic.kernels import mass_batches, stiffness_batches
 from fxacoustics.models.elastic.origin import Origin
-from fxacoustics.models.elastic.plates import stiffness_batches
 from fxacoustics.models.elastic.preload import preload_stiffness
 from fxacoustics.models.elastic.strains import InitialStrain
 from fxacoustics.models.elastic.stresses import Recovery, stress_recovery

@@ -12,10 +12,9 @@ from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Selection
 from fxacoustics.errors import InputError
-from fxacoustics.forms import elasticity
 from fxacoustics.models.base import Model
 from fxacoustics.models.custom.summands import arguments_of
-from fxacoustics.models.elastic.cells import Group, assign_materials, material_symbol
+from fxacoustics.models.elastic.cells import assign_materials
 from fxacoustics.models.solid import Solid
 from fxacoustics.models.terms import selection
 from fxacoustics.parallel import Array, together
@@ -32,7 +31,7 @@ def densities(model: Model, role: str, known: dict[str, float]) -> list[Density]
         for group in model.groups:
             parts = range(len(model.space.kinds))
             cells = Selection(tuple(group.cells if n == group.number else nothing for n in parts))
-            found.append((1.0, functools.partial(_of_solid, role, group), cells))
+            found.append((1.0, functools.partial(group.form, role), cells))
     return found
 
 
@@ -46,12 +45,6 @@ def _of_terms(model: Model, role: str, known: dict[str, float]) -> Iterator[Dens
 
 def _called(form: Callable[..., Form], values: list[float], site: Site) -> Form:
     return form(site, *values)
-
-
-def _of_solid(role: str, group: Group, site: Site) -> Form:
-    if role == "mass":
-        return elasticity.mass(site.u, site.v, material_symbol(site, group.density), site.measure)
-    return elasticity.stiffness(site.u, site.v, material_symbol(site, group.moduli), site.measure)
 
 
 def media(model: Model, known: dict[str, float]) -> list[Selection]:

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
+import ufl
 
+from fxacoustics.assembly.integrands import coefficients, symbols
 from fxacoustics.domain.locate import locate
 from fxacoustics.domain.overlaps import face_areas, overlaps
 from fxacoustics.domain.surfaces import Surface
-from fxacoustics.errors import MeshError, warn
+from fxacoustics.errors import InputError, MeshError, warn
+from fxacoustics.forms import coupling
 from fxacoustics.parallel import Array
 
 _TIGHT = 1e-3  # of a face's size: the round-off of a mesh file, with room to spare
@@ -73,7 +76,7 @@ class Interface:
             (each.wet + wet, each.dry + dry, each, row, column)
             for a, wet, row in _numbered(fluid)
             for b, dry, column in _numbered(structure)
-            for each in overlaps(a, b, gap)
+            for each in overlaps(a, b, gap, _weight)
         ]
         self._wet, self._dry = (
             np.concatenate([np.zeros(0, int), *(each[side] for each in found)]) for side in (0, 1)
@@ -181,7 +184,7 @@ class Interface:
         return float(self._areas[pairs].sum())
 
     def matrix(self, pairs: Array) -> scipy.sparse.csr_array:
-        """Aᵀ = ∫ q n·u dS over some pairs, from the structure's global unknowns to the fluid's."""
+        """Aᵀ over some pairs: `swept_volume`, from the structure's unknowns to the fluid's."""
         left, right = (
             scipy.sparse.vstack([faces.trace for faces in side.groups], "csr")
             for side in (self.fluid, self.structure)
@@ -203,6 +206,31 @@ class Interface:
             entries.append((part.data, part.row, part.col))
         data, *places = map(np.concatenate, zip(*entries, strict=True))
         return scipy.sparse.csr_array((data, tuple(places)), (left.shape[1], right.shape[1]))
+
+
+def _weight(x: Array, normal: Array) -> Array:
+    """The vector w for which both forms of forms/coupling.py are ∫ q w·u dS. As shipped, w = n."""
+    space = symbols(x.shape[-1])
+    n, ds = ufl.FacetNormal(space.mesh), ufl.Measure("ds", space.mesh)
+    p, v = ufl.TrialFunction(space.scalars), ufl.TestFunction(space.vectors)
+    u, q = ufl.TrialFunction(space.vectors), ufl.TestFunction(space.scalars)
+    weights: list[Array] = []
+    for form in (coupling.pressure_load(p, v, n, ds), coupling.swept_volume(u, q, n, ds)):
+        tensors = coefficients(form, {n: normal, ufl.SpatialCoordinate(space.mesh): x})
+        weight = tensors.pop((0, 0), np.zeros((1, 1))).sum(axis=-2 if weights else -1)
+        if tensors or np.iscomplexobj(weight) or not np.isfinite(weight).all():
+            raise InputError(
+                "Between two meshes, a form of forms/coupling.py must be ∫ q w·u ds, where w is "
+                "real and depends on the normal and the position alone. Take out its gradients, "
+                "cell sizes and complex numbers."
+            )
+        weights.append(np.broadcast_to(weight, x.shape))
+    if np.abs(weights[0] - weights[1]).max() > 1e-12 * np.abs(weights).max():
+        raise InputError(
+            "pressure_load and swept_volume in forms/coupling.py are no longer each other's "
+            "transposes, which the coupled solvers rely on. Change both alike."
+        )
+    return weights[0]
 
 
 def _numbered(surface: Surface) -> list[tuple]:

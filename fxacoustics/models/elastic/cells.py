@@ -1,4 +1,4 @@
-"""Cells that share a material and an element, and their stiffness and mass."""
+"""Cells that share a material and an element, and their stiffness and mass forms."""
 
 import dataclasses
 import functools
@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 from ufl import Form
+from ufl.algorithms.map_integrands import map_integrands
 from ufl.core.expr import Expr
 
-from fxacoustics.assembly.batch import Batch, CellMatrices, batches
-from fxacoustics.assembly.hexa8 import Hexa8Batch
-from fxacoustics.assembly.pattern import Pattern
+from fxacoustics.assembly.batch import Batch, batches
 from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.domain.domain import Domain, select_faces
 from fxacoustics.domain.grid import Indices
@@ -23,16 +22,22 @@ from fxacoustics.domain.thin_walls import with_thin_walls
 from fxacoustics.elements.cells import CellType
 from fxacoustics.elements.directional import DirectionalHexa8
 from fxacoustics.elements.hexa8 import HEX8, OPPOSITE, TERMS, Relief, term_weights
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material, moduli_at, varies
+from fxacoustics.models.elastic.constitutive import Law, read_law
 from fxacoustics.models.elastic.thickness import check_thickness, thickness_axes
 from fxacoustics.parallel import Array
 
 type Formulation = str | DirectionalHexa8
 
 ELEMENTS = ("enhanced", "incompatible", "full", "reduced")
-RELIEFS: dict[Formulation, Relief] = {"enhanced": Relief.ALL, "incompatible": Relief.LINEAR}
+_RELIEFS: dict[Formulation, Relief] = {"enhanced": Relief.ALL, "incompatible": Relief.LINEAR}
+
+NO_LAW = (
+    "The stiffness in forms/elasticity.py is not ε(v)·Dε(u), with the usual strain and a real, "
+    "symmetric, positive definite D, plus terms that are free of that strain."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +50,9 @@ class Group:
         cells: The cells.
         material: Their material.
         element: Their element. Cells other than hex8 have "full", or "reduced" if hexahedra.
-        exposed: Which faces of the part's cells are on the boundary, if anything asks.
+        exposed: Which faces of the part's cells are on the boundary, or None if not needed.
         scales: Factors on the "stretching", the "bending" and the "mass" of each cell of the whole
-            domain. `plates` explains the first two.
+            domain. `kernels` explains the first two.
     """
 
     space: Space
@@ -77,26 +82,64 @@ class Group:
         return part.map(self.kind.nodes, self.cells)
 
     @property
+    def centres(self) -> Array:
+        """The mean of each cell's corners, shape (cells, 3)."""
+        return self.x[:, : self.kind.corners].mean(axis=1)
+
+    @property
     def sites(self) -> Array:
         """Where the material is sampled: each cell's centre, or one point if it is uniform."""
-        if varies(self.material):
-            return self.x[:, : self.kind.corners].mean(axis=1)
-        return np.zeros((1, 3))
+        return self.centres if varies(self.material) else np.zeros((1, 3))
+
+    @functools.cached_property
+    def material_moduli(self) -> Array:
+        """The D that the stiffness form is given, shape (cells or 1, 6, 6)."""
+        return moduli_at(self.material, self.sites)
+
+    @functools.cached_property
+    def law(self) -> Law | None:
+        """What the stiffness form makes of the material; None if only FFCx can follow the form."""
+        element = self.element
+        shares = element.shares(self.x) if isinstance(element, DirectionalHexa8) else None
+        return read_law(self.material_moduli, shares, lambda: self.centres)
 
     @functools.cached_property
     def moduli(self) -> Array:
-        """D, shape (cells or 1, 6, 6)."""
-        moduli = moduli_at(self.material, self.sites)
-        if self.scales is None:
-            return moduli
-        return moduli * (self._factors("bending") / self.thickening**2)[:, None, None]
+        """The law's D′ times the cells' `scales`, shape (cells or 1, 6, 6)."""
+        if self.law is None:
+            warn(
+                f"{NO_LAW} So stresses, initial strains, preloads, changes of thickness and "
+                "hourglass shares use the usual strain and the material's own moduli."
+            )
+        moduli = self.material_moduli if self.law is None else self.law.moduli
+        return moduli if self.scales is None else moduli * self.scale("stiffness")[:, None, None]
 
     @property
     def density(self) -> Array:
-        """The density, which must be known, shape (cells or 1,)."""
+        """The density that the mass form is given, shape (1,). It must be known."""
         if self.material.rho is None:
             raise InputError("A material has no density, and this analysis needs it. Give it rho.")
-        return np.array([self.material.rho], float) * self._factors("mass")
+        return np.array([self.material.rho], float)
+
+    def scale(self, role: str) -> Array:
+        """The factor on each cell's "stiffness" or "mass" form, shape (cells or 1,)."""
+        if role == "mass":
+            return self._factors("mass")
+        return self._factors("bending") / self.thickening**2
+
+    def form(self, role: str, site: Site) -> Form:
+        """The "stiffness" or the "mass" form, on a site that has these cells."""
+        form = elasticity.mass if role == "mass" else elasticity.stiffness
+        data = self.density if role == "mass" else self.material_moduli
+        whole = form(site.u, site.v, material_symbol(site, data), site.measure)
+        return self.scaled(role, site, whole)
+
+    def scaled(self, role: str, site: Site, form: Form) -> Form:
+        """A form times `scale`. Scaling its data instead would miss a term that ignores them."""
+        if self.scales is None:
+            return form
+        factor = material_symbol(site, self.scale(role))
+        return map_integrands(lambda integrand: factor * integrand, form)
 
     def _factors(self, role: str) -> Array:
         if self.scales is None:
@@ -134,8 +177,18 @@ class Group:
 
     @property
     def closed_form(self) -> bool:
-        """Whether the element is one of `elements.hexa8`."""
-        return self.element not in ("full", "reduced")
+        """Whether the element is one of `elements.hexa8`, and can follow the stiffness form."""
+        return self.element not in ("full", "reduced") and self.law is not None
+
+    @property
+    def has_remainder(self) -> bool:
+        """Whether the stiffness form has terms beside those of `moduli`."""
+        return self.law is not None and self.law.has_remainder
+
+    @property
+    def relief(self) -> Relief:
+        """Which parasitic stresses a closed-form element removes."""
+        return _RELIEFS.get(self.element, Relief.NONE)
 
     @property
     def reduced_axes(self) -> Array:
@@ -149,8 +202,8 @@ class Group:
     @property
     def weights(self) -> Array:
         """The weights of a closed-form element's strain terms, shape (cells, 6)."""
-        if isinstance(self.element, DirectionalHexa8):
-            return term_weights(self.reduced_axes, self.element.shares(self.x))
+        if isinstance(self.element, DirectionalHexa8) and self.law is not None:
+            return term_weights(self.reduced_axes, self.law.hourglass)
         return np.ones((len(self.cells), 6))
 
     def rule(self, role: str) -> int:
@@ -255,77 +308,3 @@ def material_symbol(site: Site, values: Array) -> Expr:
     if len(values) == 1:
         return site.coefficient(values[0])
     return placement(site).per_cell(values)
-
-
-def stiffness_batches(group: Group) -> list[CellMatrices]:
-    """The kernels of a group's stiffness."""
-    element = group.element
-    if isinstance(element, DirectionalHexa8) and element.kernel == "ufl":
-        patterns, which = np.unique(group.reduced_axes, axis=0, return_inverse=True)
-        return [
-            batch
-            for number, pattern in enumerate(patterns)
-            for batch in _directional(group.take(which == number), element, pattern)
-        ]
-    if group.closed_form:
-        data = (group.moduli, group.kernel_weights, RELIEFS.get(element, Relief.NONE))
-        return [Hexa8Batch(group.space, group.number, group.cells, *data)]
-
-    def form(site: Site) -> Form:
-        moduli = material_symbol(site, group.moduli)
-        return elasticity.stiffness(site.u, site.v, moduli, site.measure)
-
-    return [*group.compile(form, group.rule("stiffness"))]
-
-
-def _directional(group: Group, element: DirectionalHexa8, reduced: Array) -> list[Batch]:
-    def form(site: Site) -> Form:
-        data = (material_symbol(site, each) for each in (group.moduli, element.shares(group.x)))
-        rules = (
-            element.measure(axes, placement(site).mesh)
-            for axes in (np.flatnonzero(reduced).tolist(), ())
-        )
-        return elasticity.directional_stiffness(site.u, site.v, *data, *rules)
-
-    return group.compile(form)
-
-
-def mass_batches(group: Group, lumped: bool) -> list[CellMatrices]:
-    """The kernels of a group's mass."""
-
-    def form(site: Site) -> Form:
-        return elasticity.mass(site.u, site.v, material_symbol(site, group.density), site.measure)
-
-    work = group.compile(form, group.rule("mass"))
-    return [_Lumped(**vars(batch)) if lumped else batch for batch in work]
-
-
-class _Lumped(Batch):
-    """A mass by row sums. A quadratic cell's can be negative, so its diagonal is scaled."""
-
-    def masses(self) -> Array:
-        """The mass at each node of each cell."""
-        pieces = []
-        for at in range(0, len(self.cells), 1024):
-            rows = slice(at, at + 1024)
-            some = {name: getattr(self, name)[rows] for name in ("cells", "facets", "coefficients")}
-            scalar = Batch(**vars(self) | some).tensors()[:, ::3, ::3]
-            shares = scalar.sum(axis=2)
-            if self.space.degree > 1:
-                diagonal = scalar.diagonal(axis1=1, axis2=2)
-                shares = diagonal * (shares.sum(axis=1) / (diagonal.sum(axis=1) + 1e-300))[:, None]
-            pieces.append(shares)
-        return np.concatenate(pieces)
-
-    def tensors(self) -> Array:
-        """Each cell's diagonal matrix."""
-        diagonals = self.masses().repeat(3, axis=1)
-        return diagonals[:, :, None] * np.eye(diagonals.shape[1])
-
-    def scatter(self, pattern: Pattern, data: Array) -> None:
-        """Add each cell's diagonal to the entries `data` of a pattern."""
-        size = self.space.node_layout.local
-        diagonal = np.bincount(self.nodes.ravel(), self.masses().ravel(), size).repeat(3)
-        rows = np.repeat(np.arange(3 * size, dtype=np.int32), np.diff(pattern.indptr))
-        places = np.flatnonzero(rows == pattern.indices)
-        data[places] += diagonal[rows[places]]

@@ -23,7 +23,8 @@ from fxacoustics.conditions.structural import (
 )
 from fxacoustics.domain.space import Space
 from fxacoustics.models.elastic import loads
-from fxacoustics.models.elastic.cells import Group, mass_batches
+from fxacoustics.models.elastic.cells import Group
+from fxacoustics.models.elastic.kernels import mass_batches
 from fxacoustics.models.elastic.strains import initial_load
 from fxacoustics.models.structural.conditions import StructuralConditions
 from fxacoustics.models.structural.loads import valued_load

@@ -9,9 +9,7 @@ from numpy.typing import DTypeLike
 from fxacoustics.assembly.hexa8 import compiled_kernel, packed_materials
 from fxacoustics.checks import one_of
 from fxacoustics.compat import dolfinx
-from fxacoustics.elements.hexa8 import Relief
 from fxacoustics.errors import InputError
-from fxacoustics.models.elastic.cells import RELIEFS
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import together
 
@@ -34,6 +32,11 @@ def hexa8_form(solid: Solid, dtype: DTypeLike | None = None) -> Any:
     if not isinstance(solid, Solid):
         raise InputError(f"hexa8_form takes an fx.Solid, not {type(solid).__name__}.")
     with together(solid.domain.comm):
+        if any(group.law is None or group.has_remainder for group in solid.groups):
+            raise InputError(
+                "The closed-form kernel integrates ε(v)·Dε(u) alone, and the stiffness in "
+                "forms/elasticity.py is now more than that. Compile that form with DOLFINx."
+            )
         if len(solid.space.kinds) > 1 or not all(group.closed_form for group in solid.groups):
             raise InputError(
                 "hexa8_form needs a Solid of hex8 cells alone, at degree 1, whose element is not "
@@ -49,7 +52,7 @@ def hexa8_form(solid: Solid, dtype: DTypeLike | None = None) -> Any:
         places = cellwise.dofmap.list[group.cells, 0]
         rows[places, :72] = packed_materials(group.moduli)
         rows[places, 72:78] = group.kernel_weights
-        rows[places, 78] = RELIEFS.get(group.element, Relief.NONE)
+        rows[places, 78] = group.relief
 
     address = ctypes.cast(kernel, ctypes.c_void_p).value
     integral = (0, address, np.arange(len(part), dtype=np.int32), np.zeros(1, np.int8))

@@ -17,7 +17,8 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import tensor_at
 from fxacoustics.models.elastic.cells import Group
-from fxacoustics.models.elastic.strains import SELECT, InitialStrain
+from fxacoustics.models.elastic.constitutive import SELECT, strain_of_expansion, strain_of_stress
+from fxacoustics.models.elastic.strains import InitialStrain
 from fxacoustics.models.structural.loads import at_nodes, nonzero
 from fxacoustics.models.structural.places import Distribution
 from fxacoustics.parallel import Array, together
@@ -50,7 +51,8 @@ def stress_strainings(space: Space, load: InitialStress) -> Iterator[tuple[str, 
 
     def strain(index: int, value: Distribution) -> InitialStrain:
         def unit(group: Group) -> Array:  # the moduli of a thickened cell hold the factor t
-            return -np.linalg.inv(group.moduli)[:, index] * group.thickening[:, None]
+            strains = strain_of_stress(group.moduli, group.centres)
+            return strains[:, :, index] * group.thickening[:, None]
 
         return InitialStrain(at_nodes(space, value), unit, cells)
 
@@ -78,7 +80,8 @@ def thermal_straining(space: Space, groups: list[Group], load: ThermalStrain) ->
 
 
 def _expansion(group: Group) -> Array:
-    return np.einsum("sij,cij->cs", SELECT, tensor_at(group.material, "expansion", group.sites))
+    free = np.einsum("sij,cij->cs", SELECT, tensor_at(group.material, "expansion", group.sites))
+    return (strain_of_expansion(group.moduli, group.centres) @ free[..., None])[..., 0]
 
 
 def _transferred(source: Space, values: Array, target: Space) -> Array:

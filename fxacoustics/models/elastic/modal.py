@@ -10,6 +10,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.elements import hexa8
 from fxacoustics.elements.directional import DirectionalHexa8
 from fxacoustics.models.elastic.cells import Group
+from fxacoustics.models.elastic.constitutive import mass_tensors
 from fxacoustics.models.elastic.strains import sample
 from fxacoustics.models.rigid import MOTIONS, rigid_motions
 from fxacoustics.parallel import Array
@@ -86,6 +87,8 @@ def _directional_energies(group: Group, shapes: Array, lumped: bool) -> Array:
             freed[:, mode] = np.maximum(freed[:, mode], 1 - weight)
     cells = hexa8.geometry(group.x)
     squares = (np.einsum("cha,caim->chim", cells.hourglass, shapes) ** 2).sum(axis=2)
-    motion = np.einsum("c,ch,chm->hm", group.density * cells.volumes, freed, squares)
+    inertia = mass_tensors(group.density, group.centres).get((0, 0), np.zeros((3, 3)))
+    masses = np.einsum("...ii", inertia) / 3 * group.scale("mass") * cells.volumes
+    motion = np.einsum("c,ch,chm->hm", masses, freed, squares)
     means = np.ones(4) if lumped else 3.0 ** -hexa8.POWERS[hexa8.HOURGLASS].sum(axis=1)
     return np.array([stored, motion.sum(axis=0), means @ motion])

@@ -17,7 +17,7 @@ from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import elasticity
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.models.elastic.cells import Group
-from fxacoustics.models.elastic.plates import DenseBatch
+from fxacoustics.models.elastic.kernels import dense_batch
 from fxacoustics.models.elastic.strains import sample, sampled
 from fxacoustics.parallel import Array, together
 
@@ -51,7 +51,7 @@ def preload_stiffness(solid: "Solid", state: BaseState) -> Matrix:
     nodal = base.space.filled(_displacement(base, state)).reshape(-1, 3, 1)
     work: list[CellMatrices] = []
     if state.stretches:
-        work += [DenseBatch(group, functools.partial(_stretching, nodal)) for group in solid.groups]
+        work += [dense_batch(each, functools.partial(_stretching, nodal)) for each in solid.groups]
     strain, slope = 0.0, 0.0
     with together(solid.domain.comm):
         for group, samples in sampled(solid.groups):

@@ -18,12 +18,10 @@ from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.hexa8 import Relief
 from fxacoustics.elements.nodal import basis, nodal_element
 from fxacoustics.materials.elastic import COLUMNS, ROWS
-from fxacoustics.models.elastic.cells import RELIEFS, Group
+from fxacoustics.models.elastic.cells import Group
+from fxacoustics.models.elastic.constitutive import SELECT
 from fxacoustics.parallel import Array, together
 
-# Strain component s of the gradient's entry (i, j) is SELECT[s, i, j].
-SELECT = np.zeros((6, 3, 3))
-SELECT[range(6), ROWS, COLUMNS] = SELECT[range(6), COLUMNS, ROWS] = 1
 CHUNK = 2048
 
 
@@ -96,7 +94,7 @@ def mean_gradients(group: Group, samples: Samples) -> Array:
 
 
 def _terms(group: Group) -> Samples:
-    shape, relief = hexa8.geometry(group.x), RELIEFS.get(group.element, Relief.NONE)
+    shape, relief = hexa8.geometry(group.x), group.relief
     moduli = np.empty((len(group.cells), 7, 6, 6))
     moduli[:] = group.moduli[:, None]
     for number, term in enumerate(hexa8.TERMS, 1):
