@@ -121,12 +121,13 @@ from .models.terms import Term as Term
 from .results.adaptation import Adaptation as Adaptation
 from .results.adapted_history import AdaptedHistory as AdaptedHistory
 from .results.bands import Bands as Bands
+from .results.base import Result as Result
 from .results.contributions import Contributions as Contributions
 from .results.coupled.coupling import Coupling as Coupling
-from .results.coupled.damped_modes import CoupledDampedModes as CoupledDampedModes
-from .results.coupled.history import CoupledHistory as CoupledHistory
-from .results.coupled.modes import CoupledModes as CoupledModes
 from .results.coupled.response import CoupledResponse as CoupledResponse
+from .results.coupled.results import CoupledDampedModes as CoupledDampedModes
+from .results.coupled.results import CoupledHistory as CoupledHistory
+from .results.coupled.results import CoupledModes as CoupledModes
 from .results.damped_modes import DampedModes as DampedModes
 from .results.deformation import Deformation as Deformation
 from .results.ducts.modes import DuctModes as DuctModes

@@ -22,6 +22,7 @@ class Picklable:
     """An object that `pickle` and `copy.deepcopy` take whole, on one process."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         public(cls)  # a user gets these from calls, and may never ask for the class by its name
 
     def __reduce__(self) -> Recipe:

@@ -20,7 +20,7 @@ from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import Loss
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.damped_modes import CoupledDampedModes
+from fxacoustics.results.coupled.results import CoupledDampedModes
 from fxacoustics.results.damped_modes import DampedModes
 
 MAX_DAMPED_MODES = 500

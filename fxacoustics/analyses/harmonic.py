@@ -12,6 +12,7 @@ from fxacoustics.analyses.sweep.modal import modal, modal_basis
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
 from fxacoustics.analyses.sweep.recording import ResponseRecorder
 from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
@@ -20,7 +21,6 @@ from fxacoustics.models.ducts.model import Duct
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.progress import progress
 from fxacoustics.results.fields import checked_points
-from fxacoustics.results.levels import meaning
 from fxacoustics.results.modes import Modes
 from fxacoustics.results.response import Response
 
@@ -102,7 +102,7 @@ def _sweep(
     spread: bool = False,
     backend: str | None = None,
 ) -> Response:
-    frequencies = check_frequencies(frequencies, sound=meaning(model.quantity) == "pressure")
+    frequencies = check_frequencies(frequencies, sound=Quantity(model.quantity).kind == "pressure")
     layout = model.constraints.layout
     chosen = Method.checked(layout, len(frequencies), method, tolerance, spread, backend)
     if not model.of_role(*MATRIX_ROLES) or not model.constraints.free.size:

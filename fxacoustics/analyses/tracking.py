@@ -29,7 +29,7 @@ def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:
     from scipy.optimize import linear_sum_assignment
 
     steps = list(sweep) if isinstance(sweep, Iterable) else []
-    if not steps or not all(isinstance(modes, Modes) for modes in steps):
+    if not steps or not all(isinstance(modes, Modes) and not modes._coupled for modes in steps):
         raise InputError("track_modes takes a list of the results of solve_modes.")
     if len({(m.domain.bounds.shape, m.space.components, m.width is None) for m in steps}) > 1:
         raise InputError("The steps of a sweep must share their dimension and their kind of model.")

@@ -103,9 +103,9 @@ def _check(arguments: argparse.Namespace) -> None:
             raise InputError("--mode chooses the mode to draw. Give --plot FILE too.")
         whole("--mode", arguments.mode, 0, arguments.count and arguments.count - 1)
     file = require_file(arguments.file)
-    from fxacoustics.results.modes import SUFFIXES
+    from fxacoustics.results.modes import Modes
 
-    targets = [check_target(path, SUFFIXES) for path in arguments.output]
+    targets = [check_target(path, Modes._suffixes) for path in arguments.output]
     if arguments.plot:
         from fxacoustics.plotting.figures import SUFFIXES as PICTURES
 

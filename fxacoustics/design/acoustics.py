@@ -14,9 +14,9 @@ from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import ByMode
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.parts import homes
 
 LEAST_LOSS, USUAL_LOSS = 0.005, 0.02  # the second is for a member with no damping
 _FELT = 1e-3  # the share of a mode's mass that a shape must add, to be kept

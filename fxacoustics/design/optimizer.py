@@ -24,9 +24,9 @@ from fxacoustics.models.elastic.thickness import is_flat
 from fxacoustics.models.resolution import coarse_on_purpose
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.coupling import Coupling, check_band
 from fxacoustics.results.levels import decibels
+from fxacoustics.results.parts import homes
 
 _REACH = 1.3  # the modes run to this multiple of the band's top, and Ritz vectors go on from there
 _STEP = 1.5  # a greater ratio of thicknesses on a curved solid makes the joints matter

@@ -11,10 +11,9 @@ from fxacoustics.design.reports import heading, shortened
 from fxacoustics.domain.domain import to_grid
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.frame import Frame
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.coupled.coupling import Coupling
-from fxacoustics.results.root import save_table
-from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Shown):
+class Design(Result):
     """An optimised structure. Every figure here comes from a full eigensolve, not a prediction.
 
     Attributes:
@@ -57,6 +56,10 @@ class Design(Shown):
     converged: bool
     peaks: tuple[float, float] | None
 
+    @property
+    def _comm(self) -> Comm:
+        return self.before._comm
+
     def _preview(self) -> Table:
         return shortened(self.table(), np.abs(np.log(self.factors)))
 
@@ -83,15 +86,7 @@ class Design(Shown):
 
         domain, label = self.model.structure.domain, f"factor of {self.variable}"
         if not isinstance(self.model.structure, Frame):
-            return on_root(
-                domain.comm, lambda: plot_factors(self.names, self.factors, label, path, ax)
-            )
+            return self._on_root(lambda: plot_factors(self.names, self.factors, label, path, ax))
         grid: Any = to_grid(domain)
         ends = grid and grid.points[grid.cells["line2"]]
-        return on_root(
-            domain.comm, lambda: plot_beam_factors(ends, self.cell_factors, label, path, ax)
-        )
-
-    def save(self, path: PathLike) -> None:
-        """Write the factors to .csv. Collective."""
-        save_table(self.model.structure.domain.comm, self.table(), path)
+        return self._on_root(lambda: plot_beam_factors(ends, self.cell_factors, label, path, ax))

@@ -8,10 +8,9 @@ import numpy as np
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
-from fxacoustics.parallel import Array, Comm, on_root
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.coupled.coupling import Coupling
-from fxacoustics.results.root import save_table
-from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -37,11 +36,12 @@ def shortened(table: Table, sizes: Array) -> Table:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivities(Shown):
+class Sensitivities(Result):
     """df/dλ in Hz, where a group's property is multiplied by 1 + λ. Shape (modes, groups).
 
     Repeated modes split. Their rates are those of the ascending frequencies as λ rises from zero,
-    so they do not add over the groups; `perturb` predicts a change of several.
+    so they do not add over the groups; `perturb` predicts a change of several. `save` writes
+    every variable's rates to .csv.
 
     Attributes:
         names: The regions, or the elements' numbers.
@@ -58,6 +58,10 @@ class Sensitivities(Shown):
     thickness: Array
     notes: tuple[str, ...] = field(kw_only=True)
     comm: Comm = field(kw_only=True)
+
+    @property
+    def _comm(self) -> Comm:
+        return self.comm
 
     def _preview(self) -> Table:
         return shortened(self.table(), np.abs(self.stiffness).max(axis=0))
@@ -81,19 +85,18 @@ class Sensitivities(Shown):
         rates = self._rates(variable)[elastic] / self.frequencies[elastic, None]
         rows = [f"{j}: {self.frequencies[j]:.4g} Hz" for j in elastic]
         labels = (heading(self.names), "mode", f"relative change of f with {variable}")
-        return on_root(self.comm, lambda: plot_rates(rates, rows, self.names, labels, path, ax))
+        return self._on_root(lambda: plot_rates(rates, rows, self.names, labels, path, ax))
 
-    def save(self, path: PathLike) -> None:
-        """Write every variable's rates to .csv. Collective."""
+    def _csv_table(self, **options: Any) -> Table:
         columns: dict[str, Any] = {heading(self.names): self.names}
         for variable in _VARIABLES:
             rates = list(self.table(variable).columns.items())[1:]
             columns |= {f"{variable}_{name}": values for name, values in rates}
-        save_table(self.comm, Table(columns), path)
+        return Table(columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CouplingSensitivities(Shown):
+class CouplingSensitivities(Result):
     """dC/dλ and dC′/dλ, where a group's property is multiplied by 1 + λ.
 
     Repeated modes have no derivative of their own. Theirs are those of the basis that turns least,
@@ -112,6 +115,10 @@ class CouplingSensitivities(Shown):
     coupling: Coupling
     c: Array
     c_prime: Array
+
+    @property
+    def _comm(self) -> Comm:
+        return self.coupling._comm
 
     def _preview(self) -> Table:
         return shortened(self.table(), np.abs(self.total))
@@ -148,9 +155,8 @@ class CouplingSensitivities(Shown):
         rows = [f"{wet[i]:.0f} and {dry[j]:.0f} Hz" for i, j in pairs]
         scale = f"relative change of |C′| with {self.variable}"
         labels = (heading(self.names), "cavity's and structure's mode", scale)
-        comm = self.coupling.structure.domain.comm
-        return on_root(comm, lambda: plot_rates(rates, rows, self.names, labels, path, ax))
+        return self._on_root(lambda: plot_rates(rates, rows, self.names, labels, path, ax))
 
     def save(self, path: PathLike, count: int = 20) -> None:
         """Write the table of the `count` strongest pairs to .csv. Collective."""
-        save_table(self.coupling.structure.domain.comm, self.table(count), path)
+        self._save(path, count=count)

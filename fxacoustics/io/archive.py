@@ -3,7 +3,7 @@
 import json
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -15,7 +15,28 @@ from fxacoustics.errors import Error, FileError
 
 VERSION = 1
 
+type Header = dict[str, Any]
 type Arrays = dict[str, NDArray[Any]]
+type Packed = tuple[Header, Arrays]
+
+
+def bundled(members: Sequence[Packed]) -> Packed:
+    """Merge the headers and the arrays of several results into those of one archive."""
+    arrays = {
+        f"member_{number}_{name}": array
+        for number, (_, own) in enumerate(members)
+        for name, array in own.items()
+    }
+    return {"members": [header for header, _ in members]}, arrays
+
+
+def unbundled(header: Header, arrays: Arrays) -> list[Packed]:
+    """Undo `bundled`."""
+    return [
+        (own, {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)})
+        for number, own in enumerate(header["members"])
+        for prefix in [f"member_{number}_"]
+    ]
 
 
 def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
@@ -28,7 +49,7 @@ def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: 
                 np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
 
 
-def read_archive(path: PathLike) -> tuple[dict[str, Any], Arrays]:
+def read_archive(path: PathLike) -> Packed:
     """Read an archive's header, whose "kind" says what it holds, and its arrays."""
     try:
         stream = as_path(path).open("rb")

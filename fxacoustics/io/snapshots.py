@@ -4,17 +4,34 @@ from typing import Any
 
 from fxacoustics.domain.beams import holds_beams
 from fxacoustics.domain.grid import Grid
-from fxacoustics.domain.snapshot import Snapshot
+from fxacoustics.domain.snapshot import Snapshot, gather, restore
+from fxacoustics.domain.space import Space
 from fxacoustics.elements.cells import CELL_TYPES
-from fxacoustics.io.archive import Arrays
+from fxacoustics.io.archive import Arrays, Header, Packed
+from fxacoustics.parallel import Array
 
 _SETS = ("cell_sets", "face_sets", "node_sets")
 
 
-def pack_snapshot(snapshot: Snapshot) -> tuple[dict[str, Any], Arrays]:
+def pack_columns(space: Space | None, columns: Array) -> Packed:
+    """Local fields with their mesh, on rank 0; or the bare values, if there is none. Collective."""
+    if space is None:
+        return {}, {"values": columns}
+    snapshot = gather(space, columns)
+    return ({}, {}) if snapshot is None else pack_snapshot(snapshot)
+
+
+def unpack_columns(header: Header, arrays: Arrays) -> tuple[Space | None, Array]:
+    """Undo `pack_columns`. Collective."""
+    if "cells" not in header:
+        return None, arrays["values"]
+    return restore(unpack_snapshot(header, arrays))
+
+
+def pack_snapshot(snapshot: Snapshot) -> Packed:
     """The header entries and arrays that hold a mesh and its fields."""
     grid = snapshot.grid
-    header: dict[str, Any] = {"cells": {name: kind.name for name, kind in snapshot.kinds.items()}}
+    header: Header = {"cells": {name: kind.name for name, kind in snapshot.kinds.items()}}
     # These are written only where a reader would otherwise assume the opposite.
     if snapshot.of_frame is False and holds_beams(grid, snapshot.values.shape[1]):
         header["of_frame"] = False
@@ -33,7 +50,7 @@ def pack_snapshot(snapshot: Snapshot) -> tuple[dict[str, Any], Arrays]:
     return header, arrays
 
 
-def unpack_snapshot(header: dict[str, Any], arrays: Arrays) -> Snapshot:
+def unpack_snapshot(header: Header, arrays: Arrays) -> Snapshot:
     """Undo `pack_snapshot`."""
 
     def ordered(key: str, kind: str) -> Any:

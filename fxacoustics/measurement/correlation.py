@@ -12,12 +12,13 @@ from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.identified import IdentifiedModes
-from fxacoustics.results.shown import Shown
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fxacoustics.parallel import Comm
     from fxacoustics.results.modes import Modes
 
 _REPEATED = 1e-6  # model modes this close share one frequency, and any mix of them is a mode
@@ -33,7 +34,7 @@ def mac(first: ArrayLike, second: ArrayLike) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlation(Shown):
+class Correlation(Result):
     """Test modes beside model modes.
 
     Attributes:
@@ -47,6 +48,10 @@ class Correlation(Shown):
     modes: "Modes"
     mac: Array
     pairs: Array
+
+    @property
+    def _comm(self) -> "Comm":
+        return self.modes._comm
 
     @property
     def frequency_errors(self) -> Array:
@@ -77,19 +82,10 @@ class Correlation(Shown):
 
     def plot(self, path: PathLike | None = None, *, ax: Any = None) -> "Figure | None":
         """Draw the MAC matrix, with the pairs framed. Collective; the figure is on rank 0."""
-        from fxacoustics.parallel import on_root
         from fxacoustics.plotting.shapes import plot_mac
 
         sides = self.identified.frequencies, self.modes.frequencies
-        return on_root(
-            self.modes.domain.comm, lambda: plot_mac(self.mac, *sides, self.pairs, path, ax)
-        )
-
-    def save(self, path: PathLike) -> None:
-        """Write the table as .csv. Collective."""
-        from fxacoustics.results.root import save_table
-
-        save_table(self.modes.domain.comm, self.table(), path)
+        return self._on_root(lambda: plot_mac(self.mac, *sides, self.pairs, path, ax))
 
 
 def correlate(
@@ -120,7 +116,7 @@ def correlate(
     from fxacoustics.measurement.mapping import sample_modes  # loads DOLFINx
     from fxacoustics.results.modes import Modes
 
-    if not isinstance(identified, IdentifiedModes) or not isinstance(modes, Modes):
+    if not isinstance(identified, IdentifiedModes) or not isinstance(modes, Modes) or modes.parts:
         raise InputError("correlate takes the result of fx.identify, then that of fx.solve_modes.")
     if positive("min_mac", min_mac) > 1:
         raise InputError(f"min_mac must be at most 1, not {min_mac}.")

@@ -20,8 +20,8 @@ from fxacoustics.measurement import grid, single_modes
 from fxacoustics.measurement.doubts import DoubtfulPole
 from fxacoustics.measurement.residues import Expansion, Shapes, mode_shapes, nearest_real
 from fxacoustics.measurement.stabilisation import Diagram
+from fxacoustics.results.base import Result
 from fxacoustics.results.frf import FRF, SUFFIXES
-from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiedModes(Shown):
+class IdentifiedModes(Result):
     """Modes from `fx.identify`, by ascending frequency.
 
     Attributes:

@@ -18,14 +18,14 @@ from fxacoustics.models.frame import Frame
 from fxacoustics.models.resolution import coarse_on_purpose
 from fxacoustics.models.solid import Solid
 from fxacoustics.progress import progress
-from fxacoustics.results.shown import Shown
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 _SETTLED = 1e-3  # the change in a factor's logarithm at which the iteration ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelUpdate(Shown):
+class ModelUpdate(Result):
     """An updated model.
 
     Attributes:

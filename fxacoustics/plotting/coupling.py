@@ -1,4 +1,4 @@
-"""Pictures of a structure with its cavities, and of the coupling between their modes."""
+"""Draw the coupling between a structure's modes and its cavities'."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,30 +9,8 @@ from matplotlib.colors import LogNorm
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
-from fxacoustics.domain.snapshot import Snapshot
-from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.plotting.fields import plot_field
 from fxacoustics.plotting.figures import drawing, figure_of
-
-
-def plot_members(
-    panes: Sequence[tuple[Snapshot | None, str, str]],
-    path: PathLike | None = None,
-    *,
-    ax: Any = None,
-    title: str = "",
-    **view: Any,
-) -> Any:
-    """Draw each (field, heading, colour bar's label), in axes of its own."""
-    if ax is not None and np.size(ax) != len(panes):
-        raise InputError(f"ax must be {len(panes)} axes: the structure's, and then each cavity's.")
-    given = None if ax is None else np.asarray(ax)
-    with drawing(path, given, ncols=len(panes), figsize=(5.6 * len(panes), 3.8)) as axes:
-        for each, (snapshot, name, label) in zip(axes.flat, panes, strict=True):
-            options = {"title": f"{title}: {name}", "label": label, "relative": True, **view}
-            plot_field(snapshot, ax=each, **options)
-    return figure_of(axes)
 
 
 def plot_coupling(

@@ -1,6 +1,7 @@
 """Draw a field on its mesh."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from matplotlib.colors import Normalize
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.domain.snapshot import Snapshot
+from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.curves import plot_curve
-from fxacoustics.plotting.figures import drawing
+from fxacoustics.plotting.figures import drawing, figure_of
 from fxacoustics.plotting.frames import plot_frame
 from fxacoustics.plotting.scene import render
 from fxacoustics.plotting.surface import Triangles, visible_surface
@@ -100,6 +102,27 @@ def plot_field(
         if colorbar:
             _add_colorbar(ax, ScalarMappable(Normalize(*limits), palette), label)
     return ax.figure
+
+
+def plot_fields(
+    panes: Sequence[tuple[Snapshot | None, str, str]],
+    path: PathLike | None = None,
+    *,
+    ax: Any = None,
+    title: str = "",
+    **view: Any,
+) -> Any:
+    """Draw one field or several, side by side. A pane is (snapshot, name, colour bar's label)."""
+    if len(panes) == 1:
+        return plot_field(panes[0][0], path, ax=ax, title=title, **{"label": panes[0][2], **view})
+    if ax is not None and np.size(ax) != len(panes):
+        names = ", ".join(name for _, name, _ in panes)
+        raise InputError(f"ax must be {len(panes)} axes, one for each part: {names}.")
+    given = None if ax is None else np.asarray(ax)
+    with drawing(path, given, ncols=len(panes), figsize=(5.6 * len(panes), 3.8)) as axes:
+        for each, (snapshot, name, label) in zip(axes.flat, panes, strict=True):
+            plot_field(snapshot, ax=each, title=f"{title}: {name}", **{"label": label, **view})
+    return figure_of(axes)
 
 
 def _displaced(surface: Triangles, motion: Array, share: float) -> Triangles:

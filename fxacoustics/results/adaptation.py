@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from fxacoustics.atomic import PathLike
 from fxacoustics.domain.domain import Domain
 from fxacoustics.models.base import Model
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.error_estimate import MEASURES, ErrorEstimate
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adaptation(Tabular):
+class Adaptation(Result):
     """What `adapt` found. `save` writes its table; the result and the estimate save themselves.
 
     Attributes:
@@ -39,6 +39,10 @@ class Adaptation(Tabular):
     def domain(self) -> Domain:
         """The last mesh."""
         return self.model.domain
+
+    @property
+    def _comm(self) -> Comm:
+        return self.domain.comm
 
     @property
     def error(self) -> float:
@@ -81,4 +85,4 @@ class Adaptation(Tabular):
                 axes.legend()
             return axes.figure
 
-        return on_root(self.domain.comm, draw)
+        return self._on_root(draw)

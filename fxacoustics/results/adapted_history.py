@@ -3,32 +3,32 @@
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
-from fxacoustics.domain.snapshot import gather
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
 from fxacoustics.io.paraview.staging import replacing_series
 from fxacoustics.models.base import Model
-from fxacoustics.parallel import Array, world
-from fxacoustics.results.coupled.bundle import bundled, unbundled
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.history import History
-from fxacoustics.results.motion import field_names
-from fxacoustics.results.root import checked_target, once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
+
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AdaptedHistory(Tabular):
+class AdaptedHistory(Result):
     """What `adapt` gives for `solve_transient`. The methods are collective.
 
     Attributes:
@@ -43,20 +43,26 @@ class AdaptedHistory(Tabular):
     tolerance: float
     model: Model | None = None
 
+    _kind, _suffixes, _most_rows = "adapted_history", (".csv", ".pvd", ".npz"), 40
+
+    @property
+    def _comm(self) -> Comm:
+        return self.estimates[0]._comm
+
     @staticmethod
-    def _joined(pieces: Iterable[Array]) -> Array:
-        """Each window starts at the time at which the last one ends."""
+    def _chained(pieces: Iterable[Array]) -> Array:
+        """Join the windows' values. Each window repeats the last time of the one before."""
         return np.concatenate([piece[min(n, 1) :] for n, piece in enumerate(pieces)])
 
     @property
     def times(self) -> Array:
         """The time of each step, in s."""
-        return self._joined(window.times for window in self.windows)
+        return self._chained(window.times for window in self.windows)
 
     @property
     def energies(self) -> Array:
         """The kinetic and the potential energy together, at each time."""
-        return self._joined(window.energies for window in self.windows)
+        return self._chained(window.energies for window in self.windows)
 
     @property
     def cells(self) -> Array:
@@ -75,7 +81,7 @@ class AdaptedHistory(Tabular):
 
     def at(self, points: ArrayLike | None = None, derivative: int = 0) -> Array:
         """The field at points, or at the probes, for each of `times`, as `History.at` gives it."""
-        return self._joined(window.at(points, derivative) for window in self.windows)
+        return self._chained(window.at(points, derivative) for window in self.windows)
 
     def window(self, t: float) -> History:
         """The window that holds a time."""
@@ -85,11 +91,11 @@ class AdaptedHistory(Tabular):
             raise InputError(f"Give one time from {start:g} to {ends[-1]:g} s, not {t!r}.")
         return self.windows[np.searchsorted(ends[:-1], float(t))]
 
-    def field(self, t: float, derivative: int = 0) -> Any:
+    def field(self, t: float, derivative: int = 0) -> "Function":
         """The field at any time, as a DOLFINx Function on the mesh of that time."""
         return self.window(t).field(t, derivative)
 
-    def plot_field(self, t: float, path: PathLike | None = None, **view: Any) -> Any:
+    def plot_field(self, t: float, path: PathLike | None = None, **view: Any) -> "Figure | None":
         """Draw the field at one time, as `History.plot_field` does."""
         return self.window(t).plot_field(t, path, **view)
 
@@ -108,15 +114,17 @@ class AdaptedHistory(Tabular):
         )
         return Table(columns, {"start_s": ".6g", "end_s": ".6g", "error": ".3e"}, note)
 
-    def plot(self, path: PathLike | None = None, *, points: ArrayLike | None = None) -> Any:
+    def plot(
+        self, path: PathLike | None = None, *, points: ArrayLike | None = None
+    ) -> "Figure | None":
         """Draw the response at the points or the probes, and the cells and the error, in time."""
         from fxacoustics.plotting.figures import drawing
 
         pieces = [window._curves(points) for window in self.windows]
-        curves = {name: self._joined(piece[name] for piece in pieces) for name in pieces[0]}
+        curves = {name: self._chained(piece[name] for piece in pieces) for name in pieces[0]}
         edges = [self.windows[0].times[0], *(each.times[-1] for each in self.windows)]
 
-        def draw() -> Any:
+        def draw() -> "Figure":
             with drawing(path, nrows=2 + bool(curves), sharex=True) as axes:
                 for name, values in curves.items():
                     axes[0].plot(self.times, values, label=name.replace("_", " "))
@@ -131,44 +139,29 @@ class AdaptedHistory(Tabular):
                 axes[-1].set(xlabel="time (s)", ylabel="error", ylim=(0, top))
             return axes[0].figure
 
-        return once(draw)
+        return self._on_root(draw)
 
     def save(self, path: PathLike, *, frames: int = 100) -> None:
         """Write the table to .csv, or all to .npz, which `fx.load` reopens.
 
         A .pvd series gets the fields at `frames` even times, each on the mesh of its time.
         """
-        comm = self.estimates[0].domain.comm
-        target = checked_target(comm, path, (".csv", ".pvd", ".npz"))
-        if target.suffix.lower() == ".csv":
-            super().save(target)
-        elif target.suffix.lower() == ".npz":
-            members = [each._pack() for each in self.windows]
-            members += [each._pack() for each in self.estimates]
+        self._save(path, frames=frames)
 
-            def write() -> None:
-                header, arrays = bundled(members)
-                header["tolerance"] = self.tolerance
-                write_archive(target, "adapted_history", header, arrays)
+    def _export(self, target: Path, frames: int = 100) -> None:
+        times = np.linspace(self.times[0], self.times[-1], whole("frames", frames, 2, MAX_FRAMES))
+        with replacing_series(self._comm, [target]) as (listing,):
+            series = Series(listing)
+            for t in times.tolist():
+                self.window(t)._add_frame(series, t)
+            self._on_root(series.tidy)
 
-            once(write)
-        else:
-            spaces = [window._meshed() for window in self.windows]
-            count = whole("frames", frames, 2, MAX_FRAMES)
-            times = np.linspace(self.times[0], self.times[-1], count)
-            with replacing_series(world(), [target]) as (listing,):
-                series = Series(listing)
-                for t in times.tolist():
-                    self._add_frame(series, t, spaces[self.windows.index(self.window(t))])
-                once(series.tidy)
-
-    def _add_frame(self, series: Any, t: float, space: Space) -> None:
-        window = self.window(t)
-        snapshot = gather(space, np.column_stack([window._vector(t, n) for n in range(3)]))
-        once(lambda: series.add(t, snapshot, field_names(window.quantity)))
+    def _pack(self) -> Packed:
+        header, arrays = bundled([each._pack() for each in (*self.windows, *self.estimates)])
+        return header | {"tolerance": self.tolerance}, arrays
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
         members = unbundled(header, arrays)
         half = len(members) // 2
         windows = tuple(History._unpack(*each) for each in members[:half])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +11,18 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.results.root import once
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _NOMINAL = (1.0, 1.25, 1.6, 2.0, 2.5, 3.15, 4.0, 5.0, 6.3, 8.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bands(Tabular):
+class Bands(Result):
     """Levels in base-ten bands.
 
     Attributes:
@@ -42,12 +45,14 @@ class Bands(Tabular):
         formats = {"band_hz": "g", **dict.fromkeys(columns, ".2f")}
         return Table({"band_hz": self.centres, **columns}, formats, self.label)
 
-    def plot(self, path: PathLike | None = None, *, ax: Any = None, title: str = "") -> Any:
+    def plot(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None, title: str = ""
+    ) -> "Figure | None":
         """Draw the levels as bars. Returns the Matplotlib figure, on rank 0."""
         from fxacoustics.plotting.spectra import plot_bands
 
         levels = dict(zip(self.names, self.levels.T, strict=True))
-        return once(lambda: plot_bands(self.centres, levels, self.label, path, ax, title))
+        return self._on_root(lambda: plot_bands(self.centres, levels, self.label, path, ax, title))
 
 
 def band_levels(

@@ -2,22 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
 from fxacoustics.parallel import Array
+from fxacoustics.results.base import Result
 from fxacoustics.results.levels import decibels, level_label
-from fxacoustics.results.root import once
-from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, row_of
+from fxacoustics.results.table import Table, row_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Contributions(Tabular):
+class Contributions(Result):
     """Complex amplitudes that add up to the response. `contributions["roof"]` gives one.
+
+    `save` writes every part at every frequency to .csv.
 
     Attributes:
         frequencies: In Hz.
@@ -28,6 +33,8 @@ class Contributions(Tabular):
     frequencies: Array
     parts: Mapping[str, Array]
     quantity: str = "pressure"
+
+    _most_rows = 40
 
     def __getitem__(self, name: str) -> Array:
         return self.parts[one_of("The contribution", name, self.parts)]
@@ -65,12 +72,11 @@ class Contributions(Tabular):
             f"At {f[0]:.6g} Hz, where the total is {total:.1f} dB.",
         )
 
-    def save(self, path: PathLike) -> None:
-        """Write every part at every frequency as .csv."""
+    def _csv_table(self, **options: Any) -> Table:
         columns = {"frequency_hz": self.frequencies}
         for name, values in self.parts.items():
             columns |= {f"{name}_real": values.real, f"{name}_imag": values.imag}
-        once(lambda: Table(columns).save(check_target(path, (".csv",))))
+        return Table(columns)
 
     def plot(
         self,
@@ -78,9 +84,9 @@ class Contributions(Tabular):
         *,
         frequency: float | None = None,
         count: int = 8,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         title: str = "",
-    ) -> Any:
+    ) -> "Figure | None":
         """Draw the largest parts' levels, or their shares at one frequency.
 
         Returns:
@@ -92,11 +98,13 @@ class Contributions(Tabular):
         if frequency is not None:
             shares = dict(list(self.shares(frequency).items())[:count])
             title = title or f"At {frequency:.6g} Hz"
-            return once(
+            return self._on_root(
                 lambda: plot_shares(shares, f"share of the {self.quantity}", path, ax, title)
             )
         names = sorted(self.parts, key=lambda name: -np.abs(self.parts[name]).max())[:count]
         parts = [("total", self.total), *((name, self.parts[name]) for name in names)]
         curves = {name: decibels(p, self.frequencies, quantity=self.quantity) for name, p in parts}
         label = level_label(self.quantity)
-        return once(lambda: plot_curves(self.frequencies, curves, label, path, ax, title, True))
+        return self._on_root(
+            lambda: plot_curves(self.frequencies, curves, label, path, ax, title, True)
+        )

@@ -17,6 +17,7 @@ from fxacoustics.parallel import Array
 from fxacoustics.results.static import Static
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -36,17 +37,17 @@ class Deformation(Static):
     _headings = tuple(f"{name}_{axis}" for name in ("force", "moment") for axis in "xyz")
 
     @property
-    def displacement(self) -> Any:
+    def displacement(self) -> "Function":
         """The displacement, as a DOLFINx Function."""
         return self.field
 
     @functools.cached_property
-    def stress(self) -> Any:
+    def stress(self) -> "Function":
         """The nodal stress, as a DOLFINx Function with the components xx, yy, zz, yz, xz, xy."""
         return self._function("stress")
 
     @functools.cached_property
-    def von_mises(self) -> Any:
+    def von_mises(self) -> "Function":
         """The von Mises stress of the nodal stress, as a DOLFINx Function."""
         return self._function("von_mises")
 
@@ -65,7 +66,7 @@ class Deformation(Static):
             )
         return self._restricted(region, {**self.nodal, "stress": self._recover(cells)})
 
-    def _function(self, name: str) -> Any:
+    def _function(self, name: str) -> "Function":
         field = self._chosen(name)
         return self._space_on(self.domain, field.shape[1]).function(field.ravel(), name)
 
@@ -76,7 +77,8 @@ class Deformation(Static):
 
     def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The displacement, or a named field, at points: (points,) or (points, components)."""
-        if quantity == "von_mises":  # it is not linear in the stress, so it does not interpolate
+        # The von Mises stress is not linear in the stress, so it does not interpolate.
+        if quantity == "von_mises":
             return von_mises(super().at(points, "stress"))
         return super().at(points, quantity)
 

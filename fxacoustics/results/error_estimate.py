@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,25 +13,26 @@ from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain, to_grid
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.cellwise import write_cell_vtu
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.root import checked_target
-from fxacoustics.results.shown import Shown
+from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_ARRAYS = ("indicators", "interpolation", "errors")
 MEASURES = {"energy": "relative error in the energy norm", "frequency": "relative frequency error"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ErrorEstimate(Shown):
+class ErrorEstimate(Result):
     """Lee's error indicator, and the relative error that it adds up to. Methods are collective.
+
+    `save` writes each cell's indicator to .vtu or .csv, or all to .npz.
 
     Attributes:
         domain: The mesh.
@@ -46,6 +48,13 @@ class ErrorEstimate(Shown):
     interpolation: Array
     errors: Array
     measure: str
+
+    _kind, _suffixes = "error_estimate", (".vtu", ".csv", ".npz")
+    _header_names, _array_names = ("measure",), ("indicators", "interpolation", "errors")
+
+    @property
+    def _comm(self) -> Comm:
+        return self.domain.comm
 
     @classmethod
     def of(cls, domain: Domain, squares: Array, errors: ArrayLike, measure: str) -> Self:
@@ -76,7 +85,7 @@ class ErrorEstimate(Shown):
         return centres[np.argsort(ids)]
 
     @functools.cached_property
-    def field(self) -> Any:
+    def field(self) -> "Function":
         """The indicators, as a piecewise constant DOLFINx Function."""
         domain = self.domain
         ids = domain.parts[0].cell_ids
@@ -119,37 +128,26 @@ class ErrorEstimate(Shown):
         grid: Any = to_grid(self.domain)
         title = f"{len(self.indicators):,} cells; {MEASURES[self.measure]} {self.error:.2g}"
         options = {"title": title, "label": "error indicator", "ax": ax, **view}
-        return on_root(self.domain.comm, lambda: plot_cells(grid, self.indicators, path, **options))
+        return self._on_root(lambda: plot_cells(grid, self.indicators, path, **options))
 
-    def save(self, path: PathLike) -> None:
-        """Write each cell's indicator to .vtu or .csv, or all to .npz, which `fx.load` reopens."""
-        comm = self.domain.comm
-        target = checked_target(comm, path, (".vtu", ".csv", ".npz"))
-        if target.suffix.lower() == ".csv":
-            columns = dict(zip("xyz", self.centres.T, strict=False)) | {
-                "indicator": self.indicators
-            }
-            on_root(comm, lambda: Table(columns).save(target))
-        elif target.suffix.lower() == ".vtu":
-            snapshot = self._snapshot()
-            on_root(comm, lambda: write_cell_vtu(target, snapshot, {"indicator": self.indicators}))
-        else:
-            packed = self._pack()
-            on_root(comm, lambda: write_archive(target, "error_estimate", *packed))
+    def _csv_table(self, **options: Any) -> Table:
+        centres = dict(zip("xyz", self.centres.T, strict=False))
+        return Table(centres | {"indicator": self.indicators})
 
-    def _snapshot(self) -> Any:
+    def _bare_mesh(self) -> tuple[Space, Array]:
         space = Space(self.domain, 1)
-        return gather(space, np.zeros((space.layout.local, 0)))
+        return space, np.zeros((space.layout.local, 0))
 
-    def _pack(self) -> tuple[dict[str, Any], Arrays]:
-        snapshot = self._snapshot()
-        header, arrays = pack_snapshot(snapshot) if snapshot else ({}, {})
-        arrays |= {name: getattr(self, name) for name in _ARRAYS}
-        return header | {"measure": self.measure}, arrays
+    def _export(self, target: Path) -> None:
+        snapshot: Any = gather(*self._bare_mesh())
+        self._on_root(lambda: write_cell_vtu(target, snapshot, {"indicator": self.indicators}))
+
+    def _pack(self) -> Packed:
+        header, arrays = self._pack_attributes()
+        cells, mesh = pack_columns(*self._bare_mesh())
+        return header | cells, arrays | mesh
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
         space, _ = restore(unpack_snapshot(header, arrays))
-        return cls(
-            space.domain, **{name: arrays[name] for name in _ARRAYS}, measure=header["measure"]
-        )
+        return cls(space.domain, **cls._unpack_attributes(header, arrays))

@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import require_readings
 from fxacoustics.domain.locate import as_points
-from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.archive import Arrays, Header, Packed
+from fxacoustics.io.snapshots import pack_columns, unpack_columns
 from fxacoustics.linalg.span import times
 from fxacoustics.parallel import Array
+from fxacoustics.results.parts import homes
 
 
 def checked_points(space: Space | None, points: ArrayLike, size: int, rows: int = 1) -> Array:
@@ -102,24 +102,19 @@ class Fields:
         coordinates = piece.coordinates[piece.rows == row][0].sum(axis=1)
         return times(piece.basis, coordinates.astype(complex))
 
-    def pack(self) -> tuple[dict[str, Any], Arrays]:
+    def pack(self) -> Packed:
         """An archive's header entries and arrays, on rank 0."""
         extra = [] if self.shapes is None else [self.shapes]
         columns = np.hstack([*(piece.basis for piece in self.pieces), *extra])
-        header: dict[str, Any] = {}
-        arrays = {"values": columns}
-        if self.space is not None and (snapshot := gather(self.space, columns)) is not None:
-            header, arrays = pack_snapshot(snapshot)
+        header, arrays = pack_columns(self.space, columns)
         for number, piece in enumerate(self.pieces):
             arrays |= {f"rows_{number}": piece.rows, f"coordinates_{number}": piece.coordinates}
         return header | {"pieces": len(self.pieces), "shapes": bool(extra)}, arrays
 
     @classmethod
-    def unpack(cls, header: dict[str, Any], arrays: Arrays) -> "Fields":
+    def unpack(cls, header: Header, arrays: Arrays) -> "Fields":
         """Undo `pack`."""
-        space, columns = None, arrays["values"]
-        if "cells" in header:
-            space, columns = restore(unpack_snapshot(header, arrays))
+        space, columns = unpack_columns(header, arrays)
         pieces = []
         for number in range(header["pieces"]):
             coordinates = arrays[f"coordinates_{number}"]
@@ -127,7 +122,8 @@ class Fields:
                 raise ValueError("Some frequencies have no coordinates.")
             basis, columns = np.split(columns, [coordinates.shape[1]], axis=1)
             pieces.append(Piece(arrays[f"rows_{number}"], basis, coordinates))
-        return cls(space, pieces, columns.real if header["shapes"] else None)
+        shapes = columns if columns.imag.any() else columns.real  # real ones were stored as complex
+        return cls(space, pieces, shapes if header["shapes"] else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,3 +156,24 @@ class Readings:
         require_readings(self.values[:, :, 0].size, len(chosen))
         shapes = None if self.shapes is None else self.shapes[:, chosen]
         return Readings(self.points[chosen], self.values[:, :, chosen], shapes)
+
+
+def read_fields(parts: Sequence[Fields], points: ArrayLike, own_modes: bool = False) -> Readings:
+    """Read each point in the first of several fields that holds it. Collective.
+
+    Args:
+        parts: Fields of one quantity, on different meshes.
+        points: Where to read.
+        own_modes: Whether each part has modes of its own, which are then listed one part after
+            another. Otherwise the parts share their modes.
+    """
+    if len(parts) == 1:
+        return parts[0].read(points)
+    x, owners = homes([part.space for part in parts if part.space], points)
+    found = [part.read(x[owners == number]) for number, part in enumerate(parts)]
+    order = np.argsort(np.argsort(owners, kind="stable"))
+    values = np.concatenate([each.values for each in found], axis=2)[:, :, order]
+    if not (shapes := [each.shapes for each in found if each.shapes is not None]):
+        return Readings(x, values)
+    joined = scipy.linalg.block_diag(*shapes) if own_modes else np.concatenate(shapes, axis=1)
+    return Readings(x, values, joined[:, order])

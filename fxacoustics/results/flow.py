@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -22,14 +23,13 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, RegionError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
 from fxacoustics.materials.gas import Gas
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import FieldResult
 from fxacoustics.results.flow_section import FlowSection, check_sections, cut_section
-from fxacoustics.results.on_mesh import OnMesh
-from fxacoustics.results.root import checked_target
 from fxacoustics.results.streamlines import along, inlet_seeds, trace
 from fxacoustics.results.table import Table
 
@@ -59,7 +59,7 @@ def _function(name: str, doc: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flow(OnMesh):
+class Flow(FieldResult):
     """A solved potential flow. Its methods are collective.
 
     Its quantities are "potential", "velocity", "gradient", "speed", "mach", "pressure",
@@ -82,6 +82,9 @@ class Flow(OnMesh):
     reference_speed: float
     residuals: tuple[float, ...]
     imbalance: float
+
+    _kind = "flow"
+    _header_names = ("axisymmetric", "_outflows", "reference_speed", "residuals", "imbalance")
 
     potential = _function("potential", "φ in m²/s")
     velocity = _function("velocity", "The recovered, continuous velocity in m/s")
@@ -200,8 +203,8 @@ class Flow(OnMesh):
 
     def _on_grid[T](self, work: Callable[[Any], T]) -> T:
         """What `work` makes of `_grid` on rank 0, for every rank."""
-        grid, comm = self._grid, self.domain.comm
-        return comm.bcast(on_root(comm, lambda: work(grid)))
+        grid = self._grid
+        return self._comm.bcast(self._on_root(lambda: work(grid)))
 
     @functools.cached_property
     def _grid(self) -> Any:
@@ -258,19 +261,18 @@ class Flow(OnMesh):
         from fxacoustics.plotting import fields, flow
 
         view = {"label": LABELS[one_of("quantity", quantity, LABELS)], **view}
-        comm = self.domain.comm
         cuts = [(s.points, s.cells, s.values[quantity]) for s in check_sections(sections)]
         snapshot: Any = gather(*self.field(quantity))
         lines = self.streamlines(streamlines) if np.ndim(streamlines) or streamlines else []  # type: ignore[arg-type]
         if self.domain.dim == 2:
             view |= {"axes": ("z (m)", "r (m)")} if self.axisymmetric else {}
-            return on_root(comm, lambda: flow.plot_plane_flow(snapshot, lines, path, ax, **view))
+            return self._on_root(lambda: flow.plot_plane_flow(snapshot, lines, path, ax, **view))
         if not lines and not cuts:
-            return on_root(
-                comm, lambda: fields.plot_field(snapshot, path, ax=ax, signed=False, **view)
+            return self._on_root(
+                lambda: fields.plot_field(snapshot, path, ax=ax, signed=False, **view)
             )
         coloured = self._on_grid(lambda grid: along(grid, lines, quantity))
-        return on_root(comm, lambda: flow.plot_interior(snapshot, coloured, cuts, path, ax, **view))
+        return self._on_root(lambda: flow.plot_interior(snapshot, coloured, cuts, path, ax, **view))
 
     def plot_sections(
         self,
@@ -284,38 +286,22 @@ class Flow(OnMesh):
 
         label = LABELS[one_of("quantity", quantity, LABELS)]
         cuts = [(s.coordinates, s.cells, s.values[quantity]) for s in check_sections(sections, 1)]
-        return on_root(self.domain.comm, lambda: plot_cuts(cuts, label, path))
+        return self._on_root(lambda: plot_cuts(cuts, label, path))
 
-    def save(self, path: PathLike) -> None:
-        """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
-        comm = self.domain.comm
-        target = checked_target(comm, path, (".vtu", ".csv", ".npz"))
-        if target.suffix.lower() == ".csv":
-            on_root(comm, lambda: self.table().save(target))
-        elif target.suffix.lower() == ".vtu":
-            self._on_grid(lambda grid: write_grid(target, grid))
-        else:
-            snapshot = gather(self.space, self._state)
-            on_root(comm, lambda: write_archive(target, "flow", *self._pack(snapshot)))
+    def _export_field(self, target: Path) -> None:
+        self._on_grid(lambda grid: write_grid(target, grid))
 
-    def _pack(self, snapshot: Any) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = pack_snapshot(snapshot)
-        header |= {"gas": dataclasses.asdict(self.gas), "outflows": dict(self._outflows)}
-        names = ("axisymmetric", "reference_speed", "residuals", "imbalance")
-        return header | {name: getattr(self, name) for name in names}, arrays
+    def _pack_field(self) -> Packed:
+        header, arrays = pack_columns(self.space, self._state)
+        return header | {"gas": dataclasses.asdict(self.gas)}, arrays
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         space, state = restore(unpack_snapshot(header, arrays))
-        return cls(
-            space,
-            Space(space.domain, space.degree, space.domain.dim),
-            state[:, 0].copy(),
-            state[:, 1:].ravel(),
-            Gas(**header["gas"]),
-            header["axisymmetric"],
-            header["outflows"],
-            header["reference_speed"],
-            tuple(header["residuals"]),
-            header["imbalance"],
-        )
+        return {
+            "space": space,
+            "vector_space": Space(space.domain, space.degree, space.domain.dim),
+            "_potential": state[:, 0].copy(),
+            "_velocity": state[:, 1:].ravel(),
+            "gas": Gas(**header["gas"]),
+        }

@@ -16,7 +16,7 @@ from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay
 from fxacoustics.io.frf import uff_writing
 from fxacoustics.io.frf.uff_geometry import TestGeometry
 from fxacoustics.parsing.messages import shortlist
-from fxacoustics.results.shown import Shown
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ SUFFIXES = (*uff_writing.SUFFIXES, ".csv", ".npz")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FRF(Shown):
+class FRF(Result):
     """One or more frequency response functions, with the time factor exp(+iωt).
 
     `len(frf)` counts them, and `frf[0]` or `frf[[0, 2]]` picks some.

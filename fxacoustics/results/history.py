@@ -4,27 +4,35 @@ import dataclasses
 import functools
 import math
 import numbers
+import re
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike, as_path, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive, require_memory, whole
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, LimitError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
-from fxacoustics.io.paraview.staging import replacing_series
-from fxacoustics.parallel import Array, world
-from fxacoustics.results.levels import meaning
-from fxacoustics.results.motion import NO_FIELDS, Motion, field_names, interpolate
+from fxacoustics.io.snapshots import pack_columns, unpack_columns
+from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import NO_FIELDS, FieldResult
+from fxacoustics.results.fields import Readings
+from fxacoustics.results.motion import Motion, field_names, interpolate
 from fxacoustics.results.ringing import check_ringing, sawtooth_share, some_of
-from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
+
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Each attribute with a number for every time, and its heading in the table.
 _COLUMNS = {
@@ -37,13 +45,12 @@ _COLUMNS = {
     "kinetic_energies": "kinetic_energy",
     "potential_energies": "potential_energy",
 }
-_WORDS = ("quantity", "method", "tolerance", "rejected", "factorizations", "components")
-_UNITS = {"displacement": ("m", "m/s", "m/s²"), "pressure": ("Pa", "Pa/s", "Pa/s²")}
+_PER_SECOND = ("", "/s", "/s²", "/s³", "/s⁴")
 _SHOWN = 12  # unknowns of a model without a mesh that are drawn or tabled unasked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class History(Tabular):
+class History(FieldResult):
     """The result of `solve_transient`. The methods are collective.
 
     Each array has an entry for each time, about the step that led there. Where a method takes
@@ -82,6 +89,18 @@ class History(Tabular):
     components: str  # a letter for each of a vector's; a frame's rotation is "r"
     motion: Motion
 
+    _kind, _suffixes, _most_rows = "history", (".csv", ".pvd", ".npz"), 40
+    _header_names = ("quantity", "method", "tolerance", "rejected", "factorizations", "components")
+    _array_names = tuple(_COLUMNS)
+
+    @classmethod
+    def _joined(cls, parts: Mapping[str, Any], quantity: str, **extras: Any) -> Self:
+        """A `motion` with no fields only brings the probes: the fields stay the main part's."""
+        if (motion := extras.get("motion")) and motion.fields is None:
+            own = next(part for part in parts.values() if part.quantity == quantity).motion
+            extras["motion"] = dataclasses.replace(own, probes=motion.probes)
+        return super()._joined(parts, quantity, **extras)
+
     def __len__(self) -> int:
         return len(self.times)
 
@@ -97,7 +116,7 @@ class History(Tabular):
 
     def _at_times(self, rows: Array, derivative: int) -> Array:
         whole("derivative", derivative, 0, 2)
-        if self.times is self.motion.times:
+        if np.array_equal(self.times, self.motion.times):
             return rows[:, derivative]
         size = 48.0 * len(self) * rows[0, 0].size
         require_memory(size, f"Resampling at {len(self):,} times", "Read fewer points.")
@@ -108,6 +127,8 @@ class History(Tabular):
 
         `derivative=1` gives the velocity, and 2 the acceleration.
         """
+        if self._parts and points is not None and self.motion.fields is not None:
+            return self._across(points, lambda part, x: part.at(x, derivative))
         rows = self.motion.read(points)
         values = np.array(self._at_times(rows, derivative))
         if derivative:
@@ -170,17 +191,16 @@ class History(Tabular):
             0
         ]
 
-    def _meshed(self) -> Space:
-        if self.motion.fields is None:
+    @property
+    def _mesh_space(self) -> Space:
+        if self.space is None and self.motion.fields is None:
             raise InputError(f"{NO_FIELDS}.")
-        if self.space is None:
-            raise InputError("The model has no mesh. Read its unknowns from displacements.")
-        return self.space
+        return super()._mesh_space
 
-    def field(self, t: float, derivative: int = 0) -> Any:
+    def field(self, t: float, derivative: int = 0) -> "Function":
         """The field at any time of the run, as a DOLFINx Function."""
-        space, values = self._meshed(), self.vector(t, derivative)
-        return space.function(values, field_names(self.quantity)[derivative])
+        name = field_names(self.quantity)[whole("derivative", derivative, 0, 2)]
+        return self._as_function(lambda part: part.vector(t, derivative), name)
 
     def resample(self, step: float | None = None, *, count: int | None = None) -> Self:
         """The same history at even times: every `step` s, or `count` from the start to the end.
@@ -188,6 +208,7 @@ class History(Tabular):
         By default the step is the run's median one.
         """
         known = self.motion.times
+        parts = {name: part.resample(step, count=count) for name, part in self._parts.items()}
         if step is not None and count is not None:
             raise InputError("Give either step or count, not both.")
         span = known[-1] - known[0]
@@ -200,7 +221,7 @@ class History(Tabular):
         columns = {name: getattr(self, name)[within] for name in _COLUMNS}
         for name in ("kinetic_energies", "potential_energies"):
             columns[name] = np.interp(times, self.times, getattr(self, name))
-        return dataclasses.replace(self, **columns | {"times": times})
+        return dataclasses.replace(self, **columns | {"times": times}, _parts=parts)
 
     def _curves(self, points: ArrayLike | None, derivative: int = 0) -> dict[str, Array]:
         """The readings by name; none if there is no telling which are wanted."""
@@ -233,8 +254,10 @@ class History(Tabular):
 
     def _label(self, derivative: int) -> str:
         name = field_names(self.quantity)[whole("derivative", derivative, 0, 2)].replace("_", " ")
-        known = meaning(self.quantity)
-        return f"{name} ({_UNITS[known][derivative]})" if known else name
+        unit = Quantity(self.quantity).unit
+        base = re.sub("/s²?$", "", unit)
+        order = _PER_SECOND.index(unit.removeprefix(base)) + derivative
+        return f"{name} ({base}{_PER_SECOND[order]})" if unit else name
 
     def plot(
         self,
@@ -243,9 +266,9 @@ class History(Tabular):
         points: ArrayLike | None = None,
         derivative: int = 0,
         component: str | None = None,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         title: str = "",
-    ) -> Any:
+    ) -> "Figure | None":
         """Draw the response, step, error, current frequency, spectral radius and energy.
 
         Args:
@@ -270,57 +293,74 @@ class History(Tabular):
         if ax is not None and not curves:
             raise InputError("Give points, or pass probes= to solve_transient.")
         steps = {name: getattr(self, name) for name in _COLUMNS}
-        return once(lambda: plot_history(steps, curves, label, self.tolerance, path, ax, title))
+        return self._on_root(
+            lambda: plot_history(steps, curves, label, self.tolerance, path, ax, title)
+        )
 
-    def plot_field(self, t: float, path: PathLike | None = None, **view: Any) -> Any:
+    def plot_field(self, t: float, path: PathLike | None = None, **view: Any) -> "Figure | None":
         """Draw the field at one time, with the keywords of `Modes.plot`. Returns the figure."""
         from fxacoustics.plotting.fields import plot_field
 
-        snapshot = gather(self._meshed(), self.vector(t))
+        snapshot = gather(self._mesh_space, self.vector(t))
         options = {"title": f"t = {t:.6g} s", "label": self._label(0), **view}
-        return once(lambda: plot_field(snapshot, path, **options))
+        return self._on_root(lambda: plot_field(snapshot, path, **options))
 
     def save(self, path: PathLike, *, points: ArrayLike | None = None) -> None:
         """Write the table to .csv, the fields to .pvd, or all to .npz, which `fx.load` reopens.
 
-        A .pvd series gets a frame for each of `times`, so resample first.
+        A .pvd series gets a frame for each of `times`, so resample first. With several `parts`,
+        "run.pvd" gives a series for each, such as run_structure.pvd.
         """
-        target: Any = once(lambda: check_target(path, (".csv", ".pvd", ".npz")))
-        suffix = str(path).lower()[-4:]
-        if suffix == ".csv":
-            table = self.table(points)
-            once(lambda: table.save(target))
-        elif suffix == ".npz":
-            packed = self._pack()
-            once(lambda: write_archive(target, "history", *packed))
-        else:
-            with replacing_series(world(), [as_path(path)]) as (listing,):
-                self._save_series(Series(listing))
+        self._save(path, points=points)
 
-    def _save_series(self, series: Any) -> None:
-        space, names = self._meshed(), field_names(self.quantity)
+    def _export_field(self, target: Path) -> None:
         if len(self) > MAX_FRAMES:
             raise LimitError(f"The limit is {MAX_FRAMES:,} frames. Save history.resample(step).")
-
-        def add(t: float) -> None:
-            snapshot = gather(space, np.column_stack([self._vector(t, n) for n in range(3)]))
-            once(lambda: series.add(t, snapshot, names))
-
+        series = Series(target)
         for t in self.times.tolist():
-            add(t)
-        once(lambda: series.tidy())
+            self._add_frame(series, t)
+        self._on_root(series.tidy)
 
-    def _pack(self) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = self.motion.pack()
-        header |= {name: getattr(self, name) for name in _WORDS}
-        return header, arrays | {name: getattr(self, name) for name in _COLUMNS}
+    def _add_frame(self, series: Series, t: float) -> None:
+        """Write the field and its two rates at one time, as the next frame."""
+        columns = np.column_stack([self._vector(t, derivative) for derivative in range(3)])
+        snapshot: Any = gather(self._mesh_space, columns)
+        self._on_root(lambda: series.add(t, snapshot, field_names(self.quantity)))
+
+    def _pack_field(self) -> Packed:
+        if (fields := self.motion.fields) is None:
+            return {}, {}
+        if self.space is None:
+            return {}, {"fields": fields}
+        size = 3 * 24.0 * len(fields) * self.space.layout.size
+        require_memory(size, "Saving every step's field", "Save a .pvd or a .csv file.")
+        return pack_columns(self.space, fields.reshape(3 * len(fields), fields.shape[2]).T)
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        motion = Motion.unpack(header, arrays)
-        columns: dict[str, Any] = {name: arrays[name] for name in _COLUMNS}
-        if len({len(each) for each in columns.values()}) > 1:
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        motion, space, fields = _probed(arrays), None, arrays.get("fields")
+        if "cells" in header:
+            space, columns = unpack_columns(header, arrays)
+            fields = columns.T.reshape(len(motion.times), 3, len(columns))
+        return {"motion": dataclasses.replace(motion, space=space, fields=fields)}
+
+    def _pack_attributes(self) -> Packed:
+        header, arrays = super()._pack_attributes()
+        if (probes := self.motion.probes) is not None:
+            arrays |= {"probe_points": probes.points, "probe_values": probes.values}
+        return header, arrays | {"step_times": self.motion.times}
+
+    @classmethod
+    def _unpack_attributes(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        if len({len(arrays[name]) for name in _COLUMNS if name in arrays}) > 1:
             raise ValueError("The columns differ in length.")
-        if np.array_equal(columns["times"], motion.times):
-            columns["times"] = motion.times
-        return cls(**columns, **{name: header[name] for name in _WORDS}, motion=motion)
+        motion = {"motion": _probed(arrays)} if "step_times" in arrays else {}
+        return super()._unpack_attributes(header, arrays) | motion
+
+
+def _probed(arrays: Arrays) -> Motion:
+    """The stored motion at the probes, without the fields."""
+    probes = None
+    if "probe_points" in arrays:
+        probes = Readings(arrays["probe_points"], arrays["probe_values"])
+    return Motion(arrays["step_times"], None, None, probes)

@@ -1,16 +1,15 @@
 """Levels in decibels, and the frequency weightings of sound level meters."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import one_of
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.parallel import Array
 
-# Each quantity's rms reference, its name, and the quantity's unit.
-_REFERENCES: dict[str | None, tuple[float, str, str]] = {
-    "pressure": (20e-6, "20 µPa", "Pa"),
-    "displacement": (1e-12, "1 pm", "m"),
-}
+_PREFIXES = {-12: "p", -9: "n", -6: "µ"}
 # The corners of each weighting's first-order high-pass filters, in Hz. All share two low-passes.
 _HIGH_PASSES = {
     "A": (20.598997, 20.598997, 107.65265, 737.86223),
@@ -18,13 +17,6 @@ _HIGH_PASSES = {
     "C": (20.598997, 20.598997),
 }
 _LOW_PASS = 12194.217
-
-
-def meaning(quantity: str) -> str | None:
-    """Whether a field's name stands for a "pressure", a "displacement", or neither (None)."""
-    name = quantity.strip().lower().replace("_", " ")
-    name = name.removeprefix("sound ").removeprefix("acoustic ")
-    return name if name in _REFERENCES else None
 
 
 def weighting_db(frequencies: ArrayLike, weighting: str = "A") -> Array:
@@ -49,7 +41,7 @@ def decibels(
     amplitudes: Array, frequencies: Array, weighting: str = "Z", quantity: str = "pressure"
 ) -> Array:
     """The rms levels of peak amplitudes whose first axis is frequency. Zero gives −inf."""
-    reference = _REFERENCES.get(meaning(quantity), (1.0,))[0]
+    reference = Quantity(quantity).reference
     gains = weighting_db(frequencies, weighting).reshape(-1, *[1] * (np.ndim(amplitudes) - 1))
     with np.errstate(divide="ignore"):
         return 20 * np.log10(np.abs(amplitudes) / (np.sqrt(2) * reference)) + gains
@@ -58,10 +50,16 @@ def decibels(
 def level_label(quantity: str, weighting: str = "Z") -> str:
     """An axis label, such as "pressure level, dB(A) re 20 µPa"."""
     unit = "dB" if _letter(weighting) == "Z" else f"dB({_letter(weighting)})"
-    return f"{quantity} level, {unit} re {_REFERENCES.get(meaning(quantity), (1, '1'))[1]}"
+    own = Quantity(quantity)
+    power = 3 * math.floor(math.log10(own.reference) / 3)
+    if own.kind and power in _PREFIXES:  # a user's unit may have a prefix already
+        reference = f"{own.reference / 10**power:g} {_PREFIXES[power]}{own.unit}"
+    else:
+        reference = f"{own.reference:g} {own.unit}".strip()
+    return f"{quantity} level, {unit} re {reference}"
 
 
 def amplitude_label(quantity: str) -> str:
     """The quantity with its unit, such as "pressure (Pa)"."""
-    known = meaning(quantity)
-    return f"{quantity} ({_REFERENCES[known][2]})" if known else quantity
+    unit = Quantity(quantity).unit
+    return f"{quantity} ({unit})" if unit else str(quantity)

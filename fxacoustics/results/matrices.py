@@ -1,71 +1,59 @@
 """The modes and the equilibrium of a model that has no mesh."""
 
 from dataclasses import dataclass
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike, check_target
-from fxacoustics.checks import whole
-from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.atomic import PathLike
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
+from fxacoustics.results.base import Result
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
-from fxacoustics.results.root import once
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class MatrixModes(Modes):
     """The `Modes` of a `MatrixModel`. `shapes[i]` is an array, and points are unknowns' numbers."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "shapes", self.vectors.T)
+    _kind, _suffixes = "matrix_modes", (".csv", ".npz")
 
     @property
-    def domain(self) -> NoReturn:
-        """A model of matrices has none."""
-        raise InputError("This needs a mesh, and the modes of a MatrixModel have none.")
+    def shapes(self) -> Array:  # type: ignore[override]
+        """The shapes, as rows."""
+        return self.vectors.T
 
     @property
     def dofs(self) -> int:
         """The number of unknowns."""
         return len(self.vectors)
 
-    def at(self, points: ArrayLike) -> Array:
-        """The shapes at some unknowns, with shape (modes, unknowns)."""
-        return self.vectors[checked_points(None, points, self.dofs)].T
-
-    def plot(self, index: int, path: PathLike | None = None, *, ax: Any = None, **view: Any) -> Any:
+    def plot(
+        self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
+    ) -> "Figure | None":
         """Draw one shape against the numbers of the unknowns. `view` takes a `title`."""
         from fxacoustics.plotting.histories import plot_unknowns
 
-        number = whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
-        title = view.get("title", f"Mode {number}: {self.frequencies[number]:.6g} Hz")
-        return once(lambda: plot_unknowns(self.vectors[:, number], self.quantity, path, ax, title))
+        number = self._number(index)
+        shape, options = self.vectors[:, number].real, self._view(number) | view
+        return self._on_root(lambda: plot_unknowns(shape, self.quantity, path, ax, **options))
 
-    def save(self, path: PathLike) -> None:
-        """Write the table to .csv, or all to .npz, which `fx.load` reopens."""
-        once(lambda: self._write(check_target(path, (".csv", ".npz"))))
-
-    def _write(self, target: Any) -> None:
-        if target.suffix.lower() == ".csv":
-            self.table().save(target)
-            return
-        header = {name: getattr(self, name) for name in ("verified", "quantity", "notes")}
-        arrays = {name: getattr(self, name) for name in ("frequencies", "residuals", "vectors")}
-        write_archive(target, "matrix_modes", header, arrays)
+    def _pack_field(self) -> Packed:
+        return {}, {"vectors": self.vectors}
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        given: dict[str, Any] = {**arrays, "space": None, "notes": tuple(header["notes"])}
-        return cls(**given, verified=header["verified"], quantity=header["quantity"])
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        return {"space": None, "vectors": arrays["vectors"]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MatrixStatic(Tabular):
+class MatrixStatic(Result):
     """The solution of K u = F for a `MatrixModel`.
 
     Attributes:
@@ -77,6 +65,9 @@ class MatrixStatic(Tabular):
     values: Array
     residual: float
     round_off: float
+
+    _kind, _suffixes, _most_rows = "matrix_static", (".csv", ".npz"), 40
+    _header_names, _array_names = ("residual", "round_off"), ("values",)
 
     @property
     def displacements(self) -> Array:

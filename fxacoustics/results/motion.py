@@ -1,22 +1,16 @@
 """A field and its first two rates at the steps of a run, whole or at some points."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from fxacoustics.checks import require_memory
-from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
 from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import NO_FIELDS
 from fxacoustics.results.fields import Readings, checked_points
-
-NO_FIELDS = "The fields were not kept. Solve with fields=True"
 
 
 def field_names(quantity: str) -> tuple[str, str, str]:
@@ -93,31 +87,3 @@ class Motion:
         if self.probes is None or (found := self.probes.pick(points)) is None:
             raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
         return found.values
-
-    def pack(self) -> tuple[dict[str, Any], Arrays]:
-        """An archive's header entries and arrays, on rank 0."""
-        header: dict[str, Any] = {}
-        arrays = {"step_times": self.times}
-        if self.probes is not None:
-            arrays |= {"probe_points": self.probes.points, "probe_values": self.probes.values}
-        if self.fields is not None and self.space is None:
-            arrays["fields"] = self.fields
-        elif self.fields is not None and self.space is not None:
-            size = 3 * 24.0 * len(self.times) * self.space.layout.size
-            require_memory(size, "Saving every step's field", "Save a .pvd or a .csv file.")
-            columns = self.fields.reshape(3 * len(self.times), self.space.layout.local).T
-            if (snapshot := gather(self.space, columns)) is not None:
-                header, packed = pack_snapshot(snapshot)
-                arrays |= packed
-        return header, arrays
-
-    @classmethod
-    def unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        """Undo `pack`."""
-        times, space, fields, probes = arrays["step_times"], None, arrays.get("fields"), None
-        if "cells" in header:
-            space, columns = restore(unpack_snapshot(header, arrays))
-            fields = columns.T.reshape(len(times), 3, len(columns))
-        if "probe_points" in arrays:
-            probes = Readings(arrays["probe_points"], arrays["probe_values"])
-        return cls(times, space, fields, probes)

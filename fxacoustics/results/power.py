@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.results.root import once
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 ACCOUNTS = ("supplied", "dissipated", "incident", "outgoing")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Power(Tabular):
+class Power(Result):
     """Mean powers at each frequency, in W; in W/m on a 2D mesh with no width.
 
     Attributes:
@@ -33,6 +36,8 @@ class Power(Tabular):
     dissipated: Mapping[str, Array]
     incident: Mapping[str, Array] = field(default_factory=dict)
     outgoing: Mapping[str, Array] = field(default_factory=dict)
+
+    _most_rows = 40
 
     @property
     def imbalance(self) -> Array:
@@ -62,7 +67,9 @@ class Power(Tabular):
         formats = {**dict.fromkeys(columns, ".4g"), "frequency_hz": ".6g"}
         return Table({"frequency_hz": self.frequencies, **columns}, formats)
 
-    def plot(self, path: PathLike | None = None, *, ax: Any = None, title: str = "") -> Any:
+    def plot(
+        self, path: PathLike | None = None, *, ax: "Axes | None" = None, title: str = ""
+    ) -> "Figure | None":
         """Draw the total supply, and what each term dissipates. Returns the figure, on rank 0."""
         from fxacoustics.plotting.spectra import plot_curves
 
@@ -72,4 +79,6 @@ class Power(Tabular):
         with np.errstate(divide="ignore", invalid="ignore"):
             curves = {name: 10 * np.log10(watts / 1e-12) for name, watts in powers.items()}
         label = "power level, dB re 1 pW"
-        return once(lambda: plot_curves(self.frequencies, curves, label, path, ax, title, True))
+        return self._on_root(
+            lambda: plot_curves(self.frequencies, curves, label, path, ax, title, True)
+        )

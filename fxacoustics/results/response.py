@@ -2,34 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import require_memory, whole
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, warn
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array
 from fxacoustics.results.bands import Bands, band_levels
 from fxacoustics.results.contributions import Contributions
-from fxacoustics.results.fields import Fields, Readings
-from fxacoustics.results.levels import amplitude_label, decibels, level_label, meaning
-from fxacoustics.results.power import Power
-from fxacoustics.results.root import once
-from fxacoustics.results.stored import pack_response, unpack_response
-from fxacoustics.results.table import Table
-from fxacoustics.results.tabular import Tabular, row_of
+from fxacoustics.results.field_result import NO_FIELDS, FieldResult
+from fxacoustics.results.fields import Fields, Readings, read_fields
+from fxacoustics.results.levels import amplitude_label, decibels, level_label
+from fxacoustics.results.power import ACCOUNTS, Power
+from fxacoustics.results.table import Table, row_of
 
-_NO_FIELDS = "The fields were not kept. Solve with fields=True"
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Response(Tabular):
+class Response(FieldResult):
     """Complex peak amplitudes, with the time factor exp(+iωt). The methods are collective.
 
     Where a method takes `points`, the default is the probes given to `solve_harmonic`.
@@ -38,7 +41,7 @@ class Response(Tabular):
         frequencies: In Hz, in the order in which they were given.
         residuals: ‖b − A u‖ / ‖b‖ at each, with the rows scaled by the root of A's diagonal.
         method: "direct", "reduced" or "modal".
-        quantity: "pressure" or "displacement".
+        quantity: The field's name, such as "pressure", with its `unit` and `reference`.
         loads: The names of the loads whose contributions are known.
         mode_frequencies: Those of the modes whose contributions are known, or None.
         mode_amplitudes: Those modes' amplitudes, shape (frequencies, modes), or None.
@@ -57,8 +60,27 @@ class Response(Tabular):
     mode_amplitudes: Array | None = None
     directions: int = 3  # the leading components that form one vector; 0 for separate fields
 
+    _kind, _suffixes, _most_rows = "response", (".csv", ".vtu", ".npz"), 40
+    _header_names = ("method", "quantity", "loads", "directions")
+    _array_names = ("frequencies", "residuals", "mode_frequencies", "mode_amplitudes")
+
     def __len__(self) -> int:
         return len(self.frequencies)
+
+    @property
+    def space(self) -> Space | None:
+        """Where the fields live; None if they were not kept, or if the model has no mesh."""
+        return None if self.fields is None else self.fields.space
+
+    @property
+    def _kept(self) -> Fields:
+        if self.fields is None:
+            raise InputError(f"{NO_FIELDS}.")
+        return self.fields
+
+    @property
+    def _mesh_space(self) -> Space:
+        return self._kept.space or super()._mesh_space
 
     def _read(self, points: ArrayLike | None) -> Readings:
         if points is None:
@@ -66,9 +88,10 @@ class Response(Tabular):
                 raise InputError("Give points, or pass probes= to solve_harmonic.")
             return self.readings
         if self.fields is not None:
-            return self.fields.read(points)
+            parts = self._alike(self) if self._parts else [self]
+            return read_fields([part._kept for part in parts], points, self._coupled)
         if self.readings is None or (found := self.readings.pick(points)) is None:
-            raise InputError(f"{_NO_FIELDS}, or list these points among the probes.")
+            raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
         return found
 
     def at(self, points: ArrayLike | None = None) -> Array:
@@ -80,8 +103,9 @@ class Response(Tabular):
     ) -> Array:
         """Levels with the weighting "A", "B", "C" or "Z", shape (frequencies, points).
 
-        They are in dB re 20 µPa rms; for a displacement's magnitude, in dB re 1 pm rms.
-        `component` picks one by its number. Without it, separate fields add a last axis.
+        They are in dB re the quantity's rms `reference`: 20 µPa for a pressure, and 1 pm for a
+        displacement. A vector gives the level of its magnitude, and separate fields add a last
+        axis, unless `component` picks one by its number.
         """
         values = self.at(points)
         if component is not None:
@@ -118,7 +142,7 @@ class Response(Tabular):
         """The power that each load supplies and each term dissipates."""
         if self.balance is None:
             raise InputError("This response holds no power balance.")
-        if meaning(self.quantity) is None:
+        if Quantity(self.quantity).kind not in ("pressure", "displacement"):
             warn(
                 f"The power balance takes the field {self.quantity!r} for a displacement, and its "
                 "loads for forces. Give the model quantity='displacement' or quantity='pressure'."
@@ -153,20 +177,16 @@ class Response(Tabular):
         parts["rest"] = _one(readings.values, 2, component).sum(axis=1) - values.sum(axis=1)
         return Contributions(self.frequencies, parts, self.quantity)
 
-    def _fields(self, frequencies: Sequence[float] | Array) -> tuple[Space, Array]:
-        if self.fields is None:
-            raise InputError(f"{_NO_FIELDS}.")
-        if (space := self.fields.space) is None:
-            raise InputError("The model has no mesh. Read its unknowns with at([0, 1, ...]).")
-        what, size = f"Expanding {len(frequencies)} fields", 64.0 * space.layout.size
+    def _columns(self, frequencies: Sequence[float] | Array) -> Array:
+        """The local field at each of these frequencies."""
+        what, size = f"Expanding {len(frequencies)} fields", 64.0 * self._mesh_space.layout.size
         require_memory(size * len(frequencies), what, "Choose fewer, with frequencies=[...].")
         rows = [row_of(self.frequencies, frequency) for frequency in frequencies]
-        return space, np.column_stack([self.fields.vector(row) for row in rows])
+        return np.column_stack([self._kept.vector(row) for row in rows])
 
-    def field(self, frequency: float) -> Any:
+    def field(self, frequency: float) -> "Function":
         """The complex field at one of the frequencies, as a DOLFINx Function."""
-        space, values = self._fields([frequency])
-        return space.function(values[:, 0], self.quantity)
+        return self._as_function(lambda part: part._columns([frequency])[:, 0], self.quantity)
 
     def table(self, points: ArrayLike | None = None, weighting: str = "Z") -> Table:
         """The residuals; the level and the amplitude at each point; any transmission loss."""
@@ -199,10 +219,10 @@ class Response(Tabular):
         *,
         points: ArrayLike | None = None,
         weighting: str = "Z",
-        ax: Any = None,
+        ax: "Axes | None" = None,
         title: str = "",
         component: int | None = None,
-    ) -> Any:
+    ) -> "Figure | None":
         """Draw the level at each point against frequency; with no points, the transmission loss.
 
         `component` is as for `levels`.
@@ -218,11 +238,11 @@ class Response(Tabular):
             levels = self.levels(points, weighting, component=component)
             curves = dict(zip(_names(levels), levels.reshape(len(self), -1).T, strict=True))
             label = level_label(self.quantity, weighting)
-        return once(lambda: plot_curves(self.frequencies, curves, label, path, ax, title))
+        return self._on_root(lambda: plot_curves(self.frequencies, curves, label, path, ax, title))
 
     def plot_field(
         self, frequency: float, path: PathLike | None = None, *, level: bool = False, **view: Any
-    ) -> Any:
+    ) -> "Figure | None":
         """Draw the field at the instant when it is largest; or, with `level`, a scalar's level.
 
         `view` takes `component`, `ax` and the other keywords of `Modes.plot`. Returns the figure,
@@ -230,7 +250,7 @@ class Response(Tabular):
         """
         from fxacoustics.plotting.fields import plot_field
 
-        space, values = self._fields([frequency])
+        space, values = self._mesh_space, self._columns([frequency])
         options: dict[str, Any] = {"title": f"{frequency:.6g} Hz"}
         owned = values[: space.layout.owned]
         count = space.components
@@ -247,7 +267,7 @@ class Response(Tabular):
             options["label"] = amplitude_label(self.quantity)
             values = (values * np.exp(-0.5j * np.angle(space.layout.sum((owned**2).sum())))).real
         snapshot = gather(space, values)
-        return on_root(space.domain.comm, lambda: plot_field(snapshot, path, **(options | view)))
+        return self._on_root(lambda: plot_field(snapshot, path, **(options | view)))
 
     def save(
         self,
@@ -259,29 +279,53 @@ class Response(Tabular):
     ) -> None:
         """Write the table to .csv, the fields to .vtu, or all to .npz, which `fx.load` reopens.
 
+        With several `parts`, "boom.vtu" gives a file for each, such as boom_structure.vtu.
+
         Args:
             path: The file.
             points: For .csv, where to read.
             weighting: For .csv, that of the levels.
             frequencies: For .vtu, which fields; by default, all.
         """
-        once(lambda: check_target(path, (".csv", ".vtu", ".npz")))
-        suffix = str(path).lower()[-4:]
-        if suffix == ".csv":
-            table = self.table(points, weighting)
-            once(lambda: table.save(path))
-        elif suffix == ".vtu":
-            chosen = self.frequencies if frequencies is None else np.atleast_1d(frequencies)
-            snapshot: Any = gather(*self._fields(chosen))
-            names = [f"{self.quantity}_{f:.9g}_hz" for f in chosen]
-            once(lambda: write_vtu(path, snapshot, names, {"frequencies_hz": chosen}))
-        else:
-            packed = pack_response(vars(self))
-            once(lambda: write_archive(path, "response", *packed))
+        self._save(path, points=points, weighting=weighting, frequencies=frequencies)
+
+    def _export_field(self, target: Path, frequencies: Sequence[float] | None = None) -> None:
+        chosen = self.frequencies if frequencies is None else np.atleast_1d(frequencies)
+        snapshot: Any = gather(self._mesh_space, self._columns(chosen))
+        names = [f"{self.quantity}_{f:.9g}_hz" for f in chosen]
+        self._on_root(lambda: write_vtu(target, snapshot, names, {"frequencies_hz": chosen}))
+
+    def _pack_field(self) -> Packed:
+        return ({}, {}) if self.fields is None else self.fields.pack()
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        return cls(**unpack_response(header, arrays))
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        return {"fields": Fields.unpack(header, arrays)} if "pieces" in header else {}
+
+    def _pack_attributes(self) -> Packed:
+        header, arrays = super()._pack_attributes()
+        readings = {} if self.readings is None else vars(self.readings)
+        arrays |= {f"readings_{name}": each for name, each in readings.items() if each is not None}
+        if self.balance is not None:
+            accounts = {account: getattr(self.balance, account) for account in ACCOUNTS}
+            header["power"] = {account: list(powers) for account, powers in accounts.items()}
+            for account, powers in accounts.items():
+                arrays |= {f"{account}_{n}": each for n, each in enumerate(powers.values())}
+        return header, arrays
+
+    @classmethod
+    def _unpack_attributes(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        state = super()._unpack_attributes(header, arrays)
+        if "readings_points" in arrays:
+            points, values = arrays["readings_points"], arrays["readings_values"]
+            state["readings"] = Readings(points, values, arrays.get("readings_shapes"))
+        if "power" in header:
+            accounts = {
+                account: {name: arrays[f"{account}_{number}"] for number, name in enumerate(names)}
+                for account, names in header["power"].items()
+            }
+            state["balance"] = Power(arrays["frequencies"], **accounts)
+        return state
 
 
 def _names(levels: Array) -> list[str]:

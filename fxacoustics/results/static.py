@@ -2,8 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -13,28 +14,27 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.nodal import write_nodal_vtu
 from fxacoustics.io.paraview.vtu import write_vtu
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
+from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
 from fxacoustics.models.rigid import point
-from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.on_mesh import OnMesh
-from fxacoustics.results.root import checked_target
+from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import FieldResult
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SUFFIXES = (".vtu", ".csv", ".npz")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Static(OnMesh):
+class Static(FieldResult):
     """The solution of K u = F. The methods are collective.
 
     Attributes:
@@ -51,13 +51,20 @@ class Static(OnMesh):
     residual: float
     round_off: float
 
-    _kind: ClassVar[str] = "static"
+    _kind = "static"
+    _header_names = ("quantity", "residual", "round_off")
     _headings: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _joined(cls, parts: Mapping[str, Any], quantity: str, **extras: Any) -> Self:
+        if len(parts) > 1:
+            extras.setdefault("resultants", _by_support(parts, lambda part: part.resultants))
+        return super()._joined(parts, quantity, **extras)
 
     @property
     def quantity(self) -> str:
         """The solution's name."""
-        return next(iter(self.nodal))
+        return Quantity(next(iter(self.nodal)))
 
     @property
     def values(self) -> Array:
@@ -65,13 +72,18 @@ class Static(OnMesh):
         return self.nodal[self.quantity].ravel()
 
     @functools.cached_property
-    def field(self) -> Any:
+    def field(self) -> "Function":
         """The solution, as a DOLFINx Function."""
-        return self.space.function(self.values, self.quantity)
+        return self._as_function(lambda part: part.values, self.quantity)
 
     @property
     def reactions(self) -> dict[str, Array]:
-        """The force that each support exerts on the body. A shared node counts in the last."""
+        """The force that each support exerts on the body. A shared node counts in the last.
+
+        Where several `parts` have a support of one name, each key starts with its part's name.
+        """
+        if self._parts:
+            return _by_support(self._parts, lambda part: part.reactions)
         return {name: total[: self.space.components] for name, total in self.resultants.items()}
 
     @property
@@ -80,6 +92,12 @@ class Static(OnMesh):
 
     def _fields(self) -> dict[str, Array]:
         return dict(self.nodal)
+
+    def _holder(self, name: str | None) -> Self:
+        """The part that has a named field. The parts of the main quantity come first."""
+        parts = [*self._alike(self), *self._parts.values()]
+        holders = {field: part for part in reversed(parts) for field in part._fields()}
+        return holders[one_of("The field", name or self.quantity, holders)]
 
     def _chosen(self, name: str | None) -> Array:
         fields = self._fields()
@@ -115,6 +133,8 @@ class Static(OnMesh):
 
     def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The solution, or a named field, at points: shape (points,) or (points, components)."""
+        if self._parts:
+            return self._across(points, lambda p, x: p.at(x, quantity), 0, self._holder(quantity))
         field = self._chosen(quantity)
         values = self.space.evaluate(self._columns(field), points)
         values = values.reshape(len(values), -1)[:, : field.shape[1]]
@@ -122,6 +142,9 @@ class Static(OnMesh):
 
     def peak(self, quantity: str | None = None) -> tuple[float, Array]:
         """The greatest nodal value of a real scalar, or else magnitude, and where it lies."""
+        if self._parts:
+            peaks = [part.peak(quantity) for part in self._alike(self._holder(quantity))]
+            return max(peaks, key=lambda peak: peak[0])
         field = self._chosen(quantity)
         return self._peak_of(field[:, :2] if self._of_frame else field)  # without the rotation
 
@@ -134,6 +157,8 @@ class Static(OnMesh):
 
     @functools.cached_property
     def _summary(self) -> str:
+        if self._parts:
+            return "\n".join(f"{name}: {part._summary}" for name, part in self._parts.items())
         names = [name for name in (self.quantity, "von_mises") if name in self._fields()]
         peaks = {name: self.peak(name) for name in names}
         if self.space.separate:  # their norm would mix quantities
@@ -150,7 +175,17 @@ class Static(OnMesh):
         _ = self._summary  # so that one rank alone may print the result
 
     def table(self) -> Table:
-        """The reactions by region."""
+        """The reactions by region; with several `parts`, one component in each row."""
+        if self._parts:
+            rows = [
+                (name, region, heading, total)
+                for name, part in self._parts.items()
+                for heading, totals in list(part.table().columns.items())[1:]
+                for region, total in zip(part.resultants, totals, strict=True)
+            ]
+            titles = ("part", "region", "component", "reaction")
+            table = {heading: [row[n] for row in rows] for n, heading in enumerate(titles)}
+            return Table(table, {"reaction": ".6g"}, self._summary)
         headings = ("force_x", "force_y", "moment") if self._of_frame else self._headings
         headings = headings or tuple(f"reaction_{i}" for i in range(self.space.components))
         totals = np.reshape(list(self.resultants.values()), (-1, len(headings)))
@@ -184,57 +219,66 @@ class Static(OnMesh):
         """
         from fxacoustics.plotting.fields import plot_field
 
+        if self._parts:
+            return self._holder(quantity).plot(path, quantity=quantity, ax=ax, **view)
         name = quantity or self.quantity
         fields, options = self._picture(name)
         snapshot, options = self._snapshot(*fields), {"label": _words(name), **options, **view}
-        return on_root(self.domain.comm, lambda: plot_field(snapshot, path, ax=ax, **options))
+        return self._on_root(lambda: plot_field(snapshot, path, ax=ax, **options))
 
     def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
         return [self._chosen(name)], {"signed": False}
 
-    def save(self, path: PathLike) -> None:
-        """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
-        comm = self.domain.comm
-        target = checked_target(comm, path, SUFFIXES)
-        if target.suffix.lower() == ".csv":
-            on_root(comm, lambda: self.table().save(target))
-        elif target.suffix.lower() == ".vtu" and self._of_frame:
+    def _export_field(self, target: Path) -> None:
+        if self._of_frame:
             snapshot: Any = gather(self.space, self.values)
-            on_root(comm, lambda: write_vtu(target, snapshot, [self.quantity]))
-        elif target.suffix.lower() == ".vtu":
+            self._on_root(lambda: write_vtu(target, snapshot, [self.quantity]))
+        else:
             fields = self._for_paraview()
             snapshot = self._snapshot(*fields.values())
             widths = {name: field.shape[1] for name, field in fields.items()}
-            on_root(comm, lambda: write_nodal_vtu(target, snapshot, widths))
-        else:
-            snapshot = gather(self.space, self._columns(*self.nodal.values()))
-            on_root(comm, lambda: write_archive(target, self._kind, *self._pack(snapshot)))
+            self._on_root(lambda: write_nodal_vtu(target, snapshot, widths))
 
     def _for_paraview(self) -> dict[str, Array]:
         return dict(self.nodal)
 
-    def _pack(self, snapshot: Snapshot) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = pack_snapshot(snapshot)
-        header |= {"residual": self.residual, "round_off": self.round_off}
+    def _pack_field(self) -> Packed:
+        header, arrays = pack_columns(self.space, self._columns(*self.nodal.values()))
         header["fields"] = {name: field.shape[1] for name, field in self.nodal.items()}
         header["supports"] = list(self.resultants)
         return header, arrays | {"resultants": np.array(list(self.resultants.values()))}
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         space, columns = restore(unpack_snapshot(header, arrays))
         nodes, count = space.node_layout.local, columns.shape[1]
         table = columns.reshape(nodes, space.components, count).mT.reshape(
             nodes, space.components * count
         )
         fields = np.split(table, np.cumsum(list(header["fields"].values())), axis=1)
-        return cls(
-            space,
-            dict(zip(header["fields"], fields, strict=False)),
-            dict(zip(header["supports"], arrays["resultants"], strict=True)),
-            header["residual"],
-            header["round_off"],
-        )
+        first, *others = header["fields"]
+        names = [Quantity(first, header.get("unit"), header.get("reference")), *others]
+        return {
+            "space": space,
+            "nodal": dict(zip(names, fields, strict=False)),
+            "resultants": dict(zip(header["supports"], arrays["resultants"], strict=True)),
+        }
+
+    @classmethod
+    def _unpack_attributes(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        return {name: header[name] for name in ("residual", "round_off")}
+
+
+def _by_support(
+    parts: Mapping[str, Static], read: Callable[[Static], Mapping[str, Array]]
+) -> dict[str, Array]:
+    """Merge the parts' values by support. A name that several share gets the part's before it."""
+    supports = [support for part in parts.values() for support in part.resultants]
+    return {
+        support if supports.count(support) == 1 else f"{name} {support}": values
+        for name, part in parts.items()
+        for support, values in read(part).items()
+    }
 
 
 def _words(name: str) -> str:
@@ -248,7 +292,7 @@ class TemperatureField(Static):
     _headings = ("heat_flow_in",)
 
     @property
-    def temperature(self) -> Any:
+    def temperature(self) -> "Function":
         """The temperature, as a DOLFINx Function."""
         return self.field
 

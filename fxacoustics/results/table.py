@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.atomic import PathLike, replacing
+from fxacoustics.errors import InputError
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,3 +64,15 @@ def _inert(cell: Any) -> Any:
     """Keep a spreadsheet from reading text as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky else cell
+
+
+def row_of(frequencies: np.ndarray, frequency: float) -> int:
+    """The place of a frequency among those that were solved, to one part in 10⁴."""
+    if isinstance(frequency, bool) or not isinstance(frequency, int | float | np.number):
+        raise InputError(f"Give one frequency in Hz, not {frequency!r}.")
+    row = int(np.abs(frequencies - frequency).argmin())
+    if not abs(frequencies[row] - frequency) <= 1e-4 * frequencies[row]:
+        raise InputError(
+            f"{frequency:g} Hz was not solved for. The nearest is {frequencies[row]:.6g} Hz."
+        )
+    return row

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fxacoustics.results.shown import Shown
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tracks(Shown):
+class Tracks(Result):
     """Where each mode of a sweep's first step went. The arrays have shape (steps, tracks).
 
     Attributes:

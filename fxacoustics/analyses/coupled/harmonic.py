@@ -25,9 +25,9 @@ from fxacoustics.models.damping import ByMode, check_ground_drag
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
-from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.coupled.response import CoupledResponse
+from fxacoustics.results.parts import homes
 
 
 def solve_coupled(

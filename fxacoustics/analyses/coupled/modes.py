@@ -16,7 +16,7 @@ from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.resolution import coarse_on_purpose
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
-from fxacoustics.results.coupled.modes import CoupledModes
+from fxacoustics.results.coupled.results import CoupledModes
 from fxacoustics.results.modes import Modes
 
 
@@ -137,7 +137,7 @@ def coupled_modes(
         )
         for member, field in zip(model.members, fields, strict=True)
     )
-    return CoupledModes(first, dict(zip(model.cavities, others, strict=True)))
+    return CoupledModes._of(first, dict(zip(model.cavities, others, strict=True)))
 
 
 def _weighed(model: Model, vectors: Array) -> Array:

@@ -20,8 +20,8 @@ from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.bundle import homes
 from fxacoustics.results.fields import Piece
+from fxacoustics.results.parts import homes
 
 
 @dataclass(frozen=True, eq=False)

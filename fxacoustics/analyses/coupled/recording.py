@@ -13,8 +13,8 @@ from fxacoustics.analyses.sweep.modal import ModalBasis
 from fxacoustics.linalg.span import project, times
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.response import CoupledResponse, read_cavities
-from fxacoustics.results.fields import Fields, Piece, Readings
+from fxacoustics.results.coupled.response import CoupledResponse
+from fxacoustics.results.fields import Fields, Piece, Readings, read_fields
 from fxacoustics.results.response import Response
 
 
@@ -97,7 +97,7 @@ class Sides:
             if self._kept[number]:
                 self.pieces[number].append(piece.compact())
         if self._points is not None:
-            self._read = read_cavities(fields[1:], self._points)
+            self._read = read_fields(fields[1:], self._points, own_modes=True)
             self._values[np.sort(rows)] = self._read.values
 
     def finish(self, whole: Response, **extras: Any) -> CoupledResponse:
@@ -117,7 +117,7 @@ class Sides:
                     directions=member.domain.bounds.shape[1],
                 )
             )
-        state: dict[str, Any] = vars(whole) | {"fields": sides[1].fields}
+        state: dict[str, Any] = {"balance": whole.balance}
         if self._read is not None:
             state["readings"] = dataclasses.replace(self._read, values=self._values)
         if self._modes:
@@ -129,4 +129,4 @@ class Sides:
                 "receptances": self._receptances,
             }
         cavities = dict(zip(model.cavities, sides[1:], strict=True))
-        return CoupledResponse(**state, structure=sides[0], cavities=cavities, **extras)
+        return CoupledResponse._of(sides[0], cavities, **state, **extras)

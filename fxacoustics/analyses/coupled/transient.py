@@ -15,11 +15,11 @@ from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.errors import InputError
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.bundle import homes
-from fxacoustics.results.coupled.history import CoupledHistory
+from fxacoustics.results.coupled.results import CoupledHistory
 from fxacoustics.results.fields import Readings
 from fxacoustics.results.history import History
 from fxacoustics.results.motion import Motion, Probe
+from fxacoustics.results.parts import homes
 
 _NOT_TAKEN = ("u0", "v0", "observe", "output", "output_interval", "checkpoint")
 

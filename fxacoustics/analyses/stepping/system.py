@@ -19,6 +19,7 @@ import scipy.sparse
 from fxacoustics.analyses.soundness import check_mass
 from fxacoustics.analyses.stepping.factors import DENSE, Factorizer
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.eigenpairs import NOISE
@@ -27,7 +28,6 @@ from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
-from fxacoustics.results.levels import meaning
 
 _ROLES = ("mass", "damping", "stiffness")
 
@@ -72,7 +72,7 @@ def require_time(model: Model) -> None:
     if (summand := next((each for each in terms if "f" in each.variables), None)) is None:
         return
     remedy = "Give a number or a function of t, or use fx.solve_harmonic."
-    if meaning(model.quantity) == "pressure" and summand.role in _ROLES:
+    if Quantity(model.quantity).kind == "pressure" and summand.role in _ROLES:
         remedy = (
             "Use fx.solve_harmonic, which takes porous materials and measured impedances as they "
             "are. In time, a wall needs a real, constant fx.Impedance or fx.Admittance, such as "

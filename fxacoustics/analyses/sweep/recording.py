@@ -9,12 +9,12 @@ import numpy as np
 from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis
+from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import warn
 from fxacoustics.linalg.span import project, times
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import Fields, Piece, Readings, sample
-from fxacoustics.results.levels import meaning
 from fxacoustics.results.power import Power
 from fxacoustics.results.response import Response
 
@@ -111,7 +111,7 @@ class ResponseRecorder:
         """The response, once every frequency has been taken."""
         omega = 2 * math.pi * self._frequencies
         # A pressure's load is the rate of a volume velocity; a displacement's is a force.
-        watts = 0.5 / omega if meaning(self._model.quantity) == "pressure" else omega / 2
+        watts = 0.5 / omega if Quantity(self._model.quantity).kind == "pressure" else omega / 2
         supplied = {name: watts * values for name, values in self._supplied.items()}
         dissipated = {name: watts * values for name, values in self._dissipated.items()}
         incident, outgoing = self._port_powers(supplied, dissipated)

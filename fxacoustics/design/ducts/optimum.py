@@ -11,14 +11,11 @@ from fxacoustics.analyses.ducts.harmonic import solve_duct
 from fxacoustics.atomic import PathLike
 from fxacoustics.conditions.duct import Interval, Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.liner_study import as_ducts
-from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
-from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.coupled.bundle import bundled, unbundled
+from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.ducts.response import DuctResponse, total_attenuation
-from fxacoustics.results.root import checked_target
-from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -29,7 +26,7 @@ _LINERS = {kind.__name__: kind for kind in (SectionedLiner, PolynomialLiner)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctOptimum(Shown):
+class DuctOptimum(Result):
     """The best design, checked by a full solve.
 
     Attributes:
@@ -56,6 +53,14 @@ class DuctOptimum(Shown):
     at_bounds: tuple[str, ...] = ()
     _spans: Mapping[str, Interval] = field(default_factory=dict)
 
+    _kind, _suffixes = "duct_optimum", (".csv", ".npz")
+    _header_names = ("attenuation", "converged", "at_bounds", "parameters")
+    _array_names = ("starts", "admittances")
+
+    @property
+    def _comm(self) -> Comm:
+        return self._responses[0]._comm
+
     @property
     def _responses(self) -> list[DuctResponse]:
         return self.response if isinstance(self.response, list) else [self.response]
@@ -79,56 +84,35 @@ class DuctOptimum(Shown):
 
         if not self.liners:
             raise InputError("No liner was varied. To see the duct, plot the optimum's response.")
-        comm, curves = self._responses[0].domain.comm, {}
+        curves = {}
         for region, liner in self.liners.items():
             span = self._spans[region]
             z = np.linspace(*span, 1001)
             curves[region] = (z, liner._basis(z, span) @ np.array(liner.admittances))
         title = f"Best liner: {self.attenuation:.2f} dB"
-        return on_root(comm, lambda: plot_liners(curves, path, ax, title))
+        return self._on_root(lambda: plot_liners(curves, path, ax, title))
 
-    def save(self, path: PathLike) -> None:
-        """Write the table to .csv, or all but the duct to .npz, for `fx.load`. Collective."""
-        comm = self._responses[0].domain.comm
-        target = checked_target(comm, path, (".csv", ".npz"))
-        if target.suffix.lower() == ".csv":
-            on_root(comm, lambda: self.table().save(target))
-        else:
-            snapshots = [gather(each.space, each._fields) for each in self._responses]
-            on_root(comm, lambda: write_archive(target, "duct_optimum", *self._pack(snapshots)))
-
-    def _pack(self, snapshots: list[Any]) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = bundled([*map(DuctResponse._pack, self._responses, snapshots)])
-        header |= {name: getattr(self, name) for name in ("attenuation", "converged", "at_bounds")}
-        header |= {"parameters": dict(self.parameters), "liners": []}
-        header["listed"] = isinstance(self.response, list)
-        arrays |= {"starts": self.starts, "admittances": self.admittances}
+    def _pack(self) -> Packed:
+        header, arrays = self._pack_attributes()
+        members, fields = bundled([response._pack() for response in self._responses])
+        header |= members | {"liners": [], "listed": isinstance(self.response, list)}
         for number, (region, liner) in enumerate(self.liners.items()):
             header["liners"].append(
                 (region, type(liner).__name__, liner.edges, self._spans[region])
             )
             arrays[f"liner{number}"] = np.array(liner.admittances)
-        return header, arrays
+        return header, arrays | fields
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
         responses = [DuctResponse._unpack(*member) for member in unbundled(header, arrays)]
         liners, spans = {}, {}
         for number, (region, kind, edges, span) in enumerate(header["liners"]):
             liners[region] = _LINERS[kind](arrays[f"liner{number}"].tolist(), edges)
             spans[region] = tuple(span)
-        return cls(
-            header["attenuation"],
-            None,
-            responses if header["listed"] else responses[0],
-            arrays["starts"],
-            header["converged"],
-            arrays["admittances"],
-            liners,
-            header["parameters"],
-            tuple(header["at_bounds"]),
-            spans,
-        )
+        response = responses if header["listed"] else responses[0]
+        state = cls._unpack_attributes(header, arrays)
+        return cls(duct=None, response=response, liners=liners, _spans=spans, **state)
 
 
 def _named(liners: Mapping[str, Liner]) -> dict[str, Any]:

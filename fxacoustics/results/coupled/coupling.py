@@ -12,13 +12,11 @@ import numpy as np
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
 from fxacoustics.linalg.coupled import couple_modes
-from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.coupled.modes import pack_modes, unpack_modes
+from fxacoustics.parallel import Array, Comm
+from fxacoustics.results.base import Result
 from fxacoustics.results.modes import Modes
-from fxacoustics.results.root import checked_target
-from fxacoustics.results.shown import Shown
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -27,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coupling(Shown):
+class Coupling(Result):
     """The coupling between uncoupled modes. Rows are the cavities' modes, one cavity after another.
 
     Attributes:
@@ -43,6 +41,13 @@ class Coupling(Shown):
     c: Array
     bulk_moduli: Array
     band: tuple[float, float] | None = None
+
+    _kind, _suffixes = "coupling", (".csv", ".npz")
+    _header_names, _array_names = ("band",), ("c", "bulk_moduli")
+
+    @property
+    def _comm(self) -> Comm:
+        return self.structure._comm
 
     def _preview(self) -> Table:
         return self.table(12)
@@ -149,24 +154,18 @@ class Coupling(Shown):
         if top is None and self.band and list(maps) == ["c_prime"] and self.ranked():
             top = abs(self.c_prime[self.ranked()[0]])
         options: Any = {"marked": self.ranked()[:5], "ax": ax, "title": title, "top": top}
-        return on_root(self.structure.domain.comm, lambda: plot_coupling(*data, path, **options))
+        return self._on_root(lambda: plot_coupling(*data, path, **options))
 
-    def save(self, path: PathLike) -> None:
-        """Write the ranked table to .csv, or all to .npz, which `fx.load` reopens. Collective."""
-        comm = self.structure.domain.comm
-        target = checked_target(comm, path, (".csv", ".npz"))
-        if target.suffix.lower() == ".csv":
-            on_root(comm, lambda: self.table().save(target))
-            return
-        header, arrays = pack_modes(self.structure, self.cavities)
-        header["band"] = self.band
-        arrays |= {"c": self.c, "bulk_moduli": self.bulk_moduli}
-        on_root(comm, lambda: write_archive(target, "coupling", header, arrays))
+    def _pack(self) -> Packed:
+        header, arrays = self._pack_attributes()
+        names, shapes = bundled([m._pack() for m in (self.structure, *self.cavities.values())])
+        return header | names | {"cavities": list(self.cavities)}, arrays | shapes
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        band = header["band"] and tuple(header["band"])
-        return cls(*unpack_modes(header, arrays), arrays["c"], arrays["bulk_moduli"], band)
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
+        structure, *others = (Modes._unpack(*member) for member in unbundled(header, arrays))
+        cavities = dict(zip(header["cavities"], others, strict=True))
+        return cls(structure, cavities, **cls._unpack_attributes(header, arrays))
 
 
 def check_band(band: Any) -> tuple[float, float]:

@@ -8,36 +8,30 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
 from fxacoustics.parallel import Array
 from fxacoustics.results.contributions import Contributions
-from fxacoustics.results.coupled.bundle import bundled, homes, save_members, unbundled
-from fxacoustics.results.fields import Fields, Readings
+from fxacoustics.results.coupled.results import Coupled
+from fxacoustics.results.fields import Readings
 from fxacoustics.results.response import Response
-from fxacoustics.results.root import once
-from fxacoustics.results.stored import pack_response, unpack_response
 from fxacoustics.results.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CoupledResponse(Response):
+class CoupledResponse(Coupled[Response], Response):
     """The pressure in a `Vibroacoustic`, as a `Response`. Points may lie in any of its cavities.
 
     `field` and `plot_field` show the first cavity. `power` covers the whole model.
 
     Attributes:
-        structure: The structure's own response.
-        cavities: Each cavity's.
         two_way: Whether the pressure pushed back on the structure.
         error: The modal method's relative error in the pressure, against direct solves at its
             peak and at the highest frequency; None where that was not measured.
     """
 
-    structure: Response
-    cavities: Mapping[str, Response]
     two_way: bool
     error: float | None = None
     # Each panel's pressure at the probes, and what finds it at other points.
@@ -47,10 +41,7 @@ class CoupledResponse(Response):
     sweeps: Array | None = None
     receptances: Array | None = None
 
-    def _read(self, points: ArrayLike | None) -> Readings:
-        if points is None or self.fields is None:
-            return super()._read(points)
-        return read_cavities([each.fields for each in self.cavities.values()], points)
+    _kind = "coupled_response"
 
     def _one(self, point: ArrayLike | None) -> Readings:
         readings = self._read(point)
@@ -123,57 +114,33 @@ class CoupledResponse(Response):
         return dataclasses.replace(table, note=note)
 
     def save(self, path: PathLike, **options: Any) -> None:
-        """Write the table to .csv, or all to .npz, as `Response.save` does.
+        """Write a file as `Response.save` does, with the same options."""
+        super().save(path, **options)
 
-        "boom.vtu" gives one file for each mesh: boom_structure.vtu and boom_cavity.vtu.
-        """
-        once(lambda: check_target(path, (".csv", ".vtu", ".npz")))
-        suffix = str(path).lower()[-4:]
-        if suffix == ".csv":
-            super().save(path, **options)
-        elif suffix == ".vtu":
-            save_members(path, self.structure, self.cavities, **options)
-        else:
-            states = [
-                vars(self) | {"fields": None},
-                *map(vars, [self.structure, *self.cavities.values()]),
-            ]
-            header, arrays = bundled(list(map(pack_response, states)))
-            header |= {name: list(getattr(self, name)) for name in ("cavities", "panels")}
-            header |= {"two_way": bool(self.two_way), "error": self.error}
-            arrays |= {f"panel_{n}": values for n, values in enumerate(self.panels.values())}
-            if self.sweeps is not None and self.receptances is not None:
-                arrays |= {"sweeps": self.sweeps, "receptances": self.receptances}
-            once(lambda: write_archive(path, "coupled_response", header, arrays))
+    def _pack(self) -> Packed:
+        # This kind of file holds the attributes of the whole as its first member.
+        parts = [part._pack() for part in self._parts.values()]
+        header, arrays = bundled([self._pack_attributes(), *parts])
+        header |= {name: list(getattr(self, name)) for name in ("cavities", "panels")}
+        header |= {"two_way": bool(self.two_way), "error": self.error}
+        arrays |= {f"panel_{n}": values for n, values in enumerate(self.panels.values())}
+        if self.sweeps is not None and self.receptances is not None:
+            arrays |= {"sweeps": self.sweeps, "receptances": self.receptances}
+        return header, arrays
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        own, *others = (unpack_response(*each) for each in unbundled(header, arrays))
-        structure, *cavities = (Response(**state) for state in others)
-        own["fields"] = cavities[0].fields
-        return cls(
-            **own,
-            structure=structure,
-            cavities=dict(zip(header["cavities"], cavities, strict=True)),
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
+        own, *members = unbundled(header, arrays)
+        structure, *cavities = (Response._unpack(*member) for member in members)
+        state = cls._unpack_attributes(*own)
+        del state["quantity"]
+        return cls._of(
+            structure,
+            dict(zip(header["cavities"], cavities, strict=True)),
+            **state,
             two_way=header["two_way"],
             error=header["error"],
             panels={name: arrays[f"panel_{n}"] for n, name in enumerate(header["panels"])},
             sweeps=arrays.get("sweeps"),
             receptances=arrays.get("receptances"),
         )
-
-
-def read_cavities(cavities: Sequence[Fields | Any], points: ArrayLike) -> Readings:
-    """The readings of the cavity that holds each point, with the modes of one after another."""
-    x, owners = homes([each.space for each in cavities], points)  # type: ignore[misc]
-    count = sum(len(piece.rows) for piece in cavities[0].pieces)
-    values = np.zeros((count, 1, len(x)), complex)
-    shapes = [
-        np.zeros((each.shapes.shape[1], len(x))) for each in cavities if each.shapes is not None
-    ]
-    for number in np.unique(owners):
-        own = cavities[number].read(x[owners == number])
-        values[..., owners == number] = own.values
-        if shapes:
-            shapes[number][:, owners == number] = own.shapes
-    return Readings(x, values, np.vstack(shapes) if shapes else None)

@@ -2,27 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
 from fxacoustics.parallel import Array
-from fxacoustics.results.root import once
-from fxacoustics.results.shown import Shown
+from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ARRAYS = ("wavenumbers", "errors", "radii", "series")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctModes(Shown):
+class DuctModes(Result):
     """Modes exp(iωt − imθ − ikz): first those towards +z, and then as many towards −z.
 
     Each direction starts with its least attenuated mode. A mode travels the way that it decays,
@@ -42,6 +38,10 @@ class DuctModes(Shown):
     errors: Array
     radii: Array
     _series: Array
+
+    _kind, _suffixes = "duct_modes", (".csv", ".npz")
+    _header_names = ("frequency", "azimuthal_order")
+    _array_names = ("wavenumbers", "errors", "radii", "_series")
 
     def __len__(self) -> int:
         return len(self.wavenumbers)
@@ -91,21 +91,4 @@ class DuctModes(Shown):
 
         title = f"{self.frequency:g} Hz, m = {self.azimuthal_order}"
         data = (self.wavenumbers, self.radii, self.at(self.radii))
-        return once(lambda: plot_section_modes(*data, path, title))
-
-    def save(self, path: PathLike) -> None:
-        """Write the table to .csv, or all to .npz, which `fx.load` reopens. Collective."""
-
-        def write() -> None:
-            if (target := check_target(path, (".csv", ".npz"))).suffix.lower() == ".csv":
-                self.table().save(target)
-                return
-            header = {"frequency": self.frequency, "azimuthal_order": self.azimuthal_order}
-            values = (self.wavenumbers, self.errors, self.radii, self._series)
-            write_archive(target, "duct_modes", header, dict(zip(_ARRAYS, values, strict=True)))
-
-        once(write)
-
-    @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        return cls(header["frequency"], header["azimuthal_order"], *(arrays[n] for n in _ARRAYS))
+        return self._on_root(lambda: plot_section_modes(*data, path, title))

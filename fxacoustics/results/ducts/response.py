@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,19 +12,19 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
-from fxacoustics.domain.snapshot import gather, restore
+from fxacoustics.domain.snapshot import gather
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
-from fxacoustics.io.snapshots import pack_snapshot, unpack_snapshot
-from fxacoustics.parallel import Array, on_root
-from fxacoustics.results.modes import Functions
-from fxacoustics.results.on_mesh import OnMesh
-from fxacoustics.results.root import checked_target
+from fxacoustics.io.snapshots import pack_columns, unpack_columns
+from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import FieldResult
+from fxacoustics.results.mode_shapes import Functions
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -34,7 +35,7 @@ MEASURES = {"attenuation": _SOURCE, "transmission_loss": _INCIDENT}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DuctResponse(OnMesh):
+class DuctResponse(FieldResult):
     """A duct's sound at each frequency. The methods are collective.
 
     Attributes:
@@ -55,6 +56,10 @@ class DuctResponse(OnMesh):
     _powers: Mapping[str, Array]
     _causes: tuple[str, ...]
     intensity: str = "morfey"
+
+    _kind = "duct_response"
+    _header_names = ("azimuthal_order", "intensity", "_causes")
+    _array_names = ("frequencies", "residuals", "numerical_loss")
 
     def __len__(self) -> int:
         return len(self.frequencies)
@@ -142,9 +147,10 @@ class DuctResponse(OnMesh):
         layout = self._scalar_space.layout
         return layout.expand(values[: layout.owned])
 
-    def functions(self, quantity: str = "pressure") -> Sequence[Any]:
+    def functions(self, quantity: str = "pressure") -> Sequence["Function"]:
         """A quantity as a DOLFINx Function for each frequency. See `at` for the names."""
-        return Functions(self._scalar_space, self._scalar(quantity), quantity)
+        space, columns, made = self._scalar_space, self._scalar(quantity), [None] * len(self)
+        return Functions(quantity, lambda n: space.function(columns[:, n], f"{quantity}_{n}"), made)
 
     def at(self, points: ArrayLike, quantity: str = "pressure") -> Array:
         """Complex values at points (z, r), shape (frequencies, points).
@@ -186,9 +192,7 @@ class DuctResponse(OnMesh):
         snapshot, title = self._picture(index, quantity)
         options = {"title": title, "ax": ax, **view}
         one_of("part", part, PARTS)
-        return on_root(
-            self.domain.comm, lambda: plot_sound(snapshot, path, quantity, part, **options)
-        )
+        return self._on_root(lambda: plot_sound(snapshot, path, quantity, part, **options))
 
     def plot_envelope(
         self, index: int = 0, path: PathLike | None = None, *, ax: "Axes | None" = None
@@ -197,7 +201,7 @@ class DuctResponse(OnMesh):
         from fxacoustics.plotting.ducts import plot_envelope
 
         snapshot, title = self._picture(index, "pressure")
-        return on_root(self.domain.comm, lambda: plot_envelope(snapshot, path, ax, title))
+        return self._on_root(lambda: plot_envelope(snapshot, path, ax, title))
 
     def plot_attenuation(
         self, path: PathLike | None = None, *, ax: "Axes | None" = None, **style: Any
@@ -206,44 +210,24 @@ class DuctResponse(OnMesh):
         from fxacoustics.plotting.ducts import plot_spectrum
 
         curve = (self.frequencies, self.attenuation)
-        return on_root(self.domain.comm, lambda: plot_spectrum(*curve, path, ax, style))
+        return self._on_root(lambda: plot_spectrum(*curve, path, ax, style))
 
-    def save(self, path: PathLike) -> None:
-        """Write the fields to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens."""
-        comm = self.domain.comm
-        target = checked_target(comm, path, (".vtu", ".csv", ".npz"))
-        if target.suffix.lower() == ".csv":
-            on_root(comm, lambda: self.table().save(target))
-        elif target.suffix.lower() == ".vtu":
-            scalars: Any = gather(self._scalar_space, np.hstack([*map(self._scalar, _QUANTITIES)]))
-            names = [f"{name}_{number}" for name in _QUANTITIES for number in range(len(self))]
-            extras = {"frequencies_hz": self.frequencies}
-            on_root(comm, lambda: write_vtu(target, scalars, names, extras))
-        else:
-            snapshot = gather(self.space, self._fields)
-            on_root(comm, lambda: write_archive(target, "duct_response", *self._pack(snapshot)))
+    def _export_field(self, target: Path) -> None:
+        scalars: Any = gather(self._scalar_space, np.hstack([*map(self._scalar, _QUANTITIES)]))
+        names = [f"{name}_{number}" for name in _QUANTITIES for number in range(len(self))]
+        extras = {"frequencies_hz": self.frequencies}
+        self._on_root(lambda: write_vtu(target, scalars, names, extras))
 
-    def _pack(self, snapshot: Any) -> tuple[dict[str, Any], Arrays]:
-        header, arrays = pack_snapshot(snapshot)
-        header |= {"azimuthal_order": self.azimuthal_order, "intensity": self.intensity}
-        arrays |= {n: getattr(self, n) for n in ("frequencies", "residuals", "numerical_loss")}
+    def _pack_field(self) -> Packed:
+        header, arrays = pack_columns(self.space, self._fields)
         arrays |= {f"power_{name}": table for name, table in self._powers.items()}
-        return header | {"causes": self._causes, "intensities": list(self._powers)}, arrays
+        return header | {"intensities": list(self._powers)}, arrays
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
-        space, fields = restore(unpack_snapshot(header, arrays))
-        return cls(
-            arrays["frequencies"],
-            arrays["residuals"],
-            arrays["numerical_loss"],
-            header["azimuthal_order"],
-            space,
-            fields,
-            {name: arrays[f"power_{name}"] for name in header["intensities"]},
-            tuple(header["causes"]),
-            header["intensity"],
-        )
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        space, fields = unpack_columns(header, arrays)
+        powers = {name: arrays[f"power_{name}"] for name in header["intensities"]}
+        return {"space": space, "_fields": fields, "_powers": powers}
 
 
 def total_attenuation(

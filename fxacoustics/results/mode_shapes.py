@@ -1,0 +1,127 @@
+"""What undamped and damped modes share: reading, drawing and saving their shapes."""
+
+import functools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from fxacoustics import checks
+from fxacoustics.atomic import PathLike
+from fxacoustics.domain.snapshot import gather
+from fxacoustics.errors import InputError
+from fxacoustics.io.archive import Arrays, Header, Packed
+from fxacoustics.io.paraview.vtu import write_vtu
+from fxacoustics.io.snapshots import pack_columns, unpack_columns
+from fxacoustics.parallel import Array
+from fxacoustics.results.field_result import FieldResult
+from fxacoustics.results.fields import checked_points, sample
+
+if TYPE_CHECKING:
+    from dolfinx.fem import Function
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Functions(Sequence["Function"]):
+    """DOLFINx Functions, each made by `make(number)` when first used, and then kept in `made`."""
+
+    def __init__(self, name: str, make: Callable[[int], "Function"], made: list[Any]) -> None:
+        self._name, self._make, self._made = name, make, made
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no {self._name} {index}: there are {len(self)}, from 0.")
+        if self._made[index] is None:
+            self._made[index] = self._make(index % len(self))
+        return self._made[index]
+
+
+class ModeShapes(FieldResult):
+    """Modes whose shapes, real or complex, are the columns of a local array."""
+
+    vectors: Array
+
+    def __len__(self) -> int:
+        return self.vectors.shape[1]
+
+    @functools.cached_property
+    def _functions(self) -> list["Function | None"]:
+        return [None] * len(self)
+
+    @property
+    def shapes(self) -> Sequence["Function"]:
+        """A DOLFINx Function for each mode, with xᴴMx = 1. For a cavity, ∫ |p|²/(ρc²) dV = 1."""
+
+        def make(number: int) -> "Function":
+            return self._as_function(lambda part: part.vectors[:, number], f"mode_{number}")
+
+        _ = self._mesh_space  # refuse a model without a mesh at once
+        return Functions("mode", make, self._functions)
+
+    def at(self, points: ArrayLike) -> Array:
+        """The shapes at points, with shape (modes, points), and then components for a vector."""
+        if self._parts:
+            return self._across(points, lambda part, x: part.at(x))
+        x = checked_points(self.space, points, *self.vectors.shape)
+        return sample(self.space, self.vectors, x)
+
+    def _number(self, index: int) -> int:
+        if not len(self):
+            raise InputError("There is no mode to plot. Raise fmax.")
+        return checks.whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
+
+    def _view(self, number: int) -> dict[str, Any]:
+        """The title of a mode's picture, and any other default options."""
+        raise NotImplementedError
+
+    def plot(
+        self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
+    ) -> "Figure | None":
+        """Draw one mode's real part: a scalar with its nodal lines, a vector as the deformed mesh.
+
+        Several `parts` are drawn side by side.
+
+        Args:
+            index: The mode's number.
+            path: A picture file to write, such as "mode.png".
+            ax: Matplotlib axes to draw in; for several parts, one for each.
+            **view: `title`; `colorbar=False`; `deformation`, as a share of the body's size;
+                `whole=True` for the whole wheel of a model with `fx.Cyclic`; and in 3D `azimuth`
+                and `elevation`, in degrees.
+
+        Returns:
+            The Matplotlib figure, on rank 0.
+        """
+        from fxacoustics.plotting.fields import plot_fields
+
+        number = self._number(index)
+        panes = [
+            (gather(part._mesh_space, part.vectors[:, number]), name, f"relative {part.quantity}")
+            for name, part in (self._parts or {"": self}).items()
+        ]
+        options = {"relative": True, **self._view(number), **view}
+        return self._on_root(lambda: plot_fields(panes, path, ax=ax, **options))
+
+    def _field_data(self) -> dict[str, Array]:
+        """The values for each mode that go into a .vtu file."""
+        raise NotImplementedError
+
+    def _export_field(self, target: Path) -> None:
+        snapshot: Any = gather(self._mesh_space, self.vectors)
+        names = [f"mode_{number}" for number in range(len(self))]
+        self._on_root(lambda: write_vtu(target, snapshot, names, self._field_data()))
+
+    def _pack_field(self) -> Packed:
+        return pack_columns(self.space, self.vectors)
+
+    @classmethod
+    def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
+        space, vectors = unpack_columns(header, arrays)
+        return {"space": space, "vectors": vectors}
