@@ -114,18 +114,28 @@ def _element(element: Any) -> Recipe:
 
 
 def _space(space: Any) -> Recipe:
-    return compat.dolfinx.fem.functionspace, (space.mesh, space.ufl_element())
+    return _new_space, (space.mesh, space.ufl_element(), space.dofmap.list)
+
+
+def _new_space(mesh: Any, element: Any, cells: Any) -> Any:
+    """A fresh space may number its unknowns otherwise, as it does if the old one was collapsed."""
+    dolfinx = compat.dolfinx
+    fresh = dolfinx.fem.functionspace(mesh, element)
+    like, numbers = fresh.dofmap, dolfinx.graph.adjacencylist(cells.copy())._cpp_object
+    dofmap = dolfinx.cpp.fem.DofMap(
+        like.dof_layout, like.index_map, like.index_map_bs, numbers, like.bs
+    )
+    space = type(fresh._cpp_object)(mesh._cpp_object, fresh.element._cpp_object, dofmap)
+    return dolfinx.fem.FunctionSpace(mesh, element, space)
 
 
 def _function(function: Any) -> Recipe:
-    space = function.function_space
-    return _new_function, (space, function.name, function.x.array, space.dofmap.list)
+    return _new_function, (function.function_space, function.name, function.x.array)
 
 
-def _new_function(space: Any, name: str, values: Any, dofmap: Any) -> Any:
+def _new_function(space: Any, name: str, values: Any) -> Any:
     function = compat.dolfinx.fem.Function(space, name=name, dtype=values.dtype)
-    width = space.dofmap.bs
-    function.x.array.reshape(-1, width)[space.dofmap.list] = values.reshape(-1, width)[dofmap]
+    function.x.array[:] = values
     return function
 
 

@@ -39,10 +39,12 @@ class Kernels:
     Attributes:
         addresses: The UFCx kernel for each shape of cell or facet.
         positions: Which of the form's coefficients the kernels read, in order.
+        form: The address of the `ufcx_form`, which DOLFINx's assembler takes.
     """
 
     addresses: dict[basix.CellType, int]
     positions: list[int]
+    form: int
 
 
 def generate(form: ufl.Form, dtype: DTypeLike, namespace: str = "fx") -> str:
@@ -81,4 +83,5 @@ def compile_form(form: ufl.Form, dtype: DTypeLike) -> Kernels:
     return Kernels(
         {basix.CellType(code.fx_shape(i)): code.fx_kernel(i) for i in range(code.fx_kernels())},
         [code.fx_position(i) for i in range(code.fx_coefficients())],
+        ctypes.c_size_t.in_dll(code, "form_fx_0").value,
     )

@@ -1,6 +1,6 @@
 """Rewrite a user's form, so that it compiles once and in either scalar type."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,19 @@ from ufl.algorithms.map_integrands import map_integrand_dags
 from ufl.classes import ComplexValue, Condition, FloatValue, MaxValue, MinValue
 from ufl.corealg.multifunction import MultiFunction
 
-from fxacoustics.assembly.placement import Placement
+from fxacoustics.parallel import Array
 
 
 class _Lifter(MultiFunction):
-    def __init__(self, place: Placement) -> None:
+    def __init__(self, constant: Callable[[Array], Any]) -> None:
         super().__init__()
-        self._place = place
+        self._constant = constant
 
     expr = MultiFunction.reuse_if_untouched
 
     def terminal(self, symbol: Any) -> Any:
         if isinstance(symbol, FloatValue | ComplexValue):
-            return self._place.constant(np.asarray(symbol.value()))
+            return self._constant(np.asarray(symbol.value()))
         return symbol
 
     def power(self, old: Any, base: Any, exponent: Any) -> Any:
@@ -34,9 +34,9 @@ class _Lifter(MultiFunction):
         return self.reuse_if_untouched(old, old.ufl_operands[0], argument)
 
 
-def without_literals(form: ufl.Form, place: Placement) -> ufl.Form:
+def without_literals(form: ufl.Form, constant: Callable[[Array], Any]) -> ufl.Form:
     """The form with a Constant for each number, so that other numbers need no other C."""
-    return map_integrand_dags(_Lifter(place), form)
+    return map_integrand_dags(_Lifter(constant), form)
 
 
 def comparable(form: ufl.Form, real: Iterable[Any]) -> ufl.Form:

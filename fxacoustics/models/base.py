@@ -66,7 +66,7 @@ class Model(Picklable):
     @constraints.setter
     def constraints(self, given: Constraints) -> None:
         space = getattr(self, "space", None)
-        if space is not None and space.ties is not None and given.layout is space.layout:
+        if isinstance(space, Space) and space.ties is not None and given.layout is space.layout:
             given = Constraints(given.layout, given.fixed | space.hanging)
         self._constraints = given
         make_room(given.layout.size)

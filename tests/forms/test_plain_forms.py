@@ -2,7 +2,6 @@
 
 import fxacoustics as fx  # isort: skip
 
-import basix.ufl
 import numpy as np
 import pytest
 import ufl
@@ -103,19 +102,6 @@ def test_a_plain_form_joins_a_built_in_model():
     assert fx.solve_modes(model, 1).frequencies == pytest.approx([3 / (2 * np.pi)])
 
 
-LINEAR = basix.ufl.element("Lagrange", "triangle", 1)
-
-
-@pytest.mark.parametrize(
-    "element",
-    [("DG", 1), ("N1curl", 1), ("Lagrange", 4), basix.ufl.mixed_element([LINEAR, LINEAR])],
-)
-def test_another_kind_of_space_is_refused(element):
-    _, u, v = arguments(element)
-    with pytest.raises(fx.InputError, match="continuous Lagrange"):
-        fx.FormModel.from_ufl(inner(u, v) * dx)
-
-
 def test_mistakes_in_plain_forms_are_named():
     _, u, v = arguments(("Lagrange", 2))
     other, _, _ = arguments(("Lagrange", 1))
@@ -127,7 +113,7 @@ def test_mistakes_in_plain_forms_are_named():
         ({"stiffness": mass, "bcs": [foreign]}, "another function space"),
         ({"stiffness": mass, "bcs": [0]}, "dirichletbc"),
         ({"stiffness": mass + inner(u, v) * ufl.ds(3)}, r"ds\(3\) covers nothing"),
-        ({"stiffness": inner(ufl.jump(u), ufl.jump(v)) * ufl.dS}, "Only dx and ds"),
+        ({"stiffness": inner(u, v) * ufl.dP}, "has a `dP` integral. Use `dx`, `ds` or `dS`."),
     ]:
         with pytest.raises(fx.InputError, match=message):
             fx.solve_static(fx.FormModel.from_ufl(**options))

@@ -60,6 +60,7 @@ def check_stability(found: set[ComponentPair]) -> None:
         warn(
             f"Component {loose[-1]} is tied to the others by first derivatives, and has no term in "
             "its own gradient, as the pressure in a mixed form. With one degree for all components "
-            "such a pair is not inf-sup stable, and may oscillate from node to node. Eliminate "
-            "that component, or add a stabilising term such as h² ∇p·∇q."
+            "such a pair is not inf-sup stable, and may oscillate from node to node. Give "
+            "FormModel.from_ufl a stable mixed space, such as Taylor-Hood, or add a stabilising "
+            "term such as h² ∇p·∇q."
         )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import ufl
+from ufl.algorithms import extract_type
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
@@ -11,6 +12,8 @@ from fxacoustics.assembly.site import Site, placement
 from fxacoustics.compat import dolfinx
 from fxacoustics.errors import InputError
 from fxacoustics.models.terms import MATRIX_ROLES
+
+MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
 
 
 def checked_form(form: Any, role: str) -> ufl.Form:
@@ -24,6 +27,14 @@ def checked_form(form: Any, role: str) -> ufl.Form:
     )
     if form.empty():
         return form
+    if others := {each.integral_type() for each in form.integrals()} - MEASURES.keys():
+        name = ufl.measure.integral_type_to_measure_name[min(others)]
+        raise InputError(f"This form has a `{name}` integral. Use `dx`, `ds` or `dS`.")
+    if any(argument.part() is not None for argument in extract_type(form, ufl.Argument)):
+        raise InputError(
+            "The form is on a ufl.MixedFunctionSpace. Make one DOLFINx space of a "
+            "basix.ufl.mixed_element instead."
+        )
     try:
         numbers = [argument.number() for argument in form.arguments()]
     except ValueError:
@@ -69,8 +80,11 @@ def check_symbols(form: ufl.Form, site: Site) -> None:
 def _check_measure(integral: ufl.Integral, site: Site) -> None:
     place, kind = placement(site), integral.integral_type()
     own = "site.dx" if place.facets is None else "site.ds"
-    if kind not in ("cell", "exterior_facet"):
-        raise InputError(f"The form has an integral of type {kind!r}. Only dx and ds are served.")
+    if kind == "interior_facet":
+        raise InputError(
+            "A site has no `dS`. Write the term as a plain UFL form, on a DOLFINx space of "
+            "domain.mesh, and give it as fx.Term(role, form)."
+        )
     if kind != site.measure.integral_type():
         raise InputError(
             "A Term is on cells or on faces, never both. Integrate with site.dx, or give the "

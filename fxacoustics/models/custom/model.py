@@ -6,22 +6,23 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-import ufl
 
 from fxacoustics.assembly.matrix import Constraints
 from fxacoustics.checks import one_of, whole
 from fxacoustics.conditions.acoustic import PointSource
 from fxacoustics.conditions.values import Value, check_value, variables
+from fxacoustics.domain.dolfinx_space import DolfinxSpace
 from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.regions import Name
-from fxacoustics.domain.space import Space
+from fxacoustics.domain.space import Space, is_lagrange
 from fxacoustics.errors import InputError
+from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.base import Model, check_domain
 from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.couplings import ComponentPair, check_stability, couplings, is_vector
-from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_like
-from fxacoustics.models.custom.guards import checked_form
-from fxacoustics.models.custom.summands import ChangeDetector, arguments_of, sample_forms
+from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_for
+from fxacoustics.models.custom.summands import ChangeDetector, sample_form
 from fxacoustics.models.supports import hold, unused_name
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, is_plain
 from fxacoustics.models.walls import point_sources
@@ -52,6 +53,7 @@ class FormModel(Model):
             forms take their divergence, curl or strain.
     """
 
+    space: Any  # from `from_ufl`, it may be a DolfinxSpace
     _couplings: Mapping[str, set[ComponentPair]] = {}
 
     def __init__(
@@ -80,28 +82,46 @@ class FormModel(Model):
         for name, each in [*values.items(), *point_sources(self.space, sources).items()]:
             self.summands[unused_name(self.summands, name)] = each
 
-    def _start(self, space: Space, quantity: str, symmetric: bool) -> None:
-        if not isinstance(quantity, str) or quantity.strip() in ("", "reaction"):
-            raise InputError(f"quantity must be a name, such as 'pressure', not {quantity!r}.")
-        self.space, self.quantity, self.summands = space, quantity, {}
+    def _start(self, space: Space | DolfinxSpace, quantity: Any, symmetric: bool) -> None:
+        self.space, self.summands = space, {}
+        self._fields = _fields_of(space, quantity)
+        quantities = [field.quantity for field in self._fields.values()]
+        self.quantity = next((q for q in quantities if q.kind == "pressure"), quantities[0])
         self.symmetric = self._declared_symmetric = one_of("symmetric", symmetric, (False, True))
+
+    @property
+    def fields(self) -> NamedFields:
+        """The physical fields among the unknowns, by name: one for each sub-space."""
+        return self._fields
+
+    @property
+    def unknowns(self) -> Unknowns | None:
+        """What the free unknowns stand for, which multigrid needs; None if they are not nodal."""
+        return super().unknowns if isinstance(self.space, Space) else None
+
+    def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
+        """Judge the mesh of a nodal field only. Other elements' diagonals do not show it."""
+        nodal = isinstance(self.space, Space)
+        return super()._check_band(frequencies, undamped) if nodal else None
 
     def _change_terms(self, terms: Mapping[str, Term | Sequence[Term] | None]) -> None:
         super()._change_terms(terms)
-        if self.space.components > 1:
+        if self.space.components > 1 and _has_one_degree(self._fields):
             changed = {name: _couplings_of(self.space, each) for name, each in terms.items()}
             self._couplings = {**self._couplings, **changed}
             check_stability(set().union(*self._couplings.values()))
 
     def _name_components(self, vector: bool | None) -> None:
-        """Tell the space, and so the results, whether the components are separate fields."""
-        space = self.space
-        if one_of("vector", vector, (None, False, True)) is None:
-            vector = any(word in self.quantity.lower() for word in _VECTORS) or (
-                space.components == space.domain.dim
-                and any(map(is_vector, self._couplings.values()))
-            )
-        space.separate = space.components > 1 and not vector
+        """Tell each space, and so the results, whether its components are separate fields."""
+        one_of("vector", vector, (None, False, True))
+        for name, field in self._fields.items():
+            space, axes = field.space, self.domain.dim
+            if isinstance(space, DolfinxSpace):
+                spatial = tuple(space.function_space.value_shape) == (axes,)
+            else:
+                spatial = space.components == axes and any(map(is_vector, self._couplings.values()))
+            spatial = spatial or any(word in name.lower() for word in _VECTORS)
+            space.separate = space.components > 1 and not (spatial if vector is None else vector)
 
     @classmethod
     def from_ufl(
@@ -113,15 +133,16 @@ class FormModel(Model):
         load: Any = None,
         load_rate: Any = None,
         bcs: Sequence[Any] = (),
-        quantity: str = "field",
+        quantity: str | Sequence[str] = "field",
         symmetric: bool = False,
         vector: bool | None = None,
     ) -> Self:
         """A model of forms that were written for DOLFINx, on your own function space.
 
-        Each form may use `dx(tag)` and `ds(tag)`, Constants and Functions. In its place, give a
-        function of `f` or `t` that returns the form, or a `Term` with a `factor`. The terms take
-        the names of their roles. The space must be continuous Lagrange of degree 1 to 3.
+        The space may be mixed, discontinuous, H(div), H(curl) or any other. Each form may use
+        `dx`, `ds` and `dS` with tags, Constants and Functions. In its place, give a function of `f`
+        or `t` that returns the form, or a `Term` with a `factor`. The terms take the names of their
+        roles.
 
         Args:
             stiffness: K, a bilinear form.
@@ -129,20 +150,22 @@ class FormModel(Model):
             damping: C, a bilinear form.
             load: F, a linear form.
             load_rate: G, a linear form.
-            bcs: Conditions from `dolfinx.fem.dirichletbc`.
-            quantity: The field's name.
+            bcs: Conditions from `dolfinx.fem.dirichletbc`, on the space or on its sub-spaces.
+            quantity: The field's name, or a `Quantity`. For a mixed space, a list with one for each
+                sub-space; by default "field 0", "field 1" and so on. A result's main field is the
+                pressure if there is one, and otherwise the first.
             symmetric: Declares that every matrix equals its transpose.
             vector: Whether the components are one vector in space, as for `FormModel`.
         """
         forms = {"stiffness": stiffness, "mass": mass, "damping": damping}
         forms |= {"load": load, "load_rate": load_rate}
         terms = {role: _plain_term(role, form) for role, form in forms.items() if form is not None}
-        samples = map(_sample, terms.values())
+        samples = map(sample_form, terms.values())
         spaces = [function_space_of(form) for form in samples if not form.empty()]
         if not spaces:
             raise InputError("from_ufl needs at least one form, such as stiffness=a.")
         model = cls.__new__(cls)
-        model._start(space_like(spaces[0], Domain(spaces[0].mesh)), quantity, symmetric)
+        model._start(space_for(spaces[0]), quantity, symmetric)
         model._change_terms(model._bindings.take(terms))
         model._checksums = checksums(model.domain)
         model._name_components(vector)
@@ -150,7 +173,7 @@ class FormModel(Model):
         return model
 
     def _apply(self, conditions: Dirichlet) -> None:
-        self.constraints = Constraints(self.space.layout, conditions.fixed)
+        self.constraints = Constraints(self.space.layout, conditions.prescribed)
         self.supports = {}
         watch = ChangeDetector(self.space.layout)
 
@@ -159,7 +182,7 @@ class FormModel(Model):
             return conditions.values()
 
         if conditions.inputs():
-            self.supports["bcs"] = conditions.fixed
+            self.supports["bcs"] = conditions.prescribed
             self.summands["bcs"] = Summand("given", values, label="bcs", stale=watch.changed)
 
     def _follow_changes(self) -> None:
@@ -170,7 +193,8 @@ class FormModel(Model):
         if self.space.layout.sum(int(checksums(self.domain) != self._checksums)):
             # Plain forms cannot be built again, but all that they need is a new assembly.
             self._checksums = checksums(check_domain("FormModel", self.domain))
-            self.space.note_geometry()
+            for field in self._fields.values():
+                field.space.note_geometry()
             for each in self.summands.values():
                 vars(each).pop("_kept", None)
 
@@ -190,13 +214,40 @@ class FormModel(Model):
         return []
 
 
-def _couplings_of(space: Space, given: Term | Sequence[Term] | None) -> set[ComponentPair]:
+def _fields_of(space: Space | DolfinxSpace, quantity: Any) -> dict[str, Field]:
+    """The fields of a space, under the names in `quantity`."""
+    spaces = space.split() if isinstance(space, DolfinxSpace) else [space]
+    names = list(quantity) if isinstance(quantity, list | tuple) else [quantity]
+    if len(spaces) > 1 and isinstance(quantity, str) and quantity == "field":
+        names = [f"field {number}" for number in range(len(spaces))]
+    quantities = [Quantity(name) for name in names]
+    if not len(spaces) == len(quantities) == len(set(quantities)):
+        raise InputError(
+            f"The space has {len(spaces)} field{'s' * (len(spaces) > 1)}, and quantity is "
+            f"{quantity!r}. Give a list with a different name for each sub-space."
+        )
+    return {
+        name: Field(each, name, each.places if isinstance(each, DolfinxSpace) else None)
+        for name, each in zip(quantities, spaces, strict=True)
+    }
+
+
+def _has_one_degree(fields: NamedFields) -> bool:
+    """Whether all the components are continuous Lagrange, and of one degree."""
+    spaces = (field.space for field in fields.values())
+    elements = [s.function_space.ufl_element() for s in spaces if isinstance(s, DolfinxSpace)]
+    return all(is_lagrange(each) and each.degree == elements[0].degree for each in elements)
+
+
+def _couplings_of(
+    space: Space | DolfinxSpace, given: Term | Sequence[Term] | None
+) -> set[ComponentPair]:
     """The couplings in the matrices of a term or a list of them. Collective."""
     found: set[ComponentPair] = set()
     for term in given if isinstance(given, Sequence) else [given]:
         if term is not None and term.role in MATRIX_ROLES:
             with contextlib.suppress(Exception):  # assembly reports a faulty form, in its own words
-                found.update(*map(couplings, sample_forms(space, term)))
+                found |= couplings(sample_form(term, space))
     return found
 
 
@@ -209,13 +260,6 @@ def _plain_term(role: str, form: Any) -> Term:
     if isinstance(form, Term) and form.role != role:
         raise InputError(f"{role} was given a Term whose role is {form.role!r}. Make them agree.")
     return form if isinstance(form, Term) else Term(role, form)
-
-
-def _sample(term: Term) -> ufl.Form:
-    """A plain term's form at any f and t."""
-    arguments = arguments_of(term)
-    form = term.form(*[1.0] * len(arguments)) if arguments else term.form
-    return checked_form(form, term.role)
 
 
 def _held(space: Space, given: Any) -> Iterator[tuple[str, str, int, Value]]:

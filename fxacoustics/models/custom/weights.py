@@ -36,6 +36,11 @@ class Weight:
     def __str__(self) -> str:
         return f"{self.number:.6g} * r" if self.radial else f"{self.number:.6g}, its width"
 
+    @property
+    def is_one(self) -> bool:
+        """Whether the weight changes nothing."""
+        return self.number == 1 and not self.radial
+
     def at(self, site: Site) -> Any:
         """The weight as a UFL expression."""
         return site.coefficient(self.number) * (site.x[1] if self.radial else 1)
@@ -44,7 +49,7 @@ class Weight:
         self, make: Callable[..., Any], term: Term, space: Space, over: Selection, label: str
     ) -> Callable[..., Any]:
         """The function `make` of a site, with this weight unless it has it. Collective."""
-        if term.weighted or (self.number == 1 and not self.radial):
+        if term.weighted or self.is_one:
             return make
         radius = _one_radius(space, over) if self.radial else 1.0
 
