@@ -19,24 +19,24 @@ def part_names(cavities: Iterable[str]) -> list[str]:
     return names
 
 
-class Coupled[Part: FieldResult](FieldResult):
+class Coupled[Member: FieldResult](FieldResult):
     """A joined result whose first part is a structure's, and whose others are its cavities'."""
 
     _coupled = True
     _part_kind: ClassVar[str]
 
     @classmethod
-    def _of(cls, structure: Part, cavities: Mapping[str, Part], **extras: Any) -> Self:
+    def _of(cls, structure: Member, cavities: Mapping[str, Member], **extras: Any) -> Self:
         parts = dict(zip(part_names(cavities), [structure, *cavities.values()], strict=True))
         return cls._joined(parts, next(iter(cavities.values())).quantity, **extras)
 
     @property
-    def structure(self) -> Part:
+    def structure(self) -> Member:
         """The structure's own result, which is the first of `parts`."""
         return next(iter(self._parts.values()))
 
     @property
-    def cavities(self) -> Mapping[str, Part]:
+    def cavities(self) -> Mapping[str, Member]:
         """Each cavity's own result, by name."""
         return dict(list(self._parts.items())[1:])
 
