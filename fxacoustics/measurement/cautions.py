@@ -1,4 +1,4 @@
-"""The signs that a list of modes may be wrong, each as the text of a warning."""
+"""Detect signs that a list of modes may be wrong. Each check yields the texts of warnings."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,7 +14,7 @@ _DIP = 0.1  # the loss of coherence at a peak that counts as leakage
 
 
 def unlisted(doubtful: list[DoubtfulPole]) -> Iterator[str]:
-    """Of the doubtful poles that may well be modes."""
+    """Report the doubtful poles that may well be modes."""
     if weak := _hertz(pole.frequency for pole in doubtful if pole.reason == WEAK):
         yield (
             f"A weak mode may lie at {weak}, and is not listed. Look at the fit, and choose the "
@@ -28,11 +28,11 @@ def unlisted(doubtful: list[DoubtfulPole]) -> Iterator[str]:
 
 
 def crowded(modes: list[Mode]) -> Iterator[str]:
-    """Of modes that lie closer together than the frequencies wander between the FRFs."""
+    """Report modes that lie closer together than their frequencies vary between the FRFs."""
     means = [mode for mode in modes if mode.source is None]
     # Values that are spread evenly cover about four standard deviations.
     reach = 4 * max((mode.deviation.imag / abs(mode.pole) for mode in means), default=0)
-    places = np.unique([_frequency(mode) for mode in modes])
+    places = np.unique([mode.frequency for mode in modes])
     close = np.diff(np.log(places)) < reach
     if close.any():
         yield (
@@ -43,13 +43,13 @@ def crowded(modes: list[Mode]) -> Iterator[str]:
 
 
 def damping(frf: FRF, modes: list[Mode]) -> Iterator[str]:
-    """Of damping ratios that a window has spoilt."""
-    if swamped := [_frequency(mode) for mode in modes if mode.pole.real > 0]:
+    """Report damping ratios that an exponential window or leakage has spoilt."""
+    if swamped := [mode.frequency for mode in modes if mode.pole.real > 0]:
         yield (
             f"The window's decay exceeds all the damping at {swamped[0]:.5g} Hz, so the mode's own "
             "comes out negative. Use a weaker window."
         )
-    if leaky := _hertz(_frequency(mode) for mode in modes if _leaks(frf, mode)):
+    if leaky := _hertz(mode.frequency for mode in modes if _leaks(frf, mode)):
         yield (
             f"The coherence dips at the narrow peak at {leaky}, as it does with leakage, so the "
             "damping there may be far too high. Measure with longer records or segments."
@@ -60,7 +60,7 @@ def _leaks(frf: FRF, mode: Mode) -> bool:
     """Whether a peak of a few lines is less coherent than its skirts. Noise does the opposite."""
     if frf.coherence is None:
         return False
-    line = np.abs(frf.frequencies - _frequency(mode)).argmin()
+    line = np.abs(frf.frequencies - mode.frequency).argmin()
     distances = np.abs(np.arange(len(frf.frequencies)) - line)
     width = (frf.decay - mode.pole.real) / np.pi
     if width > 4 * np.gradient(frf.frequencies)[line]:
@@ -74,7 +74,7 @@ def _leaks(frf: FRF, mode: Mode) -> bool:
 
 
 def poor_fit(frf: FRF, fitted: Array) -> Iterator[str]:
-    """Of a misfit that is large, and is not noise."""
+    """Report a large misfit that is not noise."""
     top = np.abs(frf.values).max()
     misfit = (frf.values - fitted) / top
     # Noise cancels in the products of neighbouring lines.
@@ -88,11 +88,7 @@ def poor_fit(frf: FRF, fitted: Array) -> Iterator[str]:
         )
 
 
-def _frequency(mode: Mode) -> float:
-    return abs(mode.pole) / (2 * np.pi)
-
-
 def _hertz(frequencies: Iterable[float]) -> str:
-    """The frequencies as a list in a sentence, or an empty text."""
+    """Format frequencies for a sentence, or return "" if there are none."""
     listed = ", ".join(dict.fromkeys(f"{each:.5g}" for each in frequencies))
     return listed and f"{listed} Hz"

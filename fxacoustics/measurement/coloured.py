@@ -8,28 +8,28 @@ until all that remain stand out from it.
 import numpy as np
 
 from fxacoustics.io.curves import Array
+from fxacoustics.measurement.close_poles import paired_evidence
 from fxacoustics.measurement.filters import NEIGHBOURHOOD, FilterBank, gains
 from fxacoustics.measurement.noise import Noise, from_misfit
-from fxacoustics.measurement.pairs import sound_evidence
 from fxacoustics.measurement.polefit import Curves, Fit, refine
-from fxacoustics.measurement.stabilisation import apart
+from fxacoustics.measurement.stabilisation import non_overlapping
 
-FAINT = 0.05  # the visibility under which a pole may be a ripple
-_CLEAR = 0.2  # the visibility under which a pole needs more evidence in coloured noise
-_LIGHT = 0.02  # the damping ratio over which it does too
-_TALL = 0.05  # the share of the highest peak from which a pole is not counted as noise
+FAINT = 0.05  # a pole of lower `visibility` may be only a ripple
+_CLEAR = 0.2  # a pole of lower `visibility` needs more evidence in coloured noise
+_LIGHT = 0.02  # so does a pole with a higher damping ratio than this
+_TALL = 0.05  # a pole above this share of the highest peak is never counted as noise
 
 
 def without_noise(fit: Fit) -> tuple[Fit, Noise, Array]:
-    """The fit without the poles that follow noise, the noise that it leaves, and those poles."""
+    """Drop the poles that fit noise. Return the new fit, its noise, and the dropped poles."""
     bank, first = FilterBank(len(fit.curves.omega)), fit.poles
     fit, noise = _reweighted(fit)
     if not len(first):
         return fit, noise, first
     damping, tall = -first.real / np.abs(first), _tall(fit) & fit.resonant
     light = min(_LIGHT, 5 * np.median(damping[tall])) if tall.any() else _LIGHT
-    # A comb of faint poles can follow an echo's ripple so well that none of it is left to see.
-    hidden, comb = np.ones(len(first)), _comb(fit)
+    # A row of faint poles can fit an echo's ripple exactly, so measure the noise without them.
+    hidden, comb = np.ones(len(first)), _ripple_poles(fit)
     if comb.any():
         hidden[comb] = bank.colour(refine(fit.curves, fit.poles[~comb], steps=2), fit.poles[comb])
     kept = np.arange(len(first))
@@ -44,7 +44,7 @@ def without_noise(fit: Fit) -> tuple[Fit, Noise, Array]:
         kept = np.delete(kept, weak)
         fit, noise = _reweighted(refine(fit.curves, np.delete(fit.poles, weak), steps=2))
     # Tall poles are judged last, and what they leave is not counted as noise. If it were, each true
-    # mode that was dropped from a crowd would raise the bar for the next.
+    # mode that was dropped from a crowd would raise the threshold for the next.
     while len(weak := _weakest(fit, noise, colour, light, np.ones(len(kept), bool))):
         kept, colour = np.delete(kept, weak), np.delete(colour, weak)
         fit = refine(fit.curves, np.delete(fit.poles, weak), steps=4)
@@ -52,7 +52,7 @@ def without_noise(fit: Fit) -> tuple[Fit, Noise, Array]:
 
 
 def borderline(fit: Fit, poles: Array) -> Array:
-    """Which of these dropped poles would gain several times as much as the noise round them."""
+    """Mark the dropped poles that would lower χ² several times as much as the local noise does."""
     if not len(poles):
         return np.zeros(0, bool)
     usual = 2 * len(fit.misfit) * FilterBank(len(fit.curves.omega)).colour(fit, poles)
@@ -60,7 +60,7 @@ def borderline(fit: Fit, poles: Array) -> Array:
 
 
 def _tall(fit: Fit) -> Array:
-    """Which poles are among the highest peaks, or rise far above the curves round them."""
+    """Mark the poles that are among the highest peaks, or rise far above the curves near them."""
     level = np.linalg.norm(fit.curves.values, axis=0)
     reaches = NEIGHBOURHOOD * (fit.curves.step_at(fit.poles) - fit.poles.real)
     near = np.abs(fit.curves.omega - fit.poles.imag[:, None]) < reaches[:, None]
@@ -72,8 +72,8 @@ def _tall(fit: Fit) -> Array:
     return fit.heights > np.minimum(_TALL * highest, 3 * usual)
 
 
-def _comb(fit: Fit) -> Array:
-    """Which poles are faint, and have at least three others like them in their neighbourhood."""
+def _ripple_poles(fit: Fit) -> Array:
+    """Mark the faint poles that have at least three similar ones in their neighbourhood."""
     poles, visibility = fit.poles, fit.visibility()
     faint = (visibility < FAINT) & fit.resonant & ~_tall(fit)
     gaps = np.abs(poles.imag[:, None] - poles.imag)
@@ -84,7 +84,7 @@ def _comb(fit: Fit) -> Array:
 
 
 def _reweighted(fit: Fit) -> tuple[Fit, Noise]:
-    """Weigh each curve by its own misfit, and each line by the misfit over several ripples."""
+    """Refit with new weights: each curve's from its misfit, each line's from the local misfit."""
     curves = fit.curves
     scales = np.median(np.abs(fit.misfit * curves.weights), axis=1, keepdims=True) + 0.3
     scales /= scales.min()
@@ -95,23 +95,23 @@ def _reweighted(fit: Fit) -> tuple[Fit, Noise]:
 
 
 def _weakest(fit: Fit, noise: Noise, colour: Array, light: float, eligible: Array) -> list[int]:
-    """The eligible poles that do not stand out from the noise, and can be dropped together."""
+    """List the eligible poles that do not stand out from the noise, and can be dropped together."""
     if not len(fit.poles):
         return []
-    scores = _scores(fit, noise, colour, light, ~_tall(fit))
+    scores = _scores(fit, noise, colour, light)
     weak = np.flatnonzero((scores < 1) & fit.resonant & eligible)
-    # Of two poles that share one mode, each looks needless, and only one is.
-    return apart(fit.poles, weak[np.argsort(scores[weak])], 0.1)
+    # Two poles that share one mode both look needless, so drop only one of them at a time.
+    return non_overlapping(fit.poles, weak[np.argsort(scores[weak])])
 
 
-def _scores(fit: Fit, noise: Noise, colour: Array, light: float, low: Array) -> Array:
-    """Each pole's evidence, over what the noise round it could have given it.
+def _scores(fit: Fit, noise: Noise, colour: Array, light: float) -> Array:
+    """Divide each pole's evidence by what the local noise could give it. Under 1, it is noise.
 
     Smooth errors are far from Gaussian, and what they imitate best is a faint peak, or one that is
     damped by more than `light`. Those need a margin, which falls away as the noise becomes white.
     """
-    faintness = np.maximum(np.where(low, _CLEAR, FAINT) / (fit.visibility() + 1e-12), 1)
+    faintness = np.maximum(np.where(_tall(fit), FAINT, _CLEAR) / (fit.visibility() + 1e-12), 1)
     width = np.maximum(-fit.poles.real / np.abs(fit.poles) / light, 1)
-    bars = 2 * noise.threshold * colour * np.minimum(faintness * width, 1 + (colour - 1) ** 2)
+    thresholds = 2 * noise.threshold * colour * np.minimum(faintness * width, 1 + (colour - 1) ** 2)
     # Only in nearly white noise can the slight evidence for a pair under one peak be trusted.
-    return sound_evidence(fit, np.where(colour < 3, bars, 0)) / bars
+    return paired_evidence(fit, np.where(colour < 3, thresholds, 0)) / thresholds

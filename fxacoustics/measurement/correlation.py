@@ -1,4 +1,4 @@
-"""How well a model's modes agree with a test's."""
+"""Compare a model's modes with a test's: the modal assurance criterion (MAC), and pairing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _REPEATED = 1e-6  # model modes this close share one frequency, and any mix of t
 
 
 def mac(first: ArrayLike, second: ArrayLike) -> Array:
-    """The modal assurance criterion |aᴴb|² / (|a|²|b|²) for each two shapes, given as rows."""
+    """Compute the modal assurance criterion |aᴴb|² / (|a|²|b|²) between all rows of two arrays."""
     a, b = np.atleast_2d(first, second)
     if a.ndim != 2 or a.shape[1:] != b.shape[1:]:
         raise InputError(f"The shapes must be rows of one length, not {a.shape} and {b.shape}.")
@@ -35,12 +35,12 @@ def mac(first: ArrayLike, second: ArrayLike) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlation(Result):
-    """Test modes beside model modes.
+    """The pairing of a test's modes with a model's, from `fx.correlate`.
 
     Attributes:
         identified: The test's modes.
-        modes: The model's.
-        mac: With shape (test modes, model modes).
+        modes: The model's modes.
+        mac: The MAC matrix, shape (test modes, model modes).
         pairs: The test mode's number and the model mode's, in a row for each pair.
     """
 
@@ -55,7 +55,7 @@ class Correlation(Result):
 
     @property
     def frequency_errors(self) -> Array:
-        """For each pair, the model's frequency over the test's, less 1."""
+        """The relative frequency error of each pair, f_model / f_test − 1."""
         test, model = self.pairs.T
         return self.modes.frequencies[model] / self.identified.frequencies[test] - 1
 
@@ -126,7 +126,7 @@ def correlate(
         raise InputError("One test direction gives no shape to compare. Measure more points.")
     identified = identified if points is None else identified.located(points)
     seen = sample_modes(modes, identified.dofs, identified.frf, landmarks, directions, reach)
-    matrix = mac(identified.shapes, _turned(seen, modes.frequencies, identified.real_shapes))
+    matrix = mac(identified.shapes, _aligned(seen, modes.frequencies, identified.real_shapes))
     supports = bool(modes.frequencies[0] > 0) if supports is None else supports
     wanted = np.array([supports or label != "support" for label in identified.labels])
     allowed = (matrix >= min_mac) & wanted[:, None] & (modes.frequencies > 0)
@@ -137,8 +137,8 @@ def correlate(
     )
 
 
-def _turned(shapes: Array, frequencies: Array, tests: Array) -> Array:
-    """Mix each set of modes with one frequency so that they face the test modes nearest to them."""
+def _aligned(shapes: Array, frequencies: Array, tests: Array) -> Array:
+    """Rotate each set of repeated model modes to match the nearest test shapes (Procrustes)."""
     shapes = shapes.copy()
     starts = np.flatnonzero(np.diff(frequencies) > _REPEATED * frequencies[1:]) + 1
     units = tests / np.linalg.norm(tests, axis=1, keepdims=True)
@@ -154,6 +154,7 @@ def _turned(shapes: Array, frequencies: Array, tests: Array) -> Array:
 
 
 def _pairs(scores: Array, allowed: Array) -> Array:
+    """Pair rows with columns for the highest total score, using only the allowed entries."""
     from scipy.optimize import linear_sum_assignment
 
     rows, columns = linear_sum_assignment(np.where(allowed, scores.clip(1e-3), 0), maximize=True)

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from fxacoustics.io.curves import Array
+from fxacoustics.measurement.close_poles import merge_split_modes, without_satellites
 from fxacoustics.measurement.coloured import FAINT, borderline, without_noise
 from fxacoustics.measurement.noise import Noise
 from fxacoustics.measurement.polefit import Fit, improved, refine
-from fxacoustics.measurement.splitting import merged, without_satellites
 from fxacoustics.measurement.stabilisation import overlap
 
 WEAK = "It may be a weak mode, but stands out too little from the errors near it."
@@ -43,18 +43,18 @@ class DoubtfulPole:
 
     @classmethod
     def at(cls, pole: complex, reason: str) -> Self:
-        """From a pole in rad/s."""
+        """Describe a pole that is given in rad/s."""
         return cls(float(abs(pole) / (2 * np.pi)), float(-pole.real / abs(pole)), reason)
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """The final fit, and what its poles are.
+class ClassifiedPoles:
+    """The final fit, with its poles sorted into modes and doubtful poles.
 
     Attributes:
-        fit: With the modes, the background and the doubtful poles that lie clear of the modes.
-        modes: Which of the fit's poles are modes.
-        noise: What the modes and the background leave.
+        fit: Its poles are the modes, the background, and the doubtful poles clear of the modes.
+        modes: A mask of the fit's poles that are modes.
+        noise: The noise in the misfit of the modes and the background.
         doubtful: Poles in rad/s, each with its reason.
     """
 
@@ -64,11 +64,11 @@ class Verdict:
     doubtful: list[tuple[complex, str]]
 
 
-def judge(searched: Fit, decay: float) -> Verdict:
-    """Sort the poles that the search has found, in FRFs whose window decays at this rate."""
+def classify_poles(searched: Fit, decay: float) -> ClassifiedPoles:
+    """Decide which of a fit's poles are modes. `decay` is the exponential window's rate, in 1/s."""
     fit, noise, noisy = without_noise(searched)
     tested = fit.poles[fit.resonant]
-    fit, bent = _unsplit(fit)
+    fit, bent = _merge_distorted(fit)
     reasons = _reasons(fit, noise, decay)
     # The background's poles face no test, so one that has since moved into the band is no mode.
     reasons[overlap(fit.poles, tested).max(axis=1, initial=0) < 0.3] = NOISE
@@ -85,15 +85,16 @@ def judge(searched: Fit, decay: float) -> Verdict:
         free = np.arange(len(fit.poles) + len(noisy)) < len(fit.poles)
         fit = improved(Fit(searched.curves, np.r_[fit.poles, noisy]), 1e-3, 5, free)
         modes = np.r_[modes, np.zeros(len(noisy), bool)]
-    return Verdict(fit, modes, noise, [each for each in doubtful if fit.curves.resonant(each[0])])
+    in_band = [(pole, reason) for pole, reason in doubtful if fit.curves.resonant(pole)]
+    return ClassifiedPoles(fit, modes, noise, in_band)
 
 
-def _unsplit(fit: Fit) -> tuple[Fit, Array]:
-    """The fit with one pole for each bent resonance, and the poles that this makes needless."""
+def _merge_distorted(fit: Fit) -> tuple[Fit, Array]:
+    """Reduce each distorted resonance to one pole. Return the new fit and the removed poles."""
     needless: list[complex] = []
     for _ in range(3):
         fit, satellites = without_satellites(fit)
-        fewer, absorbed = merged(fit)
+        fewer, absorbed = merge_split_modes(fit)
         needless += [*satellites, *absorbed]
         if not len(absorbed):
             break
@@ -102,13 +103,13 @@ def _unsplit(fit: Fit) -> tuple[Fit, Array]:
 
 
 def _at_mains(poles: Array) -> Array:
-    """Which poles lie at a multiple of 50 or 60 Hz."""
+    """Mark the poles that lie at a multiple of 50 or 60 Hz."""
     multiples = poles.imag / (2 * np.pi) / np.array([[50], [60]])
     return (np.abs(multiples - multiples.round()) < 0.005 * multiples).any(axis=0)
 
 
 def _hum(fit: Fit, decay: float) -> Array:
-    """Which poles are harmonics of the mains, which an exponential window widens into peaks."""
+    """Mark the harmonics of the mains, which an exponential window widens into peaks."""
     own, hertz = np.abs(fit.poles.real + decay), fit.poles.imag / (2 * np.pi)
     suspect = _at_mains(fit.poles) & (own < 0.15 * decay)
     # Under a strong window, every mode of a lightly damped structure seems undamped.
@@ -117,7 +118,7 @@ def _hum(fit: Fit, decay: float) -> Array:
 
 
 def _reasons(fit: Fit, noise: Noise, decay: float) -> Array:
-    """Why each pole is no mode, though it stands out from the noise; or an empty text."""
+    """Give the reason why each pole is no mode although it exceeds the noise, or "" for a mode."""
     poles, curves = fit.poles, fit.curves
     reasons = np.full(len(poles), "", object)
     if not len(poles):

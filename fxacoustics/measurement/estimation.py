@@ -1,4 +1,4 @@
-"""FRFs and coherence from force and response records."""
+"""Estimate FRFs and their coherence from force and response records."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -42,11 +42,11 @@ def estimate_frf(
         exponential_window: The window's value at the record's end, such as 0.01. Both signals get
             it, so it adds the same known decay to each mode, which `fx.identify` takes out again.
         segment: For continuous excitation, the samples in each half-overlapping Hann window.
-        reject_double_hits: Whether to leave those out, with a warning.
+        reject_double_hits: Whether to leave out records with a double hit, with a warning.
         min_coherence: Warn about an FRF whose `mean_coherence` is lower.
         fmax: The last line to keep, in Hz; half the rate by default.
         responses: Each sensor's point and direction, such as "12:-z".
-        references: The force's.
+        references: The force's point and direction.
     """
     one_of("estimator", estimator, ("H1", "H2"))
     rate = positive("rate", rate)
@@ -65,7 +65,7 @@ def estimate_frf(
             forces, motions = forces[single], motions[single]
         times = np.arange(forces.shape[1]) / rate
         if force_window is not None:
-            forces = _gated(forces, times, positive("force_window", force_window))
+            forces = _force_windowed(forces, times, positive("force_window", force_window))
         if exponential_window is not None:
             if positive("exponential_window", exponential_window) > 1:
                 raise InputError("exponential_window is the window's last value, such as 0.01.")
@@ -86,17 +86,16 @@ def estimate_frf(
 
 
 def double_hits(force: ArrayLike, threshold: float = 0.1) -> Array:
-    """For each record, shape (hits, samples), whether the hammer struck more than once.
+    """Tell for each force record, shape (hits, samples), whether the hammer struck twice.
 
     A second pulse counts if it passes `threshold` of the highest, and stands clear of the noise.
     """
     positive("threshold", threshold)
-    return np.array(
-        [_pulses(record, threshold) > 1 for record in np.atleast_2d(_real("force", force))]
-    )
+    records = np.atleast_2d(_real("force", force))
+    return np.array([_has_second_pulse(record, threshold) for record in records])
 
 
-def _pulses(record: Array, threshold: float) -> int:
+def _has_second_pulse(record: Array, threshold: float) -> bool:
     record = record - np.median(record)
     top = int(np.abs(record).argmax())
     record = record * np.sign(record[top])
@@ -106,7 +105,7 @@ def _pulses(record: Array, threshold: float) -> int:
     # An anti-alias filter rings beside a short pulse, with up to a quarter of its height.
     beside = np.abs(np.arange(len(record)) - top) <= (stop - start) / 2 + 5
     high = record > np.where(beside, max(level, 0.25 * record[top]), level)
-    return 1 + bool(high[: start + 1].any() or high[stop:].any())
+    return bool(high[: start + 1].any() or high[stop:].any())
 
 
 def _single_hits(forces: Array) -> Array:
@@ -134,7 +133,7 @@ def _real(name: str, given: Any) -> Array:
 
 
 def _records(force: Any, response: Any) -> tuple[Array, Array]:
-    """With the shapes (hits, samples) and (hits, sensors, samples)."""
+    """Check the records, and shape them as (hits, samples) and (hits, sensors, samples)."""
     forces, motions = _real("force", force), _real("response", response)
     shaped = forces.ndim <= 2 and motions.ndim <= forces.ndim + 1 and forces.shape[-1] >= 8
     if not shaped or motions.shape[: forces.ndim] != forces.shape:
@@ -148,7 +147,8 @@ def _records(force: Any, response: Any) -> tuple[Array, Array]:
     return forces, motions.reshape(*forces.shape, -1).swapaxes(1, 2)
 
 
-def _gated(forces: Array, times: Array, length: float) -> Array:
+def _force_windowed(forces: Array, times: Array, length: float) -> Array:
+    """Apply the force window: flat for `length` seconds, and then a cosine taper."""
     window = 0.5 + 0.5 * np.cos(np.pi * np.clip(4 * (times / length - 1), 0, 1))
     # An offset, once cut to a box, would spread from 0 Hz over the whole band.
     forces = forces - np.median(forces, axis=1, keepdims=True)
@@ -158,12 +158,12 @@ def _gated(forces: Array, times: Array, length: float) -> Array:
 
 
 def _segments(records: Array, size: int) -> Array:
+    """Cut records into half-overlapping segments, remove their means, and apply a Hann window."""
     pieces = sliding_window_view(records, size, axis=2)[:, :, :: size // 2].swapaxes(1, 2)
     pieces = pieces.reshape(-1, records.shape[1], size)
     return (pieces - pieces.mean(axis=2, keepdims=True)) * np.hanning(size + 1)[:-1]
 
 
 def _ratio(above: Array, below: Array) -> Array:
-    return np.divide(
-        above, below, out=np.zeros(above.shape, np.result_type(above, below)), where=below != 0
-    )
+    """Divide, with 0 where the denominator is 0."""
+    return np.divide(above, below, out=np.zeros_like(above + below), where=below != 0)

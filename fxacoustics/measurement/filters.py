@@ -1,4 +1,4 @@
-"""A bank of resonance filters, which finds the modes that a fit has left in its misfit."""
+"""A bank of matched filters, which finds the resonances that a fit has left in its misfit."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ class FilterBank:
         self._spectra, self._powers = fft.fft(shapes).conj(), fft.rfft(np.abs(shapes) ** 2)
 
     def peaks(self, fit: Fit, curves: Curves, threshold: float) -> tuple[Array, Array]:
-        """The new poles that promise to lower χ² by over the threshold, and by how much.
+        """Find new poles that would lower χ² by more than the threshold, and each one's gain.
 
         The lines are weighted as in `curves`.
         """
@@ -43,7 +43,7 @@ class FilterBank:
         return np.concatenate(poles), np.concatenate(gains)
 
     def colour(self, fit: Fit, poles: Array) -> Array:
-        """How many times stronger than white noise the misfit is, as each pole sees it.
+        """Estimate how many times stronger than white noise the misfit is near each pole.
 
         Resonances of the pole's own width are tried at the frequencies round it. What they
         typically gain is what an error of the measurement could have given that pole.
@@ -64,11 +64,11 @@ class FilterBank:
         return np.maximum(np.exp(logs) / (2 * gammaincinv(count, _QUANTILE)), 1)
 
     def _gains(self, fit: Fit, curves: Curves) -> Iterator[tuple[float, Array, Array]]:
-        """For each width: some lines, and the fall in χ² from a new pole at each of them."""
+        """Yield each width, the lines tried, and the fall in χ² from a new pole at each line."""
         weights = curves.weights
         left = fit.misfit * weights
         # Only that part of a resonance curve counts which the present terms cannot make up.
-        basis = _span(fit.poles, curves)
+        basis = _orthonormal_basis(fit.poles, curves)
         left -= left @ basis.conj().T @ basis
         spectra = fft.fft(np.vstack([left, basis]) * weights, self._size)
         wholes = np.abs(fft.irfft(fft.rfft(weights**2, self._size) * self._powers, self._size))
@@ -82,8 +82,8 @@ class FilterBank:
 
 
 def gains(fit: Fit, poles: Array) -> Array:
-    """The fall in χ² if each of these poles alone were added to the fit."""
-    curves, basis = fit.curves, _span(fit.poles, fit.curves)
+    """Compute the fall in χ² if each of these poles alone were added to the fit."""
+    curves, basis = fit.curves, _orthonormal_basis(fit.poles, fit.curves)
     terms = curves.weights / (1j * curves.omega - poles[:, None])
     least = 1e-7 * _energy(terms.T.copy())
     terms -= terms @ basis.conj().T @ basis
@@ -91,8 +91,8 @@ def gains(fit: Fit, poles: Array) -> Array:
     return _energy(matches) / np.maximum(_energy(terms.T.copy()), least)
 
 
-def _span(poles: Array, curves: Curves) -> Array:
-    """Orthonormal rows that span the weighted resonances and the background."""
+def _orthonormal_basis(poles: Array, curves: Curves) -> Array:
+    """Return an orthonormal basis, in rows, of the weighted resonances and the background."""
     terms = 1 / (1j * curves.omega - poles[:, None])
     if len(curves.values) == 1:  # with one curve, moving a pole is the same as adding its slope
         terms = np.vstack([terms, terms**2])
@@ -101,7 +101,7 @@ def _span(poles: Array, curves: Curves) -> Array:
 
 
 def _filtered(spectra: Array, response: Array, stride: int) -> Array:
-    """Every `stride`-th sample of the filtered rows, from their aliased spectra."""
+    """Filter rows given by their spectra, and return every `stride`-th sample, by aliasing."""
     product = spectra * (response / stride)
     if stride > 1:
         product = product.reshape(len(spectra), stride, -1).sum(axis=1)

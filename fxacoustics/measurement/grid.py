@@ -1,4 +1,4 @@
-"""The measuring grid: where its points are, and how it moves as a rigid body."""
+"""The test points: their positions, their directions, and their rigid-body motions."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,7 +11,7 @@ RIGID = 0.9  # the share of a support mode's shape that rigid motion explains
 
 
 def positions(dofs: Sequence[Dof], points: Mapping[int | str, Array]) -> Array:
-    """The coordinates of each dof's point, with shape (dofs, 3)."""
+    """Look up the coordinates of each dof's point, shape (dofs, 3)."""
     if missing := list(dict.fromkeys(dof.point for dof in dofs if dof.point not in points)):
         raise InputError(
             f"There are no coordinates for test point {', '.join(map(str, missing[:8]))}. "
@@ -21,7 +21,7 @@ def positions(dofs: Sequence[Dof], points: Mapping[int | str, Array]) -> Array:
 
 
 def directions(dofs: Sequence[Dof], axes: Mapping[int | str, Array]) -> Array:
-    """Unit rows of three global translations and three rotations, with shape (dofs, 6).
+    """Express each dof as a unit row of three global translations and three rotations.
 
     `axes` holds the local axes of the points that have them.
     """
@@ -38,7 +38,7 @@ def directions(dofs: Sequence[Dof], axes: Mapping[int | str, Array]) -> Array:
 
 
 def rigidity(shapes: Array, places: Array, axes: Array) -> tuple[Array, int]:
-    """The share of each shape that is rigid motion, and the number of such motions in view.
+    """Return the share of each shape that is rigid motion, and how many such motions are seen.
 
     The share allows for what any shape has by chance, so it is near 0 for a random one.
     """
@@ -53,15 +53,15 @@ def rigidity(shapes: Array, places: Array, axes: Array) -> tuple[Array, int]:
             f"Any shape on these {count} test directions is a rigid motion, so support modes "
             "cannot be told apart. Measure more points."
         )
-    rest = np.linalg.norm(shapes - shapes @ basis @ basis.T, axis=1) / np.linalg.norm(
-        shapes, axis=1
-    )
+    elastic = shapes - shapes @ basis @ basis.T
+    rest = np.linalg.norm(elastic, axis=1) / np.linalg.norm(shapes, axis=1)
     return (1 - rest**2 * count / (count - rank)).clip(0, 1), rank
 
 
 def support_modes(frequencies: Array, shares: Array, most: int) -> Array:
-    """Which modes are the body on its supports. A high one only looks rigid on a coarse grid."""
+    """Mark the modes of the body on its supports: the lowest rigid ones, at most `most` of them."""
     rigid = shares >= RIGID
+    # A high mode may look rigid, but only because the test points are too few.
     low = frequencies < 2 * frequencies[~rigid].min(initial=np.inf)
     return rigid & low & (np.cumsum(rigid) <= most)
 

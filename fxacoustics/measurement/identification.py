@@ -1,4 +1,4 @@
-"""Modes from FRFs."""
+"""Identify natural frequencies, damping ratios and mode shapes from FRFs."""
 
 import dataclasses
 import functools
@@ -14,12 +14,12 @@ from fxacoustics.checks import one_of, positive, require_memory, whole
 from fxacoustics.errors import InputError, warn
 from fxacoustics.io.curves import KINDS, Array, Dof, precursor
 from fxacoustics.measurement import cautions, grid, noise, single_modes, stabilisation
-from fxacoustics.measurement.doubts import WANDERING, DoubtfulPole, judge
+from fxacoustics.measurement.doubts import WANDERING, DoubtfulPole, classify_poles
 from fxacoustics.measurement.identified import IdentifiedModes
-from fxacoustics.measurement.listing import Listing, Mode, modes_first
+from fxacoustics.measurement.listing import Mode, ModeLister, modes_first
 from fxacoustics.measurement.polefit import Curves, Fit, refine
 from fxacoustics.measurement.residues import Expansion, fit_peaks, fit_residues, with_upper_pole
-from fxacoustics.measurement.selection import choose
+from fxacoustics.measurement.selection import select_poles
 from fxacoustics.measurement.stabilisation import DEFAULT_ORDER, Diagram, overlap
 from fxacoustics.results.frf import FRF
 
@@ -32,7 +32,7 @@ _BLAS_LIMIT = threading.RLock()  # the limit holds for the whole process, so cal
 
 @dataclass(frozen=True, eq=False)
 class _Poles:
-    """What a method found: poles, which are modes, their deviations, and the lines' weights."""
+    """The poles that a method found, a mask of the modes among them, and how they were fitted."""
 
     poles: Array
     physical: Array
@@ -74,7 +74,7 @@ def identify(
     one_of("method", method, METHODS)
     whole("order", order, 4, 200)
     frf = _in_band(frf if isinstance(frf, FRF) else FRF.join(frf), band)
-    frf = _driven(frf, driving_point)
+    frf = _with_driving_point(frf, driving_point)
     if points is not None:
         frf = dataclasses.replace(frf, points=points)
     hints = None if near is None else _hints(near, frf)
@@ -97,11 +97,11 @@ def identify(
             notes.append(
                 "The phase rises through resonances, as for exp(-iωt), so it was reversed."
             )
-        curves = Curves(2 * np.pi * frf.frequencies, values, noise.first_guess(values).deviation)
+        curves = Curves(2 * np.pi * frf.frequencies, values, noise.from_roughness(values))
         if method in _ONE_BY_ONE:
             found = _one_by_one(curves, frf, method)
         else:
-            found = _together(curves, getattr(stabilisation, method), order, hints, frf.decay)
+            found = _global_fit(curves, getattr(stabilisation, method), order, hints, frf.decay)
         result = _result(frf, found, hints, method, notes)
     if points is not None:
         grid.positions(result.dofs, frf.points)  # names a point that is missing
@@ -116,7 +116,7 @@ def _blas() -> ThreadpoolController:
 
 
 def _in_band(frf: FRF, band: Any) -> FRF:
-    """Without 0 Hz, and without the lines of zeros that pad some files."""
+    """Keep the lines in the band, except 0 Hz and the lines of zeros that pad some files."""
     lines = frf.frequencies
     try:
         low, high = (0.0, np.inf) if band is None else map(float, band)
@@ -144,8 +144,8 @@ def _in_band(frf: FRF, band: Any) -> FRF:
     )
 
 
-def _driven(frf: FRF, number: int | None) -> FRF:
-    """Put the fixed end of all FRFs where the roving end of the driving-point FRF is."""
+def _with_driving_point(frf: FRF, number: int | None) -> FRF:
+    """Relabel the fixed force or sensor, so that FRF `number` becomes a driving-point FRF."""
     if number is None:
         return frf
     whole("driving_point", number, 0, len(frf) - 1)
@@ -163,11 +163,12 @@ def _driven(frf: FRF, number: int | None) -> FRF:
 
 
 def _signed(dof: Dof, fixed: Dof) -> Dof:
-    """The dof, along the fixed end's own direction if that is known."""
+    """Give the dof the sign of the fixed force or sensor, if both lie along one axis."""
     return Dof(dof.point, fixed.direction) if dof.axis == fixed.axis else dof
 
 
 def _hints(near: Any, frf: FRF) -> Array:
+    """Check the frequencies in `near`, and return them in rad/s."""
     hints = np.array([positive("A frequency in near", each) for each in np.ravel(near).tolist()])
     low, high = frf.frequencies[[0, -1]]
     if not len(hints) or hints.min() < low or hints.max() > high:
@@ -175,24 +176,26 @@ def _hints(near: Any, frf: FRF) -> Array:
     return 2 * np.pi * hints
 
 
-def _together(
+def _global_fit(
     curves: Curves, estimator: Any, order: int, hints: Array | None, decay: float
 ) -> _Poles:
+    """Fit all poles at once, starting from a stabilisation diagram."""
     diagram = stabilisation.stabilisation(curves, estimator, order)
-    verdict = judge(choose(curves, diagram.columns()), decay)
-    fit, physical, span = verdict.fit, verdict.modes, verdict.noise.span
+    classified = classify_poles(select_poles(curves, diagram.columns()), decay)
+    fit, physical, span = classified.fit, classified.modes, classified.noise.span
     if hints is not None and len(unmet := np.delete(hints, _assign(hints, fit.poles)[0])):
         fit = refine(fit.curves, np.r_[fit.poles, unmet * (1j - 0.01)], 1e-5, 30)
-        seen = fit.evidence[len(physical) :] > verdict.noise.threshold / 2
+        seen = fit.evidence[len(physical) :] > classified.noise.threshold / 2
         fit = Fit(fit.curves, fit.poles[np.r_[np.ones(len(physical), bool), seen]])
     scatter = span * max(fit.cost / fit.curves.target.size, 1)
     variances = np.diag(fit.covariance()) * scatter if len(fit.poles) else np.zeros(0)
     deviations = np.sqrt(np.abs(variances)).view(complex)
     weights = fit.curves.weights
-    return _Poles(fit.poles, physical, deviations, weights, diagram, (), verdict.doubtful, span)
+    return _Poles(fit.poles, physical, deviations, weights, diagram, (), classified.doubtful, span)
 
 
 def _one_by_one(curves: Curves, frf: FRF, method: str) -> _Poles:
+    """Estimate each pole by itself, by peak picking or a circle fit."""
     omega = curves.omega
     # A mobility peaks at the natural frequency itself, and traces an exact circle.
     power = 1 - KINDS.index(frf.kind) if frf.kind else 0
@@ -200,7 +203,7 @@ def _one_by_one(curves: Curves, frf: FRF, method: str) -> _Poles:
     poles = single_modes.pick_peaks(omega, mobility)
     sparse = []
     for number, pole in enumerate(poles.copy() if method == "circle" else ()):
-        lines = single_modes.across(omega, pole, np.delete(poles, number))
+        lines = single_modes.lines_across(omega, pole, np.delete(poles, number))
         if len(lines) < single_modes.CIRCLE_POINTS:
             sparse.append(f"{abs(pole) / (2 * np.pi):.5g}")
         else:
@@ -215,7 +218,7 @@ def _one_by_one(curves: Curves, frf: FRF, method: str) -> _Poles:
 
 
 def _assign(hints: Array, poles: Array, handicaps: Array | float = 1.0) -> tuple[Array, Array]:
-    """The hints that have a pole of their own within reach, and those poles."""
+    """Match hints one to one with poles within reach, and return the indices of both."""
     from scipy.optimize import linear_sum_assignment
 
     distance = np.abs(np.abs(poles) / hints[:, None] - 1)
@@ -227,6 +230,7 @@ def _assign(hints: Array, poles: Array, handicaps: Array | float = 1.0) -> tuple
 def _result(
     frf: FRF, found: _Poles, hints: Array | None, method: str, notes: list[str]
 ) -> IdentifiedModes:
+    """Fit the residues of every FRF, list each mode once, and collect the warnings."""
     s = 2j * np.pi * frf.frequencies + frf.decay
     fit = _expansion(frf, s, found.poles + frf.decay, found.weights)
     if found.diagram is not None:
@@ -234,8 +238,8 @@ def _result(
     listed, means, replaced = np.flatnonzero(found.physical), list[Mode](), np.zeros(0, int)
     listing = None
     if found.diagram is not None and len(listed):
-        listing = Listing(frf, fit, found.weights, found.span)
-        means, replaced = listing.unwandered(listed, hints)
+        listing = ModeLister(frf, fit, found.weights, found.span)
+        means, replaced = listing.merge_wandering(listed, hints)
         if not means:  # the peaks of a mode that wanders fit no common pole, with any weights
             fit = fit_peaks(s, frf.values, fit, listed, found.weights)
     rows = zip(fit.poles, fit.residues, found.deviations, strict=False)  # not the upper pole
@@ -243,8 +247,8 @@ def _result(
     modes = means + [every[number] for number in np.setdiff1d(listed, replaced)]
     parts = list(fit.poles[replaced])
     if listing is not None:
-        modes, pooled = listing.pooled(modes)
-        modes, parts = listing.separated(modes), parts + pooled
+        modes, merged = listing.merge_repeated(modes)
+        modes, parts = listing.split_repeated(modes), parts + merged
     doubts = [(pole + frf.decay, reason) for pole, reason in found.doubtful]
     if hints is not None:
         others = [every[number] for number in np.delete(np.arange(len(every)), listed)]
@@ -270,7 +274,7 @@ def _result(
 
 
 def _nearest(hints: Array, modes: list[Mode], others: list[Mode], method: str) -> list[Mode]:
-    """One for each hint. A pole that is no listed mode must be five times as near to be taken."""
+    """Pick a mode for each hint. One of the `others` wins only if it is five times as near."""
     every = modes + others
     handicaps = np.repeat([1, 5], [len(modes), len(others)])
     poles = np.array([mode.pole for mode in every])
@@ -288,7 +292,7 @@ def _nearest(hints: Array, modes: list[Mode], others: list[Mode], method: str) -
 
 
 def _expansion(frf: FRF, s: Array, poles: Array, weights: Array) -> Expansion:
-    """For an unknown kind, the residual terms are those of the kind that fits best."""
+    """Fit residues to the FRFs. If their kind is unknown, try all three and keep the best."""
     powers = [KINDS.index(frf.kind)] if frf.kind else range(3)
     fits = [fit_residues(s, frf.values, poles, power, weights) for power in powers]
     if len(fits) == 1:

@@ -1,4 +1,4 @@
-"""The modes that a test shows."""
+"""The result of modal identification."""
 
 import dataclasses
 import functools
@@ -73,7 +73,7 @@ class IdentifiedModes(Result):
 
     @property
     def damping_deviations(self) -> Array:
-        """Those of the damping ratios."""
+        """The standard deviations of the damping ratios."""
         return self._deviations.real / np.abs(self.poles)
 
     @property
@@ -110,11 +110,11 @@ class IdentifiedModes(Result):
     @property
     def mass_normalised(self) -> bool:
         """Whether the shapes have unit modal mass, which takes a driving point and a known kind."""
-        return self.frf.kind is not None and self._shapes.driving is not None
+        return self.frf.kind is not None and self._shapes.has_driving_point
 
     @property
     def shapes(self) -> Array:
-        """Complex, with shape (modes, dofs). Unless mass-normalised, the largest entry is 1."""
+        """The complex shapes, (modes, dofs). Unless mass-normalised, the largest entry is 1."""
         values = self._shapes.values
         if self.mass_normalised or not len(self):
             return values
@@ -126,10 +126,11 @@ class IdentifiedModes(Result):
         return nearest_real(self.shapes)
 
     def located(self, points: Any) -> Self:
-        """The same modes, with the test points' coordinates, by number or name."""
+        """Return a copy that knows the test points' coordinates, given by number or name."""
         return dataclasses.replace(self, frf=dataclasses.replace(self.frf, points=points))
 
     def _supports(self) -> tuple[Array, Array]:
+        """Return each shape's share of rigid motion, and a mask of the support modes."""
         places = grid.positions(self.dofs, self.frf.points)
         axes = grid.directions(self.dofs, self.frf.axes)
         shares, most = grid.rigidity(self.shapes, places, axes)
@@ -150,7 +151,7 @@ class IdentifiedModes(Result):
             return ("unknown",) * len(self)
 
     def synthesise(self, frequencies: ArrayLike | None = None) -> FRF:
-        """The fitted FRFs, with any window's decay, at the measured lines or at others."""
+        """Evaluate the fit, with any window's decay, at the measured lines or at others."""
         lines = self.frf.frequencies if frequencies is None else frequencies
         blank = FRF(np.asarray(lines), np.zeros(np.size(lines)))
         if blank.frequencies[0] == 0:
@@ -187,7 +188,7 @@ class IdentifiedModes(Result):
         return Table(columns, formats, "\n".join([f"{summary}.", *self.notes, *self._doubts()]))
 
     def _doubts(self) -> list[str]:
-        """Lines that give the doubtful poles, by reason."""
+        """List the doubtful poles as lines of text, grouped by reason."""
         lines = ["Doubtful poles, which are not listed as modes:"] if self.doubtful else []
         for reason in dict.fromkeys(pole.reason for pole in self.doubtful):
             places = [f"{pole.frequency:.5g}" for pole in self.doubtful if pole.reason == reason]
@@ -225,16 +226,15 @@ class IdentifiedModes(Result):
         one = self.frf[self._number("FRF", strongest if frf is None else frf, len(self.frf))]
         one = one.to("mobility") if one.kind else one
         omega, pole = 2 * np.pi * one.frequencies, self.poles[mode] - one.decay
-        lines = single_modes.across(omega, pole, np.delete(self.poles, mode))
+        lines = single_modes.lines_across(omega, pole, np.delete(self.poles, mode))
         closest = np.argsort(np.abs(omega - pole.imag))
         lines = np.union1d(lines, closest[: single_modes.CIRCLE_POINTS])
         shown = np.sort(closest[: 3 * len(lines)])
-        circle = single_modes.fit_circle(one.values[lines, 0])
         return plot_nyquist(
             one.frequencies[shown],
             one.values[shown, 0],
             np.isin(shown, lines),
-            (circle.centre, circle.radius),
+            single_modes.fit_circle(one.values[lines, 0]),
             f"{self._title(mode)}\n{one.kind or 'FRF'} {one.names[0]}",
             one.unit,
             path,

@@ -10,7 +10,7 @@ from fxacoustics.io.archive import Arrays
 from fxacoustics.io.curves import Array, Dof, as_dof
 from fxacoustics.io.frf.uff_modes import ModeSet
 from fxacoustics.measurement.identified import IdentifiedModes
-from fxacoustics.measurement.residues import Expansion
+from fxacoustics.measurement.residues import Expansion, Shapes
 from fxacoustics.results.frf import FRF
 from fxacoustics.results.table import Table
 
@@ -24,20 +24,13 @@ class ImportedModes(IdentifiedModes):
     _normalised: bool = field(kw_only=True)
 
     @property
-    def dofs(self) -> tuple[Dof, ...]:
-        """The point and the positive direction of each entry of a shape."""
-        return self._dofs
+    def _shapes(self) -> Shapes:
+        return Shapes(self._dofs, self._values, self._normalised)
 
     @property
     def mass_normalised(self) -> bool:
         """Whether the shapes have unit modal mass, which they do if the file gave modal masses."""
         return self._normalised
-
-    @property
-    def shapes(self) -> Array:
-        """Complex, with shape (modes, dofs). Unless mass-normalised, the largest entry is 1."""
-        largest = np.take_along_axis(self._values, np.abs(self._values).argmax(axis=1)[:, None], 1)
-        return self._values / (1 if self._normalised else largest)
 
     def table(self) -> Table:
         """The frequencies, the damping ratios and the labels."""

@@ -1,4 +1,4 @@
-"""From the poles of a fit to a list with each physical mode once."""
+"""Turn the poles of a fit into a list that has each physical mode once."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from fxacoustics.io.curves import Array
 from fxacoustics.measurement import repeated
 from fxacoustics.measurement.noise import WHITE
 from fxacoustics.measurement.residues import Expansion, FrfLayout
-from fxacoustics.measurement.stabilisation import linked, overlap
-from fxacoustics.measurement.wandering import Wanderers, Wandering
+from fxacoustics.measurement.stabilisation import linked_groups, overlap
+from fxacoustics.measurement.wandering import WanderingGroup, WanderingSearch
 from fxacoustics.results.frf import FRF
 
 
@@ -21,7 +21,7 @@ class Mode:
     Attributes:
         pole: In rad/s.
         residues: One for each FRF.
-        deviation: Of the pole's real and imaginary part.
+        deviation: The standard deviation of the pole's real and imaginary part.
         source: The number of the fit's pole; None for the mean of a mode that wanders.
     """
 
@@ -30,9 +30,14 @@ class Mode:
     deviation: complex
     source: int | None
 
+    @property
+    def frequency(self) -> float:
+        """The undamped natural frequency, in Hz."""
+        return abs(self.pole) / (2 * np.pi)
 
-class Listing:
-    """The rules that need all the measured FRFs, with their points, and a fit to them."""
+
+class ModeLister:
+    """Merges and splits modes, by comparing the residues of `fit` across all the measured FRFs."""
 
     def __init__(self, frf: FRF, fit: Expansion, weights: Array, span: float) -> None:
         self._frf, self._fit, self._weights, self._span = frf, fit, weights, span
@@ -40,14 +45,14 @@ class Listing:
         self._misfit = frf.values - fit(self._s)
         self._layout = FrfLayout(frf.responses, frf.references)
 
-    def unwandered(self, modes: Array, hints: Array | None) -> tuple[list[Mode], Array]:
-        """The modes that wander between the FRFs, and the numbers of the poles that they replace.
+    def merge_wandering(self, modes: Array, hints: Array | None) -> tuple[list[Mode], Array]:
+        """Merge poles that are one wandering mode. Return those modes and the poles' indices.
 
         Poles stay apart if the hints, in rad/s, ask for more modes among them.
         """
         means: list[Mode] = []
         replaced: list[int] = []
-        for group in self._wanderers(modes):
+        for group in self._wandering_groups(modes):
             if hints is not None:
                 distances = np.abs(np.abs(self._fit.poles[group.members]) / hints[:, None] - 1)
                 if np.count_nonzero(distances.min(axis=1) < 0.005) > len(group.poles):
@@ -57,20 +62,20 @@ class Listing:
             replaced += list(group.members)
         return means, np.array(replaced, int)
 
-    def _wanderers(self, modes: Array) -> list[Wanderers]:
-        """The groups, among the poles with these numbers, that stand for fewer modes."""
-        search = Wandering(self._s, self._misfit, self._fit, self._weights, self._span)
+    def _wandering_groups(self, modes: Array) -> list[WanderingGroup]:
+        """Find the groups, among the poles with these indices, that stand for fewer modes."""
+        search = WanderingSearch(self._s, self._misfit, self._fit, self._weights, self._span)
         groups = []
         for group in search.groups(modes):
             pairs = zip(group.poles, group.residues, strict=True)
             means = [Mode(pole, residues, 0j, None) for pole, residues in pairs]
-            if sum(self._counts(means)) >= len(group.members):
+            if sum(self._mode_counts(means)) >= len(group.members):
                 continue  # each reference excites a mode of its own
-            if len(group.members) > 2 or not self._local(group, modes, search):
+            if len(group.members) > 2 or not self._are_local(group, modes, search):
                 groups.append(group)
         return groups
 
-    def _local(self, group: Wanderers, modes: Array, search: Wandering) -> bool:
+    def _are_local(self, group: WanderingGroup, modes: Array, search: WanderingSearch) -> bool:
         """Whether two poles are two modes, each of which only some of the FRFs see.
 
         That is so if they move in different directions, or if no other mode wanders.
@@ -88,19 +93,19 @@ class Listing:
         resolved = apart or self._span < WHITE
         return bool(resolved and len(others)) and not search.any_wander(others, group.spread / 8)
 
-    def pooled(self, modes: list[Mode]) -> tuple[list[Mode], list[complex]]:
-        """Merge close poles that hold the same set of shapes. Returns the modes, and those poles.
+    def merge_repeated(self, modes: list[Mode]) -> tuple[list[Mode], list[complex]]:
+        """Merge close poles with the same set of shapes. Return the modes and the merged poles.
 
         A repeated mode that wanders gives such poles, and would be listed once for each.
         """
-        several = [mode for mode, n in zip(modes, self._counts(modes), strict=True) if n > 1]
+        several = [mode for mode, n in zip(modes, self._mode_counts(modes), strict=True) if n > 1]
         if len(several) < 2:
             return modes, []
         poles = np.array([mode.pole for mode in several]) - self._frf.decay
         alike = repeated.same_shapes(self._layout, [mode.residues for mode in several])
         alike |= any(mode.source is None for mode in modes)  # wandering bends the shapes
         replaced = []
-        for numbers in linked(alike & (overlap(poles, poles) > 0.3)):
+        for numbers in linked_groups(alike & (overlap(poles, poles) > 0.3)):
             if len(group := [several[number] for number in numbers]) > 1:
                 residues = np.array([mode.residues for mode in group])
                 own = np.array([mode.pole for mode in group])
@@ -110,17 +115,16 @@ class Listing:
                 replaced += list(own)
         return modes, replaced
 
-    def separated(self, modes: list[Mode]) -> list[Mode]:
-        """The modes, with each that is repeated in its several shapes."""
+    def split_repeated(self, modes: list[Mode]) -> list[Mode]:
+        """Split each repeated mode into one mode for each of its shapes."""
         found = []
-        for mode, count in zip(modes, self._counts(modes), strict=True):
-            parts = [mode.residues]
-            if count > 1:
-                parts = list(repeated.separate(self._layout, mode.residues, count))
+        for mode, count in zip(modes, self._mode_counts(modes), strict=True):
+            parts = repeated.separate(self._layout, mode.residues, count)
             found += [dataclasses.replace(mode, residues=part) for part in parts]
         return found
 
-    def _counts(self, modes: list[Mode]) -> list[int]:
+    def _mode_counts(self, modes: list[Mode]) -> list[int]:
+        """Count the modes that share each pole, from the rank of its matrix of residues."""
         if min(self._layout.counts.shape) < 2 or not modes:
             return [1] * len(modes)
         poles = np.array([mode.pole for mode in modes]) - self._frf.decay
@@ -132,16 +136,14 @@ class Listing:
         variances = self._span * (profiles * squares) @ np.abs(self._misfit) ** 2 / totals**2
         # Noise moves residue between two poles more freely, the more they overlap.
         variances /= np.maximum(1 - overlaps.max(axis=1, keepdims=True), 1e-6)
-        rows = zip(residues, variances, overlaps > 0.3, strict=True)
-        each = [repeated.Residues(own, variance, residues[near]) for own, variance, near in rows]
-        return repeated.multiplicities(self._layout, each)
+        return repeated.multiplicities(self._layout, residues, variances, overlaps > 0.3)
 
 
 def modes_first(fit: Expansion, modes: list[Mode]) -> Expansion:
-    """The same fitted curves, from an expansion that starts with these modes.
+    """Reorder an expansion so that it starts with these modes, and gives the same curves.
 
-    What they leave of the fit's poles follows. The poles that a wandering mode stands for stay
-    whole, so that mode is subtracted again.
+    The rest of the fit's poles follows. A wandering mode's own poles stay in that rest, so the mode
+    is added once more at the end, with the opposite sign.
     """
     left = fit.residues.copy()
     for mode in modes:

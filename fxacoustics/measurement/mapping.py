@@ -27,7 +27,7 @@ def sample_modes(
     directions: Mapping[Any, Any] | None = None,
     reach: float | None = None,
 ) -> Array:
-    """The model's shapes as the test would see them, (modes, dofs). See `correlate`. Collective."""
+    """Evaluate the model's shapes at the test's dofs, shape (modes, dofs). Collective."""
     points = frf.points
     turn, shift = (np.eye(3), np.zeros(3)) if landmarks is None else _alignment(points, landmarks)
     places = grid.positions(dofs, points) @ turn.T + shift
@@ -55,7 +55,7 @@ def sample_modes(
 
 
 def _check_scale(domain: Domain, places: Array) -> None:
-    """Points in too large a unit miss the mesh, but those in too small a one crowd a corner."""
+    """Warn if the test points crowd into a corner of the mesh, as they do in a wrong unit."""
     size = np.linalg.norm(np.ptp(domain.bounds, axis=0))
     span = np.linalg.norm(np.ptp(places, axis=0))
     if span < _REACH * size:
@@ -68,6 +68,7 @@ def _check_scale(domain: Domain, places: Array) -> None:
 def _axes(
     dofs: Sequence[Dof], local: Mapping[int | str, Array], directions: Mapping[Any, Any]
 ) -> Array:
+    """Return each dof's direction as `grid.directions` does, with the user's skew sensors."""
     skew = {}
     for name, vector in directions.items():
         dof, (axis,) = as_dof(name), as_test_points([vector]).values()
@@ -83,7 +84,7 @@ def _axes(
 
 
 def _alignment(points: Mapping[int | str, Array], landmarks: Any) -> tuple[Array, Array]:
-    """The rotation and the shift that carry the test's coordinates into the model's."""
+    """Fit the rotation and the shift that carry the test's coordinates into the model's."""
     from scipy.spatial.transform import Rotation
 
     known = as_test_points(landmarks)
@@ -123,7 +124,7 @@ def _onto_mesh(domain: Domain, places: Array, dofs: Sequence[Dof], reach: float 
 
 
 def _nearest(domain: Domain, place: Array) -> Array:
-    """This rank's nearest point, from a fine lattice in each cell that may hold it."""
+    """Find this rank's nearest point of the mesh, by sampling the 16 nearest cells."""
     samples = [np.full((1, 3), 1e100)]
     for part in filter(len, domain.parts):
         nodes = part.x[part.cells]

@@ -1,4 +1,4 @@
-"""How far measured FRFs can be trusted, line by line. Arrays have the shape (FRFs, lines)."""
+"""Estimate the noise of measured FRFs, line by line. Arrays have the shape (FRFs, lines)."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from fxacoustics.io.curves import Array
 
 FLOOR = 1e-3  # no measurement is better than this, relative to its own level
 MAX_CURVES = 16
-WHITE = 1.5  # the span up to which a misfit is noise, and not a bent resonance
+WHITE = 1.5  # a misfit of shorter span is white noise, and not a distorted resonance
 FALSE_ALARM = 1e-5  # the chance that noise passes for a mode in one set of FRFs
 
 
@@ -19,9 +19,9 @@ class Noise:
     """The scatter of a set of curves about a fit.
 
     Attributes:
-        deviation: Of one real or imaginary part, at each line.
-        span: The number of neighbouring lines that share one error, as after a window.
-        threshold: The fall in χ² that noise alone does not give a pole.
+        deviation: The standard deviation of one real or imaginary part, at each line.
+        span: The correlation length in lines: 1 for white noise, and more after a window.
+        threshold: The fall in χ² above which a new pole cannot be due to white noise.
     """
 
     deviation: Array
@@ -36,7 +36,7 @@ def power(values: Array) -> Array:
 
 
 def principal_curves(values: Array) -> Array:
-    """A few real combinations of the FRFs, each scaled by its noise, that hold all their poles."""
+    """Scale each FRF by its noise, and reduce many to their leading real principal components."""
     tops = np.abs(values).max(axis=1)
     values = np.ascontiguousarray(values[tops > 0]) / tops[tops > 0, None]
     scatter = np.abs(_roughness(values)) + FLOOR * np.abs(values)
@@ -44,28 +44,28 @@ def principal_curves(values: Array) -> Array:
     values = values / np.maximum(scales, 1e-9)
     if len(values) <= MAX_CURVES:
         return values
-    whitened = np.ascontiguousarray(values / first_guess(values).deviation).view(float)
+    whitened = np.ascontiguousarray(values / from_roughness(values)).view(float)
     if len(values) > whitened.shape[1]:
         return np.linalg.svd(whitened, full_matrices=False)[0][:, :MAX_CURVES].T @ values
     return np.linalg.eigh(whitened @ whitened.T)[1][:, -MAX_CURVES:].T @ values
 
 
-def first_guess(values: Array) -> Noise:
-    """The noise before any fit, from the roughness of the curves. It errs high at sharp peaks."""
+def from_roughness(values: Array) -> Array:
+    """Estimate the noise's deviation from the curves' roughness. It errs high at sharp peaks."""
     level, rough = power(values), power(_roughness(values))
-    level = np.maximum(level, 1e-4 * running(level))
-    variance = np.maximum(running(rough), level * (running(rough / level) + FLOOR**2))
-    return Noise(np.sqrt(variance), 1.0, _threshold(len(values), 1.0, values.shape[1]))
+    level = np.maximum(level, 1e-4 * running_median(level))
+    relative = running_median(rough / level) + FLOOR**2
+    return np.sqrt(np.maximum(running_median(rough), level * relative))
 
 
 def from_misfit(values: Array, misfit: Array, stride: int = 1) -> Noise:
-    """The noise that a fit leaves: a part that varies slowly, and a part that follows the level.
+    """Estimate the noise from a misfit, as a slowly varying part plus a share of the level.
 
     The slow part is averaged over `stride` times the usual number of lines.
     """
     level, error = power(values - misfit), power(misfit)
-    usual, measured = running(level, stride), running(power(values))
-    slow = running(error, stride) + 1e-2 * FLOOR**2 * measured
+    usual, measured = running_median(level, stride), running_median(power(values))
+    slow = running_median(error, stride) + 1e-2 * FLOOR**2 * measured
     slow *= np.minimum(error / slow, 8).mean()  # from a median to a mean
     # A running median passes over sharp peaks, where the error may be as much larger as the level.
     above = np.maximum(level - usual, 0) + 1e-9 * slow
@@ -87,6 +87,7 @@ def from_misfit(values: Array, misfit: Array, stride: int = 1) -> Noise:
 
 
 def _threshold(curves: int, independent: float, lines: int) -> float:
+    """Return the fall in χ² that noise exceeds at some line with probability `FALSE_ALARM`."""
     return 2 * float(gammainccinv(independent + 1, FALSE_ALARM / lines)) * curves / independent
 
 
@@ -95,11 +96,11 @@ def _roughness(values: Array) -> Array:
     return np.pad(np.diff(values, 3), ((0, 0), (1, 2)), mode="edge") * 20**-0.5
 
 
-def running(series: Array, stride: int = 1) -> Array:
-    """A smoothed running median of positive values, over 41 of them that lie `stride` apart."""
+def running_median(series: Array, stride: int = 1) -> Array:
+    """Smooth positive values by a running median over 41 of them that lie `stride` apart."""
     if stride > 1:
         lines = np.arange(len(series))
-        return np.interp(lines, lines[::stride], running(series[::stride]))
+        return np.interp(lines, lines[::stride], running_median(series[::stride]))
     size = min(41, len(series) // 2 * 2 - 1)
     medians = median_filter(series, size, mode="mirror")
     floor = np.maximum(medians, 1e-300)

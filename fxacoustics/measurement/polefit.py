@@ -1,4 +1,4 @@
-"""The poles that fit a set of curves best, by variable projection.
+"""Fit common poles to a set of curves, by variable projection.
 
 Each curve is Σ r/(s − λ) + r̄/(s − λ̄) plus a smooth background, with s = iω. The residues r and the
 background enter linearly, and are eliminated, so Gauss-Newton steps move the poles λ alone. The
@@ -27,7 +27,7 @@ def _inverse(gram: Array) -> Array:
 
 
 def _solve(gram: Array, right: Array) -> Array:
-    """`_inverse(gram) @ right` for one vector."""
+    """Compute `_inverse(gram) @ right` for one vector, without the inverse."""
     size = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-150))
     scaled = gram / np.outer(size, size) + _RIDGE * np.eye(len(gram))
     return np.linalg.solve(scaled, right / size) / size
@@ -46,11 +46,11 @@ class Curves:
         self.target = np.ascontiguousarray(values * self.weights).view(float)
 
     def step_at(self, poles: Array) -> Array:
-        """The distance between lines at each pole."""
+        """Interpolate the spacing of the lines, in rad/s, at each pole."""
         return np.interp(poles.imag, self.omega, self.spacing)
 
     def resonant(self, poles: Array) -> Array:
-        """Which of these poles lie in the band, and are damped lightly enough to be modes."""
+        """Mark the poles that lie in the band, and are damped lightly enough to be modes."""
         size, (low, high) = np.abs(poles), self.omega[[0, -1]]
         return (low < size) & (size < high) & (-poles.real < MAX_DAMPING * size)
 
@@ -65,7 +65,7 @@ class _Slopes:
     turn: Array  # each slope term's factor, with shape (poles, 2 terms, 2 parts, curves)
 
     def drift(self) -> Array:
-        """The residues' derivatives, with shape (poles, 2 curves, 2 poles)."""
+        """Differentiate the residues by the poles, shape (poles, 2 curves, 2 poles)."""
         count = len(self.turn)
         drift = self.absorbed.reshape(-1, count, 2).swapaxes(0, 1) @ self.turn.reshape(count, 2, -1)
         drift = drift.reshape(count, 2 * count, 2, -1).transpose(1, 3, 0, 2)
@@ -73,7 +73,7 @@ class _Slopes:
 
 
 class Fit:
-    """The best residues for given poles. `cost` is χ²."""
+    """The least-squares residues and background for given poles. `cost` is χ²."""
 
     def __init__(self, curves: Curves, poles: Array) -> None:
         self.curves, self.poles = curves, poles
@@ -101,7 +101,7 @@ class Fit:
 
     @property
     def residues(self) -> Array:
-        """With shape (poles, curves)."""
+        """The residues, shape (poles, curves)."""
         parts = self._coefficients[: 2 * len(self.poles)]
         return parts[::2] + 1j * parts[1::2]
 
@@ -112,17 +112,17 @@ class Fit:
 
     @property
     def resonant(self) -> Array:
-        """Which poles give a resonance in the band. The others stand for the background."""
+        """A mask of the poles that resonate in the band. The others model the background."""
         return self.curves.resonant(self.poles)
 
     @functools.cached_property
     def misfit(self) -> Array:
-        """The curves less the fit."""
+        """The curves minus the fit."""
         return self._left.view(complex) * (1 / self.curves.weights)
 
     @functools.cached_property
     def noise(self) -> Noise:
-        """The noise that the misfit shows."""
+        """The noise, as estimated from the misfit."""
         return from_misfit(self.curves.values, self.misfit)
 
     @functools.cached_property
@@ -148,7 +148,7 @@ class Fit:
         return _Slopes(hessian, gradient.ravel(), absorbed[: 2 * count], turn)
 
     def covariance(self) -> Array:
-        """Of each pole's real and imaginary part in turn, if the deviations are true."""
+        """Estimate the covariance of the poles, with real and imaginary parts interleaved."""
         return _inverse(self._slopes.hessian)
 
     @functools.cached_property
@@ -158,7 +158,7 @@ class Fit:
         count, curves = len(self.poles), len(self.curves.values)
         own = np.arange(2 * count).reshape(count, 2)
         blocks = own[:, :, None], own[:, None, :]
-        # The covariance of each pole's residues, with that pole held and the others free.
+        # The covariance of each pole's residues, with that pole fixed and the others free.
         pulled = drift @ covariance
         held = np.take_along_axis(pulled, own[:, None, :], axis=2)
         spread = pulled @ drift.mT - held @ _inverse(covariance[blocks]) @ held.mT
@@ -167,14 +167,14 @@ class Fit:
         return np.einsum("pi,pij,pj->p", parts, _inverse(spread), parts)
 
     def visibility(self) -> Array:
-        """What only each pole can explain, relative to the curves' level across its resonance."""
+        """Return the amplitude that only each pole explains, relative to the curves near it."""
         curves, poles = self.curves, self.poles[:, None]
         profiles = np.abs(poles.real / (1j * curves.omega - poles)) ** 2
         energy = profiles @ (np.abs(curves.values * curves.weights) ** 2).sum(axis=0)
         return np.sqrt(np.abs(self.evidence) / energy)
 
-    def step(self, damping: float, free: Array | None = None) -> tuple[Array, float]:
-        """The `free` poles' Levenberg-Marquardt step, and the most by which it should lower χ²."""
+    def step(self, damping: float, free: Array | None) -> tuple[Array, float]:
+        """Return a Levenberg-Marquardt step of the `free` poles, and its predicted fall in χ²."""
         hessian, gradient = self._slopes.hessian, self._slopes.gradient
         if free is not None:
             moving = np.repeat(free, 2)
@@ -183,7 +183,7 @@ class Fit:
         return step.view(complex), 2 * abs(float(step @ gradient))
 
     def moved(self, step: Array) -> "Fit":
-        """The fit after a step, in which no pole jumps past its own width."""
+        """Refit after a step, which is limited so that no pole jumps past its own width."""
         curves = self.curves
         widths, spacing = -self.poles.real, curves.step_at(self.poles)
         outside = np.abs(self.poles.imag - self.poles.imag.clip(*curves.omega[[0, -1]]))
@@ -195,7 +195,7 @@ class Fit:
 
 
 def refine(curves: Curves, poles: Array, tolerance: float = TOLERANCE, steps: int = 10) -> Fit:
-    """The best fit that is reached from these poles."""
+    """Optimise the poles from these starting values, and return the fit."""
     return improved(Fit(curves, poles), tolerance, steps)
 
 

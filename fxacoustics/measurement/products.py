@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 
 
 def term_products(poles: Array, weights: Array, terms: Array) -> Array:
-    """`terms @ terms.T`."""
+    """Compute the Gram matrix `terms @ terms.T`."""
     if len(poles) <= _FEW:
         return terms @ terms.T
     sums = _sums(terms, weights)
@@ -29,7 +29,7 @@ def term_products(poles: Array, weights: Array, terms: Array) -> Array:
 def slope_products(
     poles: Array, weights: Array, terms: Array, slopes: Array
 ) -> tuple[Array, Array]:
-    """`terms @ slopes.T` and `slopes @ slopes.T`."""
+    """Compute `terms @ slopes.T` and `slopes @ slopes.T`."""
     if len(poles) <= _FEW:
         return terms @ slopes.T, slopes @ slopes.T
     sums, rates = _sums(terms, weights), _sums(slopes, weights)
@@ -47,7 +47,7 @@ def slope_products(
 
 
 def _sums(rows: Array, weights: Array) -> Array:
-    """F at each pole from the terms, or its derivative from the slopes."""
+    """Compute F at each pole from the terms, or its derivative from the slopes."""
     return (rows @ weights.astype(complex).view(float)).view(complex).conj()
 
 
@@ -56,7 +56,7 @@ def _mirrored(values: Array) -> Array:
 
 
 def _real(kernel: Array) -> Array:
-    """The products of the two terms of each pole, from K(a, b) beside K(a, b̄)."""
+    """Convert K(a, b) and K(a, b̄), side by side, to the products of the poles' real terms."""
     count = len(kernel)
     same, opposite = kernel[:, :count].conj(), kernel[:, count:]
     rows = np.stack([opposite + same, 1j * (opposite - same)], axis=1)

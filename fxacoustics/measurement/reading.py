@@ -107,7 +107,7 @@ def read_frf(
 
 
 def _former_names(read: FRF, named: FRF, known: set[Any]) -> dict[Any, Any]:
-    """The file's name for each point that the caller has renamed.
+    """Map each new name that the caller gave a point to the file's name for it.
 
     A name that the file's geometry knows is no new one: it corrects which point was measured.
     """
@@ -124,7 +124,7 @@ def _former_names(read: FRF, named: FRF, known: set[Any]) -> dict[Any, Any]:
 
 
 def _renamed(by_point: dict[Any, Any], former: dict[Any, Any], frf: FRF) -> dict[Any, Any]:
-    """Coordinates or axes under their new names, and under the old ones that are still in use."""
+    """Move coordinates or axes to the points' new names, and keep old names that are still used."""
     gone = set(former.values()) - {dof.point for dof in (*frf.responses, *frf.references)}
     moved = {new: by_point[old] for new, old in former.items() if old in by_point}
     return {name: value for name, value in by_point.items() if name not in gone} | moved
@@ -155,6 +155,7 @@ def _saved(path: PathLike) -> FRF:
 
 
 def _lines(path: PathLike, count: int, step: float | None, start: float, given: Any) -> Any:
+    """Return the frequencies for a file that has none, from the caller's options."""
     if given is not None:
         return given
     if step is None:
@@ -166,6 +167,7 @@ def _lines(path: PathLike, count: int, step: float | None, start: float, given: 
 
 
 def _as_frf(name: str, curve: Curve, kind: str | None, decay: float | None) -> FRF:
+    """Make an FRF with ascending frequencies, and name the file in any error."""
     lines = np.asarray(curve.frequencies)
     order = slice(None, None, -1 if lines.ndim == 1 and lines.size and lines[0] > lines[-1] else 1)
     try:

@@ -4,8 +4,6 @@ One mode's residues form a matrix of rank one, φⱼφₖ, over the responses j 
 the rank of that matrix counts the modes, up to the number of references.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fxacoustics.io.curves import Array
@@ -16,18 +14,14 @@ from fxacoustics.measurement.residues import FrfLayout
 _LEAST, _MOST = 0.05, 0.15
 
 
-@dataclass(frozen=True, eq=False)
-class Residues:
-    """One pole's residues at each FRF, their variances, and the residues of close poles."""
+def multiplicities(layout: FrfLayout, residues: Array, variances: Array, close: Array) -> list[int]:
+    """Count the modes at each pole.
 
-    values: Array
-    variances: Array
-    neighbours: Array
-
-
-def multiplicities(layout: FrfLayout, poles: list[Residues]) -> list[int]:
-    """The number of modes at each pole."""
-    spectra = [_singular_values(layout, each) for each in poles]
+    `residues` and their `variances` have shape (poles, FRFs). `close` marks the pairs of poles
+    that overlap.
+    """
+    rows = zip(residues, variances, close, strict=True)
+    spectra = [_singular_values(layout, own, spread, residues[near]) for own, spread, near in rows]
     seconds = np.array([shares[0] if len(shares) else np.inf for shares, _ in spectra])
     counts = []
     for number, (shares, noise) in enumerate(spectra):
@@ -36,27 +30,26 @@ def multiplicities(layout: FrfLayout, poles: list[Residues]) -> list[int]:
     return counts
 
 
-def _singular_values(layout: FrfLayout, residues: Residues) -> tuple[Array, float]:
-    """The further singular values, and the largest that noise gives, as shares of the first."""
+def _singular_values(
+    layout: FrfLayout, residues: Array, variances: Array, neighbours: Array
+) -> tuple[Array, float]:
+    """Return the singular values after the first, and the noise's largest, relative to it."""
     block = layout.complete()
-    matrix = layout.matrix(residues.values)[block]
+    matrix = layout.matrix(residues)[block]
     if min(matrix.shape) < 2 or not matrix.any():
         return np.zeros(0), 0.0
     first = np.linalg.norm(matrix, 2)
     # A fit can move part of a close mode into this pole. That shape is counted already.
-    shapes = [
-        np.linalg.svd(layout.matrix(each)[block], False)[0][:, 0] for each in residues.neighbours
-    ]
-    if shapes:
+    if shapes := [np.linalg.svd(layout.matrix(each)[block], False)[0][:, 0] for each in neighbours]:
         known = np.linalg.qr(np.transpose(shapes))[0]
         matrix = matrix - known @ (known.conj().T @ matrix)
-    variances = np.abs(layout.matrix(residues.variances))[block]
+    variances = np.abs(layout.matrix(variances))[block]
     noise = sum(np.sqrt(variances.sum(axis=axis).max()) for axis in (0, 1))
     return np.linalg.svd(matrix, compute_uv=False)[1:] / first, noise / first
 
 
 def same_shapes(layout: FrfLayout, residues: list[Array]) -> Array:
-    """Which two of these repeated poles have the same plane of leading shapes."""
+    """Tell for each two repeated poles whether their two leading shapes span the same plane."""
     block = layout.complete()
     planes = np.array([np.linalg.svd(layout.matrix(r)[block], False)[0][:, :2] for r in residues])
     cosines = np.linalg.svd(planes.conj().mT[:, None] @ planes, compute_uv=False)
@@ -64,11 +57,13 @@ def same_shapes(layout: FrfLayout, residues: list[Array]) -> Array:
 
 
 def separate(layout: FrfLayout, residues: Array, count: int) -> Array:
-    """Residues of rank one, with shape (count, FRFs), that add up to the given ones.
+    """Split a pole's residues into `count` parts of rank one, shape (count, FRFs).
 
     Any mix of repeated modes is a mode. These are orthogonal at the test points, and are as real as
     the data allow. With driving points they obey reciprocity, so each has its true modal mass.
     """
+    if count == 1:
+        return residues[None]
     matrix, block = layout.matrix(residues), layout.complete()
     right = np.linalg.svd(matrix[block], full_matrices=False)[2]
     left = _factor(matrix[:, block[1].ravel()], layout.counts[:, block[1].ravel()], right[:count])
@@ -87,13 +82,13 @@ def separate(layout: FrfLayout, residues: Array, count: int) -> Array:
 
 
 def _factor(matrix: Array, counts: Array, right: Array) -> Array:
-    """The left factor that gives the measured entries of the matrix best."""
+    """Solve matrix ≈ left · right for `left`, by least squares over the measured entries."""
     measured = (counts > 0)[:, :, None] * right.T
     return (np.linalg.pinv(measured) @ matrix[:, :, None])[..., 0]
 
 
 def _takagi(form: Array) -> Array:
-    """The unitary W for which a complex symmetric matrix is W D Wᵀ, with D real and diagonal."""
+    """Return the unitary W of the Takagi factorization W D Wᵀ of a complex symmetric matrix."""
     count = len(form)
     vectors = np.linalg.eigh(np.block([[form.real, form.imag], [form.imag, -form.real]]))[1]
     return (vectors[:count] + 1j * vectors[count:])[:, : count - 1 : -1]

@@ -1,4 +1,4 @@
-"""Residues for known poles, and mode shapes from them."""
+"""Fit residues for known poles, and factor them into mode shapes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,14 +29,14 @@ class Expansion:
     power: int
 
     def __call__(self, s: Array) -> Array:
-        """The FRFs, with shape (lines, FRFs)."""
+        """Evaluate the FRFs, shape (lines, FRFs)."""
         parts = np.vstack([self.residues, self.residuals])
         terms = _terms(s, self.poles, self.power).view(float)
         return (np.vstack([parts.real, parts.imag]).T @ terms).view(complex).T
 
 
 def _terms(s: Array, poles: Array, power: int) -> Array:
-    """What the real and then the imaginary parts of r, L, U and D multiply; (terms, lines)."""
+    """Build the basis functions of the real and then the imaginary parts of r, L, U and D."""
     scale, poles, count = s**power, poles[:, None], len(poles)
     quotient = 2 * scale / ((s - poles) * (s - poles.conj()))
     terms = np.empty((2, count + 3, len(s)), complex)
@@ -48,7 +48,7 @@ def _terms(s: Array, poles: Array, power: int) -> Array:
 
 
 def _least_squares(terms: Array, target: Array) -> Array:
-    """The factors, (terms, curves), with which rows of unit length fit the target's."""
+    """Solve target ≈ factorsᵀ · terms for the factors. The rows of `terms` have unit length."""
     sizes, axes = np.linalg.eigh(terms @ terms.T)
     if sizes[0] < 1e-12 * sizes[-1]:  # too near to singular for the normal equations
         return np.linalg.lstsq(terms.T, target.T, 1e-10)[0]
@@ -61,7 +61,7 @@ def _least_squares(terms: Array, target: Array) -> Array:
 def fit_residues(
     s: Array, values: Array, poles: Array, power: int, weights: Array, residuals: bool = True
 ) -> Expansion:
-    """The least-squares residues and residual terms for FRFs of shape (lines, FRFs)."""
+    """Fit residues and residual terms to FRFs of shape (lines, FRFs), by least squares."""
     terms = _terms(s, poles, power).view(float)
     terms *= np.repeat(weights, 2)
     target = np.multiply(values.T, weights, order="C", dtype=complex).view(float)
@@ -78,7 +78,7 @@ def fit_residues(
 
 
 def with_upper_pole(s: Array, values: Array, fit: Expansion, weights: Array) -> Expansion:
-    """The fit with one more pole, last and above the band, if that halves its squared misfit.
+    """Append a pole above the band to the fit, if that halves its squared misfit.
 
     The search for poles has a more flexible background than U. Where that has stood in for the
     modes above the band, the residues would bend to follow their rising skirts.
@@ -92,8 +92,8 @@ def with_upper_pole(s: Array, values: Array, fit: Expansion, weights: Array) -> 
 def fit_peaks(s: Array, values: Array, fit: Expansion, modes: Array, weights: Array) -> Expansion:
     """Refit the strongest of the poles numbered in `modes` without weights, if that gains much.
 
-    A weighted fit is the best against noise, and finds weak modes. But it leans on the skirts of a
-    resonance, and a measured peak is seldom quite the shape that its skirts foretell.
+    A weighted fit is the best against noise, and finds weak modes. But it relies on the flanks
+    of a resonance, and a measured peak seldom has exactly the height that its flanks imply.
     """
     decay = s[0].real
     poles = fit.poles[modes]
@@ -124,11 +124,11 @@ def fit_peaks(s: Array, values: Array, fit: Expansion, modes: Array, weights: Ar
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """Shapes, (modes, dofs), and the modal constant at the driving points, if there are any."""
+    """Mode shapes, (modes, dofs). Only a driving point can scale them to unit modal mass."""
 
     dofs: tuple[Dof, ...]
     values: Array
-    driving: Array | None
+    has_driving_point: bool
 
 
 class FrfLayout:
@@ -157,17 +157,17 @@ class FrfLayout:
         self.shared = [rows[dof] for dof in shared], [columns[dof] for dof in shared]
 
     def matrix(self, values: Array) -> Array:
-        """From one value for each FRF. Repeats are averaged, and missing entries are zero."""
+        """Arrange one value for each FRF as a matrix. Repeats are averaged, and gaps are zero."""
         sums = np.zeros(self.counts.shape, complex)
         np.add.at(sums, self._places, values * self._signs)
         return sums / np.maximum(self.counts, 1)
 
     def entries(self, matrix: Array) -> Array:
-        """One value for each FRF."""
+        """Read one value for each FRF from such a matrix."""
         return matrix[self._places] * self._signs
 
     def complete(self) -> tuple[Array, ...]:
-        """The index of a large block in which every entry was measured."""
+        """Find a large block of the matrix in which every entry was measured, as an index."""
         measured = self.counts > 0
         ranking = np.argsort(-measured.sum(axis=0), kind="stable")
         full = np.logical_and.accumulate(measured[:, ranking], axis=1)
@@ -193,11 +193,11 @@ def mode_shapes(constants: Array, responses: Sequence[Dof], references: Sequence
             shape[:] = left / (left[np.abs(left).argmax()] or 1)
     if rows and np.sign(np.real(driving)).sum() < 0:
         shapes *= 1j  # a sensor is mounted the other way round
-    return Shapes(layout.dofs, shapes, np.array(driving) if rows else None)
+    return Shapes(layout.dofs, shapes, bool(rows))
 
 
 def _rank_one(sums: Array, counts: Array) -> tuple[Array, Array]:
-    """The product of two vectors that fits a matrix with repeated or missing entries best."""
+    """Fit an outer product to a matrix with repeated or missing entries, by alternating solves."""
     right = np.linalg.svd(sums, full_matrices=False)[2][0] + 1e-9
     for _ in range(1 if counts.min() == counts.max() else 50):
         left = sums @ right.conj() / (counts @ np.abs(right) ** 2 + 1e-300)
@@ -206,5 +206,5 @@ def _rank_one(sums: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def nearest_real(shapes: Array) -> Array:
-    """The real part of each shape, once it is turned as near to the real axis as it goes."""
+    """Rotate each shape's phase as near to the real axis as possible, and take the real part."""
     return (shapes * np.exp(-0.5j * np.angle((shapes**2).sum(axis=1, keepdims=True)))).real

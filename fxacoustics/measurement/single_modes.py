@@ -1,8 +1,7 @@
 """Methods that take one resonance at a time: peak picking and the circle fit."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from scipy.ndimage import median_filter
 
 from fxacoustics.io.curves import Array
 from fxacoustics.measurement.noise import power
@@ -10,16 +9,8 @@ from fxacoustics.measurement.noise import power
 CIRCLE_POINTS = 6
 
 
-@dataclass(frozen=True)
-class Circle:
-    """A circle in the complex plane."""
-
-    centre: complex
-    radius: float
-
-
 def pick_peaks(omega: Array, values: Array) -> Array:
-    """A pole for each peak of the summed power that falls to half on both sides, clear of noise."""
+    """Estimate a pole at each peak of the summed power that falls to half, clear of the noise."""
     from scipy.signal import find_peaks
 
     level = np.sqrt(power(values))
@@ -31,16 +22,14 @@ def pick_peaks(omega: Array, values: Array) -> Array:
 
 
 def _scatter(level: Array) -> Array:
-    """A generous standard deviation of the level, from its roughness."""
-    from scipy.ndimage import median_filter
-
+    """Estimate the level's standard deviation from its roughness, erring high."""
     rough = np.abs(np.pad(np.diff(level, 2), 1, mode="edge")) / 1.65  # a median, as a deviation
     size = min(41, len(level) // 2 * 2 - 1)
     return 1.5 * median_filter(rough, size, mode="mirror")
 
 
 def _half_power(omega: Array, energy: Array, peak: int) -> complex:
-    """Near a resonance 1/|H|² is a parabola, which places the half-power points between lines."""
+    """Estimate a pole by the half-power method, from a parabola fitted to 1/|H|² at the peak."""
     low = np.r_[-1, np.flatnonzero(energy < energy[peak] / 2), len(energy)]
     start, stop = low[low < peak].max() + 1, low[low > peak].min()
     lines = slice(min(start, peak - 1), max(stop, peak + 2))
@@ -54,21 +43,21 @@ def _half_power(omega: Array, energy: Array, peak: int) -> complex:
     return complex(-width, np.sqrt(max(natural**2 - width**2, 0)))
 
 
-def across(omega: Array, pole: complex, others: Array) -> Array:
-    """The lines within two half-widths of a resonance, and nearer to it than to another."""
+def lines_across(omega: Array, pole: complex, others: Array) -> Array:
+    """Find the lines within two half-widths of a resonance, and nearer to it than to another."""
     distance = np.abs(omega - pole.imag)
     nearest = np.abs(omega[:, None] - others.imag).min(axis=1, initial=np.inf)
     return np.flatnonzero((distance <= -2 * pole.real) & (distance <= nearest))
 
 
-def fit_circle(points: Array) -> Circle:
-    """The circle that fits complex points best, by Taubin's method."""
+def fit_circle(points: Array) -> tuple[complex, float]:
+    """Fit a circle to complex points by Taubin's method, and return its centre and radius."""
     mean = points.mean()
     size = np.sqrt(np.mean(np.abs(points - mean) ** 2)) or 1.0
     z = (points - mean) / size
     a, b, c = np.linalg.svd(np.c_[(np.abs(z) ** 2 - 1) / 2, z.real, z.imag], False)[2][-1]
     centre = -complex(b, c) / (a or 1e-12)
-    return Circle(mean + size * centre, size * np.hypot(abs(centre), 1))
+    return mean + size * centre, size * np.hypot(abs(centre), 1)
 
 
 def circle_pole(omega: Array, values: Array, pole: complex) -> complex:
@@ -80,7 +69,7 @@ def circle_pole(omega: Array, values: Array, pole: complex) -> complex:
 
     swing = values - values.mean(axis=1, keepdims=True)
     points = np.linalg.svd(swing, full_matrices=False)[0][:, 0].conj() @ values
-    angles = np.unwrap(np.angle(points - fit_circle(points).centre))
+    angles = np.unwrap(np.angle(points - fit_circle(points)[0]))
 
     def parts(x: Array) -> tuple[float, float]:
         return abs(pole) - pole.real * x[0], -pole.real * np.exp(x[1])

@@ -1,4 +1,4 @@
-"""Poles of models of rising order, and the columns that they form.
+"""The stabilisation diagram: the poles of models of rising order, and the columns that they form.
 
 Both estimators work on one part of the band at a time, mapped onto the unit circle, and fix the
 denominator's last coefficient. That makes the poles which only fit noise come out unstable.
@@ -38,7 +38,7 @@ class Diagram:
     blur: Array
 
     def columns(self) -> Array:
-        """One pole for each column of at least three stable ones, the tallest first."""
+        """Return the median pole of each column of three or more stable poles, tallest first."""
         poles, orders = self.poles[self.stable], self.orders[self.stable]
         blurred = poles - self.blur[self.stable]
         alike = overlap(blurred, blurred)
@@ -57,22 +57,22 @@ class Diagram:
 
 
 def overlap(first: Array, second: Array) -> Array:
-    """How alike the resonance curves of each two poles are, from 0 to 1."""
+    """Measure how alike the resonance curves of each two poles are, from 0 to 1."""
     return 4 * np.outer(first.real, second.real) / np.abs(first[:, None] + second.conj()) ** 2
 
 
-def apart(poles: Array, ranking: Array, limit: float) -> list[int]:
-    """Those in the ranking that overlap no earlier choice by more than the limit."""
+def non_overlapping(poles: Array, ranking: Array) -> list[int]:
+    """Go through the ranked indices, and keep each pole that barely overlaps those kept so far."""
     chosen: list[int] = []
     while len(ranking):
         best, rest = ranking[0], ranking[1:]
         chosen.append(best)
-        ranking = rest[overlap(poles[[best]], poles[rest])[0] < limit]
+        ranking = rest[overlap(poles[[best]], poles[rest])[0] < 0.1]
     return chosen
 
 
-def linked(links: Array) -> list[Array]:
-    """The groups of poles that a square matrix of links joins, directly or through others."""
+def linked_groups(links: Array) -> list[Array]:
+    """Group the poles that a square matrix of links joins, directly or through others."""
     if np.count_nonzero(links) == np.count_nonzero(links.diagonal()):
         return list(np.arange(len(links))[:, None])
     count, labels = connected_components(links, directed=False)
@@ -80,7 +80,7 @@ def linked(links: Array) -> list[Array]:
 
 
 def polynomial(angles: Array, values: Array, order: int) -> Callable[[int], Array]:
-    """Least-squares complex frequency: the normal matrices of a common denominator, by order."""
+    """Set up the least-squares complex frequency method (LSCF): normal matrices by size."""
     delays = np.vander(np.exp(-1j * angles), order + 1, increasing=True)
     delays = np.hstack([delays[:, :0:-1].conj(), delays])
     lags = order + np.arange(order + 1) - np.arange(order + 1)[:, None]
@@ -96,7 +96,7 @@ def polynomial(angles: Array, values: Array, order: int) -> Callable[[int], Arra
 
 
 def exponential(angles: Array, values: Array, order: int) -> Callable[[int], Array]:
-    """Least-squares complex exponentials: the normal matrices of Prony's equations, by order."""
+    """Set up the least-squares complex exponential method (LSCE): normal matrices by size."""
     count = round((len(angles) - 1) * 2 * np.pi / angles[-1])
     circle = (2 * np.pi - 1e-9) * np.arange(count) / count
     spectra = [np.interp(circle, angles, curve, right=0) for curve in values]
@@ -108,7 +108,7 @@ def exponential(angles: Array, values: Array, order: int) -> Callable[[int], Arr
 
 
 def stabilisation(curves: Curves, estimator: Estimator, order: int = DEFAULT_ORDER) -> Diagram:
-    """The poles of models of up to `order` poles in each part of the band."""
+    """Build the diagram from models of up to `order` poles in each part of the band."""
     entries = []
     for lines, low, high in _parts(curves.omega):
         omega = curves.omega[lines]
@@ -134,6 +134,7 @@ def stabilisation(curves: Curves, estimator: Estimator, order: int = DEFAULT_ORD
 
 
 def _roots(normal: Array) -> Array:
+    """Solve the normal equations for the denominator, and return its nonzero roots."""
     ridge = 1e-13 * np.abs(normal).max() + 1e-300
     rest = np.linalg.solve(normal[:-1, :-1] + ridge * np.eye(len(normal) - 1), -normal[:-1, -1])
     roots = np.roots(np.append(rest, 1))
@@ -141,7 +142,7 @@ def _roots(normal: Array) -> Array:
 
 
 def _parts(omega: Array) -> Iterator[tuple[slice, float, float]]:
-    """Overlapping runs of lines, with the range that each answers for. Low ones are narrower."""
+    """Cut the band into overlapping parts. Yield each one's lines and the range of its poles."""
     edges = [len(omega) - 1]
     while edges[-1] > 0:
         start = max(int(np.searchsorted(omega, omega[edges[-1]] / 4)), edges[-1] - 2500)

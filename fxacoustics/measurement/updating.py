@@ -34,7 +34,7 @@ class ModelUpdate(Result):
         density: Each region's factor on its density.
         deviations: The factors' relative standard deviations, those of stiffness first.
         before: The first model's correlation with the test.
-        after: The updated model's.
+        after: The updated model's correlation with the test.
     """
 
     model: Solid | Frame
@@ -82,12 +82,12 @@ def update_model(
         identified: From `fx.identify`.
         points: As for `fx.correlate`.
         stiffness: The cell regions whose stiffness may change.
-        density: Those whose density may.
-        spread: The relative doubt in the first model's properties.
+        density: The cell regions whose density may change.
+        spread: The relative uncertainty of the first model's properties.
         accuracy: The relative error that may remain in a frequency.
         count: The number of model modes. By default, all up to 1.3 times the test's highest.
         iterations: The most steps to take.
-        **pairing: For `fx.correlate`.
+        **pairing: Options for `fx.correlate`.
     """
     if not isinstance(model, Solid | Frame):
         raise InputError(
@@ -125,7 +125,7 @@ def update_model(
     changed._check_band(history[-1].modes.frequencies[history[-1].pairs[:, 1]], undamped=True)
     scatter = np.sqrt(errors @ errors / max(len(errors) - len(logs), 1))
     deviations = np.sqrt(np.diag(inverse)) * max(accuracy, scatter)
-    _warn_if_open([*stiffness, *density], deviations, spread)
+    _warn_if_undetermined([*stiffness, *density], deviations, spread)
     return ModelUpdate(changed, stiffer, heavier, deviations, history[0], history[-1])
 
 
@@ -136,7 +136,7 @@ def _names(regions: Any) -> list[Any]:
 def _slopes(
     model: Solid | Frame, pairing: Correlation, stiffness: list[str], density: list[str]
 ) -> Array:
-    """D ln f / d ln factor, with shape (pairs, factors)."""
+    """Compute d ln f / d ln factor for the paired modes, shape (pairs, factors)."""
     if not len(pairing.pairs):
         raise InputError(
             "No test mode pairs with a model mode, so there is nothing to update from. Check the "
@@ -150,7 +150,8 @@ def _slopes(
     return np.column_stack(columns) / modes.frequencies[paired, None]
 
 
-def _warn_if_open(names: list[str], deviations: Array, spread: float) -> None:
+def _warn_if_undetermined(names: list[str], deviations: Array, spread: float) -> None:
+    """Warn of factors that the test determines little better than the prior does."""
     if loose := _names(np.array(names)[deviations > spread / 2].tolist()):
         warn(
             f"The frequencies hardly fix the factors of {', '.join(map(str, loose))}. Update "

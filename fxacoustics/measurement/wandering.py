@@ -19,15 +19,15 @@ _MOST = 3  # modes that are told apart in one group of poles
 
 
 @dataclass(frozen=True, eq=False)
-class Wanderers:
+class WanderingGroup:
     """A group of a fit's poles, and the fewer modes that it stands for.
 
     Attributes:
         members: The numbers of the fit's poles.
         poles: Each mode's mean over the FRFs.
-        residues: Each at the FRF's own pole, with shape (modes, FRFs).
+        residues: The residues at each FRF's own poles, shape (modes, FRFs).
         scatter: The standard deviation of each pole's real and imaginary part over the FRFs.
-        error: What is lost by the smaller model, over what may be lost.
+        error: The extra misfit of the fewer modes, divided by the most that is acceptable.
     """
 
     members: Array
@@ -42,8 +42,8 @@ class Wanderers:
         return float((self.scatter.imag / self.poles.imag).max())
 
 
-class Wandering:
-    """The search for such groups, in a fit that leaves this misfit, of shape (lines, FRFs)."""
+class WanderingSearch:
+    """Searches a fit for such groups. `misfit` has shape (lines, FRFs)."""
 
     def __init__(
         self, s: Array, misfit: Array, fit: Expansion, weights: Array, span: float
@@ -51,31 +51,31 @@ class Wandering:
         self._s, self._misfit, self._fit = s, misfit, fit
         self._weights, self._span = weights, span
 
-    def groups(self, modes: Array) -> Iterator[Wanderers]:
-        """Those among the poles with these numbers."""
+    def groups(self, modes: Array) -> Iterator[WanderingGroup]:
+        """Yield the groups among the poles with these indices."""
         if self._misfit.shape[1] > 1:
             yield from self._within(modes[np.argsort(self._fit.poles[modes].imag)])
 
     def any_wander(self, modes: Array, spread: float) -> bool:
         """Whether one of these poles varies between the FRFs by more than the relative spread."""
         return any(self.groups(modes)) or any(
-            self._each_alone(mode, 1).spread > spread for mode in modes[:, None]
+            self._fit_each_frf(mode, 1).spread > spread for mode in modes[:, None]
         )
 
-    def _within(self, members: Array) -> Iterator[Wanderers]:
-        """Try the poles as one group, and else on each side of their widest gap."""
+    def _within(self, members: Array) -> Iterator[WanderingGroup]:
+        """Try the poles as one group. If that fails, try each side of their widest gap."""
         if len(members) < 2:
             return
         places = np.log(self._fit.poles[members].imag)
         if np.ptp(places) < _REACH:
             for count in range(1, min(len(members), _MOST + 1)):
-                if (group := self._each_alone(members, count)).error < 1:
+                if (group := self._fit_each_frf(members, count)).error < 1:
                     yield group
                     return
         for part in np.split(members, [np.diff(places).argmax() + 1]):
             yield from self._within(part)
 
-    def _each_alone(self, members: Array, count: int) -> Wanderers:
+    def _fit_each_frf(self, members: Array, count: int) -> WanderingGroup:
         """Fit the group's part of each FRF with `count` poles of that FRF's own."""
         fit, poles = self._fit, self._fit.poles[members]
         step = np.interp(poles.imag.mean(), self._s.imag, np.gradient(self._s.imag))
@@ -87,9 +87,8 @@ class Wandering:
         weights = self._weights[lines] * np.abs(scale)
         misfit = self._misfit[lines].T / scale
         target = fit.residues[members].T @ (1 / (s - poles[:, None])) + misfit
-        start = np.quantile(poles.imag, (np.arange(count) + 0.5) / count) * 1j + np.median(
-            poles.real
-        )
+        heights = np.quantile(poles.imag, (np.arange(count) + 0.5) / count)
+        start = np.median(poles.real) + 1j * heights
         own, residues, left = _vector_fit(s, target, weights, start)
 
         def energy(values: Array) -> Array:
@@ -103,15 +102,13 @@ class Wandering:
         shares = np.abs(residues) ** 2 / (np.abs(own.real - s[0].real) + step / 4) / noise[:, None]
         shares = (shares + 1e-300) / (shares + 1e-300).sum(axis=0)
         mean = (shares * own).sum(axis=0)
-        scatter = [
-            np.sqrt((shares * part**2).sum(axis=0))
-            for part in ((own - mean).real, (own - mean).imag)
-        ]
-        return Wanderers(members, mean, residues.T, scatter[0] + 1j * scatter[1], loss / allowed)
+        real = np.sqrt((shares * (own - mean).real ** 2).sum(axis=0))
+        imag = np.sqrt((shares * (own - mean).imag ** 2).sum(axis=0))
+        return WanderingGroup(members, mean, residues.T, real + 1j * imag, loss / allowed)
 
 
 def _vector_fit(s: Array, target: Array, weights: Array, start: Array) -> tuple[Array, ...]:
-    """Poles, residues and misfit of each row of the target, by vector fitting with a constant."""
+    """Fit each row of the target by vector fitting. Return the poles, residues and misfit."""
     count, decay = len(start), s[0].real
     poles = np.tile(start, (len(target), 1))
     least = 1e-3 * np.diff(s.imag).min()
