@@ -1,13 +1,21 @@
 """Rewrite a user's form, so that it compiles once and in either scalar type."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import ufl
-from ufl.algorithms import extract_type
+from ufl.algorithms import expand_derivatives, extract_type
 from ufl.algorithms.map_integrands import map_integrand_dags
-from ufl.classes import ComplexValue, Condition, FloatValue, MaxValue, MinValue
+from ufl.algorithms.replace import Replacer
+from ufl.classes import (
+    CoefficientDerivative,
+    ComplexValue,
+    Condition,
+    FloatValue,
+    MaxValue,
+    MinValue,
+)
 from ufl.corealg.multifunction import MultiFunction
 
 from fxacoustics.parallel import Array
@@ -34,13 +42,28 @@ class _Lifter(MultiFunction):
         return self.reuse_if_untouched(old, old.ufl_operands[0], argument)
 
 
+def _mapped(rules: MultiFunction, form: Any) -> Any:
+    """Apply rules to a form. They are a reference cycle, which must not keep the mesh alive."""
+    try:
+        return map_integrand_dags(rules, form)
+    finally:
+        vars(rules).clear()
+
+
+def replaced(form: Any, symbols: Mapping[Any, Any]) -> Any:
+    """Do what `ufl.replace` does, but leave nothing for the garbage collector."""
+    if extract_type(form, CoefficientDerivative):
+        form = expand_derivatives(form)
+    return _mapped(Replacer(symbols), form)
+
+
 def without_literals(form: ufl.Form, constant: Callable[[Array], Any]) -> ufl.Form:
     """The form with a Constant for each number, so that other numbers need no other C."""
-    return map_integrand_dags(_Lifter(constant), form)
+    return _mapped(_Lifter(constant), form)
 
 
 def comparable(form: ufl.Form, real: Iterable[Any]) -> ufl.Form:
     """Mark the symbols that are real: in a complex form, UFL would refuse to compare them."""
     if not any(extract_type(form, kind) for kind in (Condition, MinValue, MaxValue)):
         return form
-    return ufl.replace(form, {symbol: ufl.real(symbol) for symbol in real})
+    return replaced(form, {symbol: ufl.real(symbol) for symbol in real})

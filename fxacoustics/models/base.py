@@ -18,7 +18,6 @@ from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.summands import is_symmetric, own_summand
 from fxacoustics.models.custom.weights import Weight
-from fxacoustics.models.reclaiming import make_room
 from fxacoustics.models.resolution import warn_of_coarse_mesh
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
@@ -30,7 +29,8 @@ _REGIONS_CHECKED = 64  # each costs a pass over the mesh
 class Model(Picklable):
     """A space, its constraints, and the named terms of M ü + C u̇ + K u = F + Ġ.
 
-    Terms are assembled when first needed. The methods are collective.
+    Terms are assembled when first needed. The methods are collective. A term must not refer to its
+    model: that cycle would keep the matrices and the communicators until a garbage collection.
 
     Attributes:
         space: Where the field lives.
@@ -69,7 +69,6 @@ class Model(Picklable):
         if isinstance(space, Space) and space.ties is not None and given.layout is space.layout:
             given = Constraints(given.layout, given.fixed | space.hanging)
         self._constraints = given
-        make_room(given.layout.size)
 
     def on(self, domain: Domain) -> Self:
         """The same model on another mesh, with its added terms."""

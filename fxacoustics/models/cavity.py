@@ -121,12 +121,12 @@ class Cavity(Model):
         warn_of_inner_faces(self.domain, self._boundaries, IN_FLUIDS)
         self._placed = place_conditions(self.domain, self._boundaries, self._order is not None)
         self._rule = self._choose_rule(one_of("quadrature", quadrature, ["exact", *PRISM_RULES]))
-        self.summands = {}
+        self.summands, self._stiffness = {}, functools.partial(_stiffness, self._order)
         self._add("stiffness", *self._in_fluids("stiffness", self._stiffness))
-        self._add("mass", *self._in_fluids("mass", self._mass))
+        self._add("mass", *self._in_fluids("mass", _mass))
         self.ports: dict[str, PlanePort] = {}
         self._add_pressures()
-        self._add_walls(Walls(self.space, media, self._extent, self._rule, self._order))
+        self._add_walls(Walls(self.space, media, self._integral_weight.at, self._rule, self._order))
         for name, source in point_sources(self.space, sources).items():
             self._check_source(name, source)
             self._put(name, source)
@@ -192,7 +192,7 @@ class Cavity(Model):
         rho, c = np.asarray(porous.fluid.rho), np.asarray(porous.fluid.c)
         for kind, role, form, scale in (
             ("viscous", "stiffness", self._stiffness, lambda f: rho / porous.density(f) - 1),
-            ("thermal", "mass", self._mass, lambda f: rho * c**2 / porous.bulk_modulus(f) - 1),
+            ("thermal", "mass", _mass, lambda f: rho * c**2 / porous.bulk_modulus(f) - 1),
         ):
             terms = self._in_fluids(role, form, [(porous.fluid, cells)])
             label = f"The porous material in {name!r}"
@@ -217,35 +217,22 @@ class Cavity(Model):
         """The width of the prism whose section the mesh is, if it is one."""
         return self._width
 
-    def _extent(self, site: Site) -> Expr:
-        """The length of the dimension that is not meshed, weighted by cos² mθ."""
-        return self._integral_weight.at(site)
-
     def _in_fluids(
         self,
         role: str,
         form: Callable[[Site, Expr, Fluid], Form],
         fluids: Sequence[tuple[Fluid, Selection]] = (),
     ) -> list[Term]:
+        extent = self._integral_weight.at  # the length that is not meshed, weighted by cos² mθ
+
         def build(fluid: Fluid, site: Site) -> Form:
             rho = site.coefficient(checked("The density rho", fluid.rho))
-            return form(site, rho / self._extent(site), fluid)  # every form has the factor 1/ρ
+            return form(site, rho / extent(site), fluid)  # every form has the factor 1/ρ
 
         return [
             Term(role, functools.partial(build, fluid), cells=cells, quadrature=self._rule)
             for fluid, cells in fluids or self._fluids
         ]
-
-    def _stiffness(self, site: Site, rho: Expr, _: Fluid) -> Form:
-        energy = helmholtz.stiffness(site.u, site.v, rho, site.measure)
-        if self._order:
-            wavenumber = site.coefficient(self._order) / site.x[1]
-            energy += helmholtz.transverse(site.u, site.v, rho, wavenumber, site.measure)
-        return energy
-
-    def _mass(self, site: Site, rho: Expr, fluid: Fluid) -> Form:
-        c = site.coefficient(checked("The speed of sound c", fluid.c))
-        return helmholtz.mass(site.u, site.v, rho, c, site.measure)
 
     def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
         if not frequencies.any():
@@ -302,6 +289,19 @@ class Cavity(Model):
                 f"Each mode stands for a pair, in cos {self._order}θ and sin {self._order}θ."
             )
         return notes
+
+
+def _stiffness(order: int | None, site: Site, rho: Expr, _: Fluid) -> Form:
+    energy = helmholtz.stiffness(site.u, site.v, rho, site.measure)
+    if order:
+        wavenumber = site.coefficient(order) / site.x[1]
+        energy += helmholtz.transverse(site.u, site.v, rho, wavenumber, site.measure)
+    return energy
+
+
+def _mass(site: Site, rho: Expr, fluid: Fluid) -> Form:
+    c = site.coefficient(checked("The speed of sound c", fluid.c))
+    return helmholtz.mass(site.u, site.v, rho, c, site.measure)
 
 
 def _check_reduction(domain: Domain, width: float | None, order: int | None) -> None:

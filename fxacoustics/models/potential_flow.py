@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,7 @@ class PotentialFlow(Model):
         self.axisymmetric = one_of("axisymmetric", axisymmetric, (False, True))
         _check_geometry(domain, axisymmetric)
         self._integral_weight = Weight(2 * math.pi, radial=True) if axisymmetric else None
+        self._weight = functools.partial(_weight, axisymmetric)
         gamma = given_or_stated(gamma, fluid, "gamma")
         self.gas = _gas(
             fluid, gamma if one_of("compressible", compressible, (False, True)) else None
@@ -164,32 +165,21 @@ class PotentialFlow(Model):
     def _axis_scale(self) -> float:
         return self.domain.bounds[1, 1] ** 2 if self.axisymmetric else 0.0
 
-    def _weight(self, site: Site) -> Expr:
-        return 2 * math.pi * site.x[1] if self.axisymmetric else ufl.as_ufl(1)
-
     def _stiffness(self, coefficient: Any, cells: Selection) -> Term:
-        def form(site: Site) -> ufl.Form:
-            k = site.coefficient(coefficient)
-            return forms.stiffness(site.u, site.v, k, self._weight(site), site.measure)
-
+        form = functools.partial(_matrix_form, forms.stiffness, self._weight, coefficient)
         return Term("stiffness", form, cells=cells, quadrature=self._rule)
 
     def _robin(self, alpha: Any, faces: Selection) -> Term:
-        def form(site: Site) -> ufl.Form:
-            a = site.coefficient(alpha)
-            return forms.robin(site.u, site.v, a, self._weight(site), site.measure)
-
+        form = functools.partial(_matrix_form, forms.robin, self._weight, alpha)
         return Term("stiffness", form, faces=faces)
 
-    def _load_form(self, value: Any, site: Site) -> ufl.Form:
-        return forms.load(site.v, site.coefficient(value), self._weight(site), site.measure)
-
     def _load(self, value: Any, **options: Any) -> Term:
-        return Term("load", functools.partial(self._load_form, value), **options)
+        return Term("load", functools.partial(_load_form, self._weight, value), **options)
 
     def measures(self, over: Selection | None = None) -> Array:
         """Each owned node's share of the volume, or of some faces' area."""
-        return assemble_vector(self.space, Integral(functools.partial(self._load_form, 1.0), over))
+        form = functools.partial(_load_form, self._weight, 1.0)
+        return assemble_vector(self.space, Integral(form, over))
 
     def area(self, region: Name) -> float:
         """A face region's area in m², all round the axis if there is one; in 2D, its length.
@@ -279,6 +269,18 @@ def _gas(fluid: Fluid | None, gamma: float | None) -> Gas:
     if gamma is not None and positive("gamma", gamma) <= 1:
         raise InputError(f"gamma must be above 1, as air's 1.4 is, not {gamma!r}.")
     return Gas(positive("c", fluid.c), positive("rho", fluid.rho), gamma and float(gamma))
+
+
+def _weight(axisymmetric: bool, site: Site) -> Expr:
+    return 2 * math.pi * site.x[1] if axisymmetric else ufl.as_ufl(1)
+
+
+def _matrix_form(form: Callable, weight: Callable, value: Any, site: Site) -> ufl.Form:
+    return form(site.u, site.v, site.coefficient(value), weight(site), site.measure)
+
+
+def _load_form(weight: Callable, value: Any, site: Site) -> ufl.Form:
+    return forms.load(site.v, site.coefficient(value), weight(site), site.measure)
 
 
 def _check_geometry(domain: Domain, axisymmetric: bool) -> None:

@@ -22,7 +22,7 @@ def spare_communicators():
 
 
 backend, rounds = sys.argv[1] or None, int(sys.argv[2])
-gc.set_threshold(0)  # as in a large program, where Python seldom collects everything
+gc.disable()  # reference counts alone must free each round's models
 sizes, spare = [], [spare_communicators()]
 for number in range(rounds):
     model = cavity(domain := box((3, 2, 2)))

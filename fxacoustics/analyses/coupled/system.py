@@ -34,11 +34,12 @@ class Joined(Model):
 
     def _builder(self, member: int, term: Summand, scale: float = 1.0) -> Callable[..., Any]:
         """What builds a member's term, times a number, between the joint unknowns."""
+        joint, count = self._joint, len(self._model.members)
 
         def build(**known: float) -> Any:
-            value, joint = term.value(**known), self._joint
+            value = term.value(**known)
             if isinstance(value, Matrix):
-                blocks: list[Matrix | None] = [None] * len(self._model.members)
+                blocks: list[Matrix | None] = [None] * count
                 blocks[member] = value.with_data(scale * value.local.data)
                 return joint.diagonal(blocks)
             if isinstance(value, LowRank):
@@ -91,16 +92,18 @@ class System(Joined):
                 wave = self._embedded(number, port.wave, port.wave.factor)
                 self.ports[prefix + name] = dataclasses.replace(port, wave=wave)
         push = model.joint.coupling
+        scale = self.scale
         both = weighted_sum([(1, transposed(push)), *[(1, push)] * two_way])
         self.summands[COUPLING] = Summand(
-            "stiffness", lambda: both, lambda f: -self.scale * (2 * math.pi * f) ** 2
+            "stiffness", lambda: both, lambda f: -scale * (2 * math.pi * f) ** 2
         )
 
     def _weighted(self, term: Summand) -> Value:
         """The factor of one of the structure's terms."""
+        scale = self.scale
         if term.role == "given":
-            return lambda f: term.weight(f=f) / self.scale
-        scale = self.scale if term.role.startswith("load") else self.scale**2
+            return lambda f: term.weight(f=f) / scale
+        scale = scale if term.role.startswith("load") else scale**2
         return lambda f: scale * (2 * math.pi * f) ** 2 * term.weight(f=f)
 
     def _embedded(self, member: int, term: Summand, factor: Value) -> Summand:

@@ -10,6 +10,7 @@ needs no second derivative of anything that the user gave.
 
 import functools
 import math
+import weakref
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -146,7 +147,8 @@ class TimeSystem:
             raise InputError("The model has no mass where it is free to move. Give it some.")
         self._forces = _Sum(model.of_role("load"), self.constraints.vector)
         self.momentum = _Sum(model.of_role("load_rate"), self.constraints.vector)
-        self.given = _Sum(model.of_role("given"), self._extend)
+        extend = functools.partial(TimeSystem._extend, weakref.proxy(self))  # to avoid a cycle
+        self.given = _Sum(model.of_role("given"), extend)
 
     def _assemble(self, t: float) -> None:
         if self._time is not None and (t == self._time or not self.varying):

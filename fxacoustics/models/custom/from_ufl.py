@@ -9,6 +9,7 @@ import ufl
 
 from fxacoustics.assembly.dolfinx_forms import assemble_form
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.assembly.rewriting import replaced
 from fxacoustics.assembly.sampling import readable
 from fxacoustics.assembly.site import Site, placement
 from fxacoustics.compat import dolfinx
@@ -94,7 +95,7 @@ def assemble_in_dolfinx(space: Space | DolfinxSpace, form: ufl.Form) -> Matrix |
         rule = {"quadrature_degree": 2 * functions.ufl_element().embedded_superdegree + 2}
         form = ufl.Form([i.reconstruct(metadata=rule | i.metadata()) for i in form.integrals()])
     ours = {each: ufl.Argument(functions, each.number()) for each in form.arguments()}
-    return assemble_form(space.layout, ufl.replace(form, ours), subdomains)
+    return assemble_form(space.layout, replaced(form, ours), subdomains)
 
 
 def _check_mesh(space: Space | DolfinxSpace, form: ufl.Form) -> None:
@@ -150,7 +151,7 @@ def _on_site(integral: ufl.Integral, arguments: Sequence[Any], site: Site) -> uf
         if place.facets is not None:
             symbols[ufl.FacetNormal(place.mesh)] = site.n
     measure = site.measure.reconstruct(metadata=metadata)
-    return ufl.replace(integral.integrand(), symbols) * measure
+    return replaced(integral.integrand(), symbols) * measure
 
 
 def _region(domain: Domain, kind: str, number: Any, tags: Any) -> Selection:

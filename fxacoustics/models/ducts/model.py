@@ -95,7 +95,6 @@ class Duct(Model):
         if self.space.ties is not None:
             raise InputError("A Duct needs a mesh without hanging nodes. Refine all of it evenly.")
         self.constraints = Constraints(self.space.layout)
-        self._stabilisation = float(stabilisation)
         self._source = find_source(domain, conditions, source)
         self._exit = find_exit(self.space, conditions, self._source, exit)
         conditions.setdefault(self._exit, Rigid())
@@ -105,6 +104,9 @@ class Duct(Model):
         )
         start, _ = extent(trace(self.space, edges[self._source]), 0)
         self._mean = mean_flow(self.space, fluid, flow, self._contour, start)
+        self._symbols = functools.partial(
+            _symbols, self.space, self._mean.nodal, float(stabilisation)
+        )
         openings = self.space.nodes_on(self._source) | self.space.nodes_on(self._exit)
         self._corners = openings & self.space.nodes_in(walls)
         self.summands = {}
@@ -137,20 +139,14 @@ class Duct(Model):
         """The conditions, by region."""
         return {name: s.condition for name, (_, s) in self._sides.items() if name != _UNNAMED}
 
-    def _symbols(self, site: Site) -> dict[str, Expr]:
-        """What every volume form takes, besides the field."""
-        mean = site.field(self.space, self._mean.nodal.ravel())
-        lengths = self._stabilisation / self.space.degree * _cell_sizes(placement(site).part)
-        tau = per_cell(site, lengths) / mean[3]
-        return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
-
     def _add_volume_terms(self) -> None:
+        symbols, order = self._symbols, float(self.azimuthal_order)
+
         def with_order(form: Callable[..., Form], site: Site) -> Form:
-            m = site.coefficient(float(self.azimuthal_order))
-            return form(site.u, site.v, m=m, **self._symbols(site))
+            return form(site.u, site.v, m=site.coefficient(order), **symbols(site))
 
         def mass(site: Site) -> Form:
-            return euler.mass(site.u, site.v, **self._symbols(site))
+            return euler.mass(site.u, site.v, **symbols(site))
 
         term = functools.partial(Term, quadrature=2 * self.space.degree + 3)
         self._add("stiffness", term("stiffness", functools.partial(with_order, euler.stiffness)))
@@ -249,6 +245,14 @@ def _one_each(domain: Domain, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError("A Duct takes one condition for each region.")
         conditions.setdefault(name, condition)
     return {name: conditions[name] for name, _ in pairs}
+
+
+def _symbols(space: Space, nodal: Array, stabilisation: float, site: Site) -> dict[str, Expr]:
+    """What every volume form takes, besides the field. `nodal` holds the mean flow."""
+    mean = site.field(space, nodal.ravel())
+    lengths = stabilisation / space.degree * _cell_sizes(placement(site).part)
+    tau = per_cell(site, lengths) / mean[3]
+    return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
 
 
 def _cell_sizes(part: Part) -> Array:
