@@ -1,76 +1,74 @@
-"""Keep the values that a user's function saw when it was handed over.
+"""Let each function that a loop makes keep the loop's values.
 
-A Python function reads its outer variables when it is called, and a model calls it when it is first
-needed. Everything that is built in a loop would therefore take the loop's last value. A script may
-also change a variable on purpose, so a value is kept only where a loop shows itself:
+A Python function reads its outer variables when it is called, and a model calls it only when it is
+first needed. Everything that is built in a loop would therefore take the loop's last value. A
+script may also change a variable on purpose, so there is one rule:
 
-- the same `lambda` or `def` has made another function, for a condition with the new value; or
-- a later model has been built with the new value.
-
-Otherwise the new value is used. That gives a warning if a model had taken the old one, or if
-another condition has taken the new one.
+    A function keeps a variable's old value if the same `lambda` or `def` has been given again,
+    with another value of that variable. Otherwise it uses the new value, with a warning.
 """
 
 import collections
-import copy
-import dataclasses
 import functools
 import inspect
 import warnings
 import weakref
-from collections.abc import Iterator, Mapping
+from types import CodeType
 from typing import Any
 
+from fxacoustics.closures.arguments import map_arguments
 from fxacoustics.closures.variables import Key, outer_variables, same, with_values
 from fxacoustics.errors import AccuracyWarning
 
-# The modules whose dataclasses hold users' functions.
-_INPUTS = ("fxacoustics.materials.", "fxacoustics.conditions.", "fxacoustics.models.terms")
 _NOTE = "_fxacoustics_snapshot"
-_RECENT = 200  # how many earlier snapshots a new one is compared with
+
+
+class _Series:
+    """The times that one `lambda` or `def` has been given.
+
+    Attributes:
+        count: How many times.
+        changes: For each variable, the last time at which it had a new value.
+        recent: The latest snapshots. They are held weakly, since they hold the user's data.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.changes: dict[Key, int] = {}
+        self.recent: collections.deque[weakref.ref[_Snapshot]] = collections.deque(maxlen=200)
+
+
+type _Registry = weakref.WeakKeyDictionary[CodeType, _Series]
+_noted: _Registry = weakref.WeakKeyDictionary()  # as conditions, materials and terms are made
+_taken: _Registry = weakref.WeakKeyDictionary()  # as models are
 
 
 class _Snapshot:
-    """A function's outer variables at one moment.
+    """The name and the value of each outer variable of a function, at the time that it is given."""
 
-    Attributes:
-        code: The function's code, which is shared by the functions that one loop makes.
-        variables: The name and the value of each.
-        kept: The values that the function goes on using, whatever the variables hold later.
-        followed: The variables whose new values the function has used, so that none is kept.
-        doubtful: The variables whose new values another function has taken, though in no loop.
-        is_taken: Whether a model has taken the function.
-    """
+    is_taken = False  # whether a model has the function
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, registry: _Registry) -> None:
         self.code, self.variables = function.__code__, outer_variables(function)
-        self.kept: dict[Key, Any] = {}
-        self.followed: set[Key] = set()
-        self.doubtful: set[Key] = set()
-        self.is_taken = False
-        # A loop may make hundreds of functions that read one table. A hash of the objects under
-        # each name spares comparing it entry by entry.
-        self._keys: dict[str, list[Key]] = {}
-        for key, (name, _) in self.variables.items():
-            self._keys.setdefault(name, []).append(key)
-        self._hashes = {
-            name: hash(tuple((key, id(self.variables[key][1])) for key in keys))
-            for name, keys in self._keys.items()
-        }
+        self.series = series = registry.setdefault(self.code, _Series())
+        self._number = series.count = series.count + 1
+        if last := next(filter(None, (each() for each in reversed(series.recent.copy()))), None):
+            series.changes |= dict.fromkeys(last.changed(self.variables), self._number)
+        series.recent.append(weakref.ref(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _itself, (None,)  # its keys mean nothing in another process
 
-    def changed(self, later: "_Snapshot") -> set[Key]:
-        """The variables that hold something else in `later`, other than those that are kept."""
-        old, new = self.variables, later.variables
-        names = [name for name, digest in self._hashes.items() if later._hashes.get(name) != digest]
-        shared = {key for name in names for key in self._keys[name] if key in new}
-        return {key for key in shared - self.kept.keys() if not same(old[key][1], new[key][1])}
+    def changed(self, now: dict[Key, tuple[str, Any]]) -> set[Key]:
+        """The variables that have another value in `now`."""
+        old = self.variables
+        return {key for key in old.keys() & now.keys() if not same(old[key][1], now[key][1])}
 
-    def keep(self, keys: set[Key]) -> None:
-        """Go on using these variables' old values."""
-        self.kept = self.kept | {key: self.variables[key][1] for key in keys - self.followed}
+    @property
+    def kept(self) -> dict[Key, Any]:
+        """The values of the variables that have since been given with other values."""
+        keys = self.variables.keys() & self.series.changes.keys()
+        return {k: self.variables[k][1] for k in keys if self.series.changes[k] > self._number}
 
     def warn(self, keys: set[Key]) -> None:
         """Warn that these variables have changed, if there are any."""
@@ -87,38 +85,15 @@ class _Snapshot:
             )
 
 
-type _Recent = collections.deque[weakref.ref[_Snapshot]]
-_noted: _Recent = collections.deque(maxlen=_RECENT)
-_taken: _Recent = collections.deque(maxlen=_RECENT)
-
-
-def _outdated(recent: _Recent, new: _Snapshot) -> Iterator[tuple[_Snapshot, set[Key]]]:
-    """Add a snapshot to the recent ones. Gives those that hold other values, and which."""
-    olders = [each() for each in recent.copy()]
-    recent.append(weakref.ref(new))
-    for older in filter(None, olders):
-        if keys := older.changed(new):
-            yield older, keys
-
-
 def note(function: Any) -> None:
-    """Record what a function reads now, as a condition, a material or a term takes it."""
+    """Record what a function reads, when a condition, a material or a term first takes it."""
     if isinstance(function, functools.partial):
         function = function.func
-    if not _is_users(function) or ((last := _note_of(function)) and last.kept):
-        return
-    new = _Snapshot(function)
-    for older, keys in _outdated(_noted, new):
-        if older.code is new.code and older is not last:
-            older.keep(keys)
-        else:
-            older.doubtful |= keys
-    if last and not last.is_taken:
-        new.doubtful = last.doubtful & new.variables.keys()
-    setattr(function, _NOTE, new)
+    if _is_users(function) and not _note_of(function):
+        setattr(function, _NOTE, _Snapshot(function, _noted))
 
 
-def _note_of(function: Any) -> Any:
+def _note_of(function: Any) -> _Snapshot | None:
     found = vars(function).get(_NOTE)
     return found if found and found.code is function.__code__ else None  # decorators copy it
 
@@ -134,105 +109,83 @@ def _itself(value: Any) -> Any:
 
 
 class _Bound:
-    """A user's function, with the values that are kept for it."""
+    """A user's function as a model holds it. `noted` has the values that its condition kept."""
 
-    def __init__(self, function: Any, snapshot: _Snapshot) -> None:
-        self.function, self.snapshot = function, snapshot
-        self._copy: tuple[Any, Any] = (None, function)  # the kept values, and a copy that has them
-        self._is_checked = False  # a check at every call would slow a transient
+    def __init__(self, function: Any, snapshot: _Snapshot, noted: dict[Key, Any]) -> None:
+        self._function, self._snapshot, self._noted = function, snapshot, noted
+        self._copy, self._checked_at, self._is_called = function, 0, False
 
     @property
     def __wrapped__(self) -> Any:
         """The function to call. `inspect.signature` follows this."""
-        if (kept := self.snapshot.kept) and self._copy[0] is not kept:
-            self._copy = kept, with_values(self.function, kept)
-        return self._copy[1]
+        if self._checked_at != self._snapshot.series.count:  # a check at every call would be slow
+            self.check()
+        return self._copy
 
     def check(self) -> None:
-        """Take up the variables that have changed and are not kept, with a warning."""
-        self._copy, self._is_checked = (None, self.function), True
-        changed = self.snapshot.changed(_Snapshot(self.function))
-        self.snapshot.followed |= changed
-        self.snapshot.warn(changed)
+        """Restore the variables that are kept, and warn of any others that have changed."""
+        snapshot, now = self._snapshot, outer_variables(self._function)
+        kept = snapshot.kept | self._noted
+        snapshot.warn(followed := snapshot.changed(now) - kept.keys())
+        snapshot.variables |= {key: now[key] for key in followed}
+        self._copy = with_values(self._function, kept) if kept else self._function
+        self._checked_at = snapshot.series.count
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if not self._is_checked:
+        if not self._is_called:
             self.check()
+            self._is_called = True
         return self.__wrapped__(*arguments, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _itself, (self.__wrapped__,)
 
     def __repr__(self) -> str:
-        return repr(self.function)
+        return repr(self._function)
 
 
 class Bindings:
-    """The users' functions that one model holds, each tied to its variables' values."""
+    """The users' functions that one model holds, each bound to its variables' values."""
 
     def __init__(self, inherited: "Bindings | None" = None) -> None:
-        self._held: dict[_Snapshot, _Bound] = dict(inherited._held) if inherited else {}
-        self._latest: dict[Any, _Bound] = {}  # so that all uses of a function stay equal
+        self._held: list[_Bound] = list(inherited._held) if inherited else []
+        self._bound: dict[Any, _Bound] = {}  # so that all uses of a function stay equal
+        self._meant: dict[Key, Any] = {}  # each variable's value when its first condition was made
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bindings, ()
 
     def check(self) -> None:
         """Warn of the variables that have changed since their functions were taken."""
-        for each in self._held.values():
+        for each in self._held:
             each.check()
 
     def take(self, given: Any) -> Any:
-        """Arguments with each function in them tied, also within conditions and materials.
+        """Return the arguments with each function in them bound."""
+        return map_arguments(self._bind, given)
 
-        Dicts and lists are copied, since a script may go on to change them for its next model.
-        """
-        known = len(self._held)
-        taken = self._walk(given)
-        for new in [each for each in list(self._held)[known:] if not each.is_taken]:
-            new.is_taken = True
-            for older, keys in _outdated(_taken, new):
-                # A function that this model holds too belongs to it as much as to the earlier one.
-                if older.code is new.code or older not in self._held:
-                    older.keep(keys)
-        return taken
+    def _bind(self, given: Any) -> Any:
+        if not (isinstance(given, _Bound) or _is_users(given)):
+            return given
+        if given not in self._bound:
+            bound = given
+            if _is_users(given):
+                if not (snapshot := _Snapshot(given, _taken)).variables:
+                    return given
+                bound = _Bound(given, snapshot, self._kept_by(_note_of(given)))
+            self._bound[given] = bound
+            self._held.append(bound)
+        return self._bound[given]
 
-    def _walk(self, given: Any) -> Any:
-        if isinstance(given, _Bound):
-            return self._held.setdefault(given.snapshot, given)
-        if _is_users(given):
-            return self._tied(given)
-        if isinstance(given, functools.partial):
-            tied = self._walk(given.func)
-            is_new = tied is not given.func
-            return functools.partial(tied, *given.args, **given.keywords) if is_new else given
-        if isinstance(given, Mapping):
-            changed = self._replaced(given.items())
-            return {**given, **changed} if changed or type(given) is dict else given
-        if type(given) in (list, tuple):
-            changed = self._replaced(enumerate(given))
-            if changed or type(given) is list:
-                return type(given)(map(changed.get, range(len(given)), given))
-        is_input = any(kind.__module__.startswith(_INPUTS) for kind in type(given).__mro__)
-        fields = vars(given) if is_input and dataclasses.is_dataclass(given) else {}
-        if changed := self._replaced(fields.items()):
-            vars(given := copy.copy(given)).update(changed)
-        return given
-
-    def _replaced(self, items: Any) -> dict[Any, Any]:
-        taken = ((key, old, self._walk(old)) for key, old in items if type(old) not in (float, int))
-        return {key: new for key, old, new in taken if new is not old}
-
-    def _tied(self, function: Any) -> Any:
-        if function in self._latest:
-            return self._latest[function]
-        new = _Snapshot(function)
-        if not new.variables:
-            return function
-        if noted := _note_of(function):
-            new.kept = noted.kept
-            if not noted.is_taken:
-                new.warn((noted.doubtful & new.variables.keys()) - new.kept.keys())
-            noted.is_taken = True
-        self._held[new] = self._latest[function] = _Bound(function, new)
-        return self._held[new]
+    def _kept_by(self, noted: _Snapshot | None) -> dict[Key, Any]:
+        """The values that a condition keeps. Warns if two conditions meant different ones."""
+        if noted is None:
+            return {}
+        kept, meant = noted.kept, self._meant
+        if not noted.is_taken:
+            rest = {key: value for key, (_, value) in noted.variables.items() if key not in kept}
+            noted.warn(
+                {k for k, value in rest.items() if not same(meant.setdefault(k, value), value)}
+            )
+        noted.is_taken = True
+        return kept

@@ -39,10 +39,11 @@ def same(old: Any, new: Any) -> bool:
 
 
 def outer_variables(function: Any) -> dict[Key, tuple[str, Any]]:
-    """The name and the value of all that a function and the helpers in its module read.
+    """The name and the value of each variable that a function, or a helper in its module, reads.
 
     An entry of a dict, a list, an array or an object of the user's counts too, under the name of
-    the variable that leads to it.
+    the variable that leads to it. Attributes and string keys count only if the code mentions them,
+    so that a change to some other setting is not taken for a change to the function.
     """
     found: dict[Key, tuple[str, Any]] = {}
     words: set[str] = set()
@@ -183,7 +184,7 @@ def _is_helper(value: Any, function: Any) -> bool:
 
 
 def _entries(value: Any, function: Any) -> Mapping[Any, Any]:
-    """What a container holds. An array has one entry, its bytes. Libraries' objects have none."""
+    """A container's entries. An array has one, its bytes; a library's object has none."""
     if isinstance(value, float | int | str | bytes):
         return {}
     kind = type(value)

@@ -107,15 +107,15 @@ class Domain(Picklable):
         return subdivide(self.parts)
 
     @property
-    def _coordinates(self) -> list[Array]:
-        """The arrays that a user may move the nodes in."""
+    def _checksums(self) -> list[int]:
+        """A checksum of each part's present coordinates. Not collective."""
         if "_simplices" in vars(self) and self._simplices.part.forget_if_moved():
             del self._simplices
             raise MeshError(
                 "The nodes of domain.mesh were moved, but on mixed cell types that mesh is a copy "
                 "which the solvers do not use. Move the nodes in the mesh file instead."
             )
-        return [part.x for part in self.parts]
+        return [part.checksum for part in self.parts]
 
     def _follow_mesh(self) -> None:
         """Forget what was derived from the coordinates, if they have been changed in place."""

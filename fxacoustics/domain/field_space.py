@@ -1,7 +1,6 @@
 """What analyses and results may ask of the space of any field."""
 
 import abc
-import zlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -80,11 +79,11 @@ class FieldSpace(abc.ABC):
 
     def note_geometry(self) -> None:
         """Take the mesh's present coordinates as those on which the fields are computed."""
-        self._checksums = [zlib.crc32(part.x) for part in self.domain.parts]
+        self._checksums = [part.checksum for part in self.domain.parts]
         vars(self).pop("coordinates", None)
 
     def _warn_if_moved(self) -> None:
-        moved = self._checksums != [zlib.crc32(part.x) for part in self.domain.parts]
+        moved = self._checksums != [part.checksum for part in self.domain.parts]
         if self.domain.comm.allreduce(int(moved)):
             warn(
                 "The mesh has been moved since this result was computed, and its values have "

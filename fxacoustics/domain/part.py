@@ -38,9 +38,14 @@ class Part:
     def __post_init__(self) -> None:
         self.forget_if_moved()
 
+    @property
+    def checksum(self) -> int:
+        """A checksum of the present coordinates, which a user may change in place."""
+        return zlib.crc32(self.x)
+
     def forget_if_moved(self) -> bool:
         """Whether `x` has changed since the last call. What was derived from it is then dropped."""
-        kept, checksum = vars(self), zlib.crc32(self.x)
+        kept, checksum = vars(self), self.checksum
         moved = kept.get("_checksum", checksum) != checksum
         kept["_checksum"] = checksum
         for name in ("nodes", "volumes", "affine") if moved else ():

@@ -148,6 +148,25 @@ def test_a_value_that_two_conditions_may_mean_differently_warns():
         driven(xmin=left, xmax=right)
 
 
+def test_two_conditions_from_one_lambda_may_serve_a_study():
+    z = 1.0
+    walls = {name: fx.Impedance(lambda f: 400 * z) for name in ("xmax", "ymax")}
+    models = []
+    for z in VALUES:
+        models.append((driven(**walls), driven(**dict.fromkeys(walls, fx.Impedance(400 * z)))))
+    for late, plain in models:
+        assert sound(late) == pytest.approx(sound(plain))
+
+
+def test_another_function_with_the_new_value_is_no_loop():
+    speed = 1e-3
+    first = driven(xmin=fx.Velocity(lambda f: speed))
+    speed = 2e-3
+    driven(xmin=fx.Velocity(lambda f: -speed))
+    with pytest.warns(fx.AccuracyWarning, match="'speed'"):
+        assert sound(first) == pytest.approx(2 * sound(driven()))
+
+
 def test_a_variable_that_the_loop_left_alone_is_still_followed():
     gain = 1.0
     first, *_ = [beam(lambda f: gain * each) for each in VALUES]
@@ -196,12 +215,12 @@ def test_a_passage_from_a_loop_is_refined_to_its_own_shape():
     assert [fx.refine(each).volume for each in passages] == pytest.approx(VALUES)
 
 
-def test_a_table_that_many_functions_read_is_not_compared_entry_by_entry(monkeypatch):
+def test_a_table_that_many_functions_read_is_compared_once_for_each(monkeypatch):
     compared = []
     monkeypatch.setattr(binding, "same", lambda old, new: compared.append(old) or old == new)
     table = np.arange(500.0).tolist()
     loads = [fx.Velocity(lambda f: table[n]) for n in range(20)]
-    assert len(compared) < len(table)
+    assert len(compared) < len(loads) * len(table)
     assert sound(driven(xmin=loads[2])) == pytest.approx(2e3 * sound(driven()))
 
 

@@ -13,6 +13,7 @@ import ufl
 from ufl.algorithms import expand_derivatives
 
 from fxacoustics.assembly.integrands import coefficients, symbols
+from fxacoustics.assembly.rewriting import replaced
 from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import COLUMNS, ROWS
@@ -122,7 +123,7 @@ def remainder(form: ufl.Form) -> ufl.Form:
     slopes = [ufl.grad(argument) for argument in form.arguments()]
     rotations = {each: ufl.skew(each) for each in slopes}
     curvatures = {ufl.grad(each): ufl.grad(each) for each in slopes}  # these stay whole
-    return ufl.replace(expand_derivatives(form), rotations | curvatures)
+    return replaced(expand_derivatives(form), rotations | curvatures)
 
 
 def mass_tensors(rho: Array, centres: Array) -> dict[tuple[int, ...], Array]:
