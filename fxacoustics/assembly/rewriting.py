@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives, extract_type
-from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.algorithms.map_integrands import map_integrand_dags, map_integrands
 from ufl.algorithms.replace import Replacer
 from ufl.classes import (
     CoefficientDerivative,
@@ -60,6 +60,11 @@ def replaced(form: Any, symbols: Mapping[Any, Any]) -> Any:
 def without_literals(form: ufl.Form, constant: Callable[[Array], Any]) -> ufl.Form:
     """The form with a Constant for each number, so that other numbers need no other C."""
     return _mapped(_Lifter(constant), form)
+
+
+def times(factor: Any, form: ufl.Form) -> ufl.Form:
+    """The form with a factor in each integrand. UFL's own product takes only a constant."""
+    return map_integrands(lambda integrand: factor * integrand, form)
 
 
 def comparable(form: ufl.Form, real: Iterable[Any]) -> ufl.Form:

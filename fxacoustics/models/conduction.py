@@ -96,7 +96,9 @@ class Conduction(Model):
         films = [
             s.value(**known) for s in self.of_role("stiffness") if s is not self._own_conductance
         ]
-        if loose := loose_body(self, lambda x: np.ones((len(x), 1, 1)), films):
+        find = functools.partial(loose_body, self, lambda x: np.ones((len(x), 1, 1)))
+        # A changed conductance may itself let the cells lose heat.
+        if find(films) and (loose := find([*films, self._own_conductance.value()])):
             raise InputError(
                 f"The body has no steady temperature. {loose[0]} can warm or cool as a whole. "
                 "Give a face an fx.Temperature(...) or an fx.Convection(...)."

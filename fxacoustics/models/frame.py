@@ -9,6 +9,7 @@ import numpy as np
 from ufl import Form
 
 from fxacoustics.assembly.assemble import compiled
+from fxacoustics.assembly.rewriting import times
 from fxacoustics.assembly.site import Integral, Site, per_cell
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.damping import Damping
@@ -30,7 +31,6 @@ from fxacoustics.models.structure import Structure
 from fxacoustics.models.terms import Term
 from fxacoustics.parallel import Array
 
-_FORMS = {"stretching": beam.stretching, "bending": beam.bending, "mass": beam.mass}
 _EXACT = 6  # the degree of a product of two cubics
 
 
@@ -79,8 +79,8 @@ class Frame(Structure):
         )
         self._widths = width
         self._data = {"stretching": young * area, "bending": young * inertia, "mass": rho * area}
-        for name, factors in (_scales or {}).items():  # from `fx.modify`, by cell number
-            self._data[name] *= factors[domain.parts[0].cell_ids]
+        cells = domain.parts[0].cell_ids  # `fx.modify` gives its factors by cell number
+        self._scales = {name: factors[cells] for name, factors in (_scales or {}).items()}
         self.summands = {}
         self._add(
             "stiffness", Term("stiffness", self._form("stretching", "bending"), quadrature=_EXACT)
@@ -96,7 +96,8 @@ class Frame(Structure):
     def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
         if not self.keeps("stiffness") or not self.keeps("mass") or not frequencies.any():
             return super()._check_band(frequencies)
-        f, cells, data = float(frequencies.max()), select_cells(self.domain), self._data
+        f, cells = float(frequencies.max()), select_cells(self.domain)
+        data = {name: each * self._scales.get(name, 1) for name, each in self._data.items()}
         with np.errstate(divide="ignore"):  # a beam with no mass carries no wave
             bending = np.sqrt(2 * np.pi / f) * (data["bending"] / data["mass"]) ** 0.25
             axial = np.sqrt(data["stretching"] / data["mass"]) / f
@@ -108,7 +109,9 @@ class Frame(Structure):
         return check_waves(self.domain, waves, f)
 
     def _form(self, *names: str) -> Callable[[Site], Form]:
-        return functools.partial(_sum_of_forms, {name: self._data[name] for name in names})
+        return functools.partial(
+            _sum_of_forms, {name: self._data[name] for name in names}, self._scales
+        )
 
     def cell_matrices(self, role: str) -> Iterator[tuple[int, Indices, Array]]:
         """Each beam's "mass" or "stiffness", or the "stretching" or "bending" in it. Collective.
@@ -116,7 +119,7 @@ class Frame(Structure):
         Returns:
             Tuples of a part's number, some of its cells, and their matrices, shape (cells, 6, 6).
         """
-        one_of("The matrix", role, ["stiffness", *_FORMS])
+        one_of("The matrix", role, ["stiffness", *self._data])
         form = self._form(*(("stretching", "bending") if role == "stiffness" else (role,)))
         work = compiled(self.space, Integral(form, rule=_EXACT))
         return ((batch.number, batch.cells, batch.tensors()) for batch in work)
@@ -162,13 +165,14 @@ def _in_plane(domain: Domain) -> Domain:
     return build_domain(flat, domain.comm)
 
 
-def _sum_of_forms(data: Mapping[str, Array], site: Site) -> Form:
+def _sum_of_forms(data: Mapping[str, Array], scales: Mapping[str, Array], site: Site) -> Form:
     if any(np.isnan(values).any() for values in data.values()):
         raise InputError("A material has no density, and this analysis needs it. Give it rho.")
-    return sum(
-        _FORMS[name](site.u, site.v, per_cell(site, values), site.measure)
-        for name, values in data.items()
-    )
+    forms = []
+    for name, values in data.items():
+        form = getattr(beam, name)(site.u, site.v, per_cell(site, values), site.measure)
+        forms.append(times(per_cell(site, scales[name]), form) if name in scales else form)
+    return sum(forms)
 
 
 def _by_cell(domain: Domain, given: Any, kind: type, what: str, names: Sequence[str]) -> Array:

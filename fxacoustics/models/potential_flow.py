@@ -178,8 +178,8 @@ class PotentialFlow(Model):
 
     def measures(self, over: Selection | None = None) -> Array:
         """Each owned node's share of the volume, or of some faces' area."""
-        form = functools.partial(_load_form, self._weight, 1.0)
-        return assemble_vector(self.space, Integral(form, over))
+        share = Integral(lambda site: ufl.inner(self._weight(site), site.v) * site.measure, over)
+        return assemble_vector(self.space, share)
 
     def area(self, region: Name) -> float:
         """A face region's area in m², all round the axis if there is one; in 2D, its length.

@@ -57,4 +57,7 @@ class Structure(Model):
             each for each in self.of_role("stiffness") if each is not self._built["stiffness"]
         ]
         springs = [each.value(**known) for each in others if each.weight(**known)]
-        return loose_body(self, motions, springs)
+        if loose_body(self, motions, springs) is None:
+            return None
+        # A changed form may resist rigid motions itself, as one with a foundation does.
+        return loose_body(self, motions, [*springs, self._built["stiffness"].value(**known)])

@@ -27,7 +27,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
 from fxacoustics.materials.porous import Porous
-from fxacoustics.models.terms import Summand, summand, valued_term
+from fxacoustics.models.terms import Summand, Term, summand, valued_term
 from fxacoustics.parallel import Array, together
 
 
@@ -113,7 +113,11 @@ class Walls:
         _require_near(name, np.concatenate(comm.allgather(x)), vibration.points)
         with together(comm):
             weights = vibration.weights(x)
-        area = self._term("damping", faces, 1.0, name)
+
+        def inflow(site: Site) -> Form:  # the trial function stands for the velocity
+            return helmholtz.inflow(site.v, site.u * self.extent(site), site.measure)
+
+        area = summand(space, Term("damping", inflow, faces=faces, quadrature=self._face_rule))
 
         def build(f: float) -> Array:
             sensors, velocity = vibration.velocities(f), np.zeros(space.layout.owned, complex)

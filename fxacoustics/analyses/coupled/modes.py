@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+import ufl
 
 from fxacoustics.analyses.soundness import check_contrast, check_round_off
 from fxacoustics.assembly.assemble import assemble_matrix
 from fxacoustics.assembly.site import Integral
 from fxacoustics.errors import InputError
-from fxacoustics.forms import helmholtz
 from fxacoustics.linalg.coupled_spectrum import lowest_coupled
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
@@ -73,7 +73,7 @@ def coupling_of(model: Vibroacoustic, structure: Modes, cavities: dict[str, Mode
     moduli = []
     for name, modes in cavities.items():
         depth = model.cavities[name].width or 1.0
-        product = Integral(lambda site: helmholtz.mass(site.u, site.v, 1, 1, site.measure))
+        product = Integral(lambda site: ufl.inner(site.u, site.v) * site.measure)
         squares = owned(modes) * (assemble_matrix(modes.space, product) @ owned(modes))
         moduli.append(depth * modes.space.layout.sum(squares.sum(axis=0)))
     bulk = np.concatenate(moduli)

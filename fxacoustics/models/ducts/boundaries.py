@@ -21,7 +21,7 @@ from fxacoustics.models.ducts.mean import Mean
 from fxacoustics.parallel import Array, together
 
 LINERS = (SectionedLiner, PolynomialLiner)
-INTENSITIES = {"morfey": euler.morfey, "eversman": euler.eversman}
+INTENSITIES = ("morfey", "eversman")  # functions of forms/linearized_euler.py
 _PENALTY = 20.0  # well above any liner's |β|, which the term that it must outweigh carries
 
 # Unit values of q and of its slope. A linear function of them gives its own coefficients.
@@ -253,7 +253,7 @@ class Upwind(Boundary):
         """The H, shape (points, 4, 4), for which Σ qᴴHq is the power that leaves, in W."""
         units = np.eye(4)
         pairs = (units[:, :, None, None], units[:, None, :, None])
-        table = np.moveaxis(INTENSITIES[intensity](*pairs, self.flow, self.points.n), 2, 0)
+        table = np.moveaxis(getattr(euler, intensity)(*pairs, self.flow, self.points.n), 2, 0)
         return math.pi * self.area[:, None, None] * (table + table.mT)
 
     def power(self, state: Array, intensity: str) -> float:

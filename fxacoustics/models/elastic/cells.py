@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from ufl import Form
-from ufl.algorithms.map_integrands import map_integrands
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.batch import Batch, batches
+from fxacoustics.assembly.rewriting import times
 from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.domain.domain import Domain, select_faces
 from fxacoustics.domain.grid import Indices
@@ -138,8 +138,7 @@ class Group:
         """A form times `scale`. Scaling its data instead would miss a term that ignores them."""
         if self.scales is None:
             return form
-        factor = material_symbol(site, self.scale(role))
-        return map_integrands(lambda integrand: factor * integrand, form)
+        return times(material_symbol(site, self.scale(role)), form)
 
     def _factors(self, role: str) -> Array:
         if self.scales is None:
