@@ -45,7 +45,7 @@ def library(key: str, source: Callable[[], str], flags: tuple[str, ...] = ()) ->
 
 
 def _build_once(source: Callable[[], str], flags: tuple[str, ...], path: Path) -> None:
-    # The lock only saves work: a library is whole or absent, even if its maker is killed.
+    # The lock only saves work: a library is written atomically, even if its process is killed.
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError, ImportError):
             import fcntl  # Windows has none
@@ -63,7 +63,7 @@ def packaged_library(path: Path, flags: tuple[str, ...] = ()) -> ctypes.CDLL:
 
 
 def _intact(path: Path) -> bool:
-    """Loading a damaged library would crash, so each ends with its own digest."""
+    """Check the digest that ends each library, since loading a damaged one would crash."""
     try:
         data = path.read_bytes()
     except OSError:
@@ -126,7 +126,7 @@ def _folder() -> Path:
 
 @functools.cache
 def _machine() -> tuple[str, ...]:
-    """What tells processors apart, since a cluster's unlike nodes may share one cache."""
+    """Identify the processor and the compiler, since unlike nodes may share one cache."""
     try:
         with open("/proc/cpuinfo") as file:
             traits = next(line for line in file if line.startswith(("flags", "Features")))

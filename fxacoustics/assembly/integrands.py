@@ -6,7 +6,6 @@ The closed-form hexahedra and the coupling of two meshes get their physics from 
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import basix.ufl
 import numpy as np
@@ -29,22 +28,18 @@ _FUNCTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Symbols:
-    """A mesh that stands for any other, and its scalar and vector spaces."""
-
-    mesh: ufl.Mesh
-    scalars: ufl.FunctionSpace
-    vectors: ufl.FunctionSpace
-
-
 @functools.cache
-def symbols(dim: int) -> Symbols:
-    """The symbols to call a form with. The cell is not a simplex, so UFL drops no derivative."""
+def abstract_mesh(dim: int) -> ufl.Mesh:
+    """A mesh that stands for any other. Its cell is no simplex, so UFL drops no derivative."""
     cell = "hexahedron" if dim == 3 else "quadrilateral"
-    scalar, vector = (basix.ufl.element("P", cell, 1, shape=shape) for shape in ((), (dim,)))
-    mesh = ufl.Mesh(vector)
-    return Symbols(mesh, ufl.FunctionSpace(mesh, scalar), ufl.FunctionSpace(mesh, vector))
+    return ufl.Mesh(basix.ufl.element("P", cell, 1, shape=(dim,)))
+
+
+def arguments(mesh: ufl.Mesh, vector: bool) -> tuple[Expr, Expr]:
+    """A trial and a test function on an abstract mesh, both vectors or both scalars."""
+    element = mesh.ufl_coordinate_element()
+    space = ufl.FunctionSpace(mesh, element if vector else element.sub_elements[0])
+    return ufl.TrialFunction(space), ufl.TestFunction(space)
 
 
 def coefficients(form: ufl.Form, values: Mapping[Expr, Array]) -> dict[tuple[int, ...], Array]:

@@ -15,5 +15,5 @@ def loops() -> ctypes.CDLL:
 
 
 def in_threads(cells: int, count: int, work: Callable[[int, int], object]) -> None:
-    """Call `work(first, last)` on spans of `range(count)`, with the threads that `cells` merit."""
+    """Call `work(first, last)` on spans of `range(count)`, with a thread for every 500 `cells`."""
     on_spans(min(thread_count(), cells // 500 + 1), count, work)

@@ -1,4 +1,4 @@
-"""Continuous nodal fields from expressions that jump between cells, such as gradients."""
+"""Recover continuous nodal fields from expressions that jump between cells, such as gradients."""
 
 import functools
 from collections.abc import Callable
@@ -58,7 +58,7 @@ def _mass(site: Site) -> ufl.Form:
 
 
 def _solve_mass(mass: Matrix, loads: Array) -> Array:
-    """Conjugate gradients. Scaled by its diagonal, a mass matrix is well conditioned."""
+    """Solve by conjugate gradients. Scaled by its diagonal, a mass matrix is well conditioned."""
 
     def dot(a: Array, b: Array) -> float:
         return mass.layout.sum(np.vdot(a, b).real)

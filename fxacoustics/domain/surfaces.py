@@ -26,7 +26,7 @@ class Faces:
         geometry: The node layout of `x`.
         field: The node layout of the field on them.
         x: Shape (faces, nodes, dimension).
-        signs: Turn each face's `normals` outwards; 0 for a beam, which faces both ways.
+        signs: The factor ±1 that turns each face's normal outwards; 0 for a two-sided beam.
         trace: From the space's global unknowns to the field's values, by face, node and component.
     """
 
@@ -76,7 +76,7 @@ def normals(tangents: Array) -> Array:
 
 
 class Surface:
-    """The outer faces of a space's mesh; of a frame, its beams. Collective.
+    """The outer faces of a space's mesh, or the beams of a frame. Collective.
 
     Attributes:
         groups: The faces, by shape and degree. They are numbered through the groups in order.
@@ -99,7 +99,7 @@ class Surface:
         self.groups = [_joined(pieces) for pieces in self._grouped(mine)]
 
     def _grouped[T](self, mine: list[T]) -> list[list[T]]:
-        """Every rank's item for each source, in the order of the faces."""
+        """Gather one item for each source from every rank, grouped in the order of the faces."""
         groups: dict[tuple[CellType, CellType], list[T]] = {}
         for theirs in self.space.domain.comm.allgather(mine):
             for key, item in zip(self._keys, theirs, strict=True):

@@ -16,7 +16,7 @@ class CellType:
         name: Such as "tet10".
         shape: Basix's name for the shape, such as "tetrahedron".
         degree: The polynomial degree along an edge.
-        serendipity: Whether the nodes lie on corners and edges alone, with a face left bare.
+        serendipity: Whether the nodes lie on corners and edges alone, with none inside a face.
     """
 
     name: str

@@ -17,7 +17,7 @@ from fxacoustics.elements.hexa8 import AMPLITUDES, HEX8, LINEAR, Array
 from fxacoustics.elements.nodal import Element, nodal_element
 from fxacoustics.errors import InputError
 
-# An axis this much longer than the cell's shortest is reduced. No round ratio lies on the limit.
+# An axis this many times the cell's shortest is reduced. Meshes rarely have exactly this ratio.
 _SLENDER = 1.45
 _TO_TANGENTS = np.array([np.kron(row[:, None], np.eye(3)) for row in AMPLITUDES[LINEAR]])
 _NAMED: dict[Any, int] = {0: 0, 1: 1, 2: 2, "x": 0, "y": 1, "z": 2}
@@ -130,7 +130,7 @@ def _direction(given: Any) -> int | str | tuple[float, ...]:
 
 
 def _directions(given: Any) -> tuple:
-    """Independent directions, each as an axis's number, its letter, or three numbers."""
+    """Check for independent directions, each an axis's number, its letter, or a vector."""
     try:
         listed: Any = [given] if isinstance(given, numbers.Integral) else list(given)
         directions = tuple(map(_direction, listed))

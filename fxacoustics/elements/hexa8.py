@@ -93,7 +93,7 @@ TRIPLE_PRODUCTS = _triple_products()
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """What the closed form needs of some cells.
+    """The geometry of some cells, as the closed form uses it.
 
     Attributes:
         volumes: Shape (cells,).
@@ -111,7 +111,7 @@ class Geometry:
 
 
 def geometry(x: Array) -> Geometry:
-    """The strain terms of cells with corners `x`, shape (cells, 8, 3). The kernel's NumPy twin."""
+    """Compute in NumPy what the C kernel does, for cells with corners `x`, shape (cells, 8, 3)."""
     modes = AMPLITUDES @ x
     moments = np.zeros_like(modes)
     for a, b, c in np.argwhere(np.triu(TRIPLE_PRODUCTS)):

@@ -39,7 +39,7 @@ def basis(kind: CellType, points: Points) -> NDArray[np.float64]:
 
 
 def _monomials(kind: CellType) -> Callable[[Points], Points]:
-    """Those of the full quadratic cell that are quadratic along one of its factors at most."""
+    """The serendipity monomials: those that are quadratic in at most one direction of the cell."""
 
     def kept(powers: tuple[int, ...]) -> bool:
         degrees = (powers[0] + powers[1], powers[2]) if kind.shape == "prism" else powers

@@ -15,7 +15,7 @@ class Rule:
     weights: NDArray[np.float64]
 
 
-# In twelfths. Lorimer (1983) meant the centroids of 16 equal triangles; four of hers lie elsewhere.
+# Points in twelfths. Lorimer's (1983) rule misplaces four of the centroids of 16 equal triangles.
 _LORIMER = [
     (1, 2, 1, 4, 1, 2, 4, 5, 1, 2, 4, 5, 7, 8, 7, 10),
     (10, 8, 7, 7, 5, 4, 4, 5, 2, 1, 1, 2, 4, 2, 1, 1),

@@ -139,7 +139,7 @@ def test_stresses_heat_and_error_estimates_follow_the_stiffness(plate, element, 
         sides = HELD | {"zmax": fx.Pressure(1e4)}
         solid = fx.Solid(plate, material, sides, element=element, loads=[fx.ThermalStrain(5.0)])
         result = fx.solve_static(solid)
-        return result.values, solid.stress(result.values), fx.estimate_error(solid, result).cells
+        return result.values, solid.stress(result.values), fx.estimate_error(solid, result).errors
 
     expected = answers(STIFFER)
     add(STIFFNESS)

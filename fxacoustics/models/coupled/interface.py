@@ -1,4 +1,4 @@
-"""Where a structure touches a fluid, and the matrix that joins them."""
+"""Find where a structure touches a fluid, and assemble the matrix that couples them."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 import ufl
 
-from fxacoustics.assembly.integrands import coefficients, symbols
+from fxacoustics.assembly.integrands import abstract_mesh, arguments, coefficients
 from fxacoustics.domain.locate import locate
 from fxacoustics.domain.overlaps import face_areas, overlaps
 from fxacoustics.domain.surfaces import Surface
@@ -14,13 +14,13 @@ from fxacoustics.errors import InputError, MeshError, warn
 from fxacoustics.forms import coupling
 from fxacoustics.parallel import Array
 
-_TIGHT = 1e-3  # of a face's size: the round-off of a mesh file, with room to spare
+_TIGHT = 1e-3  # a gap under this share of a face's size is a mesh file's round-off
 _SAMPLED = 2000  # how many of a structure's faces are looked for inside the fluid
-SLACK = 0.02  # of an area: two meshes outline a curved panel differently
+SLACK = 0.02  # the share of an area by which two meshes of one curved panel may differ
 
 
 class Interface:
-    """The contact of two surfaces. Every rank holds all of it. Collective.
+    """The pairs of faces in which two surfaces touch. Every rank holds them all. Collective.
 
     Faces touch if they are no farther apart than two facetings of one curved surface would be,
     or than `gap`.
@@ -35,8 +35,8 @@ class Interface:
         label: What messages call the fluid.
 
     Attributes:
-        areas: Of each of the fluid's faces.
-        covered: The area of each that is joined.
+        areas: The area of each of the fluid's faces.
+        covered: How much of each area is joined to the structure.
         gap: The greatest distance between joined faces.
     """
 
@@ -93,6 +93,7 @@ class Interface:
         )
 
     def _touching(self, gap: float) -> Array:
+        """A mask of the pairs in contact. A face that is covered tightly takes no looser pair."""
         # A chord lies within (its length) × (the angle at its end) / 4 of its arc.
         tilts = np.zeros(len(self._wet))
         for faces, count in ((self._wet, len(self.fluid)), (self._dry, len(self.structure))):
@@ -140,7 +141,7 @@ class Interface:
             warn(f"{text} That part is rigid.")
 
     def _check_immersion(self) -> None:
-        """Say if faces of the structure have fluid cells on both sides, and no wall to join."""
+        """Warn if faces of the structure have fluid cells on both sides, and no wall to join."""
         structure, domain = self.structure, self.fluid.space.domain
         near = np.isin(np.arange(len(structure)), self._dry[self._touches & self._sizeable])
         centres = structure.each("centres")
@@ -210,13 +211,12 @@ class Interface:
 
 def _weight(x: Array, normal: Array) -> Array:
     """The vector w for which both forms of forms/coupling.py are ∫ q w·u dS. As shipped, w = n."""
-    space = symbols(x.shape[-1])
-    n, ds = ufl.FacetNormal(space.mesh), ufl.Measure("ds", space.mesh)
-    p, v = ufl.TrialFunction(space.scalars), ufl.TestFunction(space.vectors)
-    u, q = ufl.TrialFunction(space.vectors), ufl.TestFunction(space.scalars)
+    mesh = abstract_mesh(x.shape[-1])
+    n, ds = ufl.FacetNormal(mesh), ufl.Measure("ds", mesh)
+    (u, v), (p, q) = arguments(mesh, vector=True), arguments(mesh, vector=False)
     weights: list[Array] = []
     for form in (coupling.pressure_load(p, v, n, ds), coupling.swept_volume(u, q, n, ds)):
-        tensors = coefficients(form, {n: normal, ufl.SpatialCoordinate(space.mesh): x})
+        tensors = coefficients(form, {n: normal, ufl.SpatialCoordinate(mesh): x})
         weight = tensors.pop((0, 0), np.zeros((1, 1))).sum(axis=-2 if weights else -1)
         if tensors or np.iscomplexobj(weight) or not np.isfinite(weight).all():
             raise InputError(

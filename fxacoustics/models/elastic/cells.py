@@ -216,7 +216,7 @@ class Group:
         return 2 * degree
 
     def take(self, rows: Any) -> "Group":
-        """Some of the cells."""
+        """The group of some of these cells."""
         return dataclasses.replace(self, cells=self.cells[rows])
 
     def within(self, chosen: Selection | None) -> "Group":
@@ -228,7 +228,7 @@ class Group:
         return (self.take(slice(at, at + size)) for at in range(0, len(self.cells), size))
 
     def compile(self, form: Callable[[Site], Form], rule: int | None = None) -> list[Batch]:
-        """The batches of a form on these cells."""
+        """Compile a form for these cells."""
         cells = (self.cells,) * len(self.space.kinds)
         site = Site(self.space, self.number, Integral(form, Selection(cells), rule))
         return list(batches(site, form(site)))
@@ -244,7 +244,7 @@ def displacement_space(domain: Domain, degree: int | None, components: int = 3) 
 
 
 def assign_materials(domain: Domain, material: Any) -> list[tuple[Material, Selection]]:
-    """Each material with its cells, from one material or a dict of them by region."""
+    """Pair each material with its cells, given one material or a dict of them by region."""
     materials = material if isinstance(material, Mapping) else {...: material}
     if not all(isinstance(each, Elastic | Anisotropic) for each in materials.values()):
         raise InputError(
@@ -297,13 +297,14 @@ def _checked(element: Any, space: Space) -> Formulation:
 
 
 def _suited(element: Formulation, kind: CellType) -> Formulation:
+    """The formulation that cells of a type use when this one is asked for."""
     if kind == HEX8:
         return DirectionalHexa8((0, 1, 2)) if element == "reduced" else element
     return element if (element, kind.shape) == ("reduced", "hexahedron") else "full"
 
 
 def material_symbol(site: Site, values: Array) -> Expr:
-    """A tensor of shape (cells or 1, ...) on a site's cells."""
+    """A UFL symbol for values of shape (cells or 1, ...) on a site's cells."""
     if len(values) == 1:
         return site.coefficient(values[0])
     return placement(site).per_cell(values)

@@ -12,7 +12,7 @@ import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
-from fxacoustics.assembly.integrands import coefficients, symbols
+from fxacoustics.assembly.integrands import abstract_mesh, arguments, coefficients
 from fxacoustics.assembly.rewriting import replaced
 from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
@@ -26,8 +26,8 @@ SELECT[range(6), ROWS, COLUMNS] = SELECT[range(6), COLUMNS, ROWS] = 1
 _STRAINS = (SELECT / SELECT.sum(axis=(1, 2), keepdims=True)).reshape(6, 9).T
 _ROTATIONS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9).T
 
-_MESH = symbols(3).mesh
-_U, _V = ufl.TrialFunction(symbols(3).vectors), ufl.TestFunction(symbols(3).vectors)
+_MESH = abstract_mesh(3)
+_U, _V = arguments(_MESH, vector=True)
 _X = ufl.SpatialCoordinate(_MESH)
 _SCALAR, _STRESS, _MODULI = (ufl.Constant(_MESH, shape) for shape in ((), (6,), (6, 6)))
 _FULL, _REDUCED = (ufl.Measure("dx", _MESH, metadata={"rule": n}) for n in ("full", "reduced"))

@@ -5,13 +5,12 @@ import dataclasses
 import numpy as np
 
 from fxacoustics.domain.domain import Domain, select_faces
-from fxacoustics.domain.regions import Selection
 from fxacoustics.elements import hexa8
 from fxacoustics.elements.directional import DirectionalHexa8
 from fxacoustics.errors import warn
 from fxacoustics.models.elastic.cells import Group
 
-# An axis that ends on this much more of the surface than another runs across the body.
+# An axis runs across the body if it ends on this many times more surface than the others do.
 _ACROSS = 2.5
 
 
@@ -45,22 +44,16 @@ def _is_directed(element: object) -> bool:
 
 
 def _exposure(domain: Domain, groups: list[Group], element: DirectionalHexa8) -> float:
-    """The surface at the ends of a reduced axis, over that at the ends of a kept one."""
+    """The ratio of the outer surface that the reduced axes end on to that of the other axes."""
     outer, areas = select_faces(domain), np.zeros(2)
+    on_surface = outer.masks(domain.parts)
     for group in groups:
         skin = group.within(outer)
         tangents = hexa8.AMPLITUDES[hexa8.LINEAR] @ skin.x
         sections = np.linalg.norm(np.cross(tangents[:, [1, 2, 0]], tangents[:, [2, 0, 1]]), axis=2)
-        exposed, reduced = sections * _open_ends(skin, outer), element.reduced_axes(skin.x)
+        ends = on_surface[skin.number][skin.cells][:, hexa8.OPPOSITE].sum(axis=2)
+        exposed, reduced = sections * ends, element.reduced_axes(skin.x)
         areas += exposed[reduced].sum(), exposed[~reduced].sum()
     count = len(element.reduced)
     at_reduced, at_others = domain.comm.allreduce(areas) / (count, 3 - count)
     return float(at_reduced / (at_others + 1e-9 * at_reduced)) if at_reduced else 0.0
-
-
-def _open_ends(group: Group, outer: Selection) -> np.ndarray:
-    """How many ends of each axis of each cell lie on the surface, shape (cells, 3)."""
-    assert outer.facets is not None
-    faces = np.zeros((len(group.space.domain.parts[group.number]), 6), int)
-    faces[outer.cells[group.number], outer.facets[group.number]] = 1
-    return faces[group.cells][:, hexa8.OPPOSITE].sum(axis=2)

@@ -1,4 +1,4 @@
-"""What a solid's table of modes adds: participation, effective mass and hourglass energy."""
+"""Compute a solid's mass properties, and its modes' participation and hourglass energy."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -52,9 +52,9 @@ def under_integrated(group: Group) -> bool:
 def hourglass_shares(
     space: Space, groups: Iterable[Group], values: Array, vectors: Array, lumped: bool
 ) -> Array:
-    """The share of each mode's strain energy, or kinetic if more, that is hourglass. Collective.
+    """The hourglass share of each mode's strain or kinetic energy, whichever is more. Collective.
 
-    The strain energy alone would miss modes: what hourglass control stores vanishes with ε.
+    The strain energy alone would miss modes, since the part in hourglass control vanishes with ε.
     """
     local = space.filled(space.layout.expand(vectors))
     nodal = local.reshape(space.node_layout.local, 3, len(values))
@@ -77,7 +77,7 @@ def hourglass_shares(
 
 
 def _directional_energies(group: Group, shapes: Array, lumped: bool) -> Array:
-    """Of the reduced terms: their strain energy; their nodal mean square by mass; and uᵀMu."""
+    """The reduced terms' strain energy, their mass-weighted squares at the nodes, and uᵀMu."""
     weights = group.weights
     whole = sample(dataclasses.replace(group, element=DirectionalHexa8(()))).energies(shapes)
     stored = np.einsum("ct,ctm->m", np.maximum(weights, 1e-8) * (1 - weights), whole[:, 1:])

@@ -1,4 +1,4 @@
-"""The change that a static load makes to a solid's stiffness, by its stress and its stretch."""
+"""Compute how a static preload changes a solid's stiffness, by its stress and its stretch."""
 
 import functools
 from collections.abc import Mapping

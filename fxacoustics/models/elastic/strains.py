@@ -1,4 +1,4 @@
-"""Strain and stress inside cells, as each element itself sees them.
+"""Compute strains and stresses in cells, consistently with each element's stiffness.
 
 An element's energy is a weighted sum over samples of its strain: the quadrature points, or the
 terms of a closed form. Initial strains are loaded, and stresses recovered, through those samples.
@@ -27,14 +27,14 @@ CHUNK = 2048
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The samples of some cells' strain.
+    """The operators that sample the strain of some cells.
 
     Attributes:
-        gradients: Each node's share of the gradient, shape (cells, samples, nodes, 3).
-        volumes: The weights, shape (cells, samples).
+        gradients: The shape functions' gradients, shape (cells, samples, nodes, 3).
+        volumes: The volume that each sample stands for, shape (cells, samples).
         moduli: From strain to stress, shape (cells or 1, samples or 1, 6, 6).
-        from_nodes: Samples a nodal field, shape (samples, nodes).
-        to_nodes: Extrapolates samples, shape (nodes, samples).
+        from_nodes: Interpolates a nodal field at the samples, shape (samples, nodes).
+        to_nodes: Extrapolates from the samples to the nodes, shape (nodes, samples).
     """
 
     gradients: Array
@@ -44,7 +44,7 @@ class Samples:
     to_nodes: Array
 
     def strains(self, displacements: Array) -> Array:
-        """Shape (cells, samples, 6, fields), from displacements (cells, nodes, 3, fields)."""
+        """The strains (cells, samples, 6, fields) of displacements (cells, nodes, 3, fields)."""
         cells, nodes, _, fields = displacements.shape
         slopes = self.gradients.mT @ displacements.reshape(cells, 1, nodes, 3 * fields)
         return SELECT.reshape(6, 9) @ slopes.reshape(cells, -1, 9, fields)
@@ -63,7 +63,7 @@ class Samples:
         return strains.reshape(cells, -1, 3 * nodes).mT @ stresses.reshape(cells, -1, 3 * nodes)
 
     def forces(self, strains: Array) -> Array:
-        """The nodal forces (cells, nodes, 3) that hold strains of shape (cells, samples, 6)."""
+        """The nodal forces (cells, nodes, 3) that cause strains of shape (cells, samples, 6)."""
         stresses = self.volumes[..., None] * (self.moduli @ strains[..., None])[..., 0]
         return (self.gradients @ np.tensordot(stresses, SELECT, 1)).sum(axis=1)
 
@@ -94,6 +94,7 @@ def mean_gradients(group: Group, samples: Samples) -> Array:
 
 
 def _terms(group: Group) -> Samples:
+    """The terms of a closed form, each with its parasitic stresses condensed out of its moduli."""
     shape, relief = hexa8.geometry(group.x), group.relief
     moduli = np.empty((len(group.cells), 7, 6, 6))
     moduli[:] = group.moduli[:, None]
@@ -123,7 +124,7 @@ def _points(group: Group) -> Samples:
 
 @functools.cache
 def _tables(kind: CellType, degree: int) -> tuple[Array, Array, Array]:
-    """A rule's weights, the basis there, and the least-squares fit of one degree less."""
+    """A rule's weights, the basis at its points, and `to_nodes` by a fit of one degree less."""
     points, weights = basix.make_quadrature(kind.cell, degree)
     lower, roots = cell_type(kind.shape, max(kind.degree - 1, 1)), np.sqrt(weights)
     fit = np.linalg.pinv(roots[:, None] * basis(lower, points)) * roots
@@ -158,7 +159,7 @@ def sampled(groups: Iterable[Group]) -> Iterator[tuple[Group, Samples]]:
 
 
 def initial_load(space: Space, groups: Iterable[Group], strain: InitialStrain) -> Array:
-    """The owned load of an initial strain. Collective."""
+    """Assemble the owned load vector of an initial strain. Collective."""
     load = np.zeros((space.node_layout.local, 3), strain.field.dtype)
     with together(space.domain.comm):
         for group, samples in sampled(group.within(strain.cells) for group in groups):
@@ -169,7 +170,7 @@ def initial_load(space: Space, groups: Iterable[Group], strain: InitialStrain) -
 def nodal_stress(
     space: Space, groups: Iterable[Group], displacement: Array, initial: list[InitialStrain]
 ) -> Array:
-    """The mean at each local node of its cells' extrapolated stresses, (nodes, 6). Collective."""
+    """Extrapolate each cell's stress to its nodes, and average it there: (nodes, 6). Collective."""
     layout, nodal = space.node_layout, space.filled(displacement).reshape(-1, 3, 1)
     sums, counts = np.zeros((layout.local, 6), displacement.dtype), np.zeros((layout.local, 1))
     for group, samples in sampled(groups):

@@ -11,12 +11,12 @@ from fxacoustics.models.elastic.cells import Group, assign_materials
 from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress
 from fxacoustics.parallel import Array
 
-# The stress at the local nodes, shape (nodes, 6), from some cells or from all. Collective.
+# Recovers the stress at the local nodes, shape (nodes, 6), from some cells or from all. Collective.
 type Recovery = Callable[[Selection | None], Array]
 
 
 def von_mises(stress: Array) -> Array:
-    """√(3 J₂) of stresses in rows of six."""
+    """The von Mises stress √(3 J₂) of stresses in rows of six."""
     squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
     return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])
 
@@ -28,7 +28,7 @@ def stress_recovery(
     displacement: Array,
     initial: list[InitialStrain],
 ) -> Recovery:
-    """Average within each material. Where they meet, the most stressed one counts. Collective.
+    """Average the stress within each material, and keep the greatest where they meet. Collective.
 
     A mean across the interface would hide the peak: in a heated bimetal the two sides cancel.
     """

@@ -9,7 +9,7 @@ from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 
 _ALIKE = 0.95  # a section whose sides are closer than this is a bar's, and has no one thickness
-_FEW = 0.1  # the share of the cells that may be joints between plates
+_FEW = 0.1  # up to this share of the cells may span no thickness, as at joints between plates
 
 NO_PLATE = (
     "A change of thickness is right for a solid only where one hexahedron or wedge spans the "
@@ -49,7 +49,7 @@ def is_doubtful(domain: Domain, axes: list[Array]) -> bool:
 
 
 def check_thickness(domain: Domain, axes: list[Array]) -> None:
-    """Warn if `is_doubtful`. Collective."""
+    """Warn where a change of thickness may be wrong. Collective."""
     if is_doubtful(domain, axes):
         warn(NO_PLATE)
 
