@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
-    """Return the table, and the same for JSON."""
+    """Identify the modes, write the files asked for, and return the result as text and data."""
     from fxacoustics.atomic import check_target
     from fxacoustics.errors import FileError
     from fxacoustics.measurement.identification import identify
@@ -73,4 +73,5 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 
 
 def _known(values: Any) -> list[float | None]:
+    """Replace NaN and infinity by None, since JSON has neither."""
     return [value if math.isfinite(value) else None for value in values.tolist()]

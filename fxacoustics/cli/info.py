@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 
 
 def _regions(domain: Any) -> list[dict[str, Any]]:
-    """Each region's kind, size and bounds, on rank 0. One name may stand for several kinds."""
+    """List each region's kind, size and bounds, on rank 0. One name may have several kinds."""
     import numpy as np
 
     from fxacoustics.domain.domain import to_grid

@@ -63,7 +63,7 @@ def _one_cell(cell: str | None) -> Any:
 
 
 def _built_in(arguments: argparse.Namespace) -> Any:
-    """A small model that has the usual terms."""
+    """Build a small model of the named kind, with its usual terms."""
     name, degree = arguments.source, arguments.degree
     steel = fx.Elastic(young=2.07e11, poisson=0.3, rho=7800.0, conductivity=50.0)
     if name == "frame":
@@ -85,6 +85,7 @@ def _built_in(arguments: argparse.Namespace) -> Any:
 
 
 def _in_script(arguments: argparse.Namespace) -> Iterator[tuple[str, Any]]:
+    """Yield the name and the form of each model, Term and UFL form in a script."""
     import dataclasses
 
     import ufl
@@ -119,7 +120,7 @@ def _in_script(arguments: argparse.Namespace) -> Iterator[tuple[str, Any]]:
 
 
 def _run(script: Path) -> dict[str, Any]:
-    """A script's variables. It runs as an import does, so a `__main__` block is skipped."""
+    """Run a script as an import does, without its `__main__` block, and return its variables."""
     if script.suffix != ".py" or not script.is_file():
         raise FileError(f"{script} is no Python script, and is none of {', '.join(_MODELS)}.")
     sys.path.insert(0, str(script.resolve().parent))

@@ -1,4 +1,4 @@
-"""The cavity or the solid that the flags of `modes` describe."""
+"""Build the cavity or the solid that the flags of `modes` describe."""
 
 import argparse
 import math
@@ -9,7 +9,7 @@ import fxacoustics as fx
 from fxacoustics.errors import InputError, MeshError, warn
 
 if TYPE_CHECKING:
-    from fxacoustics.io.decks.deck import Request
+    from fxacoustics.io.decks.deck import ModeRequest
 
 # Young's modulus, Poisson's ratio and the density, in SI units: typical values.
 MATERIALS = {
@@ -23,7 +23,7 @@ _SOLID_FLAGS = ("material", "young", "poisson", "rho", "fixed", "element", "mass
 
 @dataclass(frozen=True)
 class Problem:
-    """A model, and what the command says about it.
+    """A model, with the description that the command prints.
 
     Attributes:
         model: The cavity or the solid.
@@ -34,7 +34,7 @@ class Problem:
 
     model: Any
     description: str
-    request: "Request | None" = None
+    request: "ModeRequest | None" = None
     si: bool = True
 
 
@@ -88,8 +88,8 @@ def check_flags(arguments: argparse.Namespace) -> None:
 
 
 def cavity(arguments: argparse.Namespace) -> Problem:
-    """The fluid that fills the mesh, or a deck's fluid cells."""
-    from fxacoustics.io.decks.cavity import Filling, read_filled
+    """Build a cavity that fills the mesh, or a deck's fluid cells."""
+    from fxacoustics.io.decks.cavity import DeckFluids, read_fluid_cells
 
     c = 343.0 if arguments.c is None else arguments.c
     rest = fx.Fluid(c=c, rho=1.2)
@@ -99,10 +99,10 @@ def cavity(arguments: argparse.Namespace) -> Problem:
     if _is_deck(arguments):
         options = {name: getattr(arguments, name) for name in ("unit", "mesh", "merge", "dialect")}
         options |= {"sizing": sizing, "replaced": arguments.c is not None, "regions": list(given)}
-        domain, deck = read_filled(arguments.file, **options)
+        domain, deck = read_fluid_cells(arguments.file, **options)
         _require_cells(domain)
     else:
-        domain, deck = _domain(arguments, sizing), Filling()
+        domain, deck = _domain(arguments, sizing), DeckFluids()
     fluids = (deck.fluids or {...: rest}) | given
     soft = [*deck.soft, *(arguments.soft or [])]
     model = fx.Cavity(
@@ -137,6 +137,7 @@ def _fluids(flags: list[list[str]]) -> dict[Any, Any]:
 
 
 def _is_deck(arguments: argparse.Namespace) -> bool:
+    """Whether the file is a deck. If not, warn of the flags that only a deck takes."""
     from fxacoustics.io.meshes.read import DECKS, as_path, detect
 
     is_deck = detect(as_path(arguments.file)) in DECKS
@@ -147,7 +148,7 @@ def _is_deck(arguments: argparse.Namespace) -> bool:
 
 
 def solid(arguments: argparse.Namespace) -> Problem:
-    """The structure of a deck, or a mesh or a geometry of one material."""
+    """Build the structure of a deck, or a solid of one material from a mesh or a geometry."""
     names = ("element", "mass", "degree")
     options = {name: value for name in names if (value := getattr(arguments, name))}
     options["boundaries"] = _supports(arguments.fixed or [])
@@ -163,11 +164,11 @@ def solid(arguments: argparse.Namespace) -> Problem:
     if "degree" not in options and set(domain.cell_counts) <= {"tet4", "wedge6", "pyramid5"}:
         options["degree"] = 2  # linear ones lock
     model = fx.Solid(domain, material, **options)
-    return Problem(model, f"solid; {_describe(material)}; {_held(model)}")
+    return Problem(model, f"solid; {_describe_material(material)}; {_describe_supports(model)}")
 
 
 def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
-    from fxacoustics.io.decks.read import read_job
+    from fxacoustics.io.decks.read import read_solid
     from fxacoustics.io.meshes.units import metres
 
     given = "material" in options
@@ -175,16 +176,15 @@ def _deck(arguments: argparse.Namespace, options: dict[str, Any]) -> Problem:
     for name in ("size", "mesh", "merge", *(() if given else ("unit",))):
         if getattr(arguments, name) is not None:
             warn(f"--{name} has no effect: a deck has its own.", UserWarning)
+    scale = scale if given else 1.0
     ignore, dialect = arguments.ignore or [], arguments.dialect
-    model, request = read_job(
-        arguments.file, ignore, None, scale if given else 1.0, options, dialect
-    )
-    material = _describe(options["material"]) if given else "materials of the deck"
-    return Problem(model, f"solid; {material}; {_held(model)}", request, si=given)
+    model, request = read_solid(arguments.file, ignore, None, scale, options, dialect)
+    material = _describe_material(options["material"]) if given else "materials of the deck"
+    return Problem(model, f"solid; {material}; {_describe_supports(model)}", request, si=given)
 
 
 def _sizing(arguments: argparse.Namespace, speed: float, count: int) -> Any:
-    """The cell size for a geometry, which suits the band."""
+    """Choose the cell size for a geometry, to suit the band or the number of modes."""
     from fxacoustics.io.meshes.mesher import Sizing
 
     wavelength = arguments.fmax and speed / arguments.fmax
@@ -205,7 +205,7 @@ def _require_cells(domain: Any) -> None:
 
 
 def _material(arguments: argparse.Namespace) -> Any:
-    """The material of the flags, if there are any. Numbers override a named material's."""
+    """Build the material of the flags, or return None. Numbers override a named material's."""
     given = [arguments.young, arguments.poisson, arguments.rho]
     if arguments.material is None and None in given:
         if given == [None] * 3:
@@ -219,6 +219,7 @@ def _material(arguments: argparse.Namespace) -> Any:
 
 
 def _supports(flags: list[str]) -> dict[str, list[Any]]:
+    """Parse the --fixed flags, each a region with optional axes."""
     supports: dict[str, list[Any]] = {}
     for flag in flags:
         region, _, axes = flag.rpartition(":")
@@ -228,9 +229,9 @@ def _supports(flags: list[str]) -> dict[str, list[Any]]:
     return supports
 
 
-def _describe(material: Any) -> str:
+def _describe_material(material: Any) -> str:
     return f"E = {material.young:g} Pa, nu = {material.poisson:g}, rho = {material.rho:g} kg/m^3"
 
 
-def _held(model: Any) -> str:
+def _describe_supports(model: Any) -> str:
     return f"held at {', '.join(model.supports)}" if model.supports else "no supports"

@@ -11,7 +11,6 @@ from fxacoustics.errors import FileError, InputError, warn
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     source.add_arguments(parser)
-    add = parser.add_argument
     band = parser.add_mutually_exclusive_group()
     band.add_argument(
         "--count",
@@ -20,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many modes, the rigid ones included (default: what a deck asks for, or 10)",
     )
     band.add_argument("--fmax", type=float, metavar="F", help="all modes up to F, in Hz")
+    add = parser.add_argument
     add(
         "--degree",
         type=int,
@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    """Refuse what is plainly wrong, before any long work."""
+    """Refuse wrong flags and unwritable outputs, before any long work."""
     from fxacoustics.atomic import check_target
     from fxacoustics.checks import MAX_MODES, positive, whole
     from fxacoustics.parsing.text import require_file

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def summarise(domain: Any) -> dict[str, Any]:
-    """A domain's cells, regions and measures, as plain data. Collective."""
+    """Return a domain's cells, regions and measures as plain data. Collective."""
     counts, (low, high) = domain.cell_counts, domain.bounds
     return {
         "cells": sum(counts.values()),
@@ -41,7 +41,7 @@ def summarise(domain: Any) -> dict[str, Any]:
 
 
 def describe(summary: dict[str, Any], arguments: argparse.Namespace, si: bool = True) -> str:
-    """The cells, the extent and the volume, in metres or else in a deck's own units."""
+    """Describe the cells, the extent and the volume, in metres or in a deck's own units."""
     dim, longest = summary["dimension"], max(summary["extent"])
     measure, power = [("length", ""), ("area", "^2"), ("volume", "^3")][dim - 1]
     extent = " x ".join(f"{length:.6g}" for length in summary["extent"])
@@ -59,5 +59,5 @@ def describe(summary: dict[str, Any], arguments: argparse.Namespace, si: bool = 
 
 
 def point(x: Sequence[float], scale: float) -> str:
-    """A point, with round-off on the model's scale shown as zero."""
+    """Format a point, with round-off on the model's scale shown as zero."""
     return "(" + ", ".join(f"{v if abs(v) > 1e-9 * scale else 0:.5g}" for v in x) + ")"

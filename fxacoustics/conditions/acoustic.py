@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from fxacoustics.conditions.quantities import check_load, fitted
+from fxacoustics.conditions.quantities import check_load, match_quantity
 from fxacoustics.conditions.spectrum import Spectrum, finite_array
 from fxacoustics.conditions.tables import read_wall
 from fxacoustics.conditions.values import Value, check_value, variables
@@ -31,17 +31,17 @@ class Valued:
                 f"{self.value.name} holds an impedance divided by ρc. "
                 "Use fx.Impedance(fx.read_spectrum(path, scale=rho * c))."
             )
-        object.__setattr__(self, "value", fitted(kind, self.value))
+        object.__setattr__(self, "value", match_quantity(kind, self.value))
 
 
 @dataclass(frozen=True)
 class Pressure(Valued):
-    """A given pressure, in Pa. `Pressure(0)` is a pressure-release face."""
+    """A prescribed pressure, in Pa. `Pressure(0)` is a pressure-release face."""
 
 
 @dataclass(frozen=True)
 class Velocity(Valued):
-    """A given normal velocity into the fluid, in m/s."""
+    """A prescribed normal velocity into the fluid, in m/s."""
 
 
 class Tabulated(Valued):

@@ -161,7 +161,7 @@ def _checked_edges(edges: Any, count: int) -> tuple[float, ...] | None:
 
 @dataclass(frozen=True)
 class SectionedLiner:
-    """Uniform sections, in order of z.
+    """A liner of uniform sections, in order of z.
 
     Attributes:
         admittances: Each section's β: a number, or a function of f.
@@ -181,7 +181,7 @@ class SectionedLiner:
         return self.edges or np.linspace(*span, len(self.admittances) + 1).tolist()
 
     def _basis(self, z: NDArray[np.float64], span: Interval) -> NDArray[np.float64]:
-        """The weight of each value at each z, shape (points, values)."""
+        """Return the weight of each admittance at each z, shape (points, values)."""
         edges = self._edges(span)
         section = np.searchsorted(edges[1:-1], z, side="right")
         return np.eye(len(self.admittances))[section] * _within(z, edges)
@@ -189,7 +189,7 @@ class SectionedLiner:
 
 @dataclass(frozen=True)
 class PolynomialLiner:
-    """The polynomial in z through evenly spaced values: three make a quadratic.
+    """A liner whose admittance is the polynomial in z through evenly spaced values.
 
     Attributes:
         admittances: β from the liner's start to its end; each a number, or a function of f.
@@ -209,7 +209,7 @@ class PolynomialLiner:
         return self.edges or span
 
     def _basis(self, z: NDArray[np.float64], span: Interval) -> NDArray[np.float64]:
-        """The weight of each value at each z, shape (points, values)."""
+        """Return the weight of each admittance at each z, shape (points, values)."""
         edges, degree = self._edges(span), len(self.admittances) - 1
         table = np.polynomial.chebyshev.chebvander
         series = np.linalg.inv(table(np.linspace(-1, 1, degree + 1), degree))

@@ -10,7 +10,7 @@ from fxacoustics.errors import InputError
 
 @dataclass(frozen=True)
 class Potential(Valued):
-    """A given potential, in m²/s. Where it is uniform, the flow crosses at right angles."""
+    """A prescribed potential, in m²/s. Where it is uniform, the flow crosses at right angles."""
 
 
 @dataclass(frozen=True)

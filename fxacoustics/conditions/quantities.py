@@ -1,4 +1,4 @@
-"""The quantity that a table holds, and whether it suits the condition that it is given to."""
+"""Check that the quantity in a table suits the condition that it is passed to."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.quantities import MOTIONS, NORMALISED, RATIO, REFLECTION
 
-# What each condition takes. A value in a unit that has no name here is "value in" that unit.
+# The quantities that each condition takes. One that has no name is called "value in" its unit.
 _NEEDS = {
     "Admittance": ("admittance", RATIO),
     "Impedance": ("impedance",),
@@ -42,8 +42,8 @@ _WALL_REMEDIES = {
 }
 
 
-def fitted(condition: str, value: Any) -> Any:
-    """A condition's value, converted if it is a table of a related quantity.
+def match_quantity(condition: str, value: Any) -> Any:
+    """Return a condition's value, converted if it is a table of a related quantity.
 
     A table of another quantity is a warning. It is an error where one of a wall's properties
     would be taken for another.
@@ -56,7 +56,7 @@ def fitted(condition: str, value: Any) -> Any:
     reflects = isinstance(value, Spectrum) and held == REFLECTION and (value.values != -1).all()
     if reflects and condition == "Admittance":
         return Spectrum(value.frequencies, (1 - value.values) / (1 + value.values), name=value.name)
-    problem = f"holds {_a(held)}, and {condition} needs {_a(needs[0])}"
+    problem = f"holds {_with_article(held)}, and {condition} needs {_with_article(needs[0])}"
     if needs[0] in ("admittance", "impedance") and held in _WALL_REMEDIES:
         raise InputError(f"{value.name} {problem}. {_WALL_REMEDIES[held]}")
     reader = "read_spectrum" if isinstance(value, Spectrum) else "read_record"
@@ -76,10 +76,10 @@ def check_load(condition: str, *values: Any, what: str = "") -> None:
     for value in values:
         check_value(what or condition, value)
     for value in values:
-        fitted(condition, value)
+        match_quantity(condition, value)
 
 
-def _a(noun: str) -> str:
+def _with_article(noun: str) -> str:
     return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
 
 

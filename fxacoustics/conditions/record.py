@@ -20,7 +20,7 @@ _calls: contextvars.ContextVar[list | None] = contextvars.ContextVar("calls", de
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Samples that serve wherever a function of t does. Straight lines join them.
+    """A sampled function of time, interpolated linearly. It serves as any function of t does.
 
     Attributes:
         times: In s, ascending. A time that is given twice is a jump.

@@ -14,7 +14,7 @@ from fxacoustics.public import public
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
-    """A table that serves wherever a function of f does. It never extrapolates.
+    """A table against frequency, which serves as any function of f does. It never extrapolates.
 
     The real and imaginary parts are interpolated linearly.
 
@@ -67,7 +67,7 @@ class Spectrum:
 
 
 def finite_array(what: str, values: Any) -> NDArray[Any]:
-    """A copy as real or complex floats, if all are finite numbers."""
+    """Copy values into a real or complex array, and refuse any that are not finite numbers."""
     array = as_array(values)
     if array.dtype.kind not in "fiuc" or not np.isfinite(array).all():
         raise InputError(f"{what} must be finite numbers, in rows of equal length.")

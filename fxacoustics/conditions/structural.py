@@ -23,7 +23,7 @@ type Vector = Sequence[Value] | Callable[..., Any]
 
 
 def components(what: str, vector: Any, count: int = 3) -> tuple[Value, ...]:
-    """Check a vector, and give one value for each component."""
+    """Check a vector, and return one number or function for each component."""
     if callable(vector):
         check_load(what, vector)
         return tuple(_component(what, vector, index, count) for index in range(count))
@@ -70,7 +70,7 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Displacement:
-    """A given displacement, in m, such as `Displacement(z=1e-3)`. Other components stay free."""
+    """A prescribed displacement, in m, such as `Displacement(z=1e-3)`. Other axes stay free."""
 
     x: Value | None = None
     y: Value | None = None
@@ -215,7 +215,7 @@ class PointMass:
 
 
 def _real(value: Any) -> np.ndarray:
-    """Finite numbers as an array, and anything else as one NaN."""
+    """Convert finite numbers to an array, and anything else to one NaN."""
     array = as_array(value, float)
     return array if np.isfinite(array).all() else np.array(np.nan)
 

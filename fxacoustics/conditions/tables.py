@@ -8,7 +8,7 @@ import numpy as np
 from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
-from fxacoustics.conditions.quantities import fitted
+from fxacoustics.conditions.quantities import match_quantity
 from fxacoustics.conditions.spectrum import Spectrum
 from fxacoustics.errors import FileError, InputError
 from fxacoustics.parsing import quantities
@@ -59,13 +59,13 @@ def read_spectrum(
 
 
 def read_wall(path: PathLike, condition: str) -> Spectrum:
-    """The table of an "Admittance" or an "Impedance". Of several values, it takes its own."""
+    """Read the table of an "Admittance" or an "Impedance", preferring that very quantity."""
     wanted = ("admittance", quantities.REFLECTION, *_WALLS) if condition == "Admittance" else _WALLS
     spectrum = _spectrum(read_columns(path), wanted)
     if spectrum.normalised or spectrum._quantity not in _WALLS:
         return spectrum
     try:
-        return fitted(condition, spectrum)
+        return match_quantity(condition, spectrum)
     except InputError as error:
         raise FileError(str(error)) from None
 
@@ -73,13 +73,10 @@ def read_wall(path: PathLike, condition: str) -> Spectrum:
 def one_value(
     table: Columns, wanted: tuple[str, ...], column: str | None, form: str | None
 ) -> tuple[SpectralValue, Array]:
-    """The one value of a table that has no axis, and its linear numbers in the file's unit.
+    """Choose the one value in a table without its axis. Return it and its linear numbers.
 
-    Args:
-        table: The columns.
-        wanted: Quantities that say the same in different ways, in order of preference.
-        column: See `read_spectrum`.
-        form: See `read_spectrum`.
+    The numbers are in the file's unit. `wanted` lists equivalent quantities in order of preference.
+    `column` and `form` are as for `read_spectrum`.
     """
     values, harmless = find_values(table)
     values = [value for value in values if not value.heading.has(LABELS)] or values
@@ -106,7 +103,7 @@ def one_value(
     (value,) = chosen
     for other in values:
         if other is value or column is not None or {kinds[other], kinds[value]} <= {*wanted}:
-            harmless += [*other.columns, *other.beside]
+            harmless += [*other.columns, *other.redundant]
     table.warn_of_unused(value.columns, harmless)
     numbers = value.linear(form or value.stated_form() or _unnamed_form(value))
     if (factor := value.heading.to_amplitude) != 1:
@@ -120,7 +117,7 @@ def _names(value: SpectralValue) -> set[str]:
 
 
 def _unnamed_form(value: SpectralValue) -> str:
-    """Real and imaginary parts, with a warning if a magnitude and a phase would fit as well."""
+    """Take unnamed columns as real and imaginary parts, and warn if they could be polar."""
     if len(value.columns) == 2 and value.table.settings.get("data type") != ["Complex"]:
         first, second = value.parts
         if first.min() >= 0 and 0 < np.abs(second).max() <= 360:
@@ -177,7 +174,7 @@ def _spectrum(
 
 
 def si_factor(value: SpectralValue, quantity: str) -> float:
-    """What turns a value's linear numbers into SI units, with a warning where that is open."""
+    """Return the factor from a value's linear numbers to SI units, and warn if it is unsure."""
     heading = value.heading
     if heading.decibels and not heading.parsed:
         raise FileError(

@@ -10,12 +10,12 @@ from fxacoustics.errors import InputError
 
 @dataclass(frozen=True)
 class Temperature(Valued):
-    """A given temperature."""
+    """A prescribed temperature."""
 
 
 @dataclass(frozen=True)
 class HeatFlux(Valued):
-    """A given flow of heat into the body, in W/m²."""
+    """A prescribed heat flux into the body, in W/m²."""
 
 
 @dataclass(frozen=True)

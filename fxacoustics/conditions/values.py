@@ -29,7 +29,7 @@ _NAMING = (
 
 
 def variables(value: Any) -> tuple[str, ...]:
-    """Which of "x", "f" and "t" a value depends on, in the order of its parameters."""
+    """Return which of "x", "f" and "t" a value depends on, in the order of its parameters."""
     if not callable(value):
         return ()
     try:
@@ -42,7 +42,7 @@ def variables(value: Any) -> tuple[str, ...]:
 
 
 def check_value(what: str, value: Any) -> None:
-    """Refuse anything but a finite number or a function that `evaluate` can call, and note it."""
+    """Refuse anything but a finite number or a function that `evaluate` can call."""
     if callable(value):
         note(value)
         if len(set(variables(value))) < len(variables(value)):
@@ -64,7 +64,7 @@ def require_known(what: str, names: Iterable[str], known: Mapping[str, Any]) -> 
 
 
 def evaluate(what: str, value: Value, **known: Any) -> NDArray[Any]:
-    """A value at the given `x`, `f` and `t`: one number, or one for each point of `x`."""
+    """Evaluate a value at the given `x`, `f` and `t`: once, or at each point of `x`."""
     require_known(what, variables(value), known)
     result = np.asarray(value(*map(known.get, variables(value))) if callable(value) else value)
     shape = np.shape(known["x"])[1:] if "x" in known else ()
@@ -80,7 +80,7 @@ def evaluate(what: str, value: Value, **known: Any) -> NDArray[Any]:
 
 
 def reciprocal(value: Value) -> Value:
-    """1/value, with the same parameters if it is a function."""
+    """Return 1/value. For a function, that is a function with the same parameters."""
     if not callable(value):
         return 1 / value
 

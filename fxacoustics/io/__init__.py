@@ -1,1 +1,1 @@
-"""File formats. They take and give plain arrays and domains."""
+"""Readers and writers of files. They take and return plain arrays, domains and models."""

@@ -11,7 +11,7 @@ from fxacoustics.parsing.scan import Unreadable
 
 @dataclass(frozen=True)
 class CoordinateSystem:
-    """A coordinate system.
+    """A rectangular, cylindrical or spherical coordinate system.
 
     Attributes:
         origin: Shape (3,).
@@ -25,7 +25,7 @@ class CoordinateSystem:
 
     @classmethod
     def through(cls, origin: Array, on_z: Array, in_xz: Array, kind: str = "R") -> Self:
-        """The system with a point on its z axis and a point in its xz plane."""
+        """Build the system from a point on its z axis and a point in its xz plane."""
         y = np.cross(on_z - origin, in_xz - origin)
         axes = np.array([np.cross(y, on_z - origin), y, on_z - origin])
         if not np.linalg.norm(y) > 0:
@@ -34,7 +34,7 @@ class CoordinateSystem:
 
     @classmethod
     def spanned(cls, origin: Array, on_x: Array, in_xy: Array) -> Self:
-        """The system with a point on its x axis and a point in its xy plane."""
+        """Build the system from a point on its x axis and a point in its xy plane."""
         return cls.through(origin, origin + np.cross(on_x - origin, in_xy - origin), on_x)
 
     @property
@@ -71,7 +71,7 @@ GLOBAL = CoordinateSystem(np.zeros(3), np.eye(3))
 
 
 def rotation(axis: Array, degrees: float) -> Array:
-    """The matrix that turns a column vector about an axis."""
+    """Return the matrix that rotates a column vector about an axis."""
     if not np.linalg.norm(axis) > 0:
         raise Unreadable("the axis of a rotation has no length. Give two different points.")
     cross, angle = np.cross(np.eye(3), axis / np.linalg.norm(axis)), np.radians(degrees)

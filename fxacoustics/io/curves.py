@@ -1,4 +1,4 @@
-"""One measured curve, as the readers of FRF files give it, and what its labels mean."""
+"""A measured FRF as the file readers return it, and the meaning of its labels."""
 
 import numbers
 import re
@@ -50,7 +50,7 @@ class Dof(NamedTuple):
 
 
 def as_dof(value: Any) -> Dof:
-    """Understand (12, "-z"), (12, -3), "12:-z", "12Z-" or a bare 12."""
+    """Convert (12, "-z"), (12, -3), "12:-z", "12Z-" or a bare 12 to a point and a direction."""
     point, direction = value if isinstance(value, tuple | list) and len(value) == 2 else (value, "")
     if isinstance(value, str) and (match := _DOF.fullmatch(value.strip())):
         point, direction = match[1].strip(" .:"), match.expand(r"\2\5\3\4")
@@ -66,7 +66,7 @@ def as_dof(value: Any) -> Dof:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """An FRF in SI units where the file gives its own. The frequencies are None if it has none."""
+    """One FRF, in SI units if the file states its units. `frequencies` is None if it has none."""
 
     frequencies: Array | None
     values: Array
@@ -78,13 +78,13 @@ class Curve:
 
 
 def kind_of(unit: units.Unit) -> str | None:
-    """The kind of FRF that has this unit, which must be a motion over a force."""
+    """Return the kind of FRF that has this unit, or None if it is no motion over a force."""
     kinds = {units.Dimension(-1, 0, 2 - power): kind for power, kind in enumerate(KINDS)}
     return kinds.get(unit.dimension)
 
 
 def in_si(values: Array, unit: units.Unit, names: list[str]) -> tuple[Array, str | None]:
-    """Linear values in SI units, and their kind if the unit gives it.
+    """Convert linear values to SI units. Also return the kind of FRF, if the unit tells it.
 
     Force over motion is inverted. Without a unit, one of `names` may say that it is that.
     """
@@ -98,7 +98,7 @@ def in_si(values: Array, unit: units.Unit, names: list[str]) -> tuple[Array, str
 
 
 def inverted(values: Array) -> Array:
-    """Motion over force from force over motion; zero where that is zero."""
+    """Turn force over motion into motion over force. A zero stays zero."""
     return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
 
 
@@ -110,27 +110,27 @@ def kind_named(text: str, inverse: bool = False) -> str | None:
 
 
 def hertz(label: str) -> float:
-    """What turns a frequency axis with this label into Hz."""
+    """Return the factor that converts a frequency axis with this label to Hz."""
     return FREQUENCIES.factor(split_heading(label)) or 1.0
 
 
 def decay_remark(decay: float) -> str:
-    """The words by which a saved file remembers an exponential window."""
+    """Return the remark by which a saved file records an exponential window."""
     return f"Exponential window decay {decay:.9g} 1/s"
 
 
 def decay_in(text: str) -> float:
-    """Undo `decay_remark`; 0 where there is none."""
+    """Return the decay rate of a `decay_remark` in the text, or 0 if there is none."""
     return float(match[1]) if (match := _DECAY.search(text)) else 0.0
 
 
 def without_decay(text: str) -> str:
-    """The text before a `decay_remark`."""
+    """Cut a `decay_remark` off the end of a text."""
     return text.partition(" Exponential window decay")[0]
 
 
 def time_record(path: object) -> FileError:
-    """The error for a time record that was given as an FRF."""
+    """Make the error for a time record that was passed as an FRF."""
     return FileError(
         f"{path} holds a time record, not an FRF. Export the FRF from the analyser, or pass the "
         "force and response records to fx.estimate_frf."
@@ -138,7 +138,7 @@ def time_record(path: object) -> FileError:
 
 
 def precursor(values: Array) -> float:
-    """The impulse responses' energy before the impulse over that after it; (FRFs, lines) in."""
+    """Measure how acausal FRFs of shape (FRFs, lines) are: the energy before t = 0 over after."""
     count = values.shape[1]
     energy = (np.abs(np.fft.ifft(values * np.hanning(count))) ** 2).sum(axis=0)
     early = np.arange(3, max(count // 4, 4))

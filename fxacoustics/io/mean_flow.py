@@ -69,7 +69,7 @@ def read_mean_flow(
     needed = [name for name in _NAMES if (name != "mach" if moving else name in ("r", "mach"))]
     missing = [_NAMES[name] for name in needed if name not in found]
     table.require_numbers(h for h in table.ignored if any(map(h.has, missing)))
-    plane = _plane(table, found) if moving else None
+    plane = _meridian_columns(table, found) if moving else None
     radius = found.get("r", found.get("y"))
     if plane is None and ("mach" not in found or radius is None):
         headings = ", ".join(str(heading) for heading in table.headings if heading.text)
@@ -87,7 +87,7 @@ def read_mean_flow(
     x = components(table, places, units.LENGTH, POSITIONS, "" if unit == "m" else unit)
     if plane and x[:, 1].max() <= 1e-6 * np.ptp(x[:, 1]):  # the half plane below the axis
         x[:, 1], columns[1] = -x[:, 1], -columns[1]
-    x, values = _distinct(table, x, np.transpose(columns))
+    x, values = _unique_points(table, x, np.transpose(columns))
 
     harmless = table.find(f"{_HARMLESS}|{_STATE}" if len(names) == 2 else _HARMLESS)
     harmless += [n for a, n in found.items() if a in "xyz" and not np.ptp(table.values[:, n])]
@@ -97,13 +97,13 @@ def read_mean_flow(
     table.warn_of_unused([*places, *speeds, *(found[name] for name in names)], harmless)
     if plane is None:
         return ShearFlow(_profile(str(path), x[:, 0], values[:, 0]))
-    field = _scattered(str(path), x, values)
+    field = _interpolant(str(path), x, values)
     scalars = {name: lambda x, n=n: field(x)[n] for n, name in enumerate(names, 2)}
     return MeanFlow(lambda x: field(x)[:2], **scalars)
 
 
-def _plane(table: Columns, found: dict[str, int]) -> list[int] | None:
-    """The columns of the axial and radial coordinates and velocities, if the table has them."""
+def _meridian_columns(table: Columns, found: dict[str, int]) -> list[int] | None:
+    """Choose the columns of z, r and the axial and radial velocities, or return None."""
 
     def speed(name: str) -> float:
         return float(np.abs(table.in_si(found[name], units.VELOCITY)).mean())
@@ -154,8 +154,8 @@ def _is_radius(table: Columns, found: dict[str, int], axis: str) -> bool:
     return np.allclose(np.abs(table.values[:, found[axis]]), table.values[:, found["r"]])
 
 
-def _distinct(table: Columns, points: Array, values: Array) -> tuple[Array, Array]:
-    """The rows in order of position, each position once."""
+def _unique_points(table: Columns, points: Array, values: Array) -> tuple[Array, Array]:
+    """Sort the rows by position and drop repeats. Conflicting values are an error."""
     unique, first, inverse = np.unique(points, axis=0, return_index=True, return_inverse=True)
     clashes = np.abs(values - values[first[inverse]]) > 1e-3 * np.abs(values).max()
     if len(rows := np.flatnonzero(clashes.any(axis=1))):
@@ -168,6 +168,7 @@ def _distinct(table: Columns, points: Array, values: Array) -> tuple[Array, Arra
 
 
 def _profile(path: str, radii: Array, mach: Array) -> Callable[[Array], Array]:
+    """Interpolate the Mach number against the radius, without overshoot."""
     from scipy.interpolate import PchipInterpolator
 
     if len(radii) < 2:
@@ -185,8 +186,8 @@ def _profile(path: str, radii: Array, mach: Array) -> Callable[[Array], Array]:
     return profile
 
 
-def _scattered(path: str, points: Array, values: Array) -> Callable[[Array], Array]:
-    """A smooth interpolant, which takes the nearest value just outside the points' hull."""
+def _interpolant(path: str, points: Array, values: Array) -> Callable[[Array], Array]:
+    """Interpolate scattered values smoothly. Just outside their hull, take the nearest."""
     from scipy.interpolate import CloughTocher2DInterpolator
     from scipy.spatial import KDTree, QhullError
 

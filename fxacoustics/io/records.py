@@ -47,7 +47,7 @@ def read_record(
     if np.iscomplexobj(table.values) and np.nan_to_num(table.values).imag.any():
         raise FileError(f"{path} holds complex numbers, and values in time are real.")
     step = None if step is None else positive("step", step)
-    clock = None if step else _clock(table)
+    clock = None if step else _clock_times(table)
     times, table = split_axis(table, TIMES, unnamed=step is None and clock is None)
     times = clock if times is None else times
     table = with_stated_values(table) if scale is None else table
@@ -61,13 +61,13 @@ def read_record(
         )
     rest = list(range(len(table.headings)))
     if column is None:
-        others = [n for n in rest if _is_axis_too(table, n)]
+        others = [n for n in rest if _is_second_axis(table, n)]
         rest = [n for n in rest if n not in others] or rest
         table.warn_of_unused(rest)
         _warn_of_order(table, rest)
     else:
         listed = column if isinstance(column, list | tuple) else [column]
-        rest = [_chosen(table, each) for each in listed]
+        rest = [_find_column(table, each) for each in listed]
     factors = [_unit_factor(table, n) if scale is None else scale for n in rest]
     quantities = {quantity_named(table.headings[n]) for n in rest}
     quantity = quantities.pop() if len(quantities) == 1 and scale is None else ""
@@ -79,7 +79,7 @@ def read_record(
         raise FileError(
             f"{path}, line {table.lines[back[0] + 1]}: the time goes back. Sort the rows by time."
         )
-    if len(stuck := np.flatnonzero((times[2:] == times[:-2]) & _changes(values))):
+    if len(stuck := np.flatnonzero((times[2:] == times[:-2]) & _changes_twice(values))):
         raise FileError(
             f"{path}, line {table.lines[stuck[0] + 2]}: three rows have the same time. A "
             "spreadsheet saves the digits that it shows, so show more of them."
@@ -87,8 +87,8 @@ def read_record(
     return Record(times, values, outside=outside, name=f"The record {path}", _quantity=quantity)
 
 
-def _is_axis_too(table: Columns, number: int) -> bool:
-    """Whether a column holds further times, or the samples' numbers, and so is no load."""
+def _is_second_axis(table: Columns, number: int) -> bool:
+    """Whether a column holds further times or sample numbers, and so is not a load."""
     heading = table.headings[number]
     named = number in TIMES.columns(table) or (heading.has(LABELS) and not heading.unit)
     return named and is_axis(table.values[:, number] - table.values[:, number].min())
@@ -108,8 +108,8 @@ def _warn_of_order(table: Columns, columns: list[int]) -> None:
         )
 
 
-def _clock(table: Columns) -> Array | None:
-    """The seconds since the first row, if a column of the time of day is the table's axis."""
+def _clock_times(table: Columns) -> Array | None:
+    """Convert a column of the time of day to seconds since the first row, if it is the axis."""
     for heading, cells in table.texts.items():
         found = [_CLOCK.search(cell) for cell in cells]
         named = heading.has(f"{TIMES.pattern}|stamp|uhrzeit")
@@ -121,13 +121,14 @@ def _clock(table: Columns) -> Array | None:
     return None
 
 
-def _changes(values: Array) -> Array:
-    """Whether each of three rows in a run differs from the one before."""
+def _changes_twice(values: Array) -> Array:
+    """For each three consecutive rows, tell whether the value changes at both steps."""
     differs = (values[1:] != values[:-1]).reshape(len(values) - 1, values[0].size).any(axis=1)
     return differs[1:] & differs[:-1]
 
 
-def _chosen(table: Columns, wanted: object) -> int:
+def _find_column(table: Columns, wanted: object) -> int:
+    """Find a column by its number or its heading."""
     if isinstance(wanted, numbers.Integral) and 0 <= int(wanted) < len(table.headings):
         return int(wanted)
     for number, heading in enumerate(table.headings):
@@ -139,7 +140,7 @@ def _chosen(table: Columns, wanted: object) -> int:
 
 
 def _unit_factor(table: Columns, number: int) -> float:
-    """What turns a column into SI units."""
+    """Return the factor that converts a column to SI units."""
     heading = table.headings[number]
     if heading.unit and (not heading.parsed or heading.parsed.decibels):
         problem = (

@@ -1,4 +1,4 @@
-"""Rows of numbers that move from memory to a file as they grow."""
+"""A growing list of arrays, kept in memory at first and in a file once it is large."""
 
 import contextlib
 import io
@@ -30,9 +30,9 @@ class Spool:
     """Arrays of one shape, appended one at a time.
 
     Args:
-        shape: That of each.
-        path: A file that outlives the run. By default, a temporary one once they are many.
-        kept: How many of that file's rows to carry on from.
+        shape: The shape of each array.
+        path: A file that outlives the run. By default a temporary file is made when needed.
+        kept: How many of that file's rows to keep, when a run is resumed.
     """
 
     def __init__(self, shape: tuple[int, ...], path: Path | None = None, kept: int = 0) -> None:
@@ -53,7 +53,7 @@ class Spool:
             raise FileError(f"Cannot write {path}: {error.strerror}.") from None
 
     def append(self, row: Array) -> None:
-        """Add one."""
+        """Append one array."""
         with _writing():
             if (size := (self.count + 1) * self._bytes) > self._checked + IN_MEMORY:
                 self._make_room(size)
@@ -61,6 +61,7 @@ class Spool:
         self.count += 1
 
     def _make_room(self, size: int) -> None:
+        """Check the free disk space, and move the rows from memory to a temporary file."""
         self._checked, folder = size, self._folder or tempfile.gettempdir()
         if shutil.disk_usage(folder).free < _RESERVE + self._bytes:
             raise LimitError(f"The fields of {self.count:,} steps have filled {folder}. {_REMEDY}")
@@ -69,12 +70,12 @@ class Spool:
             self._file.write(memory.getvalue())
 
     def flush(self) -> None:
-        """Hand all that was appended to the system."""
+        """Flush the appended rows to the operating system."""
         with _writing():
             self._file.flush()
 
     def array(self) -> Array:
-        """All of them, shape (count, *shape), mapped from the file if they are many."""
+        """Return all the rows, shape (count, *shape), memory-mapped if they are large."""
         shape = (self.count, *self._shape)
         self.flush()
         if self.count * self._bytes > IN_MEMORY:

@@ -11,17 +11,11 @@ from fxacoustics.checks import one_of
 from fxacoustics.conditions.tables import one_value, si_factor
 from fxacoustics.conditions.vibration import WallVibration
 from fxacoustics.errors import FileError
+from fxacoustics.parsing import stated
 from fxacoustics.parsing.axes import FREQUENCIES, split_axis, stated_number
 from fxacoustics.parsing.columns import Columns
 from fxacoustics.parsing.quantities import MOTIONS, quantity_named
 from fxacoustics.parsing.spectra import FORMS, SpectralValue
-from fxacoustics.parsing.stated import (
-    GENERAL,
-    POSITIONS,
-    components,
-    coordinate,
-    with_stated_values,
-)
 from fxacoustics.parsing.tables import read_columns
 from fxacoustics.parsing.units import LENGTH
 
@@ -50,24 +44,28 @@ def read_wall_vibration(
     one_of("quantity", quantity, MOTIONS)
     one_of("form", form, (*FORMS, None))
     table = read_columns(path, decimal)
-    table.require_numbers(h for h in table.ignored if any(h.has(coordinate(a)) for a in "xyz"))
-    axes = [number for axis in "xyz" for number in table.find(coordinate(axis))[:1]]
+    table.require_numbers(
+        h for h in table.ignored if any(h.has(stated.coordinate(a)) for a in "xyz")
+    )
+    axes = [number for axis in "xyz" for number in table.find(stated.coordinate(axis))[:1]]
     if len(axes) < 2:
         raise FileError(f"{path} needs the headings x, y and, in 3D, z.")
-    x = components(table, axes, LENGTH, POSITIONS)
+    x = stated.components(table, axes, LENGTH, stated.POSITIONS)
     bare = not any(table.headings[number].unit for number in axes)
     table = table.without(axes)
     table = table.without(table.find(r"^(point|node|sensor|scan point|index|id)\b|^n ?[xyz]$"))
     x, f, table = _by_frequency(x, table)
     named = " ".join([quantity, table.title, *(h.words for h in table.headings)])
     displaced = "disp" in named.casefold()
-    general = [s for s in table.statements if s.has(GENERAL) and s.parsed and s.parsed.factor != 1]
+    general = [
+        s for s in table.statements if s.has(stated.GENERAL) and s.parsed and s.parsed.factor != 1
+    ]
     if bare and displaced and general and not any(h.unit for h in table.headings):
         table.warn(
             f"the line {general[0].text!r} was applied to both the coordinates and the "
             "displacements. Put each column's unit in its heading."
         )
-    table = with_stated_values(table, lengths=displaced)
+    table = stated.with_stated_values(table, lengths=displaced)
     value, values = one_value(table, (quantity, *MOTIONS), column, form)
     quantity = _quantity(value, quantity)
     points, columns = np.unique(x, axis=0, return_inverse=True)
@@ -83,7 +81,7 @@ def read_wall_vibration(
 
 
 def _by_frequency(x: Array, table: Columns) -> tuple[Array, Array, Columns]:
-    """The points, the frequencies and the values, with a row for each point at each frequency."""
+    """Return the points, frequencies and values, with a row for each point at each frequency."""
     found = [_AT.search(heading.text) for heading in table.headings]
     if found and all(found):
         at = np.array([float(m[1] or m[3]) * (1e3 if m[2] or m[4] else 1) for m in found if m])
@@ -101,15 +99,15 @@ def _by_frequency(x: Array, table: Columns) -> tuple[Array, Array, Columns]:
             lines=np.tile(table.lines, len(groups)),
         )
         return np.tile(x, (len(groups), 1)), np.repeat(np.unique(at), len(x)), stacked
-    stated = stated_number(table, "frequency", FREQUENCIES)  # a scan of one frequency
-    f, table = split_axis(table, FREQUENCIES, unnamed=stated is None)
-    if f is None and stated is None:
+    single = stated_number(table, "frequency", FREQUENCIES)  # a scan of one frequency
+    f, table = split_axis(table, FREQUENCIES, unnamed=single is None)
+    if f is None and single is None:
         raise FileError(f"{table.path} needs a column headed {FREQUENCIES.example!r}.")
-    return x, np.full(len(x), stated) if f is None else f, table
+    return x, np.full(len(x), single) if f is None else f, table
 
 
 def _quantity(value: SpectralValue, given: str) -> str:
-    """The motion that the file names, or else the one that the caller gave."""
+    """Return the motion that the file names, or else the one that the caller gave."""
     heading, table = value.heading, value.table
     held = quantity_named(heading)
     default = given == "velocity"

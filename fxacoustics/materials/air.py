@@ -10,7 +10,7 @@ ZERO_CELSIUS = 273.15
 
 
 class FromGas(float):
-    """The value of an argument that the user left out, which therefore follows the gas."""
+    """A default value. The type marks an argument as left out, so that the fluid's is used."""
 
 
 # Air at 20 °C. These are the defaults of arguments, and serve for a fluid that states no values.
@@ -23,7 +23,7 @@ _DIATOMIC = ((0.7809, 3352.0), (0.2095, 2239.0))
 
 
 def gamma(kelvin: float) -> float:
-    """The ratio of specific heats. It is 1.4 until the molecules start to vibrate, near 300 K."""
+    """Return the ratio of specific heats. It falls from 1.4 as the molecules start to vibrate."""
     heat = 1.5  # cᵥ/R: translation, and then the rotation and the vibration of each molecule
     for fraction, vibration in _DIATOMIC:
         x = vibration / kelvin
@@ -32,13 +32,13 @@ def gamma(kelvin: float) -> float:
 
 
 def viscosity(kelvin: float) -> float:
-    """The dynamic viscosity in Pa·s, by Sutherland's law."""
+    """Return the dynamic viscosity in Pa·s, by Sutherland's law."""
     growth = (kelvin / _ROOM) ** 1.5 * (_ROOM + _SUTHERLAND) / (kelvin + _SUTHERLAND)
     return ROOM_VISCOSITY * growth
 
 
 def prandtl(kelvin: float) -> float:
-    """The Prandtl number, which Eucken's formula makes proportional to γ/(9γ − 5)."""
+    """Return the Prandtl number, which Eucken's formula makes proportional to γ/(9γ − 5)."""
     now, room = (each / (9 * each - 5) for each in (gamma(kelvin), ROOM_GAMMA))
     return ROOM_PRANDTL * (now / room)
 
@@ -60,6 +60,6 @@ def check_ideal(kelvin: float, pressure: float) -> None:
 
 
 def given_or_stated(argument: float, fluid: Any, name: str) -> float:
-    """An argument that the user gave; or else the fluid's property `name`, if it states one."""
+    """Return the user's argument or, if it was left out, the fluid's own property `name`."""
     stated = getattr(fluid, name, None)
     return argument if stated is None or not isinstance(argument, FromGas) else FromGas(stated)

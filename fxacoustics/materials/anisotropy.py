@@ -1,4 +1,4 @@
-"""The coefficient K of −∇·(K∇φ), as users give it."""
+"""Check and expand the coefficient K of −∇·(K∇φ)."""
 
 from typing import Any
 
@@ -10,11 +10,9 @@ from fxacoustics.errors import InputError
 
 
 def checked_coefficient(value: Any, dim: int) -> Any:
-    """A number, a matrix as nested lists, or a function of x that returns shape (dim, dim, n).
+    """Return K as a number, nested lists, or a function of x with values of shape (dim, dim, n).
 
-    Args:
-        value: A number, a diagonal or a symmetric matrix; or a function of x that gives one.
-        dim: The dimension of the mesh.
+    `value` is a number, a diagonal or a symmetric matrix, or a function of x that returns one.
     """
     if callable(value):
         return lambda x: _tensors(value(x), dim, x.shape[1])
@@ -47,7 +45,7 @@ def _tensors(value: Any, dim: int, count: int | None) -> NDArray[np.float64]:
 
 
 def _stacked(value: Any, count: int | None) -> NDArray[Any]:
-    """An array whose last axis runs over the points, from lists that mix numbers and arrays."""
+    """Stack lists that mix numbers and arrays into an array whose last axis is the points."""
     if np.isscalar(value) or (isinstance(value, np.ndarray) and value.shape in ((), (count,))):
         return np.broadcast_to(np.asarray(value), count or 1)
     return np.stack([_stacked(entry, count) for entry in value])

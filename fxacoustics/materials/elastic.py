@@ -136,7 +136,7 @@ def varies(material: Material) -> bool:
 
 
 def moduli_at(material: Material, points: Array) -> Array:
-    """D in x, y and z at points (n, 3): shape (n, 6, 6), or (1, 6, 6) if it does not vary."""
+    """Return D in global axes at points (n, 3): shape (n, 6, 6), or (1, 6, 6) if it is uniform."""
     axes = _axes_at(material, points)
     # Turns engineering strains in x, y and z into those in the material's axes.
     first, second = axes[:, ROWS], axes[:, COLUMNS]
@@ -146,7 +146,7 @@ def moduli_at(material: Material, points: Array) -> Array:
 
 
 def tensor_at(material: Material, name: str, points: Array) -> Array:
-    """The "expansion" or "conductivity" in x, y and z: shape (n, 3, 3), or (1, 3, 3)."""
+    """Return the "expansion" or "conductivity" in global axes: shape (n, 3, 3), or (1, 3, 3)."""
     axes = _axes_at(material, points)
     return axes.mT @ _tensor(name, getattr(material, name)) @ axes
 
@@ -159,7 +159,7 @@ def _axes_at(material: Material, points: Array) -> Array:
 
 
 def _axes(given: ArrayLike, tail: tuple[int, ...]) -> Array:
-    """Orthonormal axes in rows, from a first axis and a second that need not be square to it."""
+    """Orthonormalise two axes and add the third, as rows. `tail` is the shape of the points."""
     words = "two axes as rows of three numbers" + (", shape (2, 3, n)" if tail else "")
     rows = _numbers("orientation", given, [(2, 3, *tail), (3, 3, *tail)], words)
     first, second = np.moveaxis(rows[:2], 1, -1)

@@ -71,7 +71,7 @@ class Fluid:
 
 
 def checked(name: str, value: Property) -> Property:
-    """A property whose function, if it is one, refuses values that are not physical."""
+    """Wrap a property's function so that it refuses values that are not positive and finite."""
     if not callable(value):
         return value
     if hasattr(value, "ufl_shape"):
@@ -93,7 +93,7 @@ def checked(name: str, value: Property) -> Property:
 
 
 def _checked_symbol(name: str, symbol: Any) -> Any:
-    """A scalar DOLFINx Function or Constant, whose values are all physical."""
+    """Check that a DOLFINx Function or Constant is scalar, real, positive and finite."""
     values = symbol.x.array if hasattr(symbol, "x") else getattr(symbol, "value", None)
     if values is None or symbol.ufl_shape:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The state of a steady, lossless flow at a given speed."""
+"""The isentropic relations of a steady flow: the state of the gas at a given speed."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Gas:
-    """A fluid's state at rest, and its laws. Speeds are numbers or arrays, in m/s.
+    """A gas at its stagnation state. Its methods take speeds in m/s, as numbers or arrays.
 
     Attributes:
         c: The speed of sound at rest, in m/s.
@@ -27,27 +27,27 @@ class Gas:
         return self.c * math.sqrt(2 / ((self.gamma or 1) + 1))
 
     def _cooling(self, speed: Any) -> Any:
-        """1 − T/T₀."""
+        """Return 1 − T/T₀, the relative drop from the stagnation temperature."""
         return ((self.gamma or 1) - 1) / 2 * (speed / self.c) ** 2
 
     def sound_speed(self, speed: Any) -> Any:
-        """The local speed of sound."""
+        """Return the local speed of sound."""
         return self.c * np.sqrt(1 - self._cooling(speed))
 
     def density(self, speed: Any) -> Any:
-        """The local density."""
+        """Return the local density."""
         exponent = 1 / (self.gamma - 1) if self.gamma else 0
         return self.rho * (1 - self._cooling(speed)) ** exponent
 
     def pressure(self, speed: Any) -> Any:
-        """The static pressure less the pressure at rest, in Pa."""
+        """Return the static pressure minus the stagnation pressure, in Pa."""
         if self.gamma is None:
             return -self.rho * speed**2 / 2
         logarithm = self.gamma / (self.gamma - 1) * np.log1p(-self._cooling(speed))
         return self.rho * self.c**2 / self.gamma * np.expm1(logarithm)
 
     def speed_carrying(self, mass_flux: float) -> float:
-        """The subsonic speed that carries so many kg/(s·m²), or the sonic speed if none does."""
+        """Solve for the subsonic speed with this mass flux, in kg/(s·m²); sonic if choked."""
         if self.gamma is None:
             return mass_flux / self.rho
         from scipy.optimize import brentq

@@ -40,7 +40,7 @@ class Porous(abc.ABC):
 
     @abc.abstractmethod
     def _relative(self, f: Any, rho: Any) -> tuple[Any, Any]:
-        """The density and the bulk modulus, over those of the fluid, whose density is `rho`."""
+        """Return the density and the bulk modulus relative to the fluid, of density `rho`."""
 
     def density(self, f: ArrayLike) -> Any:
         """The complex density, in kg/m³."""

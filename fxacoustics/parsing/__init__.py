@@ -1,1 +1,1 @@
-"""What all text formats share: decoding, numbers, units, headings and columns."""
+"""What the file readers share: decoding, numbers, units, headings, columns and messages."""

@@ -22,7 +22,7 @@ _REDUCED = r"^(ka?|kr|kl|he|st)$|wave.?n|helmholtz|strouhal|order|reduced|^mode\
 
 @dataclass(frozen=True)
 class Axis:
-    """A kind of axis: its name, the patterns of its headings, and the dimensions of its units."""
+    """A kind of axis: its name, the headings that denote it, and the dimensions of its units."""
 
     name: str
     example: str
@@ -31,7 +31,7 @@ class Axis:
     dimensions: tuple[Dimension, ...]
 
     def columns(self, table: Columns) -> list[int]:
-        """The columns that their headings declare to be such an axis, the surest first."""
+        """Return the columns whose headings denote this axis, with the surest first."""
         ranks = {}
         for number, heading in enumerate(table.headings):
             fits = bool(heading.parsed and heading.parsed.dimension in self.dimensions)
@@ -46,14 +46,14 @@ class Axis:
         return sorted(ranks, key=ranks.__getitem__)
 
     def unit_in(self, heading: Heading) -> str:
-        """A unit of this axis among the words of a name, as in "kHz lines"."""
+        """Find a unit of this axis among the words of a heading, as in "kHz lines"."""
         words = (word for word in re.split(r"[\W_]+|(?=k[hH]z)", heading.name) if len(word) > 1)
         scaled = re.findall(r"[(\[](1000 ?Hz)", heading.name)
         parsed = ((word, parse_unit(word)) for word in (*scaled, *words) if word.lower() != "min")
         return next((word for word, u in parsed if u and u.dimension in self.dimensions), "")
 
     def factor(self, heading: Heading) -> float | None:
-        """What turns the axis into Hz or s; None if its unit is not one of this axis."""
+        """Return the factor from a heading's unit to Hz or s, or None if the unit does not fit."""
         text = heading.unit.strip("-") or self.unit_in(heading)
         text = {"rad": "rad/s", "radians": "rad/s", "h": "hr"}.get(text.lower(), text)
         unit = parse_unit(text) if text else units.Unit(1.0, self.dimensions[0])
@@ -70,7 +70,7 @@ TIMES = Axis("time", "Time (s)", TIME_NAME, "t", (units.TIME,))
 
 
 def is_axis(values: Array) -> bool:
-    """Whether real values could be frequencies: not negative, and in order."""
+    """Whether real values could be frequencies: they are monotonic and not negative."""
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     return len(values) > 1 and values.min() >= 0 and bool((steps > 0).all() or (steps < 0).all())
@@ -79,7 +79,7 @@ def is_axis(values: Array) -> bool:
 def split_axis(
     table: Columns, axis: Axis, unnamed: bool = True, lenient: bool = False
 ) -> tuple[Array | None, Columns]:
-    """The axis in Hz or s, or None if there is none; and the columns that hold values.
+    """Split a table into its axis, in Hz or s (None if it has none), and its other columns.
 
     The axis is the column that is headed so, or else the first, or else it follows from a step
     that the file states. Row numbers and copies of the axis are dropped, and the units that the
@@ -92,18 +92,22 @@ def split_axis(
         lenient: Whether such a column must also be in order, and a unit that is not understood
             is only a warning.
     """
-    table = table.without(_counters(table, axis))
+    table = table.without(_row_number_columns(table, axis))
     named = axis.columns(table)
     number = named[0] if named else None
-    stepped = _stepped(table, axis) if unnamed else None
+    stepped = _axis_from_step(table, axis) if unnamed else None
     if number is None and unnamed and table.headings:
         first = table.values[:, 0].real
         ordered = is_axis(first if lenient else first - min(first[0], 0))  # times may be negative
-        spoilt = [h for h in table.ignored if h.has(f"{axis.pattern}|^([ft]|x value)$")]
+        unreadable = [h for h in table.ignored if h.has(f"{axis.pattern}|^([ft]|x value)$")]
         if stepped is None and not ordered and len(table.values) > 1:
-            table.require_numbers(spoilt)
+            table.require_numbers(unreadable)
         alone = len(table.headings) == 1 or bool(table.headings[0].role and not ordered)
-        if not alone and (ordered or not lenient) and _agrees(table, axis, stepped, spoilt):
+        if (
+            not alone
+            and (ordered or not lenient)
+            and _first_column_fits(table, axis, stepped, unreadable)
+        ):
             number = 0
     if number is None:
         if stepped is not None and axis is FREQUENCIES and "start" not in table.settings:
@@ -135,7 +139,7 @@ def split_axis(
 
 
 def stated_number(table: Columns, key: str, axis: Axis) -> float | None:
-    """A setting such as "0.5 ms", in Hz or s. A bare number has the unit of the table's axis."""
+    """Convert a setting such as "0.5 ms" to Hz or s. A bare number has the axis's unit."""
     if key not in table.settings:
         return None
     text = table.settings[key][0]
@@ -147,6 +151,7 @@ def stated_number(table: Columns, key: str, axis: Axis) -> float | None:
 
 
 def _stated_axis_unit(table: Columns) -> str:
+    """Return the unit that a setting gives for the axis, or ""."""
     listed = table.settings.get("value unit", [])
     with_axis = len(listed) > 1 and any(
         each.factor(Heading(unit=listed[0].strip("-") or "?")) for each in (FREQUENCIES, TIMES)
@@ -154,8 +159,8 @@ def _stated_axis_unit(table: Columns) -> str:
     return table.settings.get("axis unit", listed if with_axis else [""])[0]
 
 
-def _stepped(table: Columns, axis: Axis) -> Array | None:
-    """The axis that the stated start, and step or sampling rate, give."""
+def _axis_from_step(table: Columns, axis: Axis) -> Array | None:
+    """Build the axis from the file's stated start and step or sampling rate, if it has them."""
     step = stated_number(table, "step", axis)
     if not step and axis is TIMES and (rate := stated_number(table, "rate", FREQUENCIES)):
         step = 1 / rate
@@ -163,17 +168,19 @@ def _stepped(table: Columns, axis: Axis) -> Array | None:
     return start + step * np.arange(len(table.values)) if step else None
 
 
-def _agrees(table: Columns, axis: Axis, stepped: Array | None, spoilt: list[Heading]) -> bool:
-    """Whether a first column can be the axis of a file that also states a step."""
+def _first_column_fits(
+    table: Columns, axis: Axis, stepped: Array | None, unreadable: list[Heading]
+) -> bool:
+    """Whether the first column may be the axis. A stated step wins unless the column fits well."""
     first, fits = table.values[:, 0].real, axis.factor(table.headings[0]) is not None
-    return stepped is None or (fits and not spoilt and is_axis(first - first.min()))
+    return stepped is None or (fits and not unreadable and is_axis(first - first.min()))
 
 
-def _counters(table: Columns, axis: Axis) -> list[int]:
-    """The columns that only number the rows."""
+def _row_number_columns(table: Columns, axis: Axis) -> list[int]:
+    """Find the columns that only number the rows."""
     values, headed = table.values.real, any(heading.text for heading in table.headings)
     counting = [n for n in range(values.shape[1]) if (np.diff(values[:, n]) == 1).all()]
-    named, stepped = axis.columns(table), _stepped(table, axis)
+    named, stepped = axis.columns(table), _axis_from_step(table, axis)
     second = 0 in counting and _second_is_axis(table, axis)
     if 0 in counting and stepped is not None and min(values.shape) > 1 and not named:
         first = table.headings[0]
@@ -224,7 +231,8 @@ def _with_stated_units(table: Columns) -> Columns:
     roles = {heading.role for heading in table.headings}
     if len(listed) == 1:
         paired = roles == {""} and listed[0].lower().startswith("db")  # a phase follows each level
-        return table.with_units(dict.fromkeys(table.sizes[:: 2 if paired else 1], listed[0]))
+        columns = table.value_columns[:: 2 if paired else 1]
+        return table.with_units(dict.fromkeys(columns, listed[0]))
     if len(listed) == len(table.headings) and (len(set(listed)) == 1 or roles != {"real", "imag"}):
         return table.with_units(dict(enumerate(listed)))
     return table

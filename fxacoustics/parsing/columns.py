@@ -36,7 +36,7 @@ class Columns:
         values: Shape (rows, columns); complex if any cell is, and NaN where one is no number.
         lines: Each row's line in the file, from 1.
         title: The lines above the headings, without the settings.
-        ignored: The headings of the columns that should hold numbers, and are empty or spoilt.
+        ignored: The headings of the columns that should hold numbers, and are empty or garbled.
         settings: What the lines above the numbers state, as `preamble.setting` gives it.
         statements: The units that the title and the footer name; see `find_statements`.
         texts: The cells of each column that holds no numbers.
@@ -53,27 +53,27 @@ class Columns:
     texts: Mapping[Heading, list[str]] = field(default_factory=dict)
 
     @property
-    def sizes(self) -> list[int]:
-        """The columns that have their value's unit: all but phases and coherences."""
+    def value_columns(self) -> list[int]:
+        """The columns that carry the value's unit: all except phases and coherences."""
         return [n for n, h in enumerate(self.headings) if h.role not in ("phase", "coherence")]
 
     def find(self, pattern: str) -> list[int]:
-        """The columns in whose name a regular expression finds a match; see `Heading.words`."""
+        """Return the columns whose `Heading.words` match a regular expression."""
         return [number for number, heading in enumerate(self.headings) if heading.has(pattern)]
 
     def without(self, numbers: Collection[int]) -> Self:
-        """The table without some columns."""
+        """Return a copy without the given columns."""
         kept = [n for n in range(len(self.headings)) if n not in numbers]
         headings = tuple(self.headings[n] for n in kept)
         return replace(self, headings=headings, values=self.values[:, kept])
 
     def with_units(self, units: Mapping[int, str]) -> Self:
-        """The table with these units for those of the columns that have none."""
+        """Return a copy in which columns that have no unit take the given ones."""
         filled = (replace(h, unit=h.unit or units.get(n, "")) for n, h in enumerate(self.headings))
         return replace(self, headings=tuple(filled))
 
     def column(self, number: int) -> Array:
-        """One column, real if it can be. A cell without a finite number is an error."""
+        """Return one column, as real numbers if possible. A cell with no number is an error."""
         values = self.values[:, number]
         if len(gaps := np.flatnonzero(~np.isfinite(values))):
             raise FileError(
@@ -83,7 +83,7 @@ class Columns:
         return values.copy() if values.imag.any() else values.real.copy()
 
     def in_si(self, number: int, dimension: Dimension) -> Array:
-        """A real column in SI units. Its unit, if it has one, must be of this dimension."""
+        """Convert a real column to SI units. Its unit, if any, must have this dimension."""
         heading, values = self.headings[number], self.column(number)
         if np.iscomplexobj(values):
             raise FileError(f"{self.path}: column {heading} is complex, and must be real.")
@@ -98,7 +98,7 @@ class Columns:
         return unit.to_si(values)
 
     def require_numbers(self, headings: Iterable[Heading]) -> None:
-        """Refuse the table for the first of these, which are among the `ignored` columns."""
+        """Raise an error if there are any `headings`: `ignored` columns that the caller needs."""
         for heading in headings:
             cell = next(filter(None, self.texts.get(heading, [])), "")
             if (parts := number_and_rest(cell)) and parts[1][0].isalpha():
@@ -116,9 +116,9 @@ class Columns:
         warn_about(self.path, message)
 
     def warn_of_unused(self, used: Collection[int], harmless: Collection[int] = ()) -> None:
-        """Name the columns that were not used, and a factor that was not applied.
+        """Warn of the columns that were not used, and of any factor that was not applied.
 
-        Labels, columns of text and the `harmless` ones cannot matter.
+        Labels, columns of text and the `harmless` ones are left out of the warning.
         """
         left = [h for n, h in enumerate(self.headings) if n not in {*used, *harmless}]
         left += [h for h in self.ignored if not h.has(f"x value|{TIME_NAME}")]
@@ -130,7 +130,7 @@ class Columns:
         self.warn_of_factors(used, self.settings.get("factor", []))
 
     def warn_of_factors(self, used: Collection[int], stated: Iterable[str] = ()) -> None:
-        """Name a formula or a factor, such as "x 1000", in these columns' names or in the title."""
+        """Warn of a formula or a factor, such as "x 1000", in a used heading or in the title."""
         linear = (h for n in used if not (h := self.headings[n]).decibels and h.name != h.unit)
         if formula := next((h for h in linear if _FORMULA.search(h.name)), None):
             self.warn(

@@ -47,7 +47,7 @@ def with_cell_units(table: Columns, units: list[list[str]]) -> Columns:
 
 
 def with_later_headings(table: Columns, later: Iterable[tuple[int, Sequence[Heading]]]) -> Columns:
-    """Convert the rows under each later line of headings to the units of the first one."""
+    """Convert the rows under each later line of headings to the first line's units."""
     values = table.values.copy()
     for line, headings in later:
         rows = slice(int(np.searchsorted(table.lines, line)), None)
@@ -63,7 +63,7 @@ def with_later_headings(table: Columns, later: Iterable[tuple[int, Sequence[Head
 
 
 def _factor(unit: str, wanted: str) -> float | None:
-    """What turns numbers in one unit into those in another; None if no factor does."""
+    """Return the factor from one unit to another, or None if no factor converts them."""
     given, target = parse_unit(unit), parse_unit(wanted)
     if unit == wanted or (given and given == target):
         return 1.0
@@ -80,7 +80,7 @@ def _mixed(table: Columns, first: str, here: str, second: str, there: str) -> Fi
 
 
 def without_formulas(table: Columns) -> Columns:
-    """The table with the values themselves in place of their logarithms or squared moduli."""
+    """Replace columns of logarithms or squared moduli by the values themselves."""
     headings, values = list(table.headings), table.values.copy()
     for number, heading in enumerate(table.headings):
         if heading.decibels or len(heading.text) > LONGEST:
@@ -101,5 +101,5 @@ def without_formulas(table: Columns) -> Columns:
 
 
 def _renamed(heading: Heading, text: str) -> Heading:
-    """The heading with another name and unit. Messages still quote the file's words."""
+    """Take a heading's name and unit from `text`. Messages still quote the file's words."""
     return replace(split_heading(text, heading.place), text=heading.text)

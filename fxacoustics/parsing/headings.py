@@ -1,4 +1,4 @@
-"""What a column's heading says: its name, its unit, and which part of a value it holds."""
+"""Parse a column's heading into its name, its unit, and the part of a complex value it holds."""
 
 import functools
 import re
@@ -35,6 +35,7 @@ _QUOTIENT = re.compile(  # two signals' units, as in "Acc (g) / Force (N)"
     r"([^(\[/]*)[(\[]([^()\[\]]+)[)\]]( ?/[^(\[]*)[(\[]([^()\[\]]+)[)\]]([\w ]*)"
 )
 _FUNCTION = re.compile(r"(?i)(?<![a-z])(re|im|real|imag|abs|arg|mag|phase|angle|db)$")
+# Text in brackets that is a remark, such as (measured) or (run 2), and so is not a unit.
 _REMARK = re.compile(
     r"(?i)[-tfωxyzijkr]?|[ij][ωw]|[\d.,; ]+|\w+ ?=.*|[+-][xyz]|.*\d ?:.*"
     r"|.*(normali|normiert|cent(er|re)\b|linear"
@@ -52,7 +53,7 @@ _MEASURES = {
     r"(?<![a-z])(?:p-?p|pk[ -]?pk|peak[ -](?:to[ -])?peak)": 0.5,
 }
 _MEASURE = re.compile(rf"(?i)[ _,]*(?:{'|'.join(_MEASURES)})(?![a-z])")
-# What stands where only a unit would, unless it is the other signal of an FRF.
+# A word after " / " or " in " is taken for an unknown unit, unless it is an FRF's other signal.
 _UNKNOWN = r" / [a-z]{3,}| in [^\W\d]+/(s|N|min|h)\S*"
 _SIGNALS = r"force|load|kraft|in|ref|hammer|shaker|excit|press|vel|acc|disp|rho|volt"
 # Where a unit may start within a word, as in FreqKHz, fRPM and PressurekPa, but not in PeakPa.
@@ -61,6 +62,7 @@ _RUN_TOGETHER = re.compile(
 )
 # Any other heading of one or two letters is a symbol, such as un, Ft or Hr, and no unit.
 _SHORT_UNITS = re.compile(r"[gsN]|(?i:hz|pa|kn|mm|cm|nm|in|db|lb|kg|mv|gs|eu)|m[sgN]|M[SN]|ft")
+# Units that are ordinary words too. They count only after a slash or the word "in".
 _ALSO_WORDS = re.compile(
     r"(?i)in|min|hr|l|mil|gal|gn|gs|kp|pound|tf|gf|kt|yd"
     r"|foot|second|minute|hour|met(er|re)|knot|yard|slug"
@@ -98,7 +100,7 @@ class Heading:
 
     @functools.cached_property
     def role(self) -> str:
-        """One of "real", "imag", "magnitude", "phase" and "coherence", or else ""."""
+        """What the column holds: "real", "imag", "magnitude", "phase", "coherence", or else ""."""
         if saved := saved_frf(self.text):
             return saved[1]
         if named := _role(self.words):
@@ -109,20 +111,20 @@ class Heading:
 
     @property
     def stem(self) -> str:
-        """The name without the words for its role: what the two halves of a value share."""
+        """The name without its role, which a real and an imaginary column have in common."""
         words = re.findall(r"\w+", self.words)
         return " ".join(w for w in words if not _role(w) and w not in ("part", "of", "partie"))
 
     @property
     def to_amplitude(self) -> float:
-        """What turns the values into amplitudes: √2 if they are rms, and ½ if peak to peak."""
+        """The factor that gives amplitudes: √2 for rms values, ½ for peak to peak, or else 1."""
         text = self.text.casefold()
         found = (x for words, x in _MEASURES.items() if re.search(f"(?:{words})(?![a-z])", text))
         return next(found, 1)
 
     @property
     def decibels(self) -> bool:
-        """Whether the values are levels, if only with a reference that is not understood."""
+        """Whether the values are in dB, even with a reference that is not understood."""
         return self.unit.casefold().startswith("db") or bool(self.parsed and self.parsed.decibels)
 
     def has(self, pattern: str) -> bool:
@@ -131,26 +133,26 @@ class Heading:
 
 
 def is_unit(text: str) -> bool:
-    """Whether text is a unit, if only one such as volts that cannot be converted."""
+    """Whether text is a unit. This includes those, such as volts, that cannot be converted."""
     if is_number(text) or re.fullmatch(r"[(\[]?[A-Za-z]\d+[)\]]?", text):  # G2 is a channel, not g²
         return text == "1"
     return bool(parse_unit(text) or _FOREIGN.fullmatch(text))
 
 
 def saved_frf(text: str) -> re.Match[str] | None:
-    """The role, the points and the unit in a heading that `FRF.save` wrote; or None."""
+    """Match the role, the points and the unit in a heading that `FRF.save` wrote."""
     match = _SAVED.fullmatch(text)
     named = match and "/" in match[2] and (match[3] or not is_unit(split_heading(match[2]).unit))
     return match if named else None
 
 
 def split_heading(text: str, place: int = 0) -> Heading:
-    """Tell the name from the unit, as in "Force (kN)", "Force / kN", "force_kN" or "kN"."""
+    """Split a heading, such as "Force (kN)", "Force / kN" or "force_kN", into name and unit."""
     if saved := saved_frf(text):  # its points' names may hold anything
         return Heading(text, saved[2], saved[3] or "", place)
     if len(text) > LONGEST:
         return Heading(text[:LONGEST], text[:LONGEST], "", place)
-    plain = _plain(text)
+    plain = _normalised(text)
     name, unit = _bracketed_unit(plain) or _trailing_unit(plain)
     if not unit:
         name, unit = _trailing_unit(_RUN_TOGETHER.sub("_", plain, count=1))
@@ -164,8 +166,8 @@ def split_heading(text: str, place: int = 0) -> Heading:
     return Heading(text, name.strip(" _,/:"), unit, place)
 
 
-def _plain(text: str) -> str:
-    """A heading with one kind of bracket and sign, and without what programs put in for them."""
+def _normalised(text: str) -> str:
+    """Unify a heading's brackets and signs, and undo the escapes of LaTeX, R and MATLAB."""
     text = "".join(c if c in "º⁻¹²³⁴⁵⁶⁷⁸⁹" else unicodedata.normalize("NFKC", c) for c in text)
     text = text.translate(str.maketrans("【】〔〕<>", "[][][]"))
     if "$" in text:  # LaTeX
@@ -186,6 +188,7 @@ def _role(words: str) -> str:
 
 
 def _bracketed_unit(text: str) -> tuple[str, str] | None:
+    """Split a heading such as "Force (kN)" into name and unit; None if no bracket has a unit."""
     found = []
     if (two := _QUOTIENT.fullmatch(text)) and parse_unit(two[2]) and parse_unit(two[4]):
         return f"{two[1]}{two[3]}{two[5]}", f"({two[2]})/({two[4]})"
@@ -219,7 +222,7 @@ def _bracketed_unit(text: str) -> tuple[str, str] | None:
 
 
 def _inner_unit(text: str) -> tuple[str, str]:
-    """A unit amid a name, as in "velocity mm/s at P1", if it could be nothing else."""
+    """Split off an unmistakable unit in the middle of a name, as in "velocity mm/s at P1"."""
     spelled = re.sub(r"(?<=_[μumc]m)_(?=s2?_)", "/", text)
     for match in re.finditer(r"(?<![^\s_(\[])(?<!\d[ _])[^\W\d_][^\s_,()\[\]]+", spelled):
         usual = re.match(r"[μumc]m($|/)|m/s|g/|in/|[μumhkM](Pa|N|Rayl)\b", match[0])
@@ -228,8 +231,8 @@ def _inner_unit(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def _is_size(name: str, gap: str, unit: str) -> bool:
-    """Whether a unit goes with the number before it, as in "Z of foam 50 mm"."""
+def _is_quantity(name: str, gap: str, unit: str) -> bool:
+    """Whether a unit belongs to the number before it, as in "Z of foam 50 mm"."""
     parsed, numbered = parse_unit(unit), re.search(r"[ =]\d[\d.,]*$", name)
     sized = parsed and parsed.dimension in (LENGTH, FREQUENCY) and numbered and gap == " "
     if parsed and parsed.dimension == LENGTH and re.match(r"(?i)((re|im)_)?z.*_\d+$", name):
@@ -247,7 +250,7 @@ def _is_subscript(name: str, unit: str) -> bool:
 
 
 def _trailing_unit(text: str) -> tuple[str, str]:
-    """The name, and the unit that ends a heading without brackets; or the heading, and ""."""
+    """Split off a unit that ends a heading without brackets. The unit is "" if there is none."""
     short = len(text) == 1 or (len(text) == 2 and text.isascii())
     symbol = short and text != "°" and not _SHORT_UNITS.fullmatch(text)
     if is_unit(text) and not symbol and not re.match(r"[\d-]|[uU][sm]|[^\d\s]+ \d+$", text):
@@ -259,7 +262,7 @@ def _trailing_unit(text: str) -> tuple[str, str]:
         unit = unit if is_unit(unit) else re.sub(r"(?<=[a-z])Per(?=[A-Z])", "/", unit)
         if "per" not in unit and unit != "N_m":
             unit = re.sub(r"_(?=[^_]*$)", "/", unit)  # as in "speed_mm_s"
-        if not name or re.match(r"\(?[\d.-](?!/\w+\))", unit) or _is_size(name, gap[0], unit):
+        if not name or re.match(r"\(?[\d.-](?!/\w+\))", unit) or _is_quantity(name, gap[0], unit):
             continue
         if re.search(r"[(\[][^)\]]*$", name):  # the bracket was never closed
             continue

@@ -8,7 +8,7 @@ _SHOWN = 8
 
 
 def warn_about(path: object, doubt: str) -> None:
-    """Tell the user of something in a file that is not used, or that is read by a guess."""
+    """Warn that something in a file is not used, or is read by a guess."""
     warn(f"{path}: {printable(doubt)}")
 
 
@@ -18,7 +18,7 @@ def printable(text: str) -> str:
 
 
 def shortlist(names: Iterable[object]) -> str:
-    """The first few distinct names, and how many more there are."""
+    """List the first few distinct names, and count the rest."""
     words = list(dict.fromkeys(map(str, names)))
     more = f" and {len(words) - _SHOWN} more" if len(words) > _SHOWN else ""
     return ", ".join(words[:_SHOWN]) + more

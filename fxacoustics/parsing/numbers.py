@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets and analysers spell them."""
+"""Parse numbers as spreadsheets and analysers write them."""
 
 import math
 import re
@@ -31,7 +31,7 @@ _PLAIN = {
 
 
 def tidy(cell: str) -> str:
-    """A cell without its padding, and without the marks that force a spreadsheet to keep text."""
+    """Strip a cell of its padding, and of the marks that force a spreadsheet to keep text."""
     if not cell.isascii():
         cell = cell.translate(_SIGNS)
     cell = cell.strip()
@@ -46,13 +46,13 @@ def is_number(cell: str) -> bool:
 
 
 def number_and_rest(cell: str) -> tuple[str, str] | None:
-    """The real number that starts a tidy cell and the text after it, as in "12 mm"; or None."""
+    """Split a tidy cell such as "12 mm" into its real number and the rest, or return None."""
     match = _WITH_REST.fullmatch(cell)
     return (match[1], match[2]) if match else None
 
 
 def decimal_marks(cell: str) -> Iterable[str]:
-    """What a number shows of its decimal mark: "." or ",", or with a "?" if it may mark 1000s."""
+    """Yield the decimal mark that a cell implies, followed by "?" if it may group thousands."""
     for figures in _FIGURES.findall(cell):
         marks = [character for character in figures if character in ".,"]
         if len(marks) > 1 and len(set(marks)) == 1:
@@ -63,7 +63,7 @@ def decimal_marks(cell: str) -> Iterable[str]:
 
 
 def to_number(cell: str, decimal: str) -> complex:
-    """The value of a tidy cell, or NaN."""
+    """Convert a tidy cell to a number, or to NaN if it holds none."""
     if decimal == "." and _SIMPLE.fullmatch(cell):
         return float(cell)
     if not is_number(cell):

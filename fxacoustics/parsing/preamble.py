@@ -1,4 +1,4 @@
-"""The lines above a table's numbers: its headings, and settings such as "X-Axis unit: Hz"."""
+"""Parse the lines above a table's numbers: headings, and settings such as "X-Axis unit: Hz"."""
 
 import re
 
@@ -35,7 +35,7 @@ _LABEL = re.compile(r"(?i)^(variables|columns?|fields|format)\s*[:=]\s*")
 
 
 def setting(line: str) -> tuple[str, list[str]] | None:
-    """The key in `_SETTINGS` that a line sets, and its value: one, or one for each channel."""
+    """Parse a line as a key of `_SETTINGS` and its values, of which each channel may have one."""
     if not (match := _SETTING.fullmatch(line)):
         return None
     key = next(key for number, key in enumerate(_SETTINGS, 1) if match[number])
@@ -55,14 +55,14 @@ def setting(line: str) -> tuple[str, list[str]] | None:
 
 
 def find_headings(above: list[str], separator: str, width: int) -> tuple[list[str], list[str]]:
-    """A heading for each of `width` columns, or none; and the lines that are left, as the title.
+    """Find the headings of `width` columns. Return them (or none), and the remaining title lines.
 
     The headings need not be the last line, nor be separated as the numbers are.
     """
     worded = [n for n, line in enumerate(above) if re.search(r"\w|°", line) and not setting(line)]
     worded = [n for n in worded if not _UNITS_LINE.match(above[n])]
-    rows = {n: cells for n in worded[-12:] if (cells := _cells(above[n], separator, width))}
-    if (chosen := _chosen(above, worded, rows)) not in rows:
+    rows = {n: cells for n in worded[-12:] if (cells := _as_headings(above[n], separator, width))}
+    if (chosen := _heading_line(above, worded, rows)) not in rows:
         return [], above
     cells, taken = rows[chosen], [chosen]
     earlier = [n for n in worded if n < chosen]
@@ -70,24 +70,24 @@ def find_headings(above: list[str], separator: str, width: int) -> tuple[list[st
         for names, units in (rows[earlier[-1]], cells), (cells, rows[earlier[-1]]):
             if names is cells and not all(is_unit(x) or not x for x in units):  # a title
                 break
-            if _are_units(units, surely=not _recognised(names)):
+            if _are_units(units, surely=not _count_known(names)):
                 bare = (re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", x).strip() for x in units)
                 cells = [_with_unit(a, b) for a, b in zip(names, bare, strict=True)]
                 taken.append(earlier.pop())
                 break
     upper = split_line(above[earlier[-1]], separator) if earlier and separator != " " else []
-    if spread := _under(upper, cells):
+    if spread := _with_merged_cells(upper, cells):
         cells, taken = spread, [*taken, earlier[-1]]
     return cells, [line for n, line in enumerate(above) if n not in taken]
 
 
-def _chosen(above: list[str], worded: list[int], rows: dict[int, list[str]]) -> int:
-    """The lowest line of the headings. `rows` has the cells of the lines that are wide enough."""
+def _heading_line(above: list[str], worded: list[int], rows: dict[int, list[str]]) -> int:
+    """Choose the lowest line of the headings. `rows` has the cells of each candidate line."""
     last = worded[-1] if worded else -1
     if labelled := [n for n in rows if above[n].upper().startswith("VARIABLES")]:  # Tecplot's
         return labelled[-1]
     for n in sorted(rows, reverse=True):
-        if _recognised(rows[n]) >= (1 if n == last else 2):
+        if _count_known(rows[n]) >= (1 if n == last else 2):
             # A last line of plain names is the headings, unless names and units stand above it.
             named = last in rows and n != last and not is_comment(above[last]) and all(rows[last])
             return last if named and not (n - 1 in rows and all(map(is_unit, rows[n]))) else n
@@ -99,8 +99,8 @@ def _with_unit(name: str, unit: str) -> str:
     return f"{name} [{unit}]" if unit and not (own and unit in ("-", own)) else name
 
 
-def _under(upper: list[str], lower: list[str]) -> list[str]:
-    """Headings with what a row of a spreadsheet's merged cells above them adds; or nothing."""
+def _with_merged_cells(upper: list[str], lower: list[str]) -> list[str]:
+    """Add the units in a spreadsheet's merged cells to the headings below, or else return []."""
     upper = (upper + [""] * len(lower))[: len(lower)]
     if not any(upper[1:]) or any(map(is_number, upper)) or upper[0].endswith(":"):
         return []
@@ -119,8 +119,8 @@ def _under(upper: list[str], lower: list[str]) -> list[str]:
     ]
 
 
-def _cells(line: str, separator: str, width: int) -> list[str]:
-    """A line as `width` headings, split in the way that makes most sense; or nothing."""
+def _as_headings(line: str, separator: str, width: int) -> list[str]:
+    """Split a line into `width` headings in the most plausible way, or else return []."""
     if len(line) > LONGEST * width:
         return []
     line = _LABEL.sub("", line.lstrip("".join(COMMENTS) + " "))
@@ -146,7 +146,7 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
     splits = [[tidy(cell).rstrip(",") for cell in cells] for cells in spaced]
     own = splits[:2] if separator == " " else [_padded(split_line(line, separator), width)]
     # The numbers' own separator is believed if it gives one known heading, or two among blanks.
-    if separator != " " and _recognised(own[0]) >= (1 if all(own[0][1:]) else 2):
+    if separator != " " and _count_known(own[0]) >= (1 if all(own[0][1:]) else 2):
         return own[0] if not own[0][0].endswith(":") else []
     splits += [split_line(line, each) for each in SEPARATORS if each not in (" ", separator)]
     splits = [cells if not any(map(is_number, cells[1:])) else [] for cells in splits]
@@ -155,21 +155,21 @@ def _cells(line: str, separator: str, width: int) -> list[str]:
         for cells in own + splits
         if len(cells) == width
         and not cells[0].endswith(":")  # as in "Date:  3 May"
-        and (cells in own or _recognised(cells) >= (1 if cells is splits[2] else min(2, width)))
+        and (cells in own or _count_known(cells) >= (1 if cells is splits[2] else min(2, width)))
     ]
-    return max(fitting, key=lambda cells: (_recognised(cells), cells in own), default=[])
+    return max(fitting, key=lambda cells: (_count_known(cells), cells in own), default=[])
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
-    """Exactly `width` cells, unless too few are filled for a row of headings."""
+    """Pad or cut to `width` cells. Return [] if too few are filled for a row of headings."""
     cells = (cells + [""] * width)[:width]
     filled = [cell for cell in cells if cell]
-    known = _recognised(filled) == len(filled) > 1 or any(map(is_unit, filled))
+    known = _count_known(filled) == len(filled) > 1 or any(map(is_unit, filled))
     return cells if 2 * len(filled) > width or known else []
 
 
-def _recognised(cells: list[str]) -> int:
-    """How many of the cells read like a column's heading."""
+def _count_known(cells: list[str]) -> int:
+    """Count the cells that look like a column's heading."""
     headings = (split_heading(cell) for cell in cells if len(cell) < 200 and not is_number(cell))
     brief = (each for each in headings if each.unit or len(each.name.split()) < 6)
     return sum(bool(each.role or is_unit(each.unit) or each.has(_USUAL)) for each in brief)
@@ -179,4 +179,4 @@ def _are_units(cells: list[str], surely: bool) -> bool:
     """Whether a row holds units, such as "Hz" or "[m/s]", and not names."""
     units = [bool(is_unit(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells]
     others = [cell for cell, unit in zip(cells, units, strict=True) if cell and not unit]
-    return any(units) and not _recognised(others) and not (surely and len(others) > sum(units))
+    return any(units) and not _count_known(others) and not (surely and len(others) > sum(units))

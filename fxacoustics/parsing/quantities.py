@@ -1,4 +1,4 @@
-"""The physical quantity that a heading names, by its unit or by its words."""
+"""Recognise the physical quantity in a column, from its heading's unit or words."""
 
 import re
 
@@ -29,7 +29,7 @@ _QUANTITIES = {
     "pressure": (units.PRESSURE, r"pressure|druck|pression|presión|\bspl\b|压力|圧力|^lp$"),
     "force": (units.FORCE, r"\bforces?\b|kraft|fuerza|forza"),
 }
-_OTHERS = {  # what no condition takes, though its name may mention a quantity that one does
+_OTHERS = {  # no condition takes these, though their names may mention a quantity above
     "power spectrum": r"\bpsd\b|spectral density|auto.?(power|spec)|power spec",
     LOSS: r"(return|transmission|insertion) loss",
 }
@@ -43,11 +43,9 @@ _Z = r"(?<![a-z])(zs?|z(re|im)\w*|(re|im)z)(?![a-z]| ?0)"
 
 
 def quantity_named(heading: Heading, wall: bool = False) -> str:
-    """What a column holds, by its unit or else its name; "" if neither says.
+    """Return the quantity in a column, by its unit or else its name; "" if neither tells.
 
-    Args:
-        heading: The column's.
-        wall: Whether the letters Z and R stand for an impedance and a reflection factor.
+    For a `wall`, the letters Z and R stand for an impedance and a reflection factor.
     """
     named = _by_name(heading)
     if wall and not named and heading.has(_Z):
@@ -66,13 +64,13 @@ def quantity_named(heading: Heading, wall: bool = False) -> str:
 
 
 def wall_property_in(title: str) -> str:
-    """The wall's property that a title consists of, if there is just one; or else ""."""
+    """Return the wall property, such as "impedance", that a title consists of, or else ""."""
     found = {quantity_named(Heading(name=line)) for line in _WALL_TITLE.findall(title)}
     return found.pop() if len(found) == 1 else ""
 
 
 def dimension_named(heading: Heading) -> units.Dimension | None:
-    """The dimension of the quantity that a heading's name gives, whatever its unit; or None."""
+    """Return the dimension that a heading's name implies, whatever its unit, or else None."""
     return _QUANTITIES[named][0] if (named := _by_name(heading)) else None
 
 

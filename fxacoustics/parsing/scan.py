@@ -1,4 +1,4 @@
-"""Numbers from text, a whole block at a time, and the fault that every reader raises."""
+"""Parse large blocks of numbers at once, and report the faults of mesh files and decks."""
 
 import contextlib
 import re
@@ -17,17 +17,17 @@ _FORTRAN = bytes.maketrans(b"Dd", b"EE")
 
 
 class Unreadable(Exception):
-    """What is wrong with a file, and the remedy. `reading` adds the file's name."""
+    """A fault in a file, with its remedy. `reading` adds the file's name."""
 
 
 def damaged(fault: str) -> Unreadable:
-    """The fault of a file that is not as its writer left it."""
+    """Make the error for a truncated or corrupt file."""
     return Unreadable(f"{fault}. The file is truncated or damaged; export it again.")
 
 
 @contextlib.contextmanager
 def reading(path: PathLike) -> Iterator[None]:
-    """Turn whatever a file's content can cause into a `FileError`."""
+    """Turn any failure that a file's content can cause into a `FileError`."""
     try:
         yield
     except Error:
@@ -40,13 +40,13 @@ def reading(path: PathLike) -> Iterator[None]:
 
 
 def quoted(text: str | bytes) -> str:
-    """A short piece of a file, safe to show on a terminal."""
+    """Quote the start of a piece of a file, safely for a terminal."""
     piece = text[:60].decode(errors="replace") if isinstance(text, bytes) else text[:60]
     return repr(piece.strip() + "..." * (len(text) > 60))
 
 
 def numbers(text: str | bytes, dtype: Any, where: str) -> Array:
-    """All the numbers in a text, which white space separates. Fortran's 1D3 is a number."""
+    """Parse all the numbers in a text, separated by white space. Fortran's 1D3 is accepted."""
     data = text.encode() if isinstance(text, str) else text
     if dtype is float:
         data = data.translate(_FORTRAN)
@@ -65,7 +65,7 @@ def numbers(text: str | bytes, dtype: Any, where: str) -> Array:
 
 
 def rows(text: str | bytes, dtype: Any, where: str) -> tuple[Array, Array]:
-    """All the numbers in a text, and how many stand on each line that has any."""
+    """Parse all the numbers in a text, and count those on each non-empty line."""
     data = b"\n%b\n" % (text.encode() if isinstance(text, str) else text)
     codes = np.frombuffer(data, np.uint8)
     inked = codes > ord(" ")
@@ -78,19 +78,19 @@ def rows(text: str | bytes, dtype: Any, where: str) -> tuple[Array, Array]:
 
 
 def table(values: Array, width: int, where: str) -> Array:
-    """Records of one length, shape (records, width)."""
+    """Reshape values into records of one length, shape (records, width)."""
     if len(values) % width:
         raise damaged(f"a record of {where} is incomplete")
     return values.reshape(-1, width)
 
 
 def records(values: Array, starts: Array, width: int) -> Array:
-    """The `width` values from each start, shape (starts, width)."""
+    """Gather `width` values from each start, shape (starts, width)."""
     return np.lib.stride_tricks.sliding_window_view(values, width)[starts]
 
 
 def grouped(keys: Array) -> Iterator[tuple[int, Array]]:
-    """Each distinct key, in ascending order, with the places that hold it."""
+    """Yield each distinct key, in ascending order, with the indices at which it occurs."""
     order = np.argsort(keys, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         if len(places):

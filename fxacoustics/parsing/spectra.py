@@ -20,29 +20,29 @@ _TURNS = r"[/(\[] ?[×x]? ?(π|pi\b)|\b(cycles|turns)\b"
 
 @dataclass(frozen=True, eq=False)
 class SpectralValue:
-    """One value against frequency.
+    """A real or complex function of frequency, which one or two columns of a table hold.
 
     Attributes:
-        table: The columns.
-        columns: The one or two that give it.
+        table: The whole table.
+        columns: The numbers of its one or two columns.
         layout: "real-imag", "polar" or "single"; or "" for two columns that do not say.
-        beside: The other columns that belong to it, such as its modulus.
+        redundant: Other columns that repeat it, such as its modulus.
     """
 
     table: Columns
     columns: tuple[int, ...]
     layout: str
-    beside: tuple[int, ...] = ()
+    redundant: tuple[int, ...] = ()
 
     @property
     def heading(self) -> Heading:
-        """The first heading, or the imaginary part's if only that has a unit."""
+        """The first column's heading, or the imaginary part's if only that has a unit."""
         first, last = (self.table.headings[self.columns[n]] for n in (0, -1))
         return last if self.layout == "real-imag" and last.unit and not first.unit else first
 
     @property
     def parts(self) -> list[Array]:
-        """The columns' numbers, with the usual signs, and a phase in degrees or radians."""
+        """The columns' numbers, with lags negated and any phase in degrees or radians."""
         return [self.table.column(n) * _factor(self.table.headings[n]) for n in self.columns]
 
     @property
@@ -52,7 +52,7 @@ class SpectralValue:
         return len(self.columns) == 2 or bool(imaginary.any())
 
     def unit(self, remedy: str) -> Unit | None:
-        """The unit, or None. One that is not understood is named in a warning."""
+        """Return the unit, or None. Warn, with this remedy, if it is not understood."""
         heading = self.heading
         above, _, below = heading.unit.partition("/")
         if heading.unit and not heading.parsed and above != below:  # V/V needs no conversion
@@ -63,10 +63,9 @@ class SpectralValue:
         return heading.parsed
 
     def stated_form(self, resonant: bool = False) -> str:
-        """The one of `FORMS` that the headings give, or "".
+        """Return the one of `FORMS` that the headings state, or "".
 
-        Args:
-            resonant: Whether it has resonances, at which a phase in degrees would pass 2π.
+        A `resonant` value is an FRF, whose phase would exceed 2π if it were in degrees.
         """
         if self.layout != "polar":
             return "real-imag" if self.layout == "real-imag" else ""
@@ -96,7 +95,7 @@ class SpectralValue:
         return f"{'db' if level else 'magnitude'}-{'radians' if radians else 'degrees'}"
 
     def linear(self, form: str) -> Array:
-        """The complex values, in the unit of `heading`, or as multiples of its reference."""
+        """Return the values in the unit of `heading`; for dB, as multiples of the reference."""
         first, *second = self.parts
         if not second:
             return 10 ** (first / 20) if self.heading.decibels else first
@@ -112,7 +111,7 @@ class SpectralValue:
 
 
 def _factor(heading: Heading) -> float:
-    """What a column is multiplied by, as "-Im(Z)", "Phase lag" and "Phase (mrad)" must be."""
+    """Return the factor that columns such as "-Im(Z)", "Phase lag" and "Phase (mrad)" need."""
     negated = heading.role in ("imag", "phase") and heading.has(r"^[-−]\w|\blag\b")
     size, unit = 1.0, heading.parsed
     if heading.role == "phase" and (turns := re.search(_TURNS, heading.text.casefold())):
@@ -123,7 +122,7 @@ def _factor(heading: Heading) -> float:
 
 
 def combine(form: str, first: Array, second: Array) -> Array:
-    """The complex numbers that two columns hold, in one of `FORMS`."""
+    """Combine two columns in one of `FORMS` into complex numbers."""
     if form == "real-imag":
         return first + 1j * second
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is not finite
@@ -132,7 +131,7 @@ def combine(form: str, first: Array, second: Array) -> Array:
 
 
 def find_values(table: Columns) -> tuple[list[SpectralValue], list[int]]:
-    """The values in a table that has no axis, and the columns that hold coherences.
+    """Group the columns of a table without its axis into values. Also return the coherences.
 
     A column that repeats a value's modulus or phase goes with that value.
     """
@@ -144,7 +143,7 @@ def find_values(table: Columns) -> tuple[list[SpectralValue], list[int]]:
     found = [value for value in found if value.is_complex]
 
     def free(*wanted: str) -> list[int]:
-        taken = {n for value in found for n in (*value.columns, *value.beside)}
+        taken = {n for value in found for n in (*value.columns, *value.redundant)}
         return [n for n in numbers if roles[n] in wanted and n not in taken]
 
     def add(first: list[int], second: list[int], layout: str) -> None:
@@ -157,10 +156,10 @@ def find_values(table: Columns) -> tuple[list[SpectralValue], list[int]]:
         if {number, number + 1} <= {*free("")} and not table.headings[number].text:
             near = [n for n in free("") if n - number in (-2, -1, 2, 3)]
             pair = SpectralValue(table, (number, number + 1), "real-imag")
-            pair = _with_repeats(pair, near, exact=True)
-            found += [pair] if pair.beside else []
+            pair = _with_redundant(pair, near, exact=True)
+            found += [pair] if pair.redundant else []
     for index, value in enumerate(found):
-        found[index] = _with_repeats(value, free("magnitude", "phase"), exact=False)
+        found[index] = _with_redundant(value, free("magnitude", "phase"), exact=False)
     add(free("magnitude"), free("phase"), "polar")
     add(free(""), free("phase"), "polar")
     rest, coherences = free(""), free("coherence")
@@ -186,8 +185,8 @@ def _pairs(table: Columns, first: list[int], second: list[int]) -> list[tuple[in
     return [(number - 1, number) for number in second if number - 1 in first]
 
 
-def _with_repeats(value: SpectralValue, candidates: list[int], exact: bool) -> SpectralValue:
-    """The value, with those of the columns that hold its modulus, its level or its phase.
+def _with_redundant(value: SpectralValue, candidates: list[int], exact: bool) -> SpectralValue:
+    """Attach to a value the candidate columns that repeat its modulus, level or phase.
 
     Unless `exact` is set, a modulus may be in another unit.
     """
@@ -210,7 +209,7 @@ def _with_repeats(value: SpectralValue, candidates: list[int], exact: bool) -> S
         sized |= any(fits[:2])
     if exact and not sized:
         return value  # a phase alone may be chance
-    return SpectralValue(value.table, value.columns, value.layout, (*value.beside, *repeats))
+    return SpectralValue(value.table, value.columns, value.layout, (*value.redundant, *repeats))
 
 
 def join_unnamed(values: list[SpectralValue]) -> list[SpectralValue]:

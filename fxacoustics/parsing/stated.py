@@ -36,7 +36,7 @@ _SYSTEM = re.compile(r"(?i)si( units)?|mks|metric|none|-*")
 def with_stated(
     table: Columns, numbers: Sequence[int], dimensions: Sequence[Dimension], subject: str
 ) -> Columns:
-    """The table with the stated unit, of one of `dimensions`, for these columns.
+    """Give these columns the unit, of one of `dimensions`, that the file states for them.
 
     `subject` is the pattern of the words by which a statement may refer to them.
     """
@@ -46,11 +46,11 @@ def with_stated(
 
     fitting = [s for s in table.statements if not s.decibels]
     fitting = [s for s in fitting if not s.parsed or s.parsed.dimension in dimensions]
-    return _applied(table, numbers, fitting, concerns)
+    return _apply_statements(table, numbers, fitting, concerns)
 
 
 def with_stated_values(table: Columns, lengths: bool = True) -> Columns:
-    """The table with the stated unit, and the stated reference of levels, for its values.
+    """Give the value columns the unit and the dB reference that the file states.
 
     `lengths` is whether a general statement such as "Units: mm" may be about the values.
     """
@@ -71,11 +71,11 @@ def with_stated_values(table: Columns, lengths: bool = True) -> Columns:
         if not s.has(POSITIONS) or (s.parsed and s.parsed.dimension != units.LENGTH)
         if lengths or not (s.has(GENERAL) and s.parsed and s.parsed.dimension == units.LENGTH)
     ]
-    return with_stated_reference(_applied(table, table.sizes, fitting, concerns))
+    return with_stated_reference(_apply_statements(table, table.value_columns, fitting, concerns))
 
 
 def with_stated_reference(table: Columns) -> Columns:
-    """The table with the stated units of its levels and phases, and the levels' reference."""
+    """Give levels and phases their stated units, and levels their stated reference."""
     parts = {s.role: s.unit for s in table.statements if s.role == replace(s, unit="").role != ""}
     parts = {role: unit for role, unit in parts.items() if role == "phase" or unit[:2] == "dB"}
     table = table.with_units({n: parts.get(h.role, "") for n, h in enumerate(table.headings)})
@@ -91,13 +91,13 @@ def with_stated_reference(table: Columns) -> Columns:
     return replace(table, headings=tuple(headings))
 
 
-def _applied(
+def _apply_statements(
     table: Columns,
     numbers: Sequence[int],
     statements: list[Heading],
     concerns: Callable[[Heading, Heading], bool],
 ) -> Columns:
-    """Give each column the one unit that is stated for it, and name a statement that is left."""
+    """Give each column the one unit stated for it. Warn of a statement that fits no column."""
     taken: dict[int, Heading] = {}
     bare = [n for n in numbers if not table.headings[n].unit]
     for number in bare:
@@ -124,7 +124,7 @@ def _applied(
 
 
 def coordinate(letter: str) -> str:
-    """The pattern of a coordinate's headings: "x", "x-coordinate", "Pos X" or "Points:0"."""
+    """Return the pattern of a coordinate's headings: "x", "x-coordinate", "Pos X" or "Points:0"."""
     word = r"(?:[ck]oord\w*|pos\w*|points?|location|centroid)"
     index = rf"|{word}\W*{'xyz'.index(letter)}" if letter in "xyz" else ""
     return rf"^({letter}(\W*{word})?|{word}\W*{letter}{index})\W*$"
@@ -133,7 +133,7 @@ def coordinate(letter: str) -> str:
 def components(
     table: Columns, numbers: Sequence[int], dimension: Dimension, subject: str, default: str = ""
 ) -> Array:
-    """A vector's columns in SI units, shape (rows, components).
+    """Convert a vector's columns to SI units, shape (rows, components).
 
     `subject` is as for `with_stated`, and `default` is the unit if the file states none.
     """
@@ -151,7 +151,7 @@ def components(
 
 
 def find_statements(lines: Iterable[str]) -> tuple[Heading, ...]:
-    """Each statement of a unit, as a heading whose text is the line that it stands in.
+    """Find the statements of units. Each is a heading whose text is the line it stands in.
 
     A level's reference has the name "reference". A quantity, as in "thickness 25 mm", is left out.
     """
@@ -159,11 +159,11 @@ def find_statements(lines: Iterable[str]) -> tuple[Heading, ...]:
         replace(each, text=" ".join(line.strip(' \t,;"').split()))
         for line in lines
         if len(line) < 400
-        for each in _in_line(line.lstrip("".join(COMMENTS) + ' "'))
+        for each in _statements_in(line.lstrip("".join(COMMENTS) + ' "'))
     )
 
 
-def _in_line(line: str) -> Iterator[Heading]:
+def _statements_in(line: str) -> Iterator[Heading]:
     if level := _LEVEL.search(line):
         reference = level[1].strip(' ."')
         reference = reference[:-1] if reference.count(")") > reference.count("(") else reference

@@ -1,4 +1,4 @@
-"""The one reader of tables of numbers, as spreadsheets, analysers and solvers save them."""
+"""Read a table of numbers, as spreadsheets, analysers and solvers save it."""
 
 import functools
 import itertools
@@ -11,11 +11,10 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.errors import FileError
 from fxacoustics.parsing import cells
-from fxacoustics.parsing.cells import Row, split_cell, split_line
+from fxacoustics.parsing.cells import Line, Row, split_cell, split_line, table_lines
 from fxacoustics.parsing.columns import Columns
 from fxacoustics.parsing.conversions import with_cell_units, with_later_headings, without_formulas
 from fxacoustics.parsing.headings import TIME_NAME, Heading, is_unit, split_heading
-from fxacoustics.parsing.lines import Line, table_lines
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.numbers import decimal_marks, is_number, to_number
 from fxacoustics.parsing.preamble import find_headings, setting
@@ -31,9 +30,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
 
     It understands titles, settings, headings, units in a row or in cells, comments and a footer.
 
-    Args:
-        path: The file.
-        decimal: "." or ",", for a file whose numbers, such as 1,250, could be read both ways.
+    `decimal` is "." or ",", for a file whose numbers, such as 1,250, could be read both ways.
     """
     one_of("decimal", decimal, (None, ".", ","))
     lines = table_lines(path)
@@ -43,11 +40,11 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
     used = cells.numeric_columns([split_line(line, separator) for line in sample])
     if not used:
         raise FileError(f"{path} holds no table of numbers. Save it as CSV, one value a cell.")
-    split = cells.with_zeros({n: split_line(line, separator) for n, line in body})
+    split = cells.dashes_to_zeros({n: split_line(line, separator) for n, line in body})
     picked = {n: [row[i] if i < len(row) else "" for i in used] for n, row in split.items()}
     rows = cells.data_rows(list(picked.items()))
     first, last = rows[0][0], rows[-1][0]
-    lost = _lost_rows(path, picked, first)
+    lost = _empty_first_rows(path, picked, first)
     if sum(n > last and bool(re.match(r"[\s\"]*-?\d[\d.,]*[eE\s,;]", x)) for n, x in body) > 1:
         warn_about(path, f"the numbers below line {last} do not fit the table, and were left out.")
     above = [line for n, line in lines if n < first and n not in lost]
@@ -67,7 +64,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
         np.where(np.isfinite(values), values, np.nan),
         np.array([n for n, _ in rows]),
         "\n".join(line for line in title if line not in settings),
-        tuple(h for h, column in texts.items() if _is_spoilt(h, column[:200])),
+        tuple(h for h, column in texts.items() if _should_hold_numbers(h, column[:200])),
         dict(settings.values()),
         find_statements([*title[-300:], *below[:30]]),
         texts,
@@ -84,7 +81,7 @@ def read_columns(path: PathLike, decimal: str | None = None) -> Columns:
 
 
 def _body(lines: list[Line]) -> list[Line]:
-    """The lines that may be rows of numbers."""
+    """Keep the lines that may be rows of numbers."""
     if any("***End_of_Header***" in line for _, line in lines[:100]):  # a LabVIEW file
         return [(n, line) for n, line in lines if not re.match(r"[A-Z*](?!aN|nf)", line)]
     lines = [(n, line) for n, line in lines if not cells.is_comment(line)]
@@ -95,8 +92,8 @@ def _body(lines: list[Line]) -> list[Line]:
     return [(n, x) for n, x in lines if n >= first or not (setting(x) or remark.fullmatch(x))]
 
 
-def _lost_rows(path: PathLike, rows: dict[int, list[str]], first: int) -> set[int]:
-    """The lines just above the numbers that have a time or frequency and no value, as 0, NaN."""
+def _empty_first_rows(path: PathLike, rows: dict[int, list[str]], first: int) -> set[int]:
+    """Find and warn of lines above the data that have an abscissa and no value, as in "0, NaN"."""
     lost = set()
     for number in range(first - 1, 0, -1):
         row = rows.get(number, [""])
@@ -111,7 +108,7 @@ def _lost_rows(path: PathLike, rows: dict[int, list[str]], first: int) -> set[in
 def _headings(
     above: list[str], separator: str, rows: list[list[str]], least: int
 ) -> tuple[list[Heading], list[str]]:
-    """A heading for each column, whether it holds numbers or not; and the lines of the title."""
+    """Return a heading for every column, numeric or not, and the lines of the title."""
     width = max(least, min(len(row) for row in rows))
     last = split_line(above[-1], separator) if above and separator != " " else []
     counted = [row[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
@@ -133,7 +130,7 @@ def _headings(
 def _later_headings(
     lines: list[Line], separator: str, width: int
 ) -> list[tuple[int, list[Heading]]]:
-    """The headings in each run of lines between the rows of numbers, with its last line."""
+    """Find headings between the rows of numbers, each with the line at which they end."""
     find = functools.cache(lambda texts: find_headings(list(texts), separator, width)[0])
     found = []
     for _, run in itertools.groupby(enumerate(lines), lambda each: each[1][0] - each[0]):
@@ -146,7 +143,7 @@ def _later_headings(
 
 
 def _cell_units(table: Columns, parts: list[list[tuple[str, str]]]) -> list[list[str]]:
-    """Each cell's unit: its own, or that in a column of units just after it."""
+    """Return each cell's unit: its own, or that in a column of units just after it."""
     units = [[unit for _, unit in row] for row in parts]
     places = {heading.place + 1: number for number, heading in enumerate(table.headings)}
     for heading, column in table.texts.items():
@@ -157,7 +154,7 @@ def _cell_units(table: Columns, parts: list[list[tuple[str, str]]]) -> list[list
     return units
 
 
-def _is_spoilt(heading: Heading, column: list[str]) -> bool:
+def _should_hold_numbers(heading: Heading, column: list[str]) -> bool:
     """Whether a column without plain numbers was meant to hold them, and not labels or notes."""
     if heading.has(_NOTES) or not (heading.text or heading.unit):
         return False
@@ -166,6 +163,7 @@ def _is_spoilt(heading: Heading, column: list[str]) -> bool:
 
 
 def _decimal_mark(path: PathLike, rows: list[Row], separator: str) -> str:
+    """Work out the decimal mark. Mixed or ambiguous marks are an error."""
     seen: dict[str, str] = {}
     for line, row in rows:
         for cell in row:

@@ -1,4 +1,4 @@
-"""The one place where users' text files are read and decoded."""
+"""Read and decode users' files."""
 
 import codecs
 import os

@@ -1,4 +1,4 @@
-"""The one parser of units: from text such as "mm/s²" to a size in SI units and a dimension.
+"""Parse a unit such as "mm/s²" into its size in SI units and its dimension.
 
 It reads units as test engineers write them, where a general library would not: g is standard
 gravity and lb a force (except in a density), ms⁻² is m/s², and N/m/s is N/(m/s).
@@ -130,6 +130,7 @@ _DEFINITIONS = [
 ]
 _CYRILLIC = {"кгц": "kHz", "гц": "Hz", "дб": "dB", "па": "Pa", "град": "deg", "рад": "rad"}
 _CYRILLIC |= {"кг": "kg", "мк": "μ", "сек": "s", "см": "cm", "м": "m", "с": "s", "н": "N", "к": "k"}
+# Unusual spellings, and what the tokeniser reads in their place. They are applied in order.
 _REWRITES = [
     (r"^(?:-+|none|ratio|unitless|dimensionless)$", "1"),
     (r"\*\*", "^"),
@@ -168,7 +169,7 @@ _LEVEL = re.compile(
 
 @functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
-    """The unit that `text` names, or None if it is empty or is not understood.
+    """Return the unit that `text` names, or None if it is empty or is not understood.
 
     It takes prefixes, products, quotients, powers and brackets, names such as "inches per
     second", a factor as in "1e-3 m/N", and levels such as "dB re 20 µPa". Case counts only where
@@ -186,7 +187,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def si_name(dimension: Dimension) -> str:
-    """The SI unit of a dimension, for messages."""
+    """Name the SI unit of a dimension, for messages."""
     usual = ("N", "Pa", "m/s", "m/s²", "m³/s", "N·m", "N/m", "N/m³", "kg/m³", "Pa·s/m", "Pa·s/m³")
     for name in (*usual, "m/(Pa·s)", "m/N", "(m/s)/N", "Pa/N", "N·s/m"):
         if parse_unit(name) == Unit(1.0, dimension):
@@ -196,7 +197,7 @@ def si_name(dimension: Dimension) -> str:
 
 
 def _normalised(text: str) -> str:
-    """The text with one spelling of each sign, and without brackets round the whole."""
+    """Unify the spelling of signs, and remove brackets round the whole text."""
     text = re.sub("[⁻⁺]?[⁰¹²³⁴-⁹]+", r"^\g<0>", text.replace("Â", "").replace("º", "°"))
     text = unicodedata.normalize("NFKC", text).replace("^^", "^")
     text = " ".join(text.translate(str.maketrans("[]−–∕⁄éè", "()--//ee")).split())
@@ -206,6 +207,7 @@ def _normalised(text: str) -> str:
 
 
 def _linear_unit(text: str) -> Unit | None:
+    """Parse a unit that is not a level in dB."""
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
     tokens = list(_TOKEN.finditer(text))
@@ -233,7 +235,7 @@ def _linear_unit(text: str) -> Unit | None:
 
 
 def _quotient(products: list[Unit | None]) -> Unit | None:
-    """The first product over all the others, where a motion such as m/s² counts as one."""
+    """Divide the first product by the others. In N/m/s, the motion m/s is one divisor."""
     if len(parts := [unit for unit in products if unit]) < len(products):
         return None
     result, in_motion = parts[0], False
@@ -246,7 +248,7 @@ def _quotient(products: list[Unit | None]) -> Unit | None:
 
 
 def _word(word: str, power: int) -> Unit | None:
-    """One unit to a power, or two that are run together, as in Pas, lbfin and Ns2."""
+    """Parse one unit to a power, or two that are run together, as in Pas, lbfin and Ns2."""
     if matches := _lookup(word):
         if len(matches) > 1:
             return None
@@ -261,13 +263,14 @@ def _word(word: str, power: int) -> Unit | None:
 
 
 def _lookup(word: str) -> list[Unit]:
-    """The unit that is spelled so, or else all those that differ from it in case only."""
+    """Find the unit with this spelling, or else all those that differ from it only in case."""
     exact, folded = _vocabulary()
     return [exact[word]] if word in exact else list(folded.get(word.casefold(), ()))
 
 
 @functools.cache
 def _vocabulary() -> tuple[dict[str, Unit], dict[str, set[Unit]]]:
+    """Build the tables of units by exact spelling, and by spelling in lower case."""
     exact: dict[str, Unit] = {}
     for symbols, names, unit, prefixes in _DEFINITIONS:
         for prefix in ("", *prefixes):

@@ -22,7 +22,7 @@ from mesh_samples import (
 
 import fxacoustics as fx
 from fxacoustics.domain.domain import build_domain, select_faces
-from fxacoustics.io.meshes.read import finished
+from fxacoustics.io.meshes.read import scale_and_repair
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_a_quadrilateral_face_may_meet_two_triangles(shape, order):
     if shape == "hexahedron":
         grid.face_sets["joint"] = boxes[-4:, [1, 3, 5, 7]]
     with pytest.warns(fx.AccuracyWarning, match="4 of the cells were cut"):
-        grid = finished(grid, 1.0)
+        grid = scale_and_repair(grid, 1.0)
     domain = build_domain(lambda: grid)
     assert is_straight(grid)
     assert domain.restrict("left").volume == pytest.approx(1.5)

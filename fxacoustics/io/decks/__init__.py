@@ -1,1 +1,1 @@
-"""Solver decks as solids: their materials, sections, supports and element types."""
+"""Read solver decks as models, with their materials, sections, supports and element types."""

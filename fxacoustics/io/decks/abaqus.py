@@ -1,4 +1,4 @@
-"""The structure or the fluid in an Abaqus or CalculiX deck."""
+"""Read the structure or the fluid in an Abaqus or CalculiX deck."""
 
 import re
 from pathlib import Path
@@ -22,20 +22,21 @@ type Materials = dict[str, dict[str, Card]]
 # An unknown parameter of these is refused, and one of another keyword is named in a warning.
 _STRICT = ("ELASTIC", "DENSITY", "SOLIDSECTION", "MASS", "BOUNDARY")
 _ONCE = ("ELASTIC", "DENSITY", "ACOUSTICMEDIUM")  # a material may have only one of each
+_HANDLED = {*keywords.MESH, *keywords.INERT, *abaqus_materials.BEHAVIOURS}
 _LOSSLESS = {"BULKMODULUS", "DEPENDENCIES"}
 _FORMULATIONS = {"C3D8I": "incompatible", "C3D8R": "enhanced", "C3D20R": "reduced"}
 _FORMULATIONS |= {"C3D27R": "reduced"}
 
 
 def read_abaqus(path: Path, of_fluid: bool = False, dialect: str | None = None) -> Deck:
-    """Read a deck as its first *FREQUENCY step has it, or else as its first step does."""
+    """Read a deck in the state of its first *FREQUENCY step, or else of its first step."""
     model = read_model(path)
     deck = Deck(model.mesh)
     if of_fluid and not _has_fluid(model):
         return Deck(plain_mesh(model))
     history = DeckSteps(deck, model, dialect)
     cards = history.cards
-    _sort_cards(deck, cards)
+    _classify_cards(deck, cards)
     materials = _materials(deck, cards)
     _add_fluids(deck, model, history, materials, of_fluid)
     deck.request, deck.supports = history.request(), history.supports()
@@ -46,7 +47,7 @@ def read_abaqus(path: Path, of_fluid: bool = False, dialect: str | None = None) 
         deck.preload = history.preload()
         for scope, card in named(cards, "TRANSFORM"):
             nodes = model.nodes(scope, card.need("NSET"))
-            if deck.partly_held(nodes):
+            if deck.depends_on_axes(nodes):
                 deck.unsupported[card.title] = "turns the axes of a support"
             if deck.preload and np.isin([node for node, _ in deck.preload.forces], nodes).any():
                 deck.preload.others.add("a *CLOAD in the axes of a *TRANSFORM")
@@ -54,12 +55,12 @@ def read_abaqus(path: Path, of_fluid: bool = False, dialect: str | None = None) 
     return deck
 
 
-def _sort_cards(deck: Deck, cards: Cards) -> None:
-    """Note each keyword and parameter that is not read, and that may matter."""
+def _classify_cards(deck: Deck, cards: Cards) -> None:
+    """Record each keyword and parameter that is not read, as unsupported or as merely unread."""
     for _, card in cards:
         name = card.name
         if name == "INITIALCONDITIONS":
-            kind = keywords.completed(card.choice("TYPE"), ("TEMPERATURE", "VELOCITY"))
+            kind = keywords.unabbreviated(card.choice("TYPE"), ("TEMPERATURE", "VELOCITY"))
             if kind in ("TEMPERATURE", "VELOCITY", "ACOUSTICSTATICPRESSURE"):
                 deck.unread.add(card.title)
             else:
@@ -73,14 +74,12 @@ def _sort_cards(deck: Deck, cards: Cards) -> None:
                     deck.unsupported[card.title] = f"has the parameter {parameter}"
                 else:
                     deck.unread.add(f"the parameter {quoted(parameter)} of {card.title}")
-        elif not (
-            name in keywords.MESH or name in keywords.INERT or name in abaqus_materials.BEHAVIOURS
-        ):
+        elif name not in _HANDLED:
             deck.unsupported[card.title] = ""
 
 
 def _materials(deck: Deck, cards: Cards) -> Materials:
-    """Each material's cards, by keyword."""
+    """Collect each material's cards, by keyword."""
     materials: Materials = {}
     current: dict[str, Card] = {}
     for _, card in cards:
@@ -110,8 +109,8 @@ def _is_fluid(material: dict[str, Card]) -> bool:
 def _add_fluids(
     deck: Deck, model: AbaqusModel, history: DeckSteps, materials: Materials, wanted: bool
 ) -> None:
-    """Note the fluid cells, and if they are wanted, their fluids."""
-    as_heat = wanted and history.last.of_sound
+    """Record the fluid cells and, if `wanted`, their fluids."""
+    as_heat = wanted and history.last.is_acoustic
     acoustic = [each for name, v in model.types.items() if name.startswith("AC") for each in v]
     bare = joined(acoustic)  # those that no section has taken yet
     for scope, card in named(history.cards, "SOLIDSECTION"):
@@ -135,28 +134,28 @@ def _add_fluids(
 
 
 def _add_sections(deck: Deck, model: AbaqusModel, cards: Cards, materials: Materials) -> None:
+    """Record the material and the elements of each solid section."""
     systems = {(s.name, c.need("NAME").upper()): (s, c) for s, c in named(cards, "ORIENTATION")}
     for scope, card in named(cards, "SOLIDSECTION"):
         if "COMPOSITE" in card.options:
             raise Unreadable("*SOLID SECTION, COMPOSITE is not supported. Mesh each layer.")
         name, axes = card.need("MATERIAL"), None
-        if name.upper() not in materials:
+        if (own := materials.get(name.upper())) is None:
             raise Unreadable(f"the material {quoted(name)} is used but not defined. Add it.")
-        if _is_fluid(materials[name.upper()]):
+        if _is_fluid(own):
             continue
-        if "ORIENTATION" in card.options and not abaqus_materials.is_isotropic(
-            materials[name.upper()]
-        ):
+        if "ORIENTATION" in card.options and not abaqus_materials.is_isotropic(own):
             key = card.need("ORIENTATION").upper()
             if not (system := systems.get((scope.name, key)) or systems.get(("", key))):
                 raise Unreadable(f"the orientation {quoted(key)} is used but not defined. Add it.")
             axes = abaqus_materials.orientation(system[1], system[0].placement)
-        material = abaqus_materials.make_material(deck, name, materials[name.upper()], axes)
+        material = abaqus_materials.make_material(deck, name, own, axes)
         elements = model.elements(scope, card.need("ELSET"))
         deck.sections.append((name, material, elements))
 
 
 def _add_element_types(deck: Deck, model: AbaqusModel) -> None:
+    """Choose a formulation for each element type, and record those that differ or have none."""
     with_section = joined(elements for *_, elements in deck.sections)
     fluid = joined(elements for *_, elements in deck.fluids)
     for name, pieces in model.types.items():
@@ -191,6 +190,8 @@ def _add_element_types(deck: Deck, model: AbaqusModel) -> None:
 
 
 def _add_attachments(deck: Deck, model: AbaqusModel, cards: Cards) -> None:
+    """Record the point masses and the springs to the ground."""
+
     def nodes(scope: Scope, card: Card, kind: str) -> Indices:
         chosen = model.elements(scope, card.need("ELSET"))
         pairs = np.vstack([np.zeros((0, 2), np.int64), *model.discrete.get(kind, [])])

@@ -10,7 +10,7 @@ from fxacoustics.arrays import Array
 from fxacoustics.checks import positive
 from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem, rotation
 from fxacoustics.io.decks.deck import Deck
-from fxacoustics.io.decks.materials import made, material_axes, symmetric
+from fxacoustics.io.decks.materials import make_named, material_axes, symmetric
 from fxacoustics.io.meshes import abaqus_keywords as keywords
 from fxacoustics.io.meshes.abaqus_syntax import Card
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
@@ -26,17 +26,17 @@ _SHEAR_ORDER = [0, 1, 2, 5, 4, 3]  # Abaqus has 12, 13, 23
 
 
 def is_isotropic(cards: dict[str, Card]) -> bool:
-    """Whether a material has no use for an orientation."""
+    """Whether a material is isotropic, and so needs no orientation."""
     return "ELASTIC" not in cards or _kind(cards["ELASTIC"]).startswith("ISO")
 
 
 def _kind(card: Card) -> str:
-    """A card's TYPE, with at least its first three letters."""
-    return keywords.completed(card.choice("TYPE", "ISO"), _CONSTANTS)
+    """Return a card's TYPE, with at least its first three letters."""
+    return keywords.unabbreviated(card.choice("TYPE", "ISO"), _CONSTANTS)
 
 
 def make_material(deck: Deck, name: str, cards: dict[str, Card], axes: Any) -> Material:
-    """A material from its cards, by keyword. What it cannot take is noted in the deck."""
+    """Build a material from its cards. Those that cannot be used are recorded in the deck."""
     where = f"the material {quoted(name)}"
     deck.unread |= {card.title for key, card in cards.items() if key in keywords.UNREAD_BEHAVIOURS}
     others = [card.title for key, card in cards.items() if key in keywords.UNSUPPORTED_BEHAVIOURS]
@@ -56,19 +56,18 @@ def make_material(deck: Deck, name: str, cards: dict[str, Card], axes: Any) -> M
             thermal[key.lower()] = float(cards[key].rows(float)[0][0])
         else:
             deck.unread.add(cards[key].title)
-    return made(where, _material, kind[:3], values, rho, axes, thermal)
+    return make_named(where, _material, kind[:3], values, rho, axes, thermal)
 
 
 def make_fluid(deck: Deck, name: str, cards: dict[str, Card], as_heat: bool) -> Fluid:
-    """An *ACOUSTIC MEDIUM; or, `as_heat`, CalculiX's k = 1/ρ and ρ c_p = 1/K."""
+    """Build an *ACOUSTIC MEDIUM, or CalculiX's heat analogy with k = 1/ρ and ρ c_p = 1/K."""
     where = f"the material {quoted(name)}"
 
     def value(key: str) -> float:
         if key not in cards:
             raise Unreadable(f"{where} needs a {keywords.TITLES[key]} with its value. Add it.")
-        return made(
-            where, positive, keywords.TITLES[key], _constants(deck, cards[key], 1, where)[0]
-        )
+        constant = _constants(deck, cards[key], 1, where)[0]
+        return make_named(where, positive, keywords.TITLES[key], constant)
 
     if as_heat:
         rho, bulk = 1 / value("CONDUCTIVITY"), 1 / (value("DENSITY") * value("SPECIFICHEAT"))
@@ -89,7 +88,7 @@ def _material(kind: str, values: list[float], rho: Any, axes: Any, thermal: dict
 
 
 def _constants(deck: Deck, card: Card, count: int, where: str) -> list[float]:
-    """The constants at the first temperature. They stand eight to a line."""
+    """Read a card's constants, eight to a line, at its first temperature."""
     if name := re.match(r'\s*("|[A-Za-z])[^,\n]*', card.data):
         raise Unreadable(
             f"{card.title} in {where} names {quoted(name[0])}, and distributions are not "
@@ -110,7 +109,7 @@ def _constants(deck: Deck, card: Card, count: int, where: str) -> list[float]:
 
 
 def orientation(card: Card, placement: CoordinateSystem) -> Any:
-    """The axes of an *ORIENTATION, in an instance that is placed as given."""
+    """Read the material axes of an *ORIENTATION, in an instance with this placement."""
     system, lines = card.choice("SYSTEM", "R")[:1] or "R", card.lines()
     by_points = "COORDINATES".startswith(card.choice("DEFINITION"))
     if system not in "RC" or not by_points or not lines or len(lines[0]) < 2:

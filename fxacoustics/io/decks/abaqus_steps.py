@@ -1,4 +1,4 @@
-"""The steps of an Abaqus or CalculiX deck: what is held and loaded when the modes are found.
+"""Follow the steps of an Abaqus or CalculiX deck, to find the modes' supports and preload.
 
 The two solvers read the same steps differently. CalculiX keeps a support from any earlier step,
 and takes the stress of the last static step if the frequency step has PERTURBATION. Abaqus starts
@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fxacoustics.io.decks.deck import Deck, Preload, Request, Support
+from fxacoustics.io.decks.deck import Deck, ModeRequest, Preload, Support
 from fxacoustics.io.meshes.abaqus import AbaqusModel, Scope
-from fxacoustics.io.meshes.abaqus_keywords import INERT, LOADS, PROCEDURES, completed
+from fxacoustics.io.meshes.abaqus_keywords import INERT, LOADS, PROCEDURES, unabbreviated
 from fxacoustics.io.meshes.abaqus_syntax import Card
 from fxacoustics.io.meshes.raw import joined
 from fxacoustics.parsing.scan import Unreadable, damaged, numbers, quoted
@@ -35,7 +35,7 @@ _SHORTHAND |= {"XASYMM": "yz", "YASYMM": "xz", "ZASYMM": "xy"}
 
 
 def named(cards: Cards, name: str) -> Cards:
-    """The cards of one keyword."""
+    """Select the cards of one keyword."""
     return [pair for pair in cards if pair[1].name == name]
 
 
@@ -52,14 +52,14 @@ class Step:
         return next((card for _, card in self.cards if card.name in PROCEDURES), self.opening)
 
     @property
-    def of_sound(self) -> bool:
-        """Whether it finds the modes of the wave equation, which CalculiX poses as heat."""
+    def is_acoustic(self) -> bool:
+        """Whether it finds acoustic modes, which CalculiX poses as a heat transfer step."""
         return self.procedure.name == "HEATTRANSFER" and "FREQUENCY" in self.procedure.options
 
     @property
     def modal(self) -> bool:
         """Whether it finds modes."""
-        return self.procedure.name == "FREQUENCY" or self.of_sound
+        return self.procedure.name == "FREQUENCY" or self.is_acoustic
 
     @property
     def perturbation(self) -> bool:
@@ -78,7 +78,7 @@ class DeckSteps:
 
     Attributes:
         cards: All those cards.
-        last: The step that counts.
+        last: The step whose modes are found.
     """
 
     def __init__(self, deck: Deck, model: AbaqusModel, dialect: str | None) -> None:
@@ -89,6 +89,7 @@ class DeckSteps:
         deck.unread |= {f"{c.title} after the modal step" for _, c in strays if c.name not in INERT}
         place = next((n for n, step in enumerate(steps) if step.modal), 0)
         self._earlier = steps[:place]
+        self._general = [step for step in self._earlier if step.general]
         self.last = steps[place] if steps else Step(Card("*STEP", {}))
         if steps[place + 1 :]:
             deck.unread.add("the later steps")
@@ -96,8 +97,8 @@ class DeckSteps:
             pair for step in steps[: place + 1] for pair in [(Scope(), step.opening), *step.cards]
         ]
 
-    def _is(self, dialect: str, likelier: str, difference: str) -> bool:
-        """Whether the deck is for one solver. If it does not show, assume and say so."""
+    def _follows(self, dialect: str, likelier: str, difference: str) -> bool:
+        """Whether to follow `dialect`. If the deck does not tell, assume `likelier` and warn."""
         if self._dialect is None:
             self._assumed = likelier
             other = next(name for name in DIALECTS if name != likelier)
@@ -108,29 +109,30 @@ class DeckSteps:
             )
         return (self._dialect or likelier) == dialect
 
-    def request(self) -> Request:
-        """The modes that the deck asks for."""
+    def request(self) -> ModeRequest:
+        """Read which modes the deck asks for."""
         if not self.last.modal:
-            return Request()
+            return ModeRequest()
         card = self.last.procedure
         count, second, third, fourth = _values([*card.lines(), []][0], 4, card)
-        if completed(card.choice("EIGENSOLVER"), ["SUBSPACE"]) == "SUBSPACE":
-            return Request(int(count), 0.0, second)  # the others steer the iteration
+        if unabbreviated(card.choice("EIGENSOLVER"), ["SUBSPACE"]) == "SUBSPACE":
+            return ModeRequest(int(count), 0.0, second)  # the others steer the iteration
         scaling = "the fourth field of *FREQUENCY is a shift, and asks for no mass scaling"
-        if fourth and self._is("calculix", "abaqus", scaling):
+        if fourth and self._follows("calculix", "abaqus", scaling):
             self._deck.unread.add("the mass scaling in the fourth field of *FREQUENCY")
-        return Request(int(count), second, third)
+        return ModeRequest(int(count), second, third)
 
     def supports(self) -> list[Support]:
-        """The supports in the step that counts."""
-        every = self._held([*self._earlier, self.last])
-        lasting = self._held([*(step for step in self._earlier if step.general), self.last])
+        """Return the supports that act in the last step."""
+        every = self._supports_after([*self._earlier, self.last])
+        lasting = self._supports_after([*self._general, self.last])
         if np.array_equal(_unknowns(every), _unknowns(lasting)):
             return lasting
         difference = "the *BOUNDARY of an earlier perturbation step ends with that step"
-        return lasting if self._is("abaqus", "abaqus", difference) else every
+        return lasting if self._follows("abaqus", "abaqus", difference) else every
 
-    def _held(self, steps: list[Step]) -> list[Support]:
+    def _supports_after(self, steps: list[Step]) -> list[Support]:
+        """Accumulate the *BOUNDARY cards of the model and of these steps."""
         supports: list[Support] = []
         for cards in [self._initial, *(step.cards for step in steps)]:
             boundaries = named(cards, "BOUNDARY")
@@ -149,7 +151,7 @@ class DeckSteps:
         (word, *fields), model = line, self._model
         if not fields:
             raise damaged(f"the *BOUNDARY of {quoted(word)} names no component")
-        axes, value = _SHORTHAND.get(completed(fields[0].upper(), _SHORTHAND)), 0.0
+        axes, value = _SHORTHAND.get(unabbreviated(fields[0].upper(), _SHORTHAND)), 0.0
         if axes is None:
             first, last, value = _values(fields, 3, card)
             if 0 < last < first:
@@ -158,7 +160,7 @@ class DeckSteps:
                     f"{last:g}. Give the first component, the last one, and then any value."
                 )
             # Solids have no rotations. A fluid's pressure is 8, or 11 where it is posed as heat.
-            letters = {1: "x", 2: "y", 3: "z", 11 if self.last.of_sound else 8: "p"}
+            letters = {1: "x", 2: "y", 3: "z", 11 if self.last.is_acoustic else 8: "p"}
             axes = "".join(axis for n, axis in letters.items() if first <= n <= (last or first))
             if value and axes:
                 self._deck.unread.add("the values in *BOUNDARY, which are held at zero")
@@ -167,18 +169,19 @@ class DeckSteps:
         return Support(name if name in model.mesh.node_groups else None, axes, labels, moved)
 
     def preload(self) -> Preload | None:
-        """The loads whose stress acts on the modes, if there are any."""
-        general = [step for step in self._earlier if step.general]
+        """Return the loads whose stress acts on the modes, or None."""
+        general = self._general
         nonlinear = any(step.opening.flag("NLGEOM") for step in general)
         in_abaqus = self._base_state(general, general) if nonlinear else None
         in_calculix = self._base_state(*self._steps_in_calculix())
-        if _essence(in_abaqus) == _essence(in_calculix):
+        if _comparable(in_abaqus) == _comparable(in_calculix):
             return in_abaqus
         likelier = self._assumed or ("abaqus" if in_abaqus or not general else "calculix")
-        return in_abaqus if self._is("abaqus", likelier, _PRELOADING[likelier]) else in_calculix
+        is_abaqus = self._follows("abaqus", likelier, _PRELOADING[likelier])
+        return in_abaqus if is_abaqus else in_calculix
 
     def _steps_in_calculix(self) -> tuple[list[Step], list[Step]]:
-        """The steps up to the base state, and those of them whose loads still act in it."""
+        """Return the steps up to the base state, and those whose loads still act in it."""
         steps = list(self._earlier) if self.last.perturbation else []
         while steps and not (steps[-1].general or steps[-1].procedure.name == "STATIC"):
             steps.pop()
@@ -192,8 +195,8 @@ class DeckSteps:
         return steps, steps[max(resets, default=0) :]
 
     def _base_state(self, steps: list[Step], loading: list[Step]) -> Preload | None:
-        """The state after some steps, under the loads of those that are `loading`."""
-        supports, loads = self._held(steps), self._loads(loading)
+        """Return the preload after `steps`, with the loads of the `loading` steps."""
+        supports, loads = self._supports_after(steps), self._loads(loading)
         others = {card.title for _, card in loads if card.name != "CLOAD"}
         others |= {"a displacement in *BOUNDARY" for each in supports if each.moved}
         if not (steps and (loads or others)):
@@ -211,7 +214,7 @@ class DeckSteps:
         return preload
 
     def _loads(self, steps: list[Step]) -> Cards:
-        """The load cards that no later OP=NEW has removed."""
+        """Collect the load cards that no later OP=NEW has removed."""
         loads: Cards = []
         for step in steps:
             for name in LOADS:
@@ -222,7 +225,7 @@ class DeckSteps:
         return loads
 
     def _forces(self, steps: list[Step]) -> dict[tuple[int, int], float]:
-        """By node and component. Those of one step add up, and replace an earlier step's."""
+        """Sum each step's *CLOADs by node and component. They replace an earlier step's."""
         forces: dict[tuple[int, int], float] = {}
         for step in steps:
             cards, own = named(step.cards, "CLOAD"), dict[tuple[int, int], float]()
@@ -236,7 +239,7 @@ class DeckSteps:
 
 
 def _dialect(model: AbaqusModel) -> str | None:
-    """The solver that a deck is for, if it uses what only one of the two knows."""
+    """Tell which solver a deck is for, if it uses something that only one of them knows."""
     words = {card.name for _, card in model.others}
     words |= {name for _, c in model.others if c.name in PROCEDURES for name in c.options}
     shown = {dialect for dialect, signs in _SIGNS.items() if words & set(signs.split())}
@@ -246,7 +249,7 @@ def _dialect(model: AbaqusModel) -> str | None:
 
 
 def _split(cards: Cards) -> tuple[Cards, list[Step], Cards]:
-    """The model's cards, the steps, and the cards outside the steps that follow a modal one."""
+    """Split the cards into the model's, the steps, and strays after the modal step."""
     initial: Cards = []
     strays: Cards = []
     steps: list[Step] = []
@@ -268,8 +271,8 @@ def _split(cards: Cards) -> tuple[Cards, list[Step], Cards]:
     return initial, steps, strays
 
 
-def _essence(preload: Preload | None) -> object:
-    """A value that is equal for two preloads that have the same effect."""
+def _comparable(preload: Preload | None) -> object:
+    """Return a value that is equal for two preloads with the same effect."""
     if preload is None:
         return None
     forces = sorted((node, *force) for node, force in preload.forces)
@@ -277,12 +280,12 @@ def _essence(preload: Preload | None) -> object:
 
 
 def _unknowns(supports: list[Support]) -> np.ndarray:
-    """A sorted number for each unknown that is held."""
+    """Return a sorted code for each prescribed unknown, to compare sets of supports."""
     pieces = [4 * each.nodes + "xyzp".index(axis) for each in supports for axis in each.axes]
     return np.unique(joined(pieces))
 
 
 def _values(fields: list[str], count: int, card: Card) -> list[float]:
-    """The first fields of a line, with zero for a blank one."""
+    """Parse the first `count` fields of a line, with zero for a blank one."""
     text = " ".join(each or "0" for each in [*fields, *[""] * count][:count])
     return numbers(text, float, card.title).tolist()

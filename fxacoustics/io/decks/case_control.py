@@ -1,4 +1,4 @@
-"""The executive and case control sections of a Nastran deck."""
+"""Parse the executive and case control sections of a Nastran deck."""
 
 import re
 from collections.abc import Iterator
@@ -32,7 +32,7 @@ _SOLUTIONS |= {"NONLIN": "400"}
 
 @dataclass
 class Subcase:
-    """Commands, with those that stand above the subcase.
+    """A subcase's commands, including those that it inherits from above.
 
     Attributes:
         number: The subcase's number.
@@ -48,7 +48,7 @@ class Subcase:
     own: set[str] = field(default_factory=set)
 
     def selected(self, command: str) -> int | None:
-        """The number of the set that a command selects."""
+        """Return the number of the set that a command selects, or None without the command."""
         if (value := self.commands.get(command)) is None:
             return None
         if not (number := re.match(r"\+?\d+(?![^\s,])", value)):
@@ -56,7 +56,7 @@ class Subcase:
         return int(number[0])
 
     def inherited(self, number: int) -> "Subcase":
-        """A subcase below this one."""
+        """Start a subcase that inherits this one's commands and parameters."""
         return Subcase(number, dict(self.commands), dict(self.parameters))
 
 
@@ -75,7 +75,7 @@ class Control:
     unknown: set[str] = field(default_factory=set)
 
     def modal(self, method: str) -> Subcase:
-        """The first subcase that is meant for modes, or else the first."""
+        """Choose the first subcase that is meant for modes, or else the first."""
         preloads = {subcase.selected("STATSUB") for subcase in self.subcases}
 
         def rank(subcase: Subcase) -> tuple[bool, ...]:
@@ -136,7 +136,7 @@ def _solution(value: str) -> str:
 
 
 def _statements(text: str) -> Iterator[tuple[str, str, str]]:
-    """Each statement's first word, its option in brackets, and its value."""
+    """Yield each statement's first word, its option in brackets, and its value."""
     continued = False
     for line in filter(None, map(str.strip, text.split("\n"))):
         match = re.match(r"([A-Z]\w*)\s*(?:\(([^)]*)\)?)?\s*=?\s*(.*)", line)
@@ -151,6 +151,7 @@ def _statements(text: str) -> Iterator[tuple[str, str, str]]:
 
 
 def _full_name(word: str) -> str:
+    """Expand a command that is cut to four letters or more."""
     if word in _COMMANDS or len(word) < 4:
         return word
     fitting = (name for name in _COMMANDS if name.startswith(word) or word == f"{name}S")
@@ -158,6 +159,7 @@ def _full_name(word: str) -> str:
 
 
 def _option(name: str, option: str) -> str:
+    """Return the suffix for a command's key, where its option changes its meaning."""
     if name == "METHOD" and option.startswith("FLUI"):
         return "(FLUID)"
     if name == "TEMPERATURE" and option.startswith(("INIT", "MAT")):

@@ -1,4 +1,4 @@
-"""A cavity from the fluid cells of a solver's deck."""
+"""Read the fluid cells of a solver's deck as a cavity."""
 
 import dataclasses
 from collections.abc import Collection, Mapping
@@ -10,7 +10,7 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.conditions.acoustic import Pressure
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import FileError, warn
-from fxacoustics.io.decks.deck import Request
+from fxacoustics.io.decks.deck import ModeRequest
 from fxacoustics.io.decks.read import parse, warn_of_omissions
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.read import DECKS, as_path, detect, read_domain
@@ -25,8 +25,8 @@ _SLOWEST, _FASTEST, _LIGHTEST = 20.0, 1e4, 1e-3
 
 
 @dataclass
-class Filling:
-    """What a deck says of the fluid in its mesh.
+class DeckFluids:
+    """A deck's fluids and acoustic conditions.
 
     Attributes:
         fluids: By region; the key `...` stands for all the cells. Empty if the deck has none.
@@ -37,7 +37,7 @@ class Filling:
 
     fluids: dict[Any, Fluid] = field(default_factory=dict)
     soft: list[str] = field(default_factory=list)
-    request: Request | None = None
+    request: ModeRequest | None = None
     si: bool = True
 
 
@@ -69,7 +69,7 @@ def read_cavity(
     kind = comm.bcast(on_root(comm, lambda: detect(as_path(path))))
     if kind in DECKS:
         names = [str(key) for key in fluid if key is not ...] if isinstance(fluid, Mapping) else []
-        domain, filling = read_filled(path, 1.0, dialect, fluid is not None, names, comm=comm)
+        domain, filling = read_fluid_cells(path, 1.0, dialect, fluid is not None, names, comm=comm)
     if kind not in DECKS or not (filling.fluids or fluid):
         raise FileError(
             f"{path} is no deck with a fluid. Read it with fx.read_mesh, and give fx.Cavity its "
@@ -86,15 +86,15 @@ def read_cavity(
     return Cavity(domain, fluid or filling.fluids, degree, conditions, **options)
 
 
-def read_filled(
+def read_fluid_cells(
     path: PathLike,
     unit: str | float | None,
     dialect: str | None,
     replaced: bool,
     regions: Collection[str],
     **options: Any,
-) -> tuple[Domain, Filling]:
-    """A deck's fluid cells, or all its cells if it has no fluid, and what fills them. Collective.
+) -> tuple[Domain, DeckFluids]:
+    """Read a deck's fluid cells and their fluids, or all its cells if it has none. Collective.
 
     Args:
         path: The deck.
@@ -104,7 +104,7 @@ def read_filled(
         regions: Cell regions for which the caller has a fluid.
         **options: Other arguments of `read_domain`.
     """
-    filling = Filling()
+    filling = DeckFluids()
 
     def read(file: Path) -> RawMesh:
         deck = parse(file, dialect, of_fluid=True)
@@ -137,7 +137,7 @@ def _may_be_si(fluid: Any) -> bool:
 
 
 def _converted(fluid: Fluid, scale: float) -> Fluid:
-    """The fluid with its speed in m/s. The modes depend only on the ratios of the densities."""
+    """Convert the speed of sound to m/s. The density stays: the modes depend only on ratios."""
     speed: Any = fluid.c
     if scale < 1 and speed * scale < _SLOWEST <= speed:
         warn(

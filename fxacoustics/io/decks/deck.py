@@ -1,4 +1,4 @@
-"""What a deck says of its structure and its fluid, whichever solver it was written for."""
+"""The contents of a deck, in a form that is the same for Abaqus, CalculiX and Nastran."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from fxacoustics.parsing.scan import Unreadable, quoted
 
 
 @dataclass(frozen=True)
-class Request:
+class ModeRequest:
     """The modes that a deck asks for: how many, and between which frequencies. Zero is no limit."""
 
     count: int = 0
@@ -28,18 +28,18 @@ class Request:
     fmax: float = 0.0
 
     def outside(self, frequencies: Array) -> int:
-        """How many of these lie outside the band."""
+        """Count the frequencies that lie outside the band."""
         return int(((frequencies < self.fmin) | (frequencies > (self.fmax or np.inf))).sum())
 
 
 class Support(NamedTuple):
-    """Unknowns that are held.
+    """Prescribed components at a set of nodes.
 
     Attributes:
-        name: That of the nodes' group, if they have one.
+        name: The name of the nodes' group, if they have one.
         axes: Components such as "xz", with "p" for a fluid's pressure.
         nodes: The nodes' labels.
-        moved: Whether the deck holds them at a value other than zero.
+        moved: Whether the prescribed value is other than zero.
     """
 
     name: str | None
@@ -54,7 +54,7 @@ class Preload:
 
     Attributes:
         name: The card that asks for it, by which `ignore` can do without it.
-        supports: What is held in it.
+        supports: The supports in that load case.
         forces: A node's label, and a force there.
         others: Its other loads, which are not supported.
         stretches: Whether the deck's solver lets the deformation act too, and not only the stress.
@@ -76,12 +76,12 @@ class Deck:
         sections: A name, a material and its elements. A later section overrides an earlier one.
         formulations: A name, a value for `Solid`'s `element`, and its elements.
         fluids: A name, a fluid if it is known, and its elements.
-        supports: What is held when the modes are found.
+        supports: The supports that act on the modes.
         masses: A mass, and the nodes that each carry it.
         springs: A stiffness, its axis from 0 to 2, and the nodes that it ties to the ground.
         unsupported: Cards that would change the modes, each with a word on what it is.
         unread: Cards that change no mode but would change another analysis, such as loads.
-        doubts: Sentences on what had to be assumed, each of which is a warning.
+        doubts: Warnings about what had to be assumed.
         notes: Sentences for the table of modes, on how the deck's own solver would differ.
         preload: The loads that stiffen the structure.
         mass: "consistent" or "lumped".
@@ -101,22 +101,22 @@ class Deck:
     notes: list[str] = field(default_factory=list)
     preload: Preload | None = None
     mass: str = "consistent"
-    request: Request = field(default_factory=Request)
+    request: ModeRequest = field(default_factory=ModeRequest)
 
-    def partly_held(self, nodes: Indices) -> bool:
-        """Whether any of these nodes has a support or a spring that depends on its axes."""
+    def depends_on_axes(self, nodes: Indices) -> bool:
+        """Whether any of these nodes has a spring, or a support in only some directions."""
         sprung = np.isin(nodes, joined([labels for *_, labels in self.springs]))
         for supports in (self.supports, self.preload.supports if self.preload else []):
-            held = [
+            prescribed = [
                 np.isin(nodes, joined([each.nodes for each in supports if axis in each.axes]))
                 for axis in "xyz"
             ]
-            if (np.any(held, axis=0) & ~np.all(held, axis=0)).any():
+            if (np.any(prescribed, axis=0) & ~np.all(prescribed, axis=0)).any():
                 return True
         return bool(sprung.any())
 
     def cells(self, of_fluid: bool) -> tuple[Indices, Indices]:
-        """The labels of the fluid cells or else of the other cells, and those of their nodes."""
+        """Return the labels of the fluid cells, or of the other cells, and of their nodes."""
         fluid, labels, nodes = joined([each[2] for each in self.fluids]), [], []
         for kind, (own, block) in self.mesh.blocks().items():
             if kind != POINT and CELL_TYPES[kind].dim == self.mesh.dim:
@@ -137,7 +137,7 @@ class Deck:
             pieces[:] = [corners[np.isin(corners, used).all(axis=1)] for corners in pieces]
 
     def build(self, with_material: bool) -> tuple[Grid, dict[str, Any]]:
-        """The grid of the structure, and the other arguments of `Solid`."""
+        """Return the grid of the structure, and the other arguments of `Solid`."""
         labels, used = self.cells(of_fluid=False)
         if self.fluids and not len(labels):
             raise Unreadable(
@@ -160,8 +160,8 @@ class Deck:
         if self.preload and self.preload.forces:
             nodes, forces = map(np.array, zip(*self.preload.forces, strict=True))
             points = self._points(nodes, used, "a force")
-            held = self._fixed(self.preload.supports, used)
-            base_state = BaseState(held, points, forces, self.preload.stretches)
+            supports = self._fixed(self.preload.supports, used)
+            base_state = BaseState(supports, points, forces, self.preload.stretches)
             self.notes.append("The stiffness includes the stress of the deck's preload.")
         materials = [material for _, material, _ in self.sections]
         si = self.mesh.unit in (None, 1) and may_be_si(materials)
@@ -180,9 +180,8 @@ class Deck:
     ) -> tuple[dict[Any, Fluid], list[str]]:
         """Cut the mesh down to the fluid. Return the fluids by region, and the regions of p = 0.
 
-        Args:
-            regions: The groups that the caller fills, which count as fluid whatever the deck says.
-            replaced: Whether the caller has a fluid for all the other cells too.
+        The caller has its own fluid for `regions`, which therefore count as fluid whatever the deck
+        says. If `replaced`, it has one for all the other cells too.
         """
         wanted, groups = {name.casefold() for name in regions}, self.mesh.element_groups
         filled = joined([each for n in groups if n.casefold() in wanted for each in groups[n]])
@@ -205,7 +204,7 @@ class Deck:
         return fluids if isinstance(fluids, dict) else {...: fluids}, list(soft)
 
     def _assign(self, labels: Indices, given: list[tuple[str, Any, Indices]], what: str) -> Any:
-        """The value that all the cells have, or else the values by region."""
+        """Return the one value that all the cells have, or else a dict by newly added region."""
         find, owners = Lookup(labels, "element"), np.full(len(labels), -1)
         names: dict[Any, tuple[int, str]] = {}
         for name, value, members in given:
@@ -231,9 +230,9 @@ class Deck:
         return {name: Fixed(axes) for name, axes in self._regions(moving, used).items()}
 
     def _regions(self, supports: list[Support], used: Indices) -> dict[str, str]:
-        """The components that are held, by the name of a region, which is added if need be."""
+        """Return the prescribed components by region, adding regions for unnamed nodes."""
         mesh = self.mesh
-        held: dict[str, set[str]] = {}
+        prescribed: dict[str, set[str]] = {}
         unnamed: dict[str, list[Indices]] = {}
         everything = joined([each.nodes for each in supports])
         defined, on_cells = (np.isin(everything, nodes) for nodes in (mesh.node_table()[0], used))
@@ -256,13 +255,14 @@ class Deck:
             if name is None or name in mesh.face_groups or name in mesh.element_groups:
                 unnamed.setdefault(axes, []).append(labels)
             else:
-                held.setdefault(name, set()).update(axes)
+                prescribed.setdefault(name, set()).update(axes)
         for axes, pieces in unnamed.items():
-            held[self._add_group(mesh.node_groups, f"fixed_{axes}", joined(pieces))] = set(axes)
-        return {name: "".join(sorted(axes)) for name, axes in held.items()}
+            region = self._add_group(mesh.node_groups, f"fixed_{axes}", joined(pieces))
+            prescribed[region] = set(axes)
+        return {name: "".join(sorted(axes)) for name, axes in prescribed.items()}
 
     def _points(self, nodes: Indices, used: Indices, what: str) -> Array:
-        """Where some nodes of the solid lie."""
+        """Return the coordinates of nodes, which must belong to the solid."""
         if len(loose := nodes[~np.isin(nodes, used)]):
             raise Unreadable(
                 f"{what} is at node {loose[0] % INSTANCE}, which no solid element uses. "

@@ -19,11 +19,9 @@ _PER_CUBIC_MM = ((5e-7, 2.5e-5), (5e-4, 2.5e-2))
 
 
 def material_axes(frame: CoordinateSystem, turn: Array | None = None) -> Any:
-    """The `orientation` of a material in a rectangular or cylindrical system.
+    """Return the `orientation` of a material in a rectangular or cylindrical system.
 
-    Args:
-        frame: The system.
-        turn: The material's axes in rows, in terms of the system's own.
+    `turn` has the material's axes as rows, in terms of the system's own.
     """
     rows = np.eye(3) if turn is None else turn
     return rows @ frame.axes if frame.kind == "R" else functools.partial(_cylindrical, frame, rows)
@@ -35,19 +33,19 @@ def _cylindrical(frame: CoordinateSystem, turn: Array, x: Array) -> Array:
 
 
 def symmetric(upper: Array, by_columns: bool, order: list[int]) -> Array:
-    """A 6 × 6 matrix from its upper triangle, with its rows and columns taken in `order`."""
+    """Fill a symmetric 6 × 6 matrix from its upper triangle, and permute it by `order`."""
     matrix = np.zeros((6, 6))
     matrix[np.tril_indices(6) if by_columns else np.triu_indices(6)] = upper
     return (matrix + matrix.T - np.diag(matrix.diagonal()))[np.ix_(order, order)]
 
 
 def _constants(materials: Collection[Material]) -> list[tuple[float, float]]:
-    """The density and the speed of shear waves, for each material that has a density."""
+    """List the density and the shear wave speed of each material that has a density."""
     return [(m.rho, math.sqrt(m.stiffness[5][5] / m.rho)) for m in materials if m.rho]
 
 
 def may_be_si(materials: Collection[Material]) -> bool:
-    """Whether any of the materials is a real one in SI. The others may be massless dummies."""
+    """Whether any of the materials is plausible in SI units. Others may be massless dummies."""
     constants = _constants(materials)
     return not constants or any(rho > _LIGHTEST and c < _FASTEST for rho, c in constants)
 
@@ -61,8 +59,8 @@ def in_milliseconds(materials: Collection[Material]) -> bool:
     )
 
 
-def made[T](where: str, make: Callable[..., T], *arguments: Any) -> T:
-    """A material, or an error that says which of the deck's is at fault."""
+def make_named[T](where: str, make: Callable[..., T], *arguments: Any) -> T:
+    """Call `make`, and add the name of the deck's material to any error in its values."""
     try:
         return make(*arguments)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""The structure or the fluid in a Nastran deck."""
+"""Read the structure or the fluid in a Nastran deck."""
 
 import re
 from pathlib import Path
@@ -7,9 +7,9 @@ import numpy as np
 
 from fxacoustics.io.decks import case_control
 from fxacoustics.io.decks import nastran_cards as lists
-from fxacoustics.io.decks.deck import Deck, Preload, Request, Support
+from fxacoustics.io.decks.deck import Deck, ModeRequest, Preload, Support
 from fxacoustics.io.decks.nastran_materials import Properties, by_number
-from fxacoustics.io.meshes.nastran import SOLIDS, Frames, bulk_mesh, grid_column
+from fxacoustics.io.meshes.nastran import SOLIDS, BulkSystems, bulk_mesh, grid_column
 from fxacoustics.io.meshes.nastran_syntax import Bulk, listed_labels, real
 from fxacoustics.parsing.scan import Unreadable, grouped, quoted
 
@@ -18,16 +18,16 @@ _NONLINEAR = ("129", "153", "400", "401", "402", "600", "601")
 
 
 def read_nastran(path: Path, of_fluid: bool = False) -> Deck:
-    """Read a deck as its first subcase for modes has it, or else as its first subcase does."""
+    """Read a deck in the state of its first modal subcase, or else of its first subcase."""
     bulk = Bulk(path)
-    deck, frames = Deck(bulk_mesh(bulk)), Frames(bulk)
+    deck, frames = Deck(bulk_mesh(bulk)), BulkSystems(bulk)
     properties = Properties(deck, bulk)
     if of_fluid and not properties.has_fluid:
         return Deck(deck.mesh)
     control = case_control.read_control(bulk.control)
     method = "METHOD(FLUID)" if of_fluid else "METHOD"
     case = control.modal(method)
-    _sort_cards(deck, bulk, control, case)
+    _classify_cards(deck, bulk, control, case)
     parameters = _parameters(deck, bulk, case)
     weight = real(parameters.get("WTMASS", ""), "PARAM", 1.0)
     properties.add_fluids(weight, of_fluid)
@@ -36,7 +36,7 @@ def read_nastran(path: Path, of_fluid: bool = False) -> Deck:
         deck.request = _request(deck, bulk, case.selected(method) or case.selected("METHOD"))
     others = [each for each in control.subcases if each is not case]
     if of_fluid:
-        _hold_pressures(deck, bulk)
+        _keep_pressure_supports(deck, bulk)
     else:
         properties.add_sections(frames, weight)
         _choose_mass(deck, parameters.get("COUPMASS", ""))
@@ -50,10 +50,10 @@ def read_nastran(path: Path, of_fluid: bool = False) -> Deck:
     return deck
 
 
-def _sort_cards(
+def _classify_cards(
     deck: Deck, bulk: Bulk, control: case_control.Control, case: case_control.Subcase
 ) -> None:
-    """Note each card and command that is not read, and that may matter."""
+    """Record each card and command that is not read, as unsupported or as merely unread."""
     deck.unread |= {f"the command {quoted(name)}" for name in control.unknown}
     for name in case_control.UNSUPPORTED.split():
         if case.commands.get(name, "NONE") not in ("NONE", "0"):
@@ -79,7 +79,7 @@ def _sort_cards(
 
 
 def _parameters(deck: Deck, bulk: Bulk, case: case_control.Subcase) -> dict[str, str]:
-    """The values of PARAM. Those in case control override those in the bulk data."""
+    """Collect the values of PARAM. Those in case control override those in the bulk data."""
     parameters: dict[str, str] = {}
     for name, value, *_ in bulk.lists("PARAM"):
         if parameters.get(name, value) != value and lists.READ_PARAMETERS.fullmatch(name):
@@ -107,16 +107,17 @@ def _choose_mass(deck: Deck, coupled: str) -> None:
         )
 
 
-def _request(deck: Deck, bulk: Bulk, method: int | None) -> Request:
+def _request(deck: Deck, bulk: Bulk, method: int | None) -> ModeRequest:
+    """Read which modes the selected EIGRL or EIGR asks for."""
     cards = by_number(deck, bulk, "EIGR", "EIGRL", "EIGRA")
     if str(method) not in cards:
         if method:
             deck.unread.add(f"METHOD = {method}, which names no EIGRL or EIGR")
-        return Request()
+        return ModeRequest()
     name, fields = cards[str(method)]
     count, low, high = (fields[place] for place in ((4, 1, 2) if name == "EIGR" else (2, 0, 1)))
     options = dict(re.findall(r"(\w+) *= *(\S+)", " ".join(fields[7:])))
-    return Request(
+    return ModeRequest(
         int(options.get("ND", count) or 0),
         real(options.get("V1", low), name),
         real(options.get("V2", high), name),
@@ -124,7 +125,7 @@ def _request(deck: Deck, bulk: Bulk, method: int | None) -> Request:
 
 
 def _support(components: object, nodes: np.ndarray, moved: bool = False) -> Support:
-    """From components such as 1356. A fluid's pressure is component 1, or 0 as for any scalar."""
+    """Make a support from digits such as 1356. A fluid's pressure is component 1 or 0."""
     digits = str(components)
     if not re.fullmatch(r"[0-6]*", digits):
         raise Unreadable(f"a support holds the components {quoted(digits)}. Give digits 1 to 6.")
@@ -133,6 +134,7 @@ def _support(components: object, nodes: np.ndarray, moved: bool = False) -> Supp
 
 
 def _supports(deck: Deck, bulk: Bulk, case: case_control.Subcase) -> list[Support]:
+    """Collect the permanent constraints on GRID, and the SPC sets that a subcase selects."""
     labels, chosen = bulk.column("GRID", 0, int), case.selected("SPC")
     supports = [_support(ps, labels[rows]) for ps, rows in grouped(grid_column(bulk, 6)) if ps]
     singles, ranges = bulk.lists("SPC"), bulk.lists("SPC1")
@@ -165,7 +167,7 @@ def _supports(deck: Deck, bulk: Bulk, case: case_control.Subcase) -> list[Suppor
 
 
 def _grid_set(bulk: Bulk, number: str, known: np.ndarray) -> np.ndarray:
-    """The nodes of a set. After GSET, OptiStruct reads a node's number as a set's."""
+    """Return the nodes of a set. After GSET, OptiStruct reads a node's number as a set's."""
     for name, heading in {"SET": ["GRID", "LIST"], "SET3": ["GRID"], "SET1": []}.items():
         for label, *fields in bulk.lists(name):
             given = [field or "LIST" for field in fields[: len(heading)]]
@@ -174,18 +176,19 @@ def _grid_set(bulk: Bulk, number: str, known: np.ndarray) -> np.ndarray:
     raise Unreadable(f"GSET names the set {quoted(number)}, which is no list of grids. Add one.")
 
 
-def _hold_pressures(deck: Deck, bulk: Bulk) -> None:
-    """A support on a node that a solid shares is the solid's, unless CD = -1 marks it as fluid."""
+def _keep_pressure_supports(deck: Deck, bulk: Bulk) -> None:
+    """Drop the supports on nodes of a solid, unless CD = -1 marks those nodes as fluid."""
     marked = bulk.column("GRID", 0, int)[grid_column(bulk, 5) == -1]
     of_solids = np.setdiff1d(deck.cells(of_fluid=False)[1], marked)
     deck.supports = [s._replace(nodes=s.nodes[~np.isin(s.nodes, of_solids)]) for s in deck.supports]
     deck.supports = [each for each in deck.supports if len(each.nodes)]
 
 
-def _check_axes(deck: Deck, bulk: Bulk, frames: Frames) -> None:
+def _check_axes(deck: Deck, bulk: Bulk, frames: BulkSystems) -> None:
+    """Record as unsupported any CD system that turns the axes of a support or a spring."""
     labels = bulk.column("GRID", 0, int)
     for system, rows in grouped(grid_column(bulk, 5)):
-        if system > 0 and deck.partly_held(labels[rows]):
+        if system > 0 and deck.depends_on_axes(labels[rows]):
             frame = frames[system]
             if frame.kind != "R" or not np.allclose(np.abs(frame.axes), np.eye(3)):
                 deck.unsupported["CD"] = "on GRID turns the axes of a support"
@@ -197,7 +200,7 @@ def _base_state(
     case: case_control.Subcase,
     parameters: dict[str, str],
 ) -> tuple[str, case_control.Subcase] | None:
-    """What asks for a preload, and the subcase that has its loads."""
+    """Find the command that asks for a preload, and the subcase that has its loads."""
     if control.solution != "105" and (number := case.selected("STATSUB")) is not None:
         for subcase in control.subcases:
             if subcase.number == number and subcase is not case:
@@ -233,8 +236,9 @@ def _other_loads(case: case_control.Subcase) -> set[str]:
 
 
 def _preload(
-    deck: Deck, bulk: Bulk, frames: Frames, name: str, case: case_control.Subcase
+    deck: Deck, bulk: Bulk, frames: BulkSystems, name: str, case: case_control.Subcase
 ) -> Preload:
+    """Collect a subcase's supports and nodal forces, and the names of its other loads."""
     preload = Preload(name, _supports(deck, bulk, case), others=_other_loads(case))
     preload.stretches = name != "STATSUB"
     preload.others.update("a displacement in SPC" for each in preload.supports if each.moved)
@@ -263,7 +267,7 @@ def _preload(
 
 
 def _grounded(deck: Deck, bulk: Bulk) -> set[tuple[int, str]]:
-    """The held components of grid points beside the mesh. A spring to one is tied to the ground."""
+    """Find the supported components of grids outside the mesh. A spring to one is grounded."""
     if not bulk.cards.keys() & {"CELAS1", "CELAS2"}:
         return set()
     meshed = deck.cells(of_fluid=False)[1]
@@ -279,6 +283,7 @@ def _grounded(deck: Deck, bulk: Bulk) -> set[tuple[int, str]]:
 
 
 def _add_attachments(deck: Deck, bulk: Bulk, weight: float) -> None:
+    """Record the point masses (CONM2) and the springs to the ground (CELAS1, CELAS2)."""
     masses: dict[float, list[int]] = {}
     cards = bulk.lists("CONM2")
     nodes = [int(node) for _, node, system, *_ in cards if system == "-1"]

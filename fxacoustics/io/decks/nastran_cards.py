@@ -1,4 +1,4 @@
-"""Nastran's bulk data cards and parameters, sorted by what they do to the modes.
+"""Nastran's bulk data cards and parameters, grouped by their effect on the modes.
 
 A card that matches none of these is refused by name, and such a parameter is named in a warning.
 """

@@ -8,8 +8,8 @@ import numpy as np
 from fxacoustics.domain.grid import Indices
 from fxacoustics.errors import InputError
 from fxacoustics.io.decks.deck import Deck
-from fxacoustics.io.decks.materials import made, material_axes, symmetric
-from fxacoustics.io.meshes.nastran import SOLIDS, Frames
+from fxacoustics.io.decks.materials import make_named, material_axes, symmetric
+from fxacoustics.io.meshes.nastran import SOLIDS, BulkSystems
 from fxacoustics.io.meshes.nastran_syntax import Bulk, real
 from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
 from fxacoustics.materials.fluid import Fluid
@@ -22,7 +22,7 @@ _PLACES = {"MAT1": (3, 6, 7), "MAT9": (21, 29, 52), "MAT11": (9, 14, 15)}
 
 
 def by_number(deck: Deck, bulk: Bulk, *names: str) -> dict[str, tuple[str, list[str]]]:
-    """Each card's name and further fields, by the number or the word in its first field."""
+    """Map the first field of these cards to the card's name and its other fields."""
     cards: dict[str, tuple[str, list[str]]] = {}
     for name in names:
         for number, *fields in bulk.lists(name):
@@ -34,12 +34,12 @@ def by_number(deck: Deck, bulk: Bulk, *names: str) -> dict[str, tuple[str, list[
 
 
 def _key(label: str) -> str:
-    """A number without its sign and leading zeros. OptiStruct allows a word in its place."""
+    """Strip a number of its sign and leading zeros. OptiStruct allows a word in its place."""
     return label.lstrip("+0")
 
 
 class Properties:
-    """The three-dimensional elements, by their PSOLID."""
+    """A deck's three-dimensional elements, grouped by PSOLID into solids and fluids."""
 
     def __init__(self, deck: Deck, bulk: Bulk) -> None:
         self._deck = deck
@@ -62,20 +62,20 @@ class Properties:
         return bool(self._fluids)
 
     def _material(self, fields: list[str]) -> tuple[str, list[str]]:
-        """The card that a property names."""
+        """Return the name and the fields of the material card that a property refers to."""
         return self._materials.get(_key(fields[0]), ("", []))
 
     def add_fluids(self, weight: float, wanted: bool) -> None:
-        """Note the fluid cells, and if they are wanted, their fluids."""
+        """Record the fluid cells and, if `wanted`, their fluids."""
         for _, fields, labels in self._fluids:
             name, values = self._material(fields)
             fluid = None
             if wanted and name == "MAT10":
-                fluid = made(f"MAT10 {fields[0]}", _fluid, self._deck, values, weight)
+                fluid = make_named(f"MAT10 {fields[0]}", _fluid, self._deck, values, weight)
             self._deck.fluids.append((fields[0], fluid, labels))
 
-    def add_sections(self, frames: Frames, weight: float) -> None:
-        """Note the solid cells' materials and formulations."""
+    def add_sections(self, frames: BulkSystems, weight: float) -> None:
+        """Record the solid cells' materials and formulations. `weight` is PARAM WTMASS."""
         deck = self._deck
         for number, fields, labels in self._solids:
             material, system, network, _, scheme, function, *_ = fields
@@ -100,11 +100,12 @@ class Properties:
                         "Name a rectangular or cylindrical system."
                     )
                 axes = material_axes(frames[int(system or 0)])
-            solid = made(f"{name} {material}", _solid, deck, name, texts, weight, axes)
+            solid = make_named(f"{name} {material}", _solid, deck, name, texts, weight, axes)
             deck.sections.append((material, solid, labels))
 
 
 def _solid(deck: Deck, name: str, texts: list[str], weight: float, axes: Any) -> Material:
+    """Build the material of a MAT1, MAT9 or MAT11."""
     density, damping, count = _PLACES[name]
     values: list[Any] = [real(text, name) if text else None for text in texts[: damping + 1]]
     if values[damping] or any(text.strip("0.") for text in texts[damping + 1 : count]):
@@ -134,7 +135,7 @@ def _solid(deck: Deck, name: str, texts: list[str], weight: float, axes: Any) ->
 
 
 def _fluid(deck: Deck, texts: list[str], weight: float) -> Fluid:
-    """Any two of the bulk modulus, the density and the speed of sound give the third."""
+    """Build a MAT10 from any two of the bulk modulus, the density and the speed of sound."""
     bulk, rho, c = (real(text, "MAT10") for text in texts[:3])
     if any(text.strip("0.") for text in texts[3:]):
         deck.unread.add("the damping and the tables of MAT10")

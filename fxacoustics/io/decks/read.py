@@ -1,4 +1,4 @@
-"""A solid from a solver's deck."""
+"""Read the structure in a solver's deck as a solid."""
 
 import inspect
 from collections.abc import Collection, Mapping, Sequence
@@ -14,10 +14,10 @@ from fxacoustics.domain.unfused import warn_if_unfused
 from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.decks.abaqus import read_abaqus
 from fxacoustics.io.decks.abaqus_steps import DIALECTS
-from fxacoustics.io.decks.deck import Deck, Request
+from fxacoustics.io.decks.deck import Deck, ModeRequest
 from fxacoustics.io.decks.materials import may_be_si
 from fxacoustics.io.decks.nastran import read_nastran
-from fxacoustics.io.meshes.read import DECKS, as_path, detect, finished
+from fxacoustics.io.meshes.read import DECKS, as_path, detect, scale_and_repair
 from fxacoustics.materials.elastic import Anisotropic, Elastic
 from fxacoustics.models.base import check_boundaries
 from fxacoustics.models.elastic.origin import Origin
@@ -52,21 +52,21 @@ def read_deck(
     names = [name for name in inspect.signature(Solid.__init__).parameters if name[0] != "_"]
     for name in options:
         one_of("An argument of read_deck", name, ["ignore", "dialect", "comm", *names[2:]])
-    return read_job(path, ignore or (), comm, 1.0, options, dialect)[0]
+    return read_solid(path, ignore or (), comm, 1.0, options, dialect)[0]
 
 
-def read_job(
+def read_solid(
     path: PathLike,
     ignore: Collection[str],
     comm: Comm,
-    scale: float | None,
+    scale: float | None,  # None for the unit that the deck declares
     options: Mapping[str, Any],
     dialect: str | None = None,
-) -> tuple[Solid, Request]:
-    """As `read_deck`, with the coordinates multiplied by `scale`; None for the deck's unit."""
+) -> tuple[Solid, ModeRequest]:
+    """Return a deck's solid, with lengths times `scale`, and the modes that it asks for."""
     comm = world() if comm is None else comm
 
-    def read() -> tuple[Grid, tuple[dict[str, Any], Request]]:
+    def read() -> tuple[Grid, tuple[dict[str, Any], ModeRequest]]:
         file = as_path(path)
         if detect(file) not in DECKS:
             raise FileError(
@@ -75,7 +75,7 @@ def read_job(
             )
         with reading(path):
             deck = parse(file, dialect, of_fluid=False)
-            omitted = _account(deck, [ignore] if isinstance(ignore, str) else ignore)
+            omitted = _refuse_unsupported(deck, [ignore] if isinstance(ignore, str) else ignore)
             grid, arguments = deck.build(with_material="material" not in options)
         warn_of_omissions(deck, omitted)
         factor = scale or deck.mesh.unit or 1.0
@@ -86,7 +86,7 @@ def read_job(
             )
         if "material" in options:
             arguments["_origin"] = _with_material(arguments["_origin"], options["material"], factor)
-        return finished(grid, factor), (arguments, deck.request)
+        return scale_and_repair(grid, factor), (arguments, deck.request)
 
     result: Any = on_root(comm, read)
     domain = build_domain(lambda: result[0], comm)
@@ -102,7 +102,7 @@ def read_job(
 
 
 def _with_material(origin: Origin, material: Any, factor: float) -> Origin:
-    """The origin of a solid whose material is the caller's, and whose lengths are scaled."""
+    """Update whether the units are SI, for a solid whose material the caller has replaced."""
     given = material.values() if isinstance(material, Mapping) else [material]
     si = may_be_si([each for each in given if isinstance(each, Elastic | Anisotropic)])
     if si and not origin.si and factor == 1:
@@ -115,7 +115,7 @@ def _with_material(origin: Origin, material: Any, factor: float) -> Origin:
 
 
 def parse(file: Path, dialect: str | None, of_fluid: bool) -> Deck:
-    """What a deck says of its structure, or else of its fluid."""
+    """Parse a deck's structure, or its fluid, with the reader for its solver."""
     if detect(file) == "abaqus":
         return read_abaqus(file, of_fluid, dialect and one_of("dialect", dialect, DIALECTS))
     if dialect is not None:
@@ -124,13 +124,13 @@ def parse(file: Path, dialect: str | None, of_fluid: bool) -> Deck:
 
 
 def warn_of_omissions(deck: Deck, omitted: Collection[str]) -> None:
-    """Name what is not taken from a deck, and what had to be assumed."""
+    """Warn of what is not taken from a deck, and of what had to be assumed."""
     listing = [f"Not taken from the deck: {'; '.join(sorted(omitted))}."] if omitted else []
     for message in dict.fromkeys([*deck.doubts, *listing]):
         warn(message)
 
 
-def _account(deck: Deck, ignore: Collection[str]) -> set[str]:
+def _refuse_unsupported(deck: Deck, ignore: Collection[str]) -> set[str]:
     """Refuse the cards that would change the modes, and return the others that are not taken."""
 
     def plain(name: str) -> str:

@@ -40,9 +40,9 @@ _REMEDY = "Save the FRFs and their frequencies alone."
 def array_curves(
     path: object, data: bytes, variable: str | None, form: str | None, has_axis: bool
 ) -> list[Curve]:
-    """The FRFs in the named variable, or in those that look like FRFs. See `table_curves`."""
+    """Read the FRFs in the named variable, or in those that look like FRFs. See `table_curves`."""
     contents = load_variables(path, data)
-    arrays = {name: _once(name, x) for name, x in contents.items() if isinstance(x, np.ndarray)}
+    arrays = {n: _single_axis(n, x) for n, x in contents.items() if isinstance(x, np.ndarray)}
     arrays |= _test_lab_axes(path, contents)
     if variable is not None and variable not in arrays:
         raise FileError(f"{path} has no array {variable!r}. Its arrays are: {_listing(arrays)}.")
@@ -51,25 +51,25 @@ def array_curves(
         coherences = {name: x for name, x in arrays.items() if re.search("(?i)coh.*values$", name)}
         has_unit = any("unit" in name.lower() for name in contents)
         return [
-            _completed(path, curve, _beside(name, contents), has_axis)
+            _with_metadata(path, curve, _siblings(name, contents), has_axis)
             for name in names
-            for curve in _complex_curves(path, name, _beside(name, arrays) | coherences, has_unit)
+            for curve in _complex_curves(path, name, _siblings(name, arrays) | coherences, has_unit)
         ]
     values, headings = _real_columns(path, arrays, variable)
     found = table_curves(plain_table(path, values, headings), form, has_axis)
-    return [_completed(path, curve, contents, has_axis) for curve in found]
+    return [_with_metadata(path, curve, contents, has_axis) for curve in found]
 
 
-def _once(name: str, array: Array) -> Array:
-    """One copy of frequencies that are repeated for each FRF."""
+def _single_axis(name: str, array: Array) -> Array:
+    """Reduce frequencies that are repeated for each FRF to one copy."""
     if array.ndim != 2 or not _FREQUENCY.search(name.lower()):
         return array
-    copies = _by_line(array, max(array.shape))
+    copies = _as_columns(array, max(array.shape))
     return copies[:, 0] if (copies == copies[:, :1]).all() else array
 
 
 def _test_lab_axes(path: object, contents: dict[str, Any]) -> dict[str, Array]:
-    """The frequencies of each Test.Lab structure, which states only their start and step."""
+    """Build the frequencies of each Test.Lab structure from its start and step."""
     axes = {}
     for name, step in contents.items():
         stem = name.removesuffix("increment")
@@ -85,8 +85,8 @@ def _test_lab_axes(path: object, contents: dict[str, Any]) -> dict[str, Array]:
     return axes
 
 
-def _beside(name: str, contents: dict[str, Any]) -> dict[str, Any]:
-    """The variables that describe an array: in a Test.Lab file, those of its own structure."""
+def _siblings(name: str, contents: dict[str, Any]) -> dict[str, Any]:
+    """Select the variables that describe an array: in a Test.Lab file, those of its structure."""
     stem = name.removesuffix("y_values.values")
     return {key: x for key, x in contents.items() if stem == name or key.startswith(stem)}
 
@@ -95,8 +95,8 @@ def _listing(arrays: dict[str, Array]) -> str:
     return ", ".join(arrays) or "none"
 
 
-def _completed(path: object, curve: Curve, contents: dict[str, Any], has_axis: bool) -> Curve:
-    """With the frequency step, kind and unit that the file keeps in variables of their own."""
+def _with_metadata(path: object, curve: Curve, contents: dict[str, Any], has_axis: bool) -> Curve:
+    """Apply to a curve the frequency step, kind and unit that other variables state."""
 
     def stated(pattern: re.Pattern[str], kind: type) -> dict[str, Any]:
         found = {name.lower(): x for name, x in contents.items() if isinstance(x, kind)}
@@ -128,7 +128,7 @@ def _completed(path: object, curve: Curve, contents: dict[str, Any], has_axis: b
 
 
 def _frf_unit(units: list[Unit]) -> Unit | None:
-    """An FRF's unit, from its own or from those of the response and the force."""
+    """Choose an FRF's unit: its own, or the response's divided by the force's."""
     quotients = [a / b for a in units for b in units if b.dimension == FORCE]
     return next(filter(curves.kind_of, units + quotients), units[0] if len(units) == 1 else None)
 
@@ -136,7 +136,7 @@ def _frf_unit(units: list[Unit]) -> Unit | None:
 def _real_columns(
     path: object, arrays: dict[str, Array], variable: str | None
 ) -> tuple[Array, list[str]]:
-    """The real arrays side by side, with shape (lines, columns), and a heading for each column."""
+    """Stack the real arrays as a table of shape (lines, columns), with a heading for each."""
     roles = {name: split_heading(name).role for name in arrays}
     paired = any(role in ("imag", "phase") for role in roles.values())
     tables = [name for name, array in arrays.items() if array.ndim == 2]
@@ -159,7 +159,7 @@ def _real_columns(
     columns = [
         (name if len(names) > 1 else "", column)
         for name in names
-        for column in _by_line(arrays[name], lines).T
+        for column in _as_columns(arrays[name], lines).T
     ]
     if axis := _axis(arrays, (lines,)):
         rest = [each for each in columns if not np.array_equal(each[1], arrays[axis[0]])]
@@ -167,11 +167,13 @@ def _real_columns(
     return np.column_stack([column for _, column in columns]), [name for name, _ in columns]
 
 
-def _by_line(array: Array, lines: int) -> Array:
+def _as_columns(array: Array, lines: int) -> Array:
+    """Reshape an array to (lines, columns), whichever of its axes has that length."""
     return np.moveaxis(array, array.shape.index(lines), 0).reshape(lines, -1)
 
 
 def _complex_names(path: object, arrays: dict[str, Array]) -> list[str]:
+    """Choose the complex arrays that are FRFs, by their names."""
     names = [name for name, array in arrays.items() if np.iscomplexobj(array)]
     likely = [name for name in names if not _SPECTRUM.search(name.lower())]
     named = [name for name in likely if _FRF.search(name.lower())]
@@ -184,7 +186,7 @@ def _complex_names(path: object, arrays: dict[str, Array]) -> list[str]:
 
 
 def _axis(arrays: dict[str, Array], shape: tuple[int, ...]) -> tuple[str, Array] | None:
-    """The name of the frequencies that go with an array, and their values in Hz."""
+    """Find the frequencies for an array of this shape. Return their name and values in Hz."""
     fitting = [
         name
         for name, array in arrays.items()
@@ -201,6 +203,7 @@ def _axis(arrays: dict[str, Array], shape: tuple[int, ...]) -> tuple[str, Array]
 def _complex_curves(
     path: object, name: str, arrays: dict[str, Array], has_unit: bool
 ) -> list[Curve]:
+    """Split a complex array of one to three dimensions into its FRFs."""
     values, kind = arrays[name], curves.kind_named(name)
     unit = split_heading(name).parsed  # as in H_mm_N
     if unit and curves.kind_of(unit) and not has_unit:
@@ -225,7 +228,7 @@ def _complex_curves(
     if not axis and len(columns) > 1 and not columns[0].imag.any() and is_axis(columns[0].real):
         frequencies = columns.pop(0).real
     coherences = [
-        _by_line(array, lines).real
+        _as_columns(array, lines).real
         for other, array in arrays.items()
         if "coh" in other.lower() and array.shape == arrays[name].shape
     ]
@@ -244,7 +247,7 @@ def is_array_file(data: bytes) -> bool:
 
 
 def load_variables(path: object, data: bytes) -> dict[str, Array | float | str]:
-    """The numeric arrays, single numbers and texts. Sizes are checked before anything is read."""
+    """Load the numeric arrays, scalars and texts. Sizes are checked before anything is read."""
     try:
         return dict(_flatten("", _load(path, data)))
     except (Error, ImportError):
@@ -286,7 +289,7 @@ def _load(path: object, data: bytes) -> Any:
 
 
 def _npy_count(stream: IO[bytes], size: int) -> int:
-    """How many numbers a .npy header declares. They must fit in the `size` bytes of its file."""
+    """Count the numbers that a .npy header declares. They must fit in its file's `size` bytes."""
     count, declared = npy_header(stream)
     if declared > size:
         raise ValueError
@@ -294,14 +297,14 @@ def _npy_count(stream: IO[bytes], size: int) -> int:
 
 
 def _dataset(item: Any) -> Any:
-    """A variable of a MATLAB 7.3 file, which holds arrays transposed and text as UTF-16."""
+    """Read a variable of a MATLAB 7.3 file, which stores arrays transposed and text as UTF-16."""
     if item.attrs.get("MATLAB_class") == b"char":
         return np.asarray(item[()], "<u2").tobytes().decode("utf-16-le", "replace").strip("\0")
     return np.transpose(item[()])
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Array | float | str]]:
-    """The numeric arrays, single numbers and texts, with dotted names for those in structures."""
+    """Yield the numeric arrays, scalars and texts, with dotted names for those in structures."""
     if fields := getattr(getattr(value, "dtype", None), "names", None):
         parts = {field: value[field] for field in fields}
         value = parts["real"] + 1j * parts["imag"] if fields == ("real", "imag") else parts

@@ -27,21 +27,20 @@ _LEAST = 12  # lines; fewer rising numbers may be chance
 
 
 def table_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve]:
-    """The FRFs in a table.
+    """Return the FRFs in a table.
 
-    Args:
-        table: The columns.
-        form: What each pair of columns holds, one of `FORMS`; None to find out.
-        has_axis: False if the caller has the frequencies, so an unnamed first column is data.
+    `form` is one of `FORMS`, or None to work it out. `has_axis` is False if the caller has the
+    frequencies, so that an unnamed first column is data.
     """
     return [
         dataclasses.replace(curve, response=Dof(point)) if point else curve
-        for point, block in blocks(table)
+        for point, block in _blocks(table)
         for curve in _block_curves(block, form, has_axis)
     ]
 
 
 def _block_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curve]:
+    """Return the FRFs in one block, which has a row for each frequency."""
     stated = TIMES.factor(Heading(unit=table.settings.get("axis unit", ["?"])[0]))
     timed = any(not table.headings[n].has("x value") for n in TIMES.columns(table))
     if stated or (timed and not FREQUENCIES.columns(table)):
@@ -65,7 +64,7 @@ def _block_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curv
             unit = table.headings[column].parsed or units.Unit()
             coherence = unit.factor * table.values[:, column].real
             found[number] = dataclasses.replace(found[number], coherence=coherence)
-    harmless = [n for value in values for n in value.beside]
+    harmless = [n for value in values for n in value.redundant]
     harmless += coherences if found[0].coherence is not None else []
     harmless += table.find(r"auto.?(spec|power)|\bpsd\b")
     table.warn_of_unused([n for value in values for n in value.columns], harmless)
@@ -73,7 +72,7 @@ def _block_curves(table: Columns, form: str | None, has_axis: bool) -> list[Curv
 
 
 def _with_stated_unit(table: Columns) -> Columns:
-    """The table with the unit that it states elsewhere: whole, or for the motion and the force."""
+    """Apply the unit that the title states, either for the FRF or for its motion and force."""
     table = with_stated_reference(table)
     if _title_unit(table):
         return table
@@ -82,17 +81,18 @@ def _with_stated_unit(table: Columns) -> Columns:
     forces = {unit: s.unit for s, unit in known if unit.dimension == units.FORCE}
     if len(motions) == len(forces) == 1:
         quotient = f"({motions.popitem()[1]})/({forces.popitem()[1]})"
-        return table.with_units(dict.fromkeys(table.sizes, quotient))
+        return table.with_units(dict.fromkeys(table.value_columns, quotient))
     ratios = [
         (units.Unit(1, motion) / units.Unit(1, units.FORCE)) ** n
         for motion in _MOTIONS
         for n in (1, -1)
     ]
     ratios += [units.Unit(1, units.PRESSURE) / units.Unit(1, units.FORCE)]
-    return with_stated(table, table.sizes, [unit.dimension for unit in ratios], _SUBJECT)
+    return with_stated(table, table.value_columns, [unit.dimension for unit in ratios], _SUBJECT)
 
 
 def _require_same(table: Columns, columns: list[int], frequencies: Array | None) -> None:
+    """Check that further columns of frequencies repeat the first."""
     for number in columns:
         lines = table.column(number).real * (FREQUENCIES.factor(table.headings[number]) or np.nan)
         if frequencies is None or not np.allclose(lines, frequencies, rtol=1e-4):
@@ -103,7 +103,7 @@ def _require_same(table: Columns, columns: list[int], frequencies: Array | None)
 
 
 def _frfs(table: Columns, values: list[SpectralValue], form: str | None) -> list[SpectralValue]:
-    """The values that are FRFs: those with a phase, or else the single columns, paired off."""
+    """Choose the FRFs: the values with a phase, or else the single columns, taken in pairs."""
     if paired := [value for value in values if value.is_complex]:
         # A magnitude and a phase under the name of real and imaginary parts are no second FRF.
         named = {v.heading.stem for v in paired if v.layout == "real-imag" and v.heading.text}
@@ -126,11 +126,12 @@ def _frfs(table: Columns, values: list[SpectralValue], form: str | None) -> list
 
 
 def _curve(value: SpectralValue, frequencies: Array | None, form: str | None) -> Curve:
+    """Convert one value to an FRF in SI units, with its kind and its points."""
     table, heading = value.table, value.heading
     unsaid = not form and not heading.role and not (value.layout and value.is_complex)
-    if unsaid and _is_timed(frequencies, value.parts):
+    if unsaid and _looks_like_time(frequencies, value.parts):
         raise curves.time_record(table.path)
-    if not form and (not value.layout or (value.beside and not heading.text)):
+    if not form and (not value.layout or (value.redundant and not heading.text)):
         form = _unnamed_form(value)
     values = value.linear(form or value.stated_form(resonant=True))
     unit = value.unit("Write it as in 'g/N', or convert the values and pass kind=.")
@@ -144,7 +145,7 @@ def _curve(value: SpectralValue, frequencies: Array | None, form: str | None) ->
 
 
 def _title_unit(table: Columns, heading: str = "") -> units.Unit | None:
-    """The first unit of an FRF that the title, or a heading's name, mentions."""
+    """Find the first unit of an FRF that the title or a heading mentions."""
     level = r"(?i:db\W+ref?\W+[\d.e^+-]+ ?)?"
     labels = re.findall(rf"{level}[^\s,;=:]+/[^\s,;]+", f"{table.title} {heading}")
     found = (units.parse_unit(label.rstrip(".")) for label in labels)
@@ -152,7 +153,7 @@ def _title_unit(table: Columns, heading: str = "") -> units.Unit | None:
 
 
 def _points(heading: Heading) -> tuple[Dof, Dof]:
-    """The response and the reference that a heading names."""
+    """Return the response and the reference that a heading names."""
     if saved_frf(heading.text):
         names = curves.without_decay(heading.name)
         pair = re.fullmatch(r"(.+?:[+-]r?[xyz])/(.+)", names) or re.fullmatch(r"(.+)/(.+)", names)
@@ -161,8 +162,8 @@ def _points(heading: Heading) -> tuple[Dof, Dof]:
     return (curves.as_dof(pair[1]), curves.as_dof(pair[2])) if pair else (Dof(), Dof())
 
 
-def _is_timed(axis: Array | None, parts: list[Array]) -> bool:
-    """Whether unnamed columns swing about zero: alone, or over steps too small for frequencies."""
+def _looks_like_time(axis: Array | None, parts: list[Array]) -> bool:
+    """Whether unnamed columns oscillate about zero: alone, or at steps too small for Hz."""
     if len(parts) == 1:
         return bool(parts[0].min() < 0 < parts[0].max() and _crossings(parts[0]) > 20)
     brief = axis is not None and np.ptp(axis) < 0.004 * len(axis)
@@ -174,7 +175,7 @@ def _crossings(values: Array) -> int:
 
 
 def _unnamed_form(value: SpectralValue) -> str:
-    """The form of two columns that do not say what they hold, if only one makes sense."""
+    """Work out the form of two unnamed columns. It is an error unless exactly one fits."""
     table = value.table
     if table.settings.get("data type") == ["Complex"]:
         return "real-imag"
@@ -192,7 +193,7 @@ def _unnamed_form(value: SpectralValue) -> str:
 
 
 def _possible_forms(first: Array, second: Array) -> list[str]:
-    """The forms that the columns' ranges, and then causality, leave."""
+    """List the forms that fit the columns' ranges and, of several, give a causal FRF."""
     peak, spread = np.abs(second).max(), np.ptp(second)
     # The steps between lines compare the two parts' sizes without an offset or a spike at 0 Hz.
     real, imaginary = (
@@ -219,33 +220,33 @@ def _possible_forms(first: Array, second: Array) -> list[str]:
 
 
 def plain_table(path: object, values: Array, headings: list[str], title: str = "") -> Columns:
-    """A table from an array of shape (rows, columns)."""
+    """Make a table from an array of shape (rows, columns)."""
     split = tuple(split_heading(text, place) for place, text in enumerate(headings))
     return Columns(str(path), split, values, np.arange(1, len(values) + 1), title)
 
 
-def blocks(table: Columns) -> list[tuple[int, Columns]]:
-    """The measurements that stand one under another, each with its point's number, or 0."""
+def _blocks(table: Columns) -> list[tuple[int, Columns]]:
+    """Split measurements that stand one under another. Each has its point's number, or 0."""
     rows, columns = table.values.shape
     if columns >= max(_LEAST, 2 * rows) and is_axis(table.values[0].real):
         return [(0, plain_table(table.path, table.values.T, [""] * rows, table.title))]
     while _starts_with_counts(table.values.real):
-        table = _part(table, slice(1, None))
+        table = _rows(table, slice(1, None))
     for values in table.values.real.T[:4]:
-        if len(runs := _runs(values)) > 1:
-            return [_unlabelled(_part(table, run)) for run in runs]
+        if len(runs := _rising_runs(values)) > 1:
+            return [_without_labels(_rows(table, run)) for run in runs]
     return [(0, table)]
 
 
 def _starts_with_counts(values: Array) -> bool:
-    """Whether the first row is a short one, out of order, such as the number of lines."""
+    """Whether the first row is a short header of numbers, such as the count of lines."""
     if len(values) <= _LEAST or np.isfinite(values[0, -1]):
         return False
     return bool(values[0, 0] >= values[1, 0] and values[1, 0] < values[2, 0])
 
 
-def _runs(values: Array) -> list[slice]:
-    """The stretches over which a column rises from one same start; none if it does otherwise."""
+def _rising_runs(values: Array) -> list[slice]:
+    """Split a column into runs that each rise from the same start, or else return []."""
     rows = np.flatnonzero(np.isfinite(values))
     runs = np.split(rows, np.flatnonzero(np.diff(values[rows]) <= 0) + 1)
     if any(len(run) < _LEAST or values[run[0]] != values[rows[0]] for run in runs):
@@ -253,12 +254,12 @@ def _runs(values: Array) -> list[slice]:
     return [slice(run[0], run[-1] + 1) for run in runs]
 
 
-def _part(table: Columns, rows: slice) -> Columns:
+def _rows(table: Columns, rows: slice) -> Columns:
     return dataclasses.replace(table, values=table.values[rows], lines=table.lines[rows])
 
 
-def _unlabelled(table: Columns) -> tuple[int, Columns]:
-    """The point's number, and the block without the columns that only say which block it is."""
+def _without_labels(table: Columns) -> tuple[int, Columns]:
+    """Drop the constant columns that label a block. Return its point's number and the rest."""
     first = table.values[0].real
     labels = (table.values == first).all(axis=0) & (first == first.round())
     labels[table.find("coh|imag|phas")] = False

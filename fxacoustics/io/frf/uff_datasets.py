@@ -15,7 +15,7 @@ from fxacoustics.arrays import Array
 from fxacoustics.parsing.text import decode
 
 UNITS = (156, 164)  # the numbers of datasets, as are those below
-# These bear on neither a mesh nor a measurement.
+# These affect neither a mesh nor a measurement.
 DESCRIPTIVE = {
     *(151, 2400),  # the headers of the file and the model
     *(82, 83, 2416, 2423, 2431),  # lines for drawing
@@ -35,7 +35,7 @@ _HEADER_LINES = 11
 
 
 class DamageError(ValueError):
-    """A fault in a dataset that can be named."""
+    """A fault in a dataset, with a description for the user."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +55,12 @@ class Dataset:
     ordinate: Array
 
     def numbers(self, start: int = 0, stop: int | None = None) -> Array:
-        """All the numbers on these lines."""
+        """Parse all the numbers on a range of lines."""
         return _numbers(" ".join(self.lines[start:stop]))
 
 
 def as_universal(data: bytes) -> bytes | None:
-    """The bytes to pass to `split_datasets`, or None if this is no universal file."""
+    """Prepare the bytes for `split_datasets`, or return None if this is no universal file."""
     if not re.search(rb"58[bB][ \t]+[12][ \t]", data):
         data = decode(data).encode()
         if not re.search(rb"[^\n]\n[^\n]", data):  # line ends were converted twice
@@ -71,7 +71,7 @@ def as_universal(data: bytes) -> bytes | None:
 
 
 def split_datasets(data: bytes, doubts: list[str]) -> Iterator[Dataset]:
-    """Yield each dataset, and add to `doubts` whatever lies outside them."""
+    """Yield each dataset, and add a warning to `doubts` for data that lie outside them."""
     position = 0
     while start := _START.search(data, position):
         _check_gap(data[position : start.start()], doubts)
@@ -91,12 +91,13 @@ def split_datasets(data: bytes, doubts: list[str]) -> Iterator[Dataset]:
 
 
 def _check_gap(gap: bytes, doubts: list[str]) -> None:
-    """Remarks between datasets are harmless, but a dataset that has lost its first line is not."""
+    """Warn of a dataset that has lost its first line. Remarks between datasets are harmless."""
     if _DATASET_NUMBER.search(gap):
         doubts.append("a dataset has no line of -1 before it, and is not read. Export it again.")
 
 
 def _numbers(text: str) -> Array:
+    """Parse numbers that may touch, have decimal commas, or use Fortran's or C's spellings."""
     with contextlib.suppress(ValueError):  # much faster, where the numbers are plain and apart
         return np.array(text.split(), float)
     text = _NOT_FINITE.sub("nan", text.lower()).replace("−", "-")
@@ -112,7 +113,7 @@ def _numbers(text: str) -> Array:
 
 
 def _layout(header: list[str]) -> tuple[bool, bool, int, bool, float, float]:
-    """Whether complex, whether double, the number of points, whether even, the start, the step."""
+    """Parse record 7 of a dataset 58: (complex, double, count, evenly spaced, start, step)."""
     fields = np.zeros(0)
     with contextlib.suppress(DamageError):  # a word here means that a line is missing or added
         fields = _numbers(header[6]) if len(header) >= _HEADER_LINES else fields
@@ -123,6 +124,7 @@ def _layout(header: list[str]) -> tuple[bool, bool, int, bool, float, float]:
 
 
 def _function(header: list[str], table: Array) -> Dataset:
+    """Make a dataset 58 from its header and its table of numbers."""
     is_complex, _, count, even, start, step = _layout(header)
     abscissa = start + step * np.arange(count) if even else table[:, 0].astype(float)
     parts = np.array(table[:, 0 if even else 1 :], float, order="C")
@@ -147,6 +149,7 @@ def _ascii(text: str, closed: bool, doubts: list[str]) -> Dataset:
 
 
 def _binary(data: bytes, start: re.Match[bytes]) -> tuple[Dataset, int]:
+    """Read a dataset 58b, and return it with the position of its end."""
     order, standard, lines, declared = map(int, start[3].split()[:4])
     if standard != 2:
         raise DamageError("its binary numbers are not in the IEEE format")

@@ -1,4 +1,4 @@
-"""A whole universal file: each of its datasets is used, cannot matter, or is named to the user."""
+"""Read a whole universal file, and warn of any dataset that may matter and is not used."""
 
 import contextlib
 import os
@@ -10,6 +10,7 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.errors import FileError
 from fxacoustics.io.curves import as_dof
 from fxacoustics.io.frf import uff_datasets, uff_geometry
+from fxacoustics.io.frf.uff_datasets import UNITS, Dataset
 from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
 from fxacoustics.io.frf.uff_units import UnitSystem, read_system
 from fxacoustics.parsing.messages import shortlist, warn_about
@@ -36,11 +37,11 @@ class UniversalFile:
         datasets: In their order, each with the units that apply to it.
         geometry: The test points, by node.
         names: The names that `uff_writing` keeps for some nodes.
-        doubts: What the user is to be told, as clauses that follow the file's name.
+        doubts: Warnings for the user, as clauses that follow the file's name.
     """
 
     path: object
-    datasets: list[tuple[uff_datasets.Dataset, UnitSystem]]
+    datasets: list[tuple[Dataset, UnitSystem]]
     geometry: TestGeometry
     names: dict[Point, Point]
     doubts: list[str]
@@ -51,7 +52,7 @@ class UniversalFile:
 
 
 def open_universal(path: object, data: bytes) -> UniversalFile:
-    """Read the bytes that `uff_datasets.as_universal` gave."""
+    """Parse the bytes that `as_universal` returned."""
     doubts: list[str] = []
     with reporting_damage(path):
         datasets = _with_units(list(uff_datasets.split_datasets(data, doubts)), doubts)
@@ -62,7 +63,7 @@ def open_universal(path: object, data: bytes) -> UniversalFile:
             if each.number == 82 and len(each.lines) > 2 and each.lines[1].startswith(POINT_NAME)
         }
     known = {
-        *uff_datasets.UNITS,
+        *UNITS,
         *_MEASUREMENTS,
         *uff_geometry.NODES,
         *uff_geometry.SYSTEMS,
@@ -77,7 +78,7 @@ def open_universal(path: object, data: bytes) -> UniversalFile:
 
 
 def universal_at(path: PathLike) -> UniversalFile | None:
-    """The universal file of this name, or None if it is something else or cannot be opened."""
+    """Open a universal file. Return None if it is another kind of file, or cannot be opened."""
     name = os.path.expanduser(path)
     if not (os.path.isfile(name) and os.access(name, os.R_OK)):
         return None
@@ -89,17 +90,13 @@ def universal_at(path: PathLike) -> UniversalFile | None:
     return open_universal(path, data) if data else None
 
 
-def _with_units(
-    datasets: list[uff_datasets.Dataset], doubts: list[str]
-) -> list[tuple[uff_datasets.Dataset, UnitSystem]]:
-    """Each dataset with the last units before it.
+def _with_units(datasets: list[Dataset], doubts: list[str]) -> list[tuple[Dataset, UnitSystem]]:
+    """Pair each dataset with the last unit system before it.
 
     Some programs write the units late, so the first ones also apply backwards. They do not if the
     same type of dataset stands on both sides of them, as when two files were joined.
     """
-    systems = {
-        n: read_system(d, doubts) for n, d in enumerate(datasets) if d.number in uff_datasets.UNITS
-    }
+    systems = {n: read_system(d, doubts) for n, d in enumerate(datasets) if d.number in UNITS}
     first = min(systems, default=0)
     system = systems.get(first, UnitSystem())
     sized = {55, 58, *uff_geometry.NODES}
@@ -133,7 +130,7 @@ def reporting_damage(path: object) -> Iterator[None]:
 
 
 def warn_of_doubts(files: Iterable[UniversalFile]) -> None:
-    """Give one warning for each doubt, however many files or records share it."""
+    """Give each warning once, however many files or records share it."""
     paths: dict[str, list[object]] = {}
     for file in files:
         for doubt in dict.fromkeys(file.doubts):

@@ -1,13 +1,20 @@
-"""The test points of a universal file: their positions and their local axes."""
+"""The test points of a universal file: their positions, their local axes and their names.
 
-from collections.abc import Iterable
+A dataset 58 identifies each end of an FRF by a node number and an entity name. The entity is the
+part that the node belongs to, and parts may share node numbers. Many analysers write a channel's
+name there instead, which says nothing about the point.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fxacoustics.arrays import Array
 from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
+from fxacoustics.io.curves import AXES, Dof, as_dof
 from fxacoustics.io.frf.uff_datasets import DamageError, Dataset
 from fxacoustics.parsing.messages import shortlist
 
@@ -16,15 +23,23 @@ _KINDS = {0: "R", 1: "C", 2: "S"}  # rectangular, cylindrical and spherical syst
 
 type Point = int | str
 
+_FIELDS = re.compile(r"\s*(?:-?\d+\s+){4}(.*?)\s+(-?\d+)\s+(-?\d)\s+(.*?)\s*(-?\d+)\s+(-?\d)\s*")
+_COLUMNS = ((30, 41), (41, 51), (51, 55), (55, 66), (66, 76), (76, 80))
+_CHANNEL = re.compile(
+    r"(none|ch(an(nel)?)?|ai|in(put)?|out(put)?|ref(erence)?|re?sp(onse)?|for(ce)?|load|hammer"
+    r"|impact|shaker|exc\w*|acc(el\w*)?|sensor|laser|mic\w*|point|pt|node)?[\W\d_]*[xyz]?[+-]?",
+    re.IGNORECASE,
+)
+
 
 @dataclass(frozen=True, eq=False)
 class TestGeometry:
-    """Test points.
+    """The positions and local axes of test points.
 
     Attributes:
         points: Their global coordinates, in metres.
         axes: For those measured in local axes, the local x, y and z as rows of global vectors.
-        doubts: For some points, why the above may be wrong. Each has {} for the points' names.
+        doubts: Warnings about some of the points. Each has {} for the points' names.
     """
 
     points: dict[Point, Array] = field(default_factory=dict)
@@ -45,12 +60,12 @@ class TestGeometry:
             self.doubts[point] = doubt
 
     def pack(self) -> dict[str, Any]:
-        """The points and axes, for the header of an archive."""
+        """Return the points and axes as plain data, for the header of an archive."""
         parts = {"points": self.points, "axes": self.axes}
         return {name: [(k, x.tolist()) for k, x in part.items()] for name, part in parts.items()}
 
     def doubts_about(self, measured: Iterable[Point]) -> list[str]:
-        """What the user should know about the points that were measured."""
+        """Return the warnings about the points that were measured."""
         local = (
             "it gives test point {} in local axes. The directions in names and shapes are along "
             "those. Correlation, labels and plots turn them into the global axes."
@@ -63,7 +78,7 @@ class TestGeometry:
 
 
 def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
-    """Read the nodes and coordinate systems among datasets, each given with its unit of length."""
+    """Read the nodes and coordinate systems. Each dataset comes with its length unit in m."""
     systems, geometry = read_systems(datasets), TestGeometry()
     is_global = {label: system.is_global for label, system in systems.items()}
     for dataset, length in datasets:
@@ -94,7 +109,7 @@ def read_geometry(datasets: list[tuple[Dataset, float]]) -> TestGeometry:
 
 
 def read_systems(datasets: list[tuple[Dataset, float]]) -> dict[int, CoordinateSystem]:
-    """The coordinate systems among datasets, each given with its unit of length, by label."""
+    """Read the coordinate systems, by label. Each dataset comes with its length unit in m."""
     systems: dict[int, CoordinateSystem] = {}
     pending = {}  # those of dataset 18, each defined by three points in another system
     for dataset, length in datasets:
@@ -123,3 +138,93 @@ def read_systems(datasets: list[tuple[Dataset, float]]) -> dict[int, CoordinateS
                 axes /= np.linalg.norm(axes, axis=1, keepdims=True)
                 systems[label] = CoordinateSystem(origin, axes, _KINDS[form])
     return systems
+
+
+class End(NamedTuple):
+    """The response or the reference of a function. `part` is "" if none is named."""
+
+    part: str
+    dof: Dof
+
+
+def read_ends(line: str, names: dict[Point, Point], doubts: list[str]) -> tuple[End, End]:
+    """Parse the response and the reference in record 6 of a dataset 58."""
+    fields: Sequence[str] = [line[start:stop] for start, stop in _COLUMNS]
+    if len(line.rstrip()) != 80 and (match := _FIELDS.fullmatch(line)):
+        fields = match.groups()
+    return _end(fields[:3], names, doubts), _end(fields[3:], names, doubts)
+
+
+def _end(fields: Sequence[str], names: dict[Point, Point], doubts: list[str]) -> End:
+    name, node, code = fields[0].strip(), int(fields[1].strip() or 0), int(fields[2].strip() or 0)
+    if abs(code) >= len(AXES):
+        raise DamageError(f"{code} is no direction, since those run from -6 to 6")
+    node = max(node, 0)  # Test.Lab writes -1 for no node
+    stated, named = as_dof((node, code)), as_dof("" if name.upper() == "NONE" else name)
+    if node in names:
+        return End("", Dof(names[node], stated.direction))
+    if not node or named.point == node:  # the name is the point, as in "12Z-"
+        unsigned = not re.search("[+-]", name) and stated.axis == named.axis
+        if stated.direction and named.direction not in ("", stated.direction) and not unsigned:
+            doubts.append(
+                "an entity name and its direction code give different directions. The code is "
+                "followed. If the name is right, pass responses= or references=."
+            )
+        return End("", Dof(named.point, stated.direction or named.direction))
+    if named.direction and stated.axis in (0, named.axis):  # as in "door Z"
+        name, stated = str(named.point), Dof(node, stated.direction or named.direction)
+    name = name.removesuffix(f":{node}")
+    return End("" if _CHANNEL.fullmatch(name) and not name.isdecimal() else name, stated)
+
+
+def name_points(pairs: Sequence[tuple[End, End]], doubts: list[str]) -> dict[End, Dof]:
+    """Name each end's point and direction. Where parts share numbers, use "part:number"."""
+    spellings: dict[str, str] = {}  # "Door" and "DOOR" are one part
+    alike = {
+        end: End(spellings.setdefault(end.part.casefold(), end.part), end.dof)
+        for pair in pairs
+        for end in pair
+    }
+    dofs = _name_points([(alike[a], alike[b]) for a, b in pairs], doubts)
+    return {end: dofs[same] for end, same in alike.items()}
+
+
+def _name_points(pairs: Sequence[tuple[End, End]], doubts: list[str]) -> dict[End, Dof]:
+    sides = [{pair[side] for pair in pairs if pair[side].part} for side in (0, 1)]
+    parts: dict[Point, set[str]] = {}
+    nodes: dict[str, set[Point]] = {}
+    for part, dof in sides[0] | sides[1]:
+        parts.setdefault(dof.point, set()).add(part)
+        nodes.setdefault(part, set()).add(dof.point)
+    shared = {node: names for node, names in parts.items() if len(names) > 1}
+    # The names of channels can differ too: between the sides, or between the axes of one sensor.
+    repeated = any(
+        len({(part, dof.positive) for part, dof in side}) > len({dof.positive for _, dof in side})
+        for side in sides
+    )
+    named = [{end.part for end in side} for side in sides]
+    spread = any(
+        names <= side and any(len(nodes[name]) > 1 or name in named[0] & named[1] for name in names)
+        for names in shared.values()
+        for side in named
+    )
+    ends = {end for pair in pairs for end in pair}
+    if not repeated and not spread:
+        if shared:
+            doubts.append(
+                f"node {shortlist(sorted(shared))} has the entity names "
+                f"{shortlist(sorted(set().union(*shared.values())))}. They are taken as channels "
+                "at one point. If they are parts, name the points with responses= and references=."
+            )
+        return {end: end.dof for end in ends}
+    dofs = {}
+    for end in ends:
+        owners = {end.part} if end.part else parts.get(end.dof.point, set())
+        point = f"{min(owners)}:{end.dof.point}" if len(owners) == 1 else end.dof.point
+        dofs[end] = Dof(point, end.dof.direction)
+        if len(owners) > 1:
+            doubts.append(
+                f"node {point} is given once without its part, which could be any of "
+                f"{shortlist(sorted(owners))}. Name its point with responses= or references=."
+            )
+    return dofs

@@ -56,7 +56,7 @@ class _Mode:
 
 
 def read_modes(file: UniversalFile) -> ModeSet:
-    """The modes of a file."""
+    """Read all the modes of a file, in order of frequency."""
     with reporting_damage(file.path):
         read = [_mode(d, units, file.doubts) for d, units in file.datasets if d.number == 55]
     modes = [mode for mode in read if mode]
@@ -94,6 +94,7 @@ def read_modes(file: UniversalFile) -> ModeSet:
 
 
 def _named(geometry: TestGeometry, names: dict[Point, Point]) -> TestGeometry:
+    """Key the geometry by the points' names, where nodes have them."""
     named = TestGeometry()
     for node, place in geometry.points.items():
         named.add(names.get(node, node), place, geometry.axes.get(node), geometry.doubts.get(node))
@@ -101,7 +102,7 @@ def _named(geometry: TestGeometry, names: dict[Point, Point]) -> TestGeometry:
 
 
 def _mode(dataset: Dataset, units: UnitSystem, doubts: list[str]) -> _Mode | None:
-    """One dataset 55, or None if it is no vibrating mode."""
+    """Read one dataset 55, or return None if it is not a vibrating mode."""
     _, analysis, form, quantity, data_type, count = map(int, dataset.numbers(5, 6))
     is_shape = form in _AXES and quantity in (*_DISPLACEMENTS, *MOTIONS, _PRESSURE)
     if analysis not in (_NORMAL, _COMPLEX, _COMPLEX_SECOND_ORDER) or not is_shape:
@@ -151,7 +152,7 @@ def _mode(dataset: Dataset, units: UnitSystem, doubts: list[str]) -> _Mode | Non
 
 
 def _pole_and_mass(analysis: int, parameters: Array) -> tuple[complex, complex]:
-    """The pole in rad/s, and the modal mass, which is zero if it is unknown."""
+    """Return the pole in rad/s, and the modal mass, which is zero if it is unknown."""
     if analysis == _NORMAL:
         frequency, mass, viscous, hysteretic = parameters[:4]
         ratio = viscous + hysteretic / 2

@@ -31,16 +31,17 @@ class Ordinate(NamedTuple):
     other: Dimension | None = None
 
 
-def described(
+def complete_axes(
     above: AxisRecord, below: AxisRecord, system: UnitSystem, title: str, doubts: list[str]
 ) -> tuple[AxisRecord, AxisRecord]:
-    """The numerator and the denominator, completed from their labels and the record's title."""
-    above, below = _checked(above, doubts), _checked(below, doubts)
+    """Complete the numerator and the denominator from their labels and the record's title."""
+    above, below = _mended(above, doubts), _mended(below, doubts)
     if above.text and not above.written:
         return above, below  # a title such as "Receptance" often stands for any FRF
     titled = [replace(above, text=text) for text in uff_units.units_in_title(title)]
     titled = [axis for axis in titled if axis.written and _is_frf(axis.written, 0)]
-    if not _is_vague(above):
+    text = f"{above.label} {title}"
+    if not _lacks_quantity(above):
         size, stated = _quotient(above, below, system), titled and titled[0].written
         if size and stated and not above.text and not math.isclose(size.factor, stated.factor):
             doubts.append(
@@ -49,9 +50,9 @@ def described(
             )
     elif titled and not above.text:
         above = titled[0]
-    elif kind := curves.kind_named(f"{above.label} {title}"):
+    elif kind := curves.kind_named(text):
         above = replace(above, code=MOTIONS[KINDS.index(kind)])
-    elif _is_vague(below) and (kind := curves.kind_named(f"{above.label} {title}", inverse=True)):
+    elif _lacks_quantity(below) and (kind := curves.kind_named(text, inverse=True)):
         if not curves.kind_named(above.label, inverse=True):
             doubts.append(
                 f"only its title says that an FRF is force over motion. It is inverted, to {kind}. "
@@ -61,8 +62,8 @@ def described(
     return above, below
 
 
-def _checked(axis: AxisRecord, doubts: list[str]) -> AxisRecord:
-    """The axis with a garbled unit mended, and with its label's data type if it has no other."""
+def _mended(axis: AxisRecord, doubts: list[str]) -> AxisRecord:
+    """Repair an axis's garbled unit, and take a missing data type from its label."""
     mended = replace(axis, text=uff_units.with_square(axis.text))
     if not axis.written and mended.written:
         if axis.code != MOTIONS[2]:
@@ -107,7 +108,7 @@ def read_ordinate(
         doubts.append(f"complex values have the unit {above.text!r}. They are read as linear.")
         unit = replace(unit, decibels=False)
     values = unit.to_si(values.real if unit.decibels else values)
-    if _is_vague(above):  # exponents have no power of time, so they give the size and not the kind
+    if _lacks_quantity(above):  # exponents give the size only, since they have no power of time
         return Ordinate(values)
     if inverse := _kind((unit**-1).dimension, rotations):
         return Ordinate(curves.inverted(values), inverse)
@@ -139,12 +140,13 @@ def _names_quantity(axis: AxisRecord) -> bool:
     return bool(unit and (unit.dimension != units.RATIO or "/" in axis.text))
 
 
-def _is_vague(axis: AxisRecord) -> bool:
+def _lacks_quantity(axis: AxisRecord) -> bool:
     """Whether neither the data type nor the unit says what the axis measures."""
     return axis.code not in POWERS and not _names_quantity(axis)
 
 
 def _axis_unit(axis: AxisRecord, system: UnitSystem) -> Unit | None:
+    """Return an axis's unit: that of its label, or else that of its data type."""
     if _names_quantity(axis):
         return axis.written
     coded = axis.coded(system)
@@ -161,7 +163,7 @@ def is_motion(axis: AxisRecord, system: UnitSystem) -> bool:
 
 
 def _quotient(above: AxisRecord, below: AxisRecord, system: UnitSystem) -> Unit | None:
-    """The unit of the whole ordinate, which many programs write in the numerator's label."""
+    """Return the unit of the whole ordinate. Many programs put it all in the numerator's label."""
     top, bottom = _axis_unit(above, system), _axis_unit(below, system)
     if not top or not bottom:
         return top
@@ -187,6 +189,6 @@ def _is_frf(unit: Unit, rotations: int) -> bool:
 
 
 def _kind(dimension: Dimension, rotations: int) -> str | None:
-    """The kind of a motion over a force. Each rotation or moment takes away a power of length."""
+    """Return the kind of FRF. Each rotation or moment takes away one power of length."""
     fits = dimension.mass == -1 and dimension.length in (0, -rotations)
     return KINDS[2 - dimension.time] if fits and 0 <= dimension.time <= 2 else None

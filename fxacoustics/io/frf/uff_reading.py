@@ -13,9 +13,8 @@ from fxacoustics.io.curves import Curve, Dof
 from fxacoustics.io.frf import uff_ordinate, uff_units
 from fxacoustics.io.frf.uff_datasets import Dataset
 from fxacoustics.io.frf.uff_file import UniversalFile, reporting_damage, warn_of_doubts
-from fxacoustics.io.frf.uff_geometry import Point, TestGeometry
+from fxacoustics.io.frf.uff_geometry import End, Point, TestGeometry, name_points, read_ends
 from fxacoustics.io.frf.uff_ordinate import Ordinate
-from fxacoustics.io.frf.uff_points import End, name_points, read_ends
 from fxacoustics.io.frf.uff_units import AxisRecord, UnitSystem
 from fxacoustics.parsing.messages import shortlist
 from fxacoustics.parsing.units import RATIO
@@ -30,7 +29,7 @@ _EXPONENTIAL_WINDOWS = (4, 6)
 
 @dataclass(frozen=True, eq=False)
 class _Function:
-    """A dataset 58, with its header understood.
+    """A dataset 58, with its header parsed.
 
     The fields that are left out (its identifiers, load case and z axis) only number the record.
     Two records of one pair of points that disagree are reported by `FRF.join`.
@@ -54,7 +53,7 @@ class _Function:
     def ordinate(self) -> Ordinate:
         values, doubts = self.dataset.ordinate, self.file.doubts
         above, below = self.axes[1:]
-        above, below = uff_ordinate.described(above, below, self.system, self.title, doubts)
+        above, below = uff_ordinate.complete_axes(above, below, self.system, self.title, doubts)
         bare = not below.code and not below.text and uff_ordinate.is_motion(above, self.system)
         if self.role == _GENERAL and bare and not curves.kind_named(f"{above.label} {self.title}"):
             doubts.append(
@@ -67,7 +66,7 @@ class _Function:
 def read_uff(
     files: Sequence[UniversalFile], kind: str | None = None, decay: float | None = None
 ) -> tuple[list[list[Curve]], TestGeometry]:
-    """The FRFs of each file, and the test points of all. `kind` and `decay` are the user's.
+    """Read each file's FRFs, and the test points of all. `kind` and `decay` are the user's.
 
     The files are read together, since one may hold the geometry or the coherences of another, and
     since the parts that they cover may share node numbers.
@@ -95,6 +94,7 @@ def read_uff(
 
 
 def _functions(file: UniversalFile) -> list[_Function]:
+    """Parse each dataset 58 of a file, together with its dataset 1858 if it has one."""
     records = [pair for pair in file.datasets if pair[0].number in (58, 1858)]
     # The qualifiers stand before their function, unless the file shows that they follow it.
     offset = 1 if records and records[-1][0].number == 1858 else -1
@@ -114,7 +114,7 @@ def _function(
     if qualifiers is not None:
         above, below = qualifiers.numbers(1, 2)[5:7] == 1
         line = "".join(qualifiers.lines[5:6])
-        ends = _qualified(ends[0], line[:4], above), _qualified(ends[1], line[6:10], below)
+        ends = _qualified_end(ends[0], line[:4], above), _qualified_end(ends[1], line[6:10], below)
     directions = 0, ends[0].dof.axis, ends[1].dof.axis
     axes = tuple(map(uff_units.read_axis, dataset.lines[7:10], directions))
     role = int(dataset.lines[5].split()[0])
@@ -126,15 +126,15 @@ def _function(
 
 
 def _is_coherence(dataset: Dataset, axis: AxisRecord) -> bool:
-    """Whether a function without the type of a coherence has its name and its values."""
+    """Whether a function of another type has the name and the values of a coherence."""
     text, values = " ".join([axis.label, *dataset.lines[:5]]).lower(), dataset.ordinate
     if axis.code in uff_units.POWERS or axis.text or not re.search("coh[eé]ren|kohären", text):
         return False
     return not (values.imag.any() or (values.real < 0).any() or (values.real > 1.1).any())
 
 
-def _qualified(end: End, direction: str, rotates: bool) -> End:
-    """The end with the qualifier's direction if it has none, and as a rotation if it is one."""
+def _qualified_end(end: End, direction: str, rotates: bool) -> End:
+    """Take a missing direction from dataset 1858, and make it a rotation if that says so."""
     direction = end.dof.direction or curves.as_dof(direction).direction
     if rotates and direction and "r" not in direction:
         direction = f"{direction[0]}r{direction[1]}"
@@ -142,7 +142,7 @@ def _qualified(end: End, direction: str, rotates: bool) -> End:
 
 
 def _check_qualifiers(function: _Function, knows_decay: bool) -> None:
-    """Name what a dataset 1858 says that bears on the modes.
+    """Warn of a window, a weighting or octave bands in a dataset 1858.
 
     Its amplitude scale and normalisation cancel in a ratio, and the rest describes the run.
     """
@@ -169,7 +169,7 @@ def _check_qualifiers(function: _Function, knows_decay: bool) -> None:
 
 
 def _frfs(file: UniversalFile, functions: list[_Function]) -> list[_Function]:
-    """The functions of type 4, or else the general ones. A file may also just serve the others."""
+    """Choose the functions of type 4, or else the general ones. A file of geometry has none."""
     roles = {function.role for function in functions}
     wanted = _FRF if _FRF in roles else _GENERAL
     if wanted not in roles and not (roles & {_COHERENCE, _MULTIPLE_COHERENCE}):
@@ -177,7 +177,7 @@ def _frfs(file: UniversalFile, functions: list[_Function]) -> list[_Function]:
             raise _no_frf(file, functions)
     elif left := roles - _HARMLESS - {wanted}:
         file.doubts.append(
-            f"its {_described(left)} are left out. Export them as FRFs (function type 4) if "
+            f"its {_function_names(left)} are left out. Export them as FRFs (function type 4) if "
             "that is what they are."
         )
     frfs = [function for function in functions if function.role == wanted]
@@ -192,7 +192,7 @@ def _frfs(file: UniversalFile, functions: list[_Function]) -> list[_Function]:
     return frfs
 
 
-def _described(roles: set[int]) -> str:
+def _function_names(roles: set[int]) -> str:
     return shortlist(_FUNCTIONS.get(role, f"functions of type {role}") for role in sorted(roles))
 
 
@@ -204,7 +204,7 @@ def _no_frf(file: UniversalFile, functions: list[_Function]) -> FileError:
         return FileError(
             f"{file.path} holds no FRF, but shapes (dataset 55). Open it with fx.load."
         )
-    held = f"only {_described(roles)}" if roles else "no dataset 58"
+    held = f"only {_function_names(roles)}" if roles else "no dataset 58"
     return FileError(
         f"{file.path} holds no FRF: it has {held}. Export the responses over the force as "
         "dataset 58, with function type 4."
@@ -238,7 +238,7 @@ def _one_quantity(
 
 
 def _coherences(frfs: list[_Function], functions: list[_Function]) -> dict[_Function, Array | None]:
-    """Each FRF's ordinary coherence, or else its response's multiple coherence."""
+    """Find each FRF's ordinary coherence, or else its response's multiple coherence."""
 
     def key(function: _Function) -> tuple[object, ...]:
         ends = function.ends[: 1 if function.role == _MULTIPLE_COHERENCE else 2]
@@ -266,7 +266,7 @@ def _coherences(frfs: list[_Function], functions: list[_Function]) -> dict[_Func
 
 
 def _test_points(files: Sequence[UniversalFile], dofs: dict[End, Dof]) -> TestGeometry:
-    """The geometry of all the files, under the names that the FRFs use."""
+    """Merge the geometry of all the files, under the names that the FRFs use."""
     names: dict[Point, set[Point]] = {}
     for end, dof in dofs.items():
         names.setdefault(end.dof.point, set()).add(dof.point)

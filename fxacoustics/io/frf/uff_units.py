@@ -1,4 +1,4 @@
-"""What a universal file's numbers measure: its unit system, and the codes and labels of an axis.
+"""The units of a universal file: its unit system, and the codes and labels of each axis.
 
 A unit label takes precedence. Without one, the axis's code gives the powers of length and force,
 and the file's unit system gives their sizes.
@@ -56,13 +56,13 @@ class UnitSystem(NamedTuple):
     force: float = 1.0
 
     def unit(self, length: int, force: int, time: int = 0) -> Unit:
-        """The unit with these powers."""
+        """Return the unit with these powers of length, force and time."""
         size = Unit(self.length, units.LENGTH) ** length * Unit(self.force, units.FORCE) ** force
         return size * Unit(1.0, units.TIME) ** time
 
 
 def read_system(dataset: Dataset, doubts: list[str]) -> UnitSystem:
-    """The units of a dataset 164 or 156: by its factors, or else by its code."""
+    """Read the units of a dataset 164 or 156 from its factors, or else from its code."""
     code = _CODES.match(dataset.lines[0])
     names = _SYSTEMS.get(int(code[1]) if code else 0, "").split()
     coded = [unit.factor for unit in map(parse_unit, names) if unit]
@@ -82,7 +82,7 @@ def read_system(dataset: Dataset, doubts: list[str]) -> UnitSystem:
 
 @dataclass(frozen=True)
 class AxisRecord:
-    """One of the records 8 to 10 of a dataset 58.
+    """The description of an axis: one of the records 8 to 10 of a dataset 58.
 
     Attributes:
         code: The specific data type, such as 12 for an acceleration.
@@ -114,7 +114,7 @@ class AxisRecord:
         return self.direction > 3
 
     def coded(self, system: UnitSystem) -> Unit | None:
-        """The unit that the code or the exponents give."""
+        """Return the unit that the data type or the exponents give, in the file's system."""
         if self.code in POWERS:
             return system.unit(POWERS[self.code][self.rotates], *POWERS[self.code][2:])
         return system.unit(*self.powers) if any(self.powers) else None
@@ -136,7 +136,7 @@ def is_time(axis: AxisRecord) -> bool:
 
 
 def frequency_factor(axis: AxisRecord, doubts: list[str]) -> float:
-    """What turns an abscissa into Hz."""
+    """Return the factor that converts an abscissa to Hz."""
     unit = axis.written
     if unit and unit.dimension == units.ANGULAR_FREQUENCY:
         return unit.factor / (2 * math.pi)
@@ -154,8 +154,8 @@ def frequency_factor(axis: AxisRecord, doubts: list[str]) -> float:
 
 
 def _read_labels(rest: str, aligned: bool) -> tuple[str, str]:
-    """An axis's label and its unit. `aligned` says whether `rest` starts in the right column."""
-    label, text = map(_stated, _label_and_unit(rest, aligned))
+    """Return an axis's label and unit. `aligned` is whether `rest` starts in the right column."""
+    label, text = map(_without_filler, _label_and_unit(rest, aligned))
     return label, text or _unit_in_label(label)
 
 
@@ -173,7 +173,7 @@ def _label_and_unit(rest: str, aligned: bool) -> tuple[str, str]:
 
 
 def _unit_in_label(label: str) -> str:
-    """The unit in a label such as "Force [kN]" or "g/N". "H1" and "Input (2)" have none."""
+    """Find the unit in a label such as "Force [kN]" or "g/N". "H1" and "Input (2)" have none."""
     bracket = re.search(r"[\[(](.*)[\])]$", label)
     usual = units.LENGTH, units.ACCELERATION, units.FORCE, units.PRESSURE, units.FREQUENCY
     for text in (label, bracket[1] if bracket else ""):
@@ -183,23 +183,23 @@ def _unit_in_label(label: str) -> str:
     return ""
 
 
-def _stated(field: str) -> str:
+def _without_filler(field: str) -> str:
     field = field.strip(" \t\0\xa0")
     return "" if field.lower() in ("none", "unknown", "n/a", "-") else field
 
 
 def with_square(text: str) -> str:
-    """A unit with its ² restored, where an unreadable character follows the seconds."""
+    """Restore the ² of a unit such as m/s², where an unreadable character follows the s."""
     return _LOST_SQUARE.sub(r"\1^2", text)
 
 
 def code_named(label: str) -> int:
-    """The data type that a label such as "Force 1" names, or 0. "Response/Force" names none."""
+    """Return the data type of a label such as "Force 1", or 0. "Response/Force" has none."""
     word = re.sub(r"[\W\d_]+[xyz]?[+-]?$", "", label.lower())
     return next((code for code, words in _QUANTITIES.items() if word in words.split()), 0)
 
 
 def units_in_title(title: str) -> list[str]:
-    """The quotients of units in a title such as "FRF 2Z/1Z [g/lbf]"."""
+    """Find the quotients of units in a title such as "FRF 2Z/1Z [g/lbf]"."""
     pieces = re.findall(r"\[([^\[\]]*)\]", title) + re.split(r"[\s,;:=]+", title)
     return [piece for piece in pieces if "/" in piece and parse_unit(piece)]

@@ -42,7 +42,8 @@ def write_frfs(path: PathLike, curves: Sequence[Curve], geometry: TestGeometry) 
             )
         common = {"type": 58, "x": x, "abscissa_spacing": int(even), "orddenom_spec_data_type": 0}
         common |= {"abscissa_spec_data_type": FREQUENCY, "abscissa_axis_units_lab": "Hz"}
-        common |= _located("rsp", curve.response, nodes) | _located("ref", curve.reference, nodes)
+        common |= _end_fields("rsp", curve.response, nodes)
+        common |= _end_fields("ref", curve.reference, nodes)
         frf = {"func_type": 4, "id1": "Frequency response", "data": curve.values.astype(complex)}
         if curve.decay:
             frf["id2"] = decay_remark(curve.decay)
@@ -53,6 +54,7 @@ def write_frfs(path: PathLike, curves: Sequence[Curve], geometry: TestGeometry) 
 
 
 def _quantities(curve: Curve) -> dict[str, Any]:
+    """Return pyuff's fields for the data types and units of an FRF."""
     if not curve.kind:
         return {}
     power = KINDS.index(curve.kind)
@@ -69,14 +71,14 @@ def _quantities(curve: Curve) -> dict[str, Any]:
 
 
 def _nodes(dofs: Iterable[Dof], geometry: TestGeometry) -> dict[Point, int]:
-    """A node number for each point: its own, or else the next free one."""
+    """Give each point a node number: its own, or else the next free one."""
     points = dict.fromkeys([*(dof.point for dof in dofs), *geometry.points])
     own = {point for point in points if isinstance(point, int) and point <= _LARGEST_NODE}
     free = (number for number in itertools.count(1) if number not in own)
     return {point: int(point) if point in own else next(free) for point in points}
 
 
-def _located(prefix: str, dof: Dof, nodes: dict[Point, int]) -> dict[str, Any]:
+def _end_fields(prefix: str, dof: Dof, nodes: dict[Point, int]) -> dict[str, Any]:
     node = nodes[dof.point]
     return {
         f"{prefix}_ent_name": "NONE" if node == dof.point else quote(str(dof.point), _PLAIN)[:10],
@@ -125,7 +127,7 @@ def write_shapes(
 
 
 def _geometry(geometry: TestGeometry, nodes: dict[Point, int]) -> list[dict[str, Any]]:
-    """The datasets 2420 and 15, for the local axes and the positions."""
+    """Make the datasets 2420 and 15, for the local axes and the positions."""
     if not geometry.points:
         return []
     labels = {point: label for label, point in enumerate(geometry.axes, 2)}
@@ -142,6 +144,7 @@ def _geometry(geometry: TestGeometry, nodes: dict[Point, int]) -> list[dict[str,
 
 
 def _names(nodes: dict[Point, int]) -> list[dict[str, Any]]:
+    """Make a dataset 82 for each named point, to keep its name."""
     sets = []
     for point, node in nodes.items():
         if point != node:

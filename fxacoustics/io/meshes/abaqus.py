@@ -1,4 +1,4 @@
-"""The mesh of an Abaqus or CalculiX file: flat, or parts placed as instances."""
+"""Read the mesh of an Abaqus or CalculiX file, whether flat or an assembly of instances."""
 
 import functools
 import graphlib
@@ -16,10 +16,10 @@ from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
 from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
 from fxacoustics.io.meshes import abaqus_data as data
-from fxacoustics.io.meshes.abaqus_keywords import GENERATORS, LISTS, MESH, completed
+from fxacoustics.io.meshes.abaqus_keywords import GENERATORS, LISTS, MESH, unabbreviated
 from fxacoustics.io.meshes.abaqus_syntax import Card, read_cards
 from fxacoustics.io.meshes.raw import INSTANCE, NamedGroups, RawMesh, joined
-from fxacoustics.io.meshes.truncation import check_open_end
+from fxacoustics.io.meshes.truncation import check_truncation
 from fxacoustics.io.meshes.units import metres
 from fxacoustics.parsing.scan import Unreadable, damaged, numbers, quoted
 
@@ -29,7 +29,7 @@ _UNIT_SYSTEM = re.compile(r"(?i)unit system\s*:\s*(M|MM|IN)_(?:KG|TON|LB)_S")
 
 @dataclass(frozen=True)
 class Scope:
-    """Where a card stands: in the model as a whole, or in one placed instance of a part."""
+    """The context of a card: the whole model, or one placed instance of a part."""
 
     name: str = ""
     offset: int = 0
@@ -38,7 +38,7 @@ class Scope:
 
 @dataclass
 class AbaqusModel:
-    """A deck's mesh, and its other cards for whoever wants the materials and supports.
+    """A deck's mesh, and its other cards, from which `io.decks` reads materials and supports.
 
     Attributes:
         mesh: The nodes, elements, sets and surfaces. An instance's sets are "instance.set".
@@ -61,12 +61,12 @@ class AbaqusModel:
     _points: list[tuple[Scope, Card]] = field(default_factory=list)
 
     def spelling(self, scope: Scope, name: str) -> str:
-        """A set's full name, as it was first written: case does not matter."""
+        """Return a set's full name as it was first written, since case does not matter."""
         full = f"{scope.name}.{name}" if scope.name else name
         return self._spellings.setdefault(full.upper(), full)
 
     def _labels(self, groups: NamedGroups, scope: Scope, word: str) -> Indices:
-        """The labels that a data field means: a number, "instance.number" or a set."""
+        """Return the labels that a field names: a number, "instance.number" or a set."""
         if self._is_label(word):
             owner, _, last = word.rpartition(".")
             return np.array([self._instances.get(owner.upper(), scope).offset + int(last)])
@@ -90,7 +90,7 @@ class AbaqusModel:
         return last.isdecimal() and (not owner or owner.upper() in self._instances)
 
     def add(self, scope: Scope, card: Card) -> None:
-        """Take in one card."""
+        """Add a mesh card to the mesh, or keep any other card in `others`."""
         if card.name in GENERATORS:
             raise Unreadable(
                 f"{card.title} is not supported. Export the mesh with all its nodes and elements."
@@ -107,7 +107,7 @@ class AbaqusModel:
             self.others.append((scope, card))
 
     def add_instance(self, card: Card, body: list[Card]) -> None:
-        """Place a part's cards, and the instance's own."""
+        """Add the cards of a part and of its instance, at the instance's position."""
         name = card.need("NAME")
         if name.upper() in self._instances:
             raise Unreadable(f"two instances are named {quoted(name)}. Rename one.")
@@ -141,7 +141,7 @@ class AbaqusModel:
             self._sets.append((scope, card, labels))
 
     def add_sets(self) -> None:
-        """Add the sets in their order. One that names a later set waits, as CalculiX allows."""
+        """Add the sets in order. A set that names a later one is deferred, as in CalculiX."""
         groups = {"NSET": self.mesh.node_groups, "ELSET": self.mesh.element_groups}
         waiting: dict[tuple[str, str], list[tuple[Scope, Card]]] = {}
         needs: dict[tuple[str, str], set[tuple[str, str]]] = {}
@@ -173,7 +173,7 @@ class AbaqusModel:
             self.discrete.setdefault(card.need("TYPE").upper(), []).append(np.array(pairs))
 
     def _owner(self, scope: Scope, card: Card) -> Scope:
-        """The scope of a set's members."""
+        """Return the scope of a set's members, which INSTANCE= may change."""
         if "INSTANCE" not in card.options:
             return scope
         if card.need("INSTANCE").upper() not in self._instances:
@@ -182,7 +182,7 @@ class AbaqusModel:
         return self._instances[card.need("INSTANCE").upper()]
 
     def _named_sets(self, scope: Scope, card: Card) -> set[tuple[str, str]]:
-        """The kind and the name of each set that a set is made of."""
+        """Return the kind and the name of each set that a set is made of."""
         if card.name == "NSET" and "ELSET" in card.options:
             return {("ELSET", self.spelling(scope, card.need("ELSET")))}
         words = [] if "GENERATE" in card.options else _words(card)
@@ -221,7 +221,7 @@ class AbaqusModel:
         blocks = mesh.blocks() if surfaces else {}
         for scope, card in surfaces:
             name = self.spelling(scope, card.need("NAME"))
-            kind = completed(card.choice("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
+            kind = unabbreviated(card.choice("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
             if kind == "NODE":
                 mesh.node_groups[name] += [self.nodes(scope, line[0]) for line in card.lines()]
             elif kind == "ELEMENT" and not card.options.keys() & {"COMBINE", "CROP"}:
@@ -233,6 +233,7 @@ class AbaqusModel:
                     self._add_side(name, side, np.concatenate(pieces), blocks)
 
     def _add_side(self, name: str, side: str, chosen: Indices, blocks: dict) -> None:
+        """Add one side, such as "S1", of some elements to a surface. "" means the free faces."""
         faces = []
         for kind, (labels, nodes) in blocks.items():
             rows = np.isin(labels, chosen)
@@ -298,19 +299,19 @@ def read_model(path: Path) -> AbaqusModel:
     if "ELEMENT".startswith(last.name) and not last.data:
         raise damaged("it ends within a keyword line")
     if last.name == "ELEMENT" or (last.name != "END" and not last.data):
-        check_open_end(model.mesh, "*END")  # among the elements, or within a keyword line
+        check_truncation(model.mesh, "*END")  # among the elements, or within a keyword line
     model.add_sets()
     model.add_surfaces()
     return model
 
 
 def read_inp(path: Path) -> RawMesh:
-    """Read the mesh alone."""
+    """Read the mesh of an .inp file, and none of its other cards."""
     return plain_mesh(read_model(path))
 
 
 def plain_mesh(model: AbaqusModel) -> RawMesh:
-    """A model's mesh, for a caller that reads none of its other cards."""
+    """Return a model's mesh, for a caller that reads none of its other cards."""
     if any(card.name == "TIE" for _, card in model.others):
         warn("*TIE is not supported: the parts that it ties stay apart.")
     model.add_short_names()
@@ -325,6 +326,7 @@ def _warn_of_parameters(cards: list[Card]) -> None:
 
 
 def _until_end(opening: Card, cards: Iterator[Card]) -> list[Card]:
+    """Take the cards up to the *END of a part or an instance."""
     body: list[Card] = []
     for card in cards:
         if card.name == f"END{opening.name}":

@@ -47,13 +47,12 @@ def read_nodes(card: Card, system: CoordinateSystem) -> tuple[Indices, Array]:
 
 
 def element_kind(name: str) -> str | None:
-    """The cell type of an element type; None for springs, masses and other discrete elements."""
+    """Return the cell type of an element type, or None for a spring, a mass or the like."""
     if beam := re.match(_BEAM, name):
         return "line3" if beam[1] == "2" else "line2"
     for dim, family in _FAMILIES.items():
-        if (match := re.match(family, name)) and (
-            kind := layouts.by_node_count(dim, int(match[1]))
-        ):
+        match = re.match(family, name)
+        if match and (kind := layouts.by_node_count(dim, int(match[1]))):
             return kind
     if re.match(_DISCRETE, name):
         return None
@@ -64,7 +63,7 @@ def element_kind(name: str) -> str | None:
 
 
 def read_elements(card: Card, kind: str) -> tuple[str, Indices, Indices]:
-    """The cell type, the labels and the nodes, in Basix's order, of an *ELEMENT card.
+    """Return the cell type, the labels and the nodes (in Basix's order) of an *ELEMENT card.
 
     An element may go on over several lines. One that fits on a line may have surplus nodes.
     """
@@ -89,13 +88,13 @@ def read_elements(card: Card, kind: str) -> tuple[str, Indices, Indices]:
 
 
 def face_columns(kind: str) -> list[Indices]:
-    """The corners of the faces S1, S2, ... as columns of a cell's nodes."""
+    """Return the corners of the faces S1, S2, ... as columns of a cell's nodes."""
     corners = layouts.round_corners(CELL_TYPES[kind])
     return [corners[list(map(int, f))] for f in _FACES.get(CELL_TYPES[kind].shape, "").split()]
 
 
 def instance_frame(card: Card) -> CoordinateSystem:
-    """An instance's translation, followed by its rotation about a line."""
+    """Return an instance's placement: a translation, followed by a rotation about a line."""
     values, counts = card.rows(float)
     lines = np.split(values, np.cumsum(counts)[:-1])
     if len(lines[0]) > 3:
@@ -111,7 +110,7 @@ def instance_frame(card: Card) -> CoordinateSystem:
 
 
 def system_frame(card: Card) -> CoordinateSystem:
-    """The frame of *SYSTEM: its origin, then a point on x, then a point in the xy plane."""
+    """Read *SYSTEM: an origin, then a point on the x axis, then a point in the xy plane."""
     values = card.rows(float)[0]
     points = np.pad(values, (0, -len(values) % 3)).reshape(-1, 3)
     if len(points) < 2:
@@ -122,7 +121,7 @@ def system_frame(card: Card) -> CoordinateSystem:
 
 
 def generated(defined: Indices, offset: int, line: list[str]) -> Indices:
-    """Those of the sorted labels that a line of GENERATE covers."""
+    """Select those of the sorted, `defined` labels that a line of GENERATE covers."""
     bounds = numbers(" ".join(line), int, "a generated set").tolist()
     if len(bounds) < 2:
         raise damaged("a generated set has no last label")

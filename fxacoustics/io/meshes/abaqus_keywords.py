@@ -1,4 +1,4 @@
-"""The keywords and parameters of Abaqus and CalculiX, sorted by what they do to the modes.
+"""The keywords and parameters of Abaqus and CalculiX, grouped by their effect on the modes.
 
 A keyword that is in none of these lists is refused by name.
 """
@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 
 def _titles(text: str) -> dict[str, str]:
-    """Keywords as a message shows them, by their names without spaces."""
+    """Map each keyword, without its spaces, to the title that messages show."""
     titles = (" ".join(each.split()) for each in text.split(","))
     return {title.replace(" ", ""): f"*{title}" for title in titles}
 
@@ -115,15 +115,15 @@ _OTHERS = _titles("""TIE, CONTACT, CONTACT PAIR, GAP, DISTRIBUTION, IMPEDANCE, E
 TITLES = READ | INERT | UNREAD | UNREAD_BEHAVIOURS | UNSUPPORTED_BEHAVIOURS | GENERATORS | _OTHERS
 
 
-def completed(word: str, names: Collection[str]) -> str:
-    """The name that a word abbreviates; the word itself if it fits none or several."""
+def unabbreviated(word: str, names: Collection[str]) -> str:
+    """Return the name that a word abbreviates, or the word itself if it fits none or several."""
     fitting = [] if word in names else [name for name in names if name.startswith(word)]
     return fitting[0] if word and len(fitting) == 1 else word
 
 
 @functools.lru_cache(1024)
 def full_title(keyword: str) -> str:
-    """A keyword as written, such as "Solid Sec", as a title, such as "*SOLID SECTION"."""
+    """Expand a keyword as written, such as "Solid Sec", to its title, "*SOLID SECTION"."""
     words = keyword.upper().split()
     name = "".join(words)
     fitting = [each for each in TITLES if each.startswith(name)]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fxacoustics.arrays import Array
-from fxacoustics.io.meshes.abaqus_keywords import LISTS, PARAMETERS, completed, full_title
+from fxacoustics.io.meshes.abaqus_keywords import LISTS, PARAMETERS, full_title, unabbreviated
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
 from fxacoustics.parsing.scan import Unreadable, quoted, rows
 
@@ -36,14 +36,15 @@ class Card:
         return self.title[1:].replace(" ", "")
 
     def need(self, option: str) -> str:
-        """The value of a parameter that must be there."""
+        """Return the value of a required parameter."""
         if not self.options.get(option):
             raise Unreadable(f"a {self.title} has no {option}=. Add it.")
         return self.options[option]
 
     def choice(self, option: str, default: str = "", among: str = "") -> str:
-        """A parameter's value, in capitals and without spaces. It may abbreviate one of `among`."""
-        value = completed(self.options.get(option, default).upper().replace(" ", ""), among.split())
+        """Return a parameter in capitals and without spaces. It may abbreviate one of `among`."""
+        written = self.options.get(option, default).upper().replace(" ", "")
+        value = unabbreviated(written, among.split())
         if among and value not in (*among.split(), default):
             raise Unreadable(
                 f"{option}={quoted(value)} on {self.title} is not known. "
@@ -61,16 +62,16 @@ class Card:
         return self.choice("OP", "MOD", "NEW MOD") == "NEW"
 
     def unknown(self) -> list[str]:
-        """The parameters that are neither read nor known to change nothing."""
+        """List the parameters that are neither read nor known to be harmless."""
         return [name for name in self.options if name not in PARAMETERS[self.name]]
 
     def lines(self) -> list[list[str]]:
-        """The fields of each data line that has any."""
+        """Split each non-empty data line into its fields."""
         lines = (line.rstrip(", \t") for line in self.data.replace('"', "").split("\n"))
         return [[field.strip() for field in line.split(",")] for line in lines if line]
 
     def rows(self, dtype: Any) -> tuple[Array, Array]:
-        """The numbers, with an empty field as zero, and how many stand on each line."""
+        """Parse the numbers, with an empty field as zero, and count those on each line."""
         data = re.sub(r",(?=[ \t]*,[ \t,]*[^\s,])", ",0", self.data)
         if dtype is float:  # a list of labels may go on after a line's first comma
             data = re.sub(r"\n[ \t]*,(?=[ \t,]*[^\s,])", "\n0,", data)
@@ -78,9 +79,9 @@ class Card:
 
 
 def read_cards(path: Path) -> list[Card]:
-    """The cards of a deck, with its includes in place. Repeats of one *ELEMENT line are joined."""
-    text = _with_values(read_with_includes(path, _expand))
-    heads = list(_starred(text))
+    """Read a deck and its includes as cards. Repeats of one *ELEMENT line become one card."""
+    text = _substitute_parameters(read_with_includes(path, _expand))
+    heads = list(_star_lines(text))
     if not heads:
         raise Unreadable("it is no Abaqus or CalculiX file, for it has no keyword line.")
     runs: list[tuple[str, list[str]]] = []
@@ -92,20 +93,21 @@ def read_cards(path: Path) -> list[Card]:
     return [_card(line, "".join(data)) for line, data in runs]
 
 
-def _starred(text: str) -> Iterator[re.Match[str]]:
-    """The keyword lines and the comment lines."""
+def _star_lines(text: str) -> Iterator[re.Match[str]]:
+    """Yield the keyword lines and the comment lines."""
     for match in _STAR.finditer(text):
         if not text[text.rfind("\n", 0, match.start()) + 1 : match.start()].strip():
             yield match
 
 
 def _card(line: str, data: str = "") -> Card:
+    """Parse a keyword line, including any parameters that run on into its data lines."""
     keyword, *fields = _FIELD.findall(line)
     title = full_title(keyword[1:])
     known = PARAMETERS.get(title[1:].replace(" ", ""), [])
 
     def name(field: str) -> str:
-        return completed("".join(field.partition("=")[0].upper().split()), known)
+        return unabbreviated("".join(field.partition("=")[0].upper().split()), known)
 
     # After a comma, a line that starts with a parameter goes on with the keyword line.
     while line.rstrip().endswith(",") and (more := re.match(r"\s*([A-Za-z][^\n]*)", data)):
@@ -121,8 +123,8 @@ def _card(line: str, data: str = "") -> Card:
     return Card(title, options, data)
 
 
-def _with_values(text: str) -> str:
-    """Put the value that *PARAMETER gives in the place of each <name>."""
+def _substitute_parameters(text: str) -> str:
+    """Replace each <name> by the value that *PARAMETER gives it."""
     blocks = re.findall(r"(?im)^[ \t]*\*PARAMETER[ \t]*((?:\n(?![ \t]*\*).*)*)", text)
     values = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]*=([^#\n]*)", "".join(blocks)))
 
@@ -142,7 +144,7 @@ def _with_values(text: str) -> str:
 def _expand(text: str, fetch: Fetch) -> str:
     """Drop the comments, and bring in the files that INPUT= names."""
     pieces, place = [], 0
-    for match in _starred(text):
+    for match in _star_lines(text):
         line = match[0]
         if line.startswith("**"):
             line = ""

@@ -32,13 +32,9 @@ _SOLID = r"=\s*(?:MANIFOLD_SOLID_BREP|BREP_WITH_VOIDS|FACETED_BREP|TESSELLATED_S
 
 
 def mesh_cad(path: Path, kind: str, unit: float | None, sizing: Sizing) -> Grid:
-    """Mesh a CAD file, in metres.
+    """Mesh a "step", "iges" or "brep" file, and return the grid in metres.
 
-    Args:
-        path: The file.
-        kind: "step", "iges" or "brep".
-        unit: The metres in the file's unit, whatever the file declares.
-        sizing: How finely to mesh.
+    `unit` is the size of the file's length unit in metres, and overrides the one it declares.
     """
     text = read_text(path)
     check_whole(kind, text)
@@ -67,7 +63,7 @@ def mesh_cad(path: Path, kind: str, unit: float | None, sizing: Sizing) -> Grid:
             f"The size is in metres: {report['size']:g} m is more than the whole body's "
             f"{report['diagonal']:.3g} m."
         )
-    unfold(grid, ours=True)
+    unfold(grid, meshed_here=True)
     sheets = set(report["sheets"])
     return dataclasses.replace(grid, points=grid.points * report["scale"], sheets=sheets)
 
@@ -97,7 +93,7 @@ def _run(folder: str, job: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_whole(kind: str, text: str) -> None:
-    """Refuse a file that is not of its kind, or that lacks its end."""
+    """Refuse a file that is not of the expected format, or that is truncated."""
     start, end = {
         "step": (r"ISO-10303-21\s*;", r"END-ISO-10303-21\s*;"),
         "iges": (r"(?m)^.{72}[SG][ 0]*1\s*$", r"(?m)^.{72}T[ 0]*1\s*$"),
@@ -110,12 +106,9 @@ def check_whole(kind: str, text: str) -> None:
 
 
 def import_scale(kind: str, text: str, unit: float | None) -> tuple[float, list[str]]:
-    """The metres in a length as OpenCASCADE imports it, and any doubts about that.
+    """Return the length in metres of the unit in which OpenCASCADE imports, and any warnings.
 
-    Args:
-        kind: "step", "iges" or "brep".
-        text: The file.
-        unit: The metres in the file's unit, whatever the file declares.
+    `kind` and `unit` are as for `mesh_cad`, and `text` is the file's content.
     """
     if kind == "brep":
         return unit or 1.0, []
@@ -143,12 +136,12 @@ def import_scale(kind: str, text: str, unit: float | None) -> tuple[float, list[
 
 
 def count_solids(text: str) -> int:
-    """How many solids a STEP file defines. An assembly may use each several times."""
+    """Count the solids that a STEP file defines. An assembly may use each several times."""
     return len(re.findall(_SOLID, text, re.I))
 
 
 def _step_units(text: str) -> list[float | None]:
-    """The metres in each length unit that some part of the file is drawn in."""
+    """List the size in metres of each length unit that a STEP file uses; None if unknown."""
     contexts = re.findall(r"GLOBAL_UNIT_ASSIGNED_CONTEXT\s*\(\s*\(([^)]*)\)", text, re.I)
     if not contexts:
         return []
@@ -172,7 +165,7 @@ def _step_unit(entities: dict[str, str], unit: str) -> float | None:
 
 
 def _iges_globals(text: str) -> list[str]:
-    """The first 15 parameters of the global section."""
+    """Parse the first 15 parameters of an IGES file's global section."""
     rest = "".join(re.findall(r"(?m)^(.{72})G", text[:65536]))
     comma = rest[2] if rest.startswith("1H") else ","
     values = []
@@ -187,12 +180,12 @@ def _iges_globals(text: str) -> list[str]:
 
 
 def _iges_scale(text: str) -> float:
-    """The 13th global parameter: a length in the model over the real one."""
+    """Return the 13th global parameter: the ratio of a length in the model to the real one."""
     return float(_iges_globals(text)[12].upper().replace("D", "E") or 1)
 
 
 def _iges_units(text: str) -> list[float | None]:
-    """The metres in the units of the 14th and 15th global parameters: a flag, and a name."""
+    """List the sizes in metres that the unit flag and the unit name (parameters 14, 15) give."""
     values = _iges_globals(text)
     flag, named = int(values[13] or 1), _IGES_NAMES.get(values[14].upper())
     flags = [named] if flag == _NAMED else [flag, named or flag]

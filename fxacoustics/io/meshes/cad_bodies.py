@@ -1,4 +1,4 @@
-"""Load a CAD file into Gmsh, and make bodies of it: sewn, joined, and with their regions named."""
+"""Load a CAD file into Gmsh, sew and join its bodies, and name their regions."""
 
 import math
 from collections import Counter
@@ -20,15 +20,15 @@ _NO_VOLUME = "it has surfaces only, which enclose no volume. Export the body as 
 
 @dataclass
 class CadModel:
-    """What is known of the model that Gmsh holds.
+    """The regions of the geometry that Gmsh holds, and the warnings about it.
 
     Attributes:
         dim: The dimension of the bodies.
-        stretch: The file's lengths over the model's.
+        stretch: The ratio of the file's lengths to those in Gmsh.
         solids: How many solids the file gave.
         regions: Bodies and their faces, by dimension and name.
         sheets: The names of the regions that are thin walls.
-        notes: What the user is to be warned of.
+        notes: Warnings for the user.
     """
 
     dim: int = 3
@@ -47,11 +47,8 @@ class CadModel:
 def load(gmsh: Any, kind: str, sew: bool) -> CadModel:
     """Load shape.<kind>, with its bodies joined where they touch.
 
-    Args:
-        gmsh: The Gmsh module, with an empty model.
-        kind: "step", "iges" or "brep".
-        sew: Whether to try sewing a file of faces alone. That closes small gaps, but cannot part
-            bodies that touch.
+    With `sew`, a file that has only faces is first sewn. That closes small gaps, but cannot
+    separate bodies that touch.
     """
     occ, geometry = gmsh.model.occ, CadModel()
     _import(gmsh, kind)
@@ -81,30 +78,30 @@ def load(gmsh: Any, kind: str, sew: bool) -> CadModel:
 
 
 def bounds(gmsh: Any, entities: list[Entity]) -> Array:
-    """The least and the greatest coordinates, shape (2, 3)."""
+    """Return the entities' bounding box, shape (2, 3)."""
     boxes = np.array([gmsh.model.occ.getBoundingBox(*entity) for entity in entities])
     return np.array([boxes[:, :3].min(axis=0), boxes[:, 3:].max(axis=0)])
 
 
 def label(gmsh: Any, entity: Entity) -> str:
-    """The name that the file gives an entity; empty if it is only the exporter's filler."""
+    """Return an entity's name in the file, or "" if that is only the exporter's default."""
     name = gmsh.model.getEntityName(*entity).rpartition("/")[2].strip().replace('"', "'")
     return "" if name.startswith(("Open CASCADE", "NONE", "=>")) else name
 
 
 def numbered(entity: Entity) -> str:
-    """The region name that an entity has by its number, such as face_7."""
+    """Return the region name that an entity has by its number, such as face_7."""
     return f"{('point', 'edge', 'face', 'volume')[entity[0]]}_{entity[1]}"
 
 
 def boundary(gmsh: Any, entities: list[Entity]) -> list[Entity]:
-    """What bounds each of the entities. A face between two bodies is listed twice."""
+    """List the boundary entities of each entity. A face between two bodies is listed twice."""
     each = (gmsh.model.getBoundary([entity], False, False) for entity in entities)
     return [entity for found in each for entity in sorted(set(found))]
 
 
 def wetted_sides(gmsh: Any, dim: int) -> Counter[Entity]:
-    """For each face, on how many of its two sides a body lies."""
+    """Count, for each face, how many of its two sides touch a body."""
     bodies = gmsh.model.getEntities(dim)
     sides = Counter(boundary(gmsh, bodies))
     for body in bodies:
@@ -115,8 +112,8 @@ def wetted_sides(gmsh: Any, dim: int) -> Counter[Entity]:
 
 
 def fragment(gmsh: Any, entities: list[Entity]) -> dict[Entity, list[Entity]]:
-    """Cut entities by each other, so that their meshes conform. Returns the pieces of each."""
-    before = marks(gmsh, entities)
+    """Cut entities by each other, so that their meshes conform. Return the pieces of each."""
+    before = signatures(gmsh, entities)
     pieces = dict(zip(entities, gmsh.model.occ.fragment(entities, [])[1], strict=True))
     for entity in gmsh.model.getEntities():  # a number may pass to another entity
         if gmsh.model.getEntityName(*entity):
@@ -126,15 +123,15 @@ def fragment(gmsh: Any, entities: list[Entity]) -> dict[Entity, list[Entity]]:
     # entity that has taken its old number.
     for dim in {entity[0] for entity in entities}:
         whole = {e: before[e] for e in entities if e[0] == dim and pieces[e] in ([], [e])}
-        now = marks(gmsh, [e for e in whole if pieces[e]])
+        now = signatures(gmsh, [e for e in whole if pieces[e]])
         moved = {e: whole[e] for e in whole if now.get(e) != whole[e]}
-        found = twins_among(gmsh, moved, gmsh.model.getEntities(dim))
+        found = find_copies(gmsh, moved, gmsh.model.getEntities(dim))
         pieces |= {entity: [twin] for entity, twin in found.items()}
     return pieces
 
 
-def marks(gmsh: Any, entities: list[Entity]) -> dict[Entity, list[float]]:
-    """The lengths by which to know each entity: its size, its centre and its bounds."""
+def signatures(gmsh: Any, entities: list[Entity]) -> dict[Entity, list[float]]:
+    """Return the lengths that identify each entity: its size, its centre and its bounds."""
     occ = gmsh.model.occ
     return {
         e: [abs(occ.getMass(*e)) ** (1 / e[0]), *occ.getCenterOfMass(*e), *occ.getBoundingBox(*e)]
@@ -142,22 +139,22 @@ def marks(gmsh: Any, entities: list[Entity]) -> dict[Entity, list[float]]:
     }
 
 
-def twins_among(
+def find_copies(
     gmsh: Any, wanted: dict[Entity, list[float]], others: list[Entity]
 ) -> dict[Entity, Entity]:
-    """For each wanted entity that has one, the other entity with the same `marks`."""
+    """Map each wanted entity to one of the others with the same signature, if there is one."""
     if not wanted or not others:
         return {}
     from scipy.spatial import KDTree
 
     reach = _ALIKE * np.ptp(bounds(gmsh, others), axis=0).max()
-    tree = KDTree(np.nan_to_num(list(marks(gmsh, others).values())))
+    tree = KDTree(np.nan_to_num(list(signatures(gmsh, others).values())))
     found = zip(wanted, *tree.query(np.nan_to_num(list(wanted.values()))), strict=True)
     return {entity: others[row] for entity, distance, row in found if distance <= reach}
 
 
 def free_curves(gmsh: Any) -> list[Entity]:
-    """The curves that neither bound a face nor lie in one, or in a body."""
+    """Find the curves that neither bound a face nor are embedded in a face or a body."""
     faces = gmsh.model.getEntities(2)
     hosts = faces + gmsh.model.getEntities(3)
     inlaid = {entity for host in hosts for entity in gmsh.model.mesh.getEmbedded(*host)}
@@ -165,9 +162,10 @@ def free_curves(gmsh: Any) -> list[Entity]:
 
 
 def curve_notes(gmsh: Any) -> list[str]:
-    """A note that names the free curves, if there are any beside copies of edges."""
+    """Return a warning that names any free curves, other than copies of edges."""
     free = free_curves(gmsh)
-    twins = twins_among(gmsh, marks(gmsh, free), sorted(set(gmsh.model.getEntities(1)) - set(free)))
+    edges = sorted(set(gmsh.model.getEntities(1)) - set(free))
+    twins = find_copies(gmsh, signatures(gmsh, free), edges)
     if not (names := [label(gmsh, each) or numbered(each) for each in free if each not in twins]):
         return []
     return [
@@ -210,7 +208,7 @@ def _close_seams(gmsh: Any, faces: list[Entity], tolerance: float) -> None:
     """Sew each face that wraps round, as a cylinder does. IGES gives its seam as two edges."""
     from scipy.spatial.distance import pdist
 
-    rims = {face: list(marks(gmsh, boundary(gmsh, [face])).values()) for face in faces}
+    rims = {face: list(signatures(gmsh, boundary(gmsh, [face])).values()) for face in faces}
     for face, edges in rims.items():  # sewing renumbers edges, so all are measured first
         if len(edges) > 1 and (pdist(np.nan_to_num(edges)) <= tolerance).any():
             gmsh.model.occ.healShapes([face], tolerance, False, False, False, True, False)
@@ -290,6 +288,7 @@ def _join(gmsh: Any, geometry: CadModel) -> None:
 
 
 def _labelled_areas(gmsh: Any, bodies: list[Entity]) -> Counter[str]:
+    """Sum the areas of the bodies' faces by label."""
     areas: Counter[str] = Counter()
     for face in set(boundary(gmsh, bodies)):
         if name := label(gmsh, face):

@@ -1,8 +1,8 @@
-"""The faces and curves of a CAD file that bound no body.
+"""Make regions of the free faces and curves of a CAD file, which bound no body.
 
-A free face inside a body is a thin wall, and one on its surface is a patch. In 2D, free curves
-are. Anything else is named to the user, except for what cannot matter: points, and copies of the
-bodies' own faces and edges, which some exporters write beside each solid.
+A free face inside a body is a thin wall, and one on its surface is a patch. In 2D the same holds
+for curves. Anything else gives a warning, except points, and the harmless copies of the bodies'
+own faces and edges that some exporters write beside each solid.
 """
 
 import math
@@ -17,12 +17,12 @@ from fxacoustics.io.meshes.cad_bodies import (
     boundary,
     bounds,
     curve_notes,
+    find_copies,
     fragment,
     free_curves,
     label,
-    marks,
     numbered,
-    twins_among,
+    signatures,
     wetted_sides,
 )
 from fxacoustics.parsing.messages import shortlist
@@ -31,10 +31,7 @@ from fxacoustics.parsing.messages import shortlist
 def add_sheets(gmsh: Any, geometry: CadModel, embed: bool) -> None:
     """Cut the bodies with the free faces, so that the mesh follows them, and make regions of them.
 
-    Args:
-        gmsh: The Gmsh module, with the joined bodies.
-        geometry: What is known of them; it is brought up to date.
-        embed: False leaves all the free faces out, with a note.
+    Without `embed`, the free faces are left out with a warning. `geometry` is updated in place.
     """
     dim = geometry.dim
     noun = "faces" if dim == 3 else "curves"
@@ -43,7 +40,7 @@ def add_sheets(gmsh: Any, geometry: CadModel, embed: bool) -> None:
     faces = sorted(wetted_sides(gmsh, dim))
     free = free_faces(gmsh, geometry)
     labels = {face: label(gmsh, face) for face in free}
-    sides, twins = wetted_sides(gmsh, dim), twins_among(gmsh, marks(gmsh, free), faces)
+    sides, twins = wetted_sides(gmsh, dim), find_copies(gmsh, signatures(gmsh, free), faces)
     everything = len(twins) > len(faces) / 2
     for face, twin in twins.items():
         # A face drawn again between two bodies is a wall, unless the exporter copied all faces.
@@ -89,13 +86,13 @@ def remove_unused(gmsh: Any, geometry: CadModel) -> None:
 
 
 def free_faces(gmsh: Any, geometry: CadModel) -> list[Entity]:
-    """The faces, or in 2D the curves, that no body is known to touch."""
+    """Find the faces, or in 2D the curves, that touch no body."""
     sides = wetted_sides(gmsh, geometry.dim)
     return [face for face in gmsh.model.getEntities(geometry.dim - 1) if not sides[face]]
 
 
 def free_rims(gmsh: Any, geometry: CadModel) -> list[Entity]:
-    """The edges at which a thin wall ends in the fluid; in 2D, the points."""
+    """Find the edges, or in 2D the points, at which a thin wall ends in the fluid."""
     dim = geometry.dim
     walls = {face for name in geometry.sheets for face in geometry.regions[dim - 1, name]}
     faces = gmsh.model.getEntities(dim - 1) if walls else []
@@ -105,7 +102,7 @@ def free_rims(gmsh: Any, geometry: CadModel) -> list[Entity]:
 
 
 def note_slits(gmsh: Any, geometry: CadModel, rims: list[Entity], reach: float) -> None:
-    """Name the thin walls with a free edge that runs within `reach` of another face."""
+    """Warn of thin walls whose free edge runs within `reach` of another face."""
     dim, model, names = geometry.dim, gmsh.model, []
     faces = sorted(wetted_sides(gmsh, dim))
     boxes = np.array([bounds(gmsh, [face]) for face in faces]) + np.array([[-reach], [reach]])

@@ -18,7 +18,7 @@ from fxacoustics.parsing.scan import Unreadable, damaged
 
 @contextlib.contextmanager
 def open_hdf(path: Path) -> Iterator[Any]:
-    """Open a file to read."""
+    """Open an HDF5 file for reading, and report a damaged one as `Unreadable`."""
     h5py = load_h5py()
     if not path.is_file():
         raise Unreadable(f"its data file {path.name!r} is missing. Put it beside the mesh.")
@@ -30,7 +30,7 @@ def open_hdf(path: Path) -> Iterator[Any]:
 
 
 def load(group: Any, name: str) -> Array:
-    """A dataset of numbers, which must lie in the file itself and fit in the memory."""
+    """Read a dataset of numbers. It must lie in the file itself, and fit in memory."""
     dataset: Any = group.get(name) if hasattr(group, "get") else None  # as after a damaged link
     if not hasattr(dataset, "dtype") or dataset.dtype.base.kind not in "iufS":
         raise damaged(f"the array {name!r} is missing")
@@ -41,7 +41,7 @@ def load(group: Any, name: str) -> Array:
 
 
 def parse_xml(text: str) -> ElementTree.Element:
-    """The root element. Entities are refused: they can swell without bound, or name other files."""
+    """Parse XML. Entities are refused, since they can grow without bound or read other files."""
     if "<!ENTITY" in text:
         raise Unreadable("it declares XML entities, which are not expanded. Export it again.")
     try:
@@ -52,7 +52,7 @@ def parse_xml(text: str) -> ElementTree.Element:
 
 
 def choose_mesh(names: list[str], wanted: str | None) -> str:
-    """The mesh that the user asks for, in any case, or else the only one."""
+    """Choose the mesh that the user names, ignoring case, or else the only one."""
     if wanted is None and len(names) == 1:
         return names[0]
     alike = [name for name in names if name.strip().casefold() == str(wanted).casefold()]

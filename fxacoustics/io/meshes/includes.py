@@ -1,4 +1,4 @@
-"""Decks that include other files."""
+"""Read a deck together with the files that it includes."""
 
 import re
 from collections.abc import Callable
@@ -16,12 +16,9 @@ type Fetch = Callable[[str], str]
 
 
 def read_with_includes(path: Path, expand: Callable[[str, Fetch], str]) -> str:
-    """A deck's whole text.
+    """Return a deck's whole text, with its includes expanded.
 
-    Args:
-        path: The main file.
-        expand: Takes one file's text and a function from a file name to that file's whole text,
-            and returns the text with its includes in place.
+    `expand(text, fetch)` replaces each include in one file's text by `fetch(name)`.
     """
     files = size = 0
 
@@ -49,7 +46,7 @@ def read_with_includes(path: Path, expand: Callable[[str, Fetch], str]) -> str:
 
 
 def _find(name: str, folders: list[Path]) -> Path:
-    """An included file, whose name may come from a system that ignores case or uses backslashes."""
+    """Find an included file. Its name may have backslashes, or differ in case, as on Windows."""
     parts = Path(name.replace("\\", "/")).parts
     try:
         for place in folders:

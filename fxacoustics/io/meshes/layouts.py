@@ -68,25 +68,26 @@ def to_basix(name: str, nodes: Indices, layouts: Layouts) -> Indices:
 
 
 def from_vtk(name: str, nodes: Indices) -> Indices:
-    """As `to_basix` for VTK's order. VTK itself, which is slow to load, orders cubic cells."""
+    """Reorder cells' nodes from VTK's order to Basix's. Only cubic cells load VTK itself."""
     kind = CELL_TYPES[name]
     return to_basix(name, nodes, VTK) if kind.degree < 3 else nodes[:, kind.order(vtk_nodes(kind))]
 
 
 @functools.cache
 def _order(kind: CellType, layout: str) -> Indices:
+    """Return the permutation from a layout to Basix's order."""
     corners = kind.nodes[round_corners(kind)]
     places = [corners[list(map(int, node))].mean(axis=0) for node in layout.split()]
     return kind.order(places[: len(kind.nodes)])
 
 
 def round_corners(kind: CellType) -> Indices:
-    """Basix's number for each corner, as the formats count them."""
+    """Return Basix's number for each corner, in the order in which the formats count them."""
     return np.array(_ROUND.get(kind.shape, range(kind.corners)))
 
 
 def by_node_count(dim: int, count: int) -> str | None:
-    """The linear or quadratic cell type with this dimension and number of nodes."""
+    """Find the linear or quadratic cell type with this dimension and number of nodes."""
     for name, kind in CELL_TYPES.items():
         if kind.degree < 3 and (kind.dim, node_count(name)) == (dim, count):
             return name
@@ -94,5 +95,5 @@ def by_node_count(dim: int, count: int) -> str | None:
 
 
 def node_count(name: str) -> int:
-    """The number of nodes of a cell type."""
+    """Return the number of nodes of a cell type, such as 10 for "tet10"."""
     return int(name.lstrip("abcdefghijklmnopqrstuvwxyz"))

@@ -1,4 +1,4 @@
-"""MED files, as Salome, code_aster and Gmsh write them."""
+"""Read MED files, as Salome, code_aster and Gmsh write them."""
 
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ _NAME_LENGTH, _UNIT_LENGTH = 80, 16
 
 
 def read_med(path: Path, name: str | None = None) -> RawMesh:
-    """Read one mesh of a file. Its groups of elements and of nodes become groups."""
+    """Read one mesh of a MED file, with its groups of elements and of nodes."""
     with open_hdf(path) as file:
         if not len(file.get("ENS_MAA", ())):
             raise Unreadable("it is an HDF5 file with no MED mesh. Export the mesh as MED.")
@@ -66,7 +66,7 @@ def read_med(path: Path, name: str | None = None) -> RawMesh:
 
 
 def _warn_of_unread(file: Any, name: str, step: Any, path: Path) -> None:
-    """Name what the mesh has beside its nodes, cells and groups. Fields cannot matter."""
+    """Warn of what the mesh has besides nodes, cells and groups. Result fields do not matter."""
     root = file["ENS_MAA"][name]
     meanings = {
         "JNT": "joints to other partitions, so it is only a part of the whole mesh",
@@ -87,7 +87,7 @@ def _text(data: bytes) -> str:
 
 
 def _group_names(families: Any) -> dict[int, list[str]]:
-    """The groups that each family belongs to."""
+    """Map each family's number to the names of the groups that it belongs to."""
     names = {}
     for family in families.values():
         if "GRO" in family:

@@ -1,4 +1,4 @@
-"""Nodes that coincide, where parts were meshed apart."""
+"""Find and merge coincident nodes, which parts that were meshed separately leave."""
 
 import dataclasses
 import itertools
@@ -18,8 +18,8 @@ _ROUND_OFF = 3e-4
 
 
 def merged(grid: Grid) -> Grid:
-    """The grid with one node in each place, to the round-off in a file."""
-    grid = _renumbered(grid, _firsts(grid))
+    """Merge the nodes that coincide to within a file's round-off."""
+    grid = _renumbered(grid, _coincident(grid))
     return _renumbered(grid, _nearby(grid))
 
 
@@ -33,8 +33,8 @@ def _renumbered(grid: Grid, first: Indices) -> Grid:
 
 
 def warn_of_seams(grid: Grid) -> bool:
-    """Say so if cells touch without sharing their nodes, and return whether they do."""
-    twins = np.flatnonzero(_firsts(grid) != np.arange(len(grid.points)))
+    """Warn if cells touch without sharing their nodes, and return whether they do."""
+    twins = np.flatnonzero(_coincident(grid) != np.arange(len(grid.points)))
     if len(twins):
         place = ", ".join(f"{x:.6g}" for x in grid.points[twins[0]])
         islands = cell_islands(MPI.COMM_SELF, list(grid.cells.values()))
@@ -49,7 +49,7 @@ def warn_of_seams(grid: Grid) -> bool:
 
 
 def _nearby(grid: Grid) -> Indices:
-    """For each node, the first that is far nearer to it than the edges of their cells are long."""
+    """Map each node to the first node within a small fraction of their cells' shortest edge."""
     from scipy.spatial import KDTree
 
     reach, first = np.full(len(grid.points), np.inf), np.arange(len(grid.points))
@@ -68,8 +68,8 @@ def _nearby(grid: Grid) -> Indices:
     return first
 
 
-def _firsts(grid: Grid) -> Indices:
-    """For each node that a cell uses, the first such node in its place; for others, itself."""
+def _coincident(grid: Grid) -> Indices:
+    """Map each node of a cell to the first such node at its position, and others to themselves."""
     used = np.zeros(len(grid.points), bool)
     for cells in grid.cells.values():
         used[cells] = True

@@ -21,15 +21,15 @@ from fxacoustics.compat import gmsh_model
 from fxacoustics.io.meshes import cad_sheets
 from fxacoustics.io.meshes.cad_bodies import CadModel, Entity, bounds, load, wetted_sides
 
-# Each keeps a frequency's error near 0.1 % or below; linear cells near 0.5 %.
+# By degree. Each keeps a frequency's error near 0.1 % or below; linear cells near 0.5 %.
 CELLS_PER_WAVE = {1: 20.0, 2: 7.0, 3: 4.0}
 # Cells to a turn on curved faces, and the least share of the size that they take; tried in turn.
 _CURVATURES = ((20, 1 / 5), (50, 1 / 12), (120, 1 / 30))
 _AT_RIMS = (1 / 50, 1 / 5)  # of the size: at short rims, and at the longest
-_CELLS_PER_RIM_EDGE = 30  # in the graded tube round it
-_RIM_CELLS = 5_000  # rims may add as many, or as many as the body has
+_CELLS_PER_RIM_EDGE = 30  # cells in the graded tube round each mesh edge of a rim
+_RIM_CELLS = 5_000  # the cells that rims may add, unless the body itself has more
 _SLIT = 1 / 50  # of the size
-_DEFAULT_CELLS = 40_000  # thin walls alone ask for no more
+_DEFAULT_CELLS = 40_000  # the most that the shape alone may ask for
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Sizing:
 
 @dataclass(frozen=True)
 class _Shape:
-    """A body's measures in metres. In 2D they are its area and its perimeter."""
+    """A body's volume, surface and diagonal, in metres. In 2D, its area and perimeter."""
 
     dim: int
     volume: float
@@ -59,20 +59,20 @@ class _Shape:
     diagonal: float
 
     def cells(self, size: float) -> float:
-        """About how many cells of this size fill it."""
+        """Estimate how many cells of this size fill the body."""
         if self.dim == 2:
             return 2.3 * self.volume / size / size
         return 4.7 * self.volume / size / size / size + 3 * self.surface / size / size
 
     def natural_size(self) -> float:
-        """A size that follows the outline and the walls' thickness."""
+        """Choose a cell size that resolves the outline and the thickness of the walls."""
         size = min(self.diagonal / 12, 4 * self.volume / self.surface)
         while self.cells(size) > _DEFAULT_CELLS:
             size *= 1.1
         return size
 
     def wavelength(self, count: int) -> float:
-        """That of the rigid cavity's mode of this number, by Weyl's law with a duct's term."""
+        """Estimate the wavelength of mode `count`, by Weyl's law with a term for long ducts."""
         series = [self.volume / (6 * math.pi**2), self.surface / (16 * math.pi)]
         if self.dim == 2:
             series = [self.volume / (4 * math.pi)]
@@ -151,7 +151,7 @@ def _generate(gmsh: Any, dim: int, size: float, usual: float, graded: set[Entity
 
 
 def _at_least(least: float, exempt: set[Entity]) -> Callable[..., float]:
-    """A size callback for Gmsh, whose own lower limit would hold on every entity."""
+    """Make a size callback with a lower limit. Gmsh's own limit would exempt no entity."""
     return lambda dim, tag, x, y, z, size: size if (dim, tag) in exempt else max(size, least)
 
 
@@ -174,7 +174,7 @@ def _refine_near(gmsh: Any, rims: list[Entity], size: float, cells: float) -> No
 
 
 def _attempt(job: dict[str, Any], sew: bool, embed: bool) -> dict[str, Any]:
-    """Load and mesh the file in one way. Returns the report, which may be of an error."""
+    """Load and mesh the file, and retry in another way if that fails. Return the report."""
     alternative = False
     try:
         with gmsh_model() as gmsh:
@@ -196,7 +196,7 @@ def _attempt(job: dict[str, Any], sew: bool, embed: bool) -> dict[str, Any]:
 
 
 def main() -> None:
-    """Do the job that the argument describes, and leave the outcome in report.json."""
+    """Run the job in the command's JSON argument, and write the outcome to report.json."""
     report = _attempt(json.loads(sys.argv[1]), sew=True, embed=True)
     Path("report.json").write_text(json.dumps(report))
 

@@ -1,4 +1,4 @@
-"""Gmsh's formats 1, 2 and 4, text and binary. Gmsh itself never sees the file."""
+"""Read Gmsh's formats 1, 2 and 4, as text or binary, without passing the file to Gmsh."""
 
 import re
 from collections.abc import Iterator
@@ -29,14 +29,14 @@ type Physicals = dict[tuple[int, int], list[int]]
 
 @dataclass
 class _Partitions:
-    """How many partitions the whole mesh has, and those that each entity lies in."""
+    """The number of partitions in the whole mesh, and the partitions of each entity."""
 
     count: int = 0
     of: dict[tuple[int, int], list[int]] = field(default_factory=dict)
 
 
 class _Stream:
-    """A section's numbers, in turn. A binary file's are ints "i", sizes "u" and doubles "f"."""
+    """Reads a section's numbers in order. Their kinds are ints "i", sizes "u" and doubles "f"."""
 
     def __init__(self, name: str, body: bytes, types: dict[str, str] | None) -> None:
         self._name, self._types, self._place = f"${name}", types, 0
@@ -58,7 +58,7 @@ class _Stream:
         return self.take(kind, count).tolist()
 
     def labelled(self, count: int, width: int) -> tuple[Array, Array]:
-        """The ints and the doubles of records that each hold one int and `width` doubles."""
+        """Read records that each hold one int and `width` doubles."""
         if not self._types:
             table = self.take("f", count * (1 + width)).reshape(-1, 1 + width)
             return table[:, 0], table[:, 1:]
@@ -68,6 +68,7 @@ class _Stream:
         return packed["label"], packed["x"]
 
     def counted(self) -> list[int]:
+        """Read a count, and then that many ints."""
         return self.ints("i", *self.ints("u", 1))
 
     def finish(self) -> None:
@@ -143,6 +144,7 @@ def _warn_of_unread(path: Path, sections: list[tuple[str, bytes]]) -> None:
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
+    """Yield each section's name, in lower case, and its body."""
     place = 0
     while start := _SECTION.search(data, place):
         end = re.compile(rb"\$(?i:End%b)\b" % start[1]).search(data, start.end())
@@ -155,7 +157,7 @@ def _sections(data: bytes) -> Iterator[tuple[str, bytes]]:
 def _read_4(
     path: Path, sections: list[tuple[str, bytes]], names: Names, types: dict | None, early: bool
 ) -> RawMesh:
-    """Format 4.1; or 4.0, the early one, which lays out the same things a little otherwise."""
+    """Read format 4.1; or, if `early`, format 4.0, which orders some fields differently."""
     mesh = RawMesh()
     physicals: Physicals = {}
     partitions, filled = _Partitions(), set()
@@ -198,7 +200,7 @@ def _read_4(
 
 
 def _entities(stream: _Stream, partitions: _Partitions | None, early: bool) -> Physicals:
-    """The physical tags of each entity. Partitioned entities also fill in `partitions`."""
+    """Read the physical tags of each entity. Partitioned entities also fill in `partitions`."""
     if partitions:
         partitions.count, ghosts = stream.ints("u", 2)
         stream.take("i", 2 * ghosts)

@@ -20,7 +20,7 @@ TYPES = {
 
 
 def cell_kind(code: int) -> str:
-    """The cell type that one of Gmsh's numbers stands for."""
+    """Return the cell type of one of Gmsh's element type numbers."""
     if code not in TYPES:
         raise Unreadable(
             f"Gmsh's element type {code} is not supported. Mesh at first or second order, or at "

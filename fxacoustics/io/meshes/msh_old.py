@@ -1,4 +1,4 @@
-"""Gmsh's formats 1 and 2, where each element carries its own physical tag."""
+"""Read Gmsh's formats 1 and 2, in which each element carries its own physical tag."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ UNNAMED = "physical:"
 
 
 def group_name(names: Names, dim: int, tag: int) -> str:
-    """A physical group's name; or else its number, with a prefix if that is another's name."""
+    """Return a physical group's name, or else its number, prefixed if that is another's name."""
     if name := names.get((dim, tag)):
         return name
     taken = any(key[0] == dim and name == str(tag) for key, name in names.items())
@@ -59,7 +59,7 @@ def read_old(
 
 
 def warn_of_partition(path: Path, share: str) -> None:
-    """Say that a file holds only a share of a partitioned mesh."""
+    """Warn that a file holds only part of a partitioned mesh."""
     warn_about(
         path,
         f"It holds {share} of a mesh, so the cuts become walls. Save the whole mesh in one file, "
@@ -68,12 +68,12 @@ def warn_of_partition(path: Path, share: str) -> None:
 
 
 def _partitions(values: Array, firsts: Array, tag_counts: Array) -> Array:
-    """Each element's own partition, which is its fourth tag; 0 if it has none."""
+    """Return each element's partition, which is its fourth tag, or 0 if it has none."""
     return np.where(tag_counts > 3, values.take(firsts + 3, mode="clip"), 0)
 
 
 def _without_parameters(body: bytes, count: int, dtype: str) -> bytes:
-    """Binary nodes, less the entity and the parameters on it that follow each."""
+    """Strip binary nodes of the entity and the parametric coordinates that follow each."""
     plain, place = [], 0
     for _ in range(count):
         plain.append(body[place : place + 28])
@@ -97,7 +97,7 @@ def _nodes(body: bytes, count: int, types: dict | None) -> tuple[Array, Array]:
 
 
 def _text_elements(body: bytes, count: int, format_1: bool) -> tuple[Array, ...]:
-    """The numbers, and for each element its type, physical tag, end and partition."""
+    """Return the section's numbers, and each element's type, physical tag, end and partition."""
     values, counts = rows(body, int, "$Elements")
     if len(counts) != count or (counts < 4).any():
         raise damaged("$Elements does not hold what it declares")
@@ -113,7 +113,7 @@ def _text_elements(body: bytes, count: int, format_1: bool) -> tuple[Array, ...]
 
 
 def _binary_elements(body: bytes, count: int, dtype: str) -> tuple[Array, ...]:
-    """As `_text_elements`. Elements come in runs, and Gmsh gives each a run of its own."""
+    """Do as `_text_elements` for a binary section, whose elements come in runs of one type."""
     values = np.frombuffer(body, dtype, len(body) // 4).astype(np.int64)
     sizes = {code: 1 + node_count(kind) for code, kind in TYPES.items()}
     view, place, heads = memoryview(values), 0, []

@@ -15,7 +15,7 @@ from fxacoustics.io.coordinates import GLOBAL, CoordinateSystem
 from fxacoustics.io.meshes.layouts import GMSH, NASTRAN, node_count, to_basix
 from fxacoustics.io.meshes.nastran_syntax import Bulk, listed_labels, real
 from fxacoustics.io.meshes.raw import INSTANCE, Lookup, RawMesh, joined
-from fxacoustics.io.meshes.truncation import check_open_end
+from fxacoustics.io.meshes.truncation import check_truncation
 from fxacoustics.io.meshes.units import declared_unit
 from fxacoustics.parsing.scan import Unreadable, damaged, grouped
 
@@ -61,17 +61,17 @@ _CASE_SET = r"\n *SET +(\d+) *=((?:[^\n]*,\s*\n)*[^\n]*)"
 
 
 def read_bdf(path: Path) -> RawMesh:
-    """Read the mesh alone."""
+    """Read the mesh of a Nastran deck, and none of its other cards."""
     return bulk_mesh(Bulk(path))
 
 
 def bulk_mesh(bulk: Bulk) -> RawMesh:
-    """The nodes and elements, with a group for each property, component and set."""
+    """Collect the nodes and elements, with a group for each property, component and set."""
     if "GRID" not in bulk.cards:
         raise Unreadable("it has no GRID cards. Export the mesh, with its nodes and elements.")
     mesh = RawMesh()
     labels, systems, local = _grid_cards(bulk)
-    frames = Frames(bulk)
+    frames = BulkSystems(bulk)
     for system, rows in grouped(systems):
         local[rows] = frames[system].to_global(local[rows])
     mesh.add_nodes(labels, local)
@@ -84,7 +84,7 @@ def bulk_mesh(bulk: Bulk) -> RawMesh:
             mesh.left_out[name] += len(cards)
     _add_groups(mesh, bulk)
     if not bulk.ended:
-        check_open_end(mesh, "ENDDATA")
+        check_truncation(mesh, "ENDDATA")
         if bulk.begun:
             warn("The deck has no ENDDATA, so it may be cut short. If it is whole, add that line.")
     mesh.unit = _declared_unit(bulk)
@@ -92,7 +92,7 @@ def bulk_mesh(bulk: Bulk) -> RawMesh:
 
 
 def _declared_unit(bulk: Bulk) -> float | None:
-    """The metres in the length unit of PARAM,UNITSYS, such as N-MM, or of DTI,UNITS."""
+    """Return the length unit, in metres, of PARAM,UNITSYS (such as N-MM) or of DTI,UNITS."""
     names = [f[1].rpartition("-")[2] for f in bulk.lists("PARAM") if f[0] == "UNITSYS"]
     names += [f[4] for f in bulk.lists("DTI") if f[0] == "UNITS" and len(f) > 4]
     return declared_unit(names[:1], bulk.path)
@@ -106,11 +106,11 @@ def _grid_cards(bulk: Bulk) -> tuple[Indices, Indices, Array]:
 
 
 def grid_column(bulk: Bulk, field: int) -> Indices:
-    """An integer field of the GRID cards, with GRDSET's default."""
+    """Read an integer field of the GRID cards, with GRDSET's value where it is blank."""
     return bulk.column("GRID", field, int, bulk.column("GRDSET", field, int).sum())
 
 
-class Frames:
+class BulkSystems:
     """A deck's coordinate systems, by number. One may be defined in terms of another."""
 
     def __init__(self, bulk: Bulk) -> None:
@@ -146,7 +146,7 @@ class Frames:
         return self._known[number]
 
     def _points(self, number: int) -> list[tuple[int, Array]]:
-        """The three points that define a system, each with the system that it is given in."""
+        """Return the three points that define a system, each with the system it is given in."""
         name, fields = self._cards[number]
         if name.startswith("CORD2"):
             local = np.reshape([real(field, name) for field in fields[1:10]], (3, 3))
@@ -198,11 +198,9 @@ def _fill_edges(mesh: RawMesh, kind: str, cells: Indices) -> None:
 
 
 def _add_groups(mesh: RawMesh, bulk: Bulk) -> None:
-    """Add to a mesh whose elements are grouped by their property's number."""
-    nodes, elements = (
-        np.sort(joined(block[0] for block in blocks))
-        for blocks in (mesh.nodes, (b for each in mesh.elements.values() for b in each))
-    )
+    """Add the sets, and the names that preprocessors keep in comments, as groups."""
+    nodes = np.sort(joined(labels for labels, _ in mesh.nodes))
+    elements = np.sort(joined(labels for each in mesh.elements.values() for labels, _ in each))
     properties, groups = dict(mesh.element_groups), mesh.element_groups
     for pattern in _NAMES:
         for match in re.finditer(pattern, bulk.comments, re.I):
@@ -213,9 +211,7 @@ def _add_groups(mesh: RawMesh, bulk: Bulk) -> None:
     for number, lines in re.findall(_MOVE, bulk.comments, re.I):
         fields = (line[at : at + 8] for line in lines.split("\n") for at in range(8, len(line), 8))
         moved.setdefault(number, []).extend(" ".join(fields).upper().split())
-    members = {
-        number: listed_labels(fields, elements, "$HMMOVE") for number, fields in moved.items()
-    }
+    members = {n: listed_labels(fields, elements, "$HMMOVE") for n, fields in moved.items()}
     placed = np.concatenate([elements[:0], *members.values()])
     for number, name, card in re.findall(_COMPONENT, bulk.comments, re.I):
         if not (name := name.strip()).isdecimal():
@@ -229,7 +225,7 @@ def _add_groups(mesh: RawMesh, bulk: Bulk) -> None:
 
 
 def _sets(bulk: Bulk) -> Iterator[tuple[str, bool, list[str]]]:
-    """Each set's name, whether it holds nodes or else elements, and its fields."""
+    """Yield each set's name, whether it holds nodes (or else elements), and its fields."""
     comments = {n: (kind, name.strip()) for n, kind, name in re.findall(_SET, bulk.comments, re.I)}
     found = [(number, kind, fields) for number, kind, *fields in bulk.lists("SET3")]
     found += [(n, kind, rest) for n, kind, form, *rest in bulk.lists("SET") if form in ("", "LIST")]

@@ -15,8 +15,8 @@ _COPY = re.compile(r"^ *=|[, ]==?(?=[, ]|$)", re.M)
 _CARD = re.compile(r"[^\n]+(?:\n(?:[+*,]| {8}| +,)[^\n]*)*")
 
 
-def written_out(body: str) -> str:
-    """Bulk data with each replicated card in full."""
+def expand_replications(body: str) -> str:
+    """Write out each replicated card of the bulk data in full."""
     if "=" not in body or not _COPY.search(body):
         return body
     cards: list[str] = []
@@ -33,14 +33,14 @@ def written_out(body: str) -> str:
         require_memory(1000 * count, f"The replication {quoted(card)}")
         fields = _card_fields(cards[-1])
         for _ in range(count):
-            name, *data = fields = _changed(fields, changes, card)
+            name, *data = fields = _apply_changes(fields, changes, card)
             rows = (",".join(data[at : at + 8]) for at in range(0, len(data), 8))
             cards.append(name + "," + "\n+,".join(rows))
     return "\n".join(cards)
 
 
 def _card_fields(card: str) -> list[str]:
-    """A card's name and its data fields."""
+    """Split a card into its name and its data fields."""
     fields: list[str] = []
     for line in card.split("\n"):
         free = "," in line[:24]
@@ -54,7 +54,8 @@ def _card_fields(card: str) -> list[str]:
     return fields
 
 
-def _changed(before: list[str], changes: list[str], card: str) -> list[str]:
+def _apply_changes(before: list[str], changes: list[str], card: str) -> list[str]:
+    """Apply the "=", "==" and "*x" of a replication to the fields of the card before it."""
     if any(before[len(changes) :]):
         raise Unreadable(
             f"the replication {quoted(card)} has fewer lines than the card that it copies. "
@@ -71,7 +72,7 @@ def _changed(before: list[str], changes: list[str], card: str) -> list[str]:
 
 
 def _sum(old: str, step: str, card: str) -> str:
-    """Decimal sums are exact, and whole numbers stay whole."""
+    """Add two fields in decimal arithmetic, which is exact and keeps whole numbers whole."""
     texts = (re.sub(r"(?<=[\d.])(?=[+-])|D", "E", text or "0") for text in (old, step))
     try:
         total = sum(map(Decimal, texts), Decimal(0))
@@ -82,12 +83,12 @@ def _sum(old: str, step: str, card: str) -> str:
     return str(total)
 
 
-def in_order(lines: list[bytes]) -> list[bytes]:
+def reorder_continuations(lines: list[bytes]) -> list[bytes]:
     """Move each named continuation behind the line whose tenth field names it.
 
     One that no line names stays where it is, as does the one that follows an open "+".
     """
-    marks = [_marks(line) for line in lines]
+    marks = [_continuation_names(line) for line in lines]
     asked = {tail for _, tail in marks if tail}
     runs: list[list[int]] = []  # lines that stay together
     for number, (head, _) in enumerate(marks):
@@ -108,8 +109,8 @@ def in_order(lines: list[bytes]) -> list[bytes]:
     return [lines[number] for number in order]
 
 
-def _marks(line: bytes) -> tuple[bytes | None, bytes]:
-    """The name that a line goes by, which is None if it starts a card, and the one it asks for."""
+def _continuation_names(line: bytes) -> tuple[bytes | None, bytes]:
+    """Return a line's own continuation name (None if it starts a card), and its tenth field."""
     if b"," in line[:24]:
         head, *_, tail = (field.strip() for field in line.split(b","))
         tail = tail if tail[:1] in (b"+", b"*") else b""

@@ -1,7 +1,7 @@
 """The syntax of Nastran decks: small-field, large-field and free-field cards, in any mixture.
 
-No card becomes a Python object. Every data field has a number, counted through the whole deck,
-and fields are cut from the text by the million.
+For speed, no card becomes a Python object. The data fields are numbered through the whole deck,
+and NumPy cuts one field out of all the cards of a name at once.
 """
 
 import re
@@ -13,7 +13,7 @@ from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
 from fxacoustics.errors import warn
 from fxacoustics.io.meshes.includes import Fetch, read_with_includes
-from fxacoustics.io.meshes.nastran_expansion import in_order, written_out
+from fxacoustics.io.meshes.nastran_expansion import expand_replications, reorder_continuations
 from fxacoustics.parsing.scan import Unreadable, damaged, grouped, numbers, quoted, records
 
 _WIDEST = 64
@@ -24,7 +24,7 @@ _EQUATION = re.compile(r"\nDEQATN\b[^\n]*(?:\n(?:[+*,]| {8}|[ ]*(?=\n))[^\n]*)*"
 
 
 class Bulk:
-    """A deck.
+    """A Nastran deck's text, indexed by card and by field.
 
     Attributes:
         path: The file, for messages.
@@ -56,17 +56,17 @@ class Bulk:
                 f"Cards follow an ENDDATA, perhaps an included file's, and are left out: "
                 f"{', '.join(lost)}. Remove that ENDDATA if they belong to the model."
             )
-        body = written_out(_EQUATION.sub("", body))
+        body = expand_replications(_EQUATION.sub("", body))
         body = re.sub(r", *\n {0,7}(?=[\d.-])", ",", body)  # a list may run on after a comma
         self.ended, self.begun = bool(after), bool(marked)
         if not after and (self.by_gmsh or (marked and not re.search(r"\n *C[THPQ]", body))):
             raise damaged("it has no ENDDATA")
         data = re.sub(r"\n\s*\n", "\n", f"\n{body}\n").encode("ascii", "replace")
         self._index(data)
-        if self._scattered():
-            self._index(b"\n%b\n" % b"\n".join(in_order(data[1:-1].split(b"\n"))))
+        if self._has_stray_continuations():
+            self._index(b"\n%b\n" % b"\n".join(reorder_continuations(data[1:-1].split(b"\n"))))
 
-    def _scattered(self) -> bool:
+    def _has_stray_continuations(self) -> bool:
         """Whether any named continuation follows a line that does not end with its name."""
         lines, names = self._named
         before = np.maximum(lines - 1, 0)
@@ -77,6 +77,7 @@ class Bulk:
         return bool((np.strings.strip(tails, b" +*") != names).any())
 
     def _index(self, data: bytes) -> None:
+        """Find each line's format and its first field's number, and group the cards by name."""
         self._codes = np.frombuffer(data + b" " * 256, np.uint8)
         breaks = np.flatnonzero(self._codes == ord("\n"))
         self._starts, self._ends = starts, ends = breaks[:-1] + 1, breaks[1:]
@@ -113,7 +114,7 @@ class Bulk:
                 )
 
     def _cut(self, starts: Indices, ends: Indices) -> Array:
-        """The text between each start and end, padded with at least one space."""
+        """Cut out the text between each start and end, padded with at least one space."""
         lengths = np.maximum(ends - starts, 0)
         width = int(lengths.max(initial=0)) + 1
         if width > 2 * _WIDEST:
@@ -123,7 +124,7 @@ class Bulk:
         return codes.view(f"S{width}").ravel()
 
     def _fields(self, places: Indices) -> Array:
-        """The text of fields by their numbers; -1 is a blank."""
+        """Return the text of fields by their numbers. The number -1 gives a blank."""
         lines = np.maximum(np.searchsorted(self._offsets, places, "right") - 1, 0)
         slots, line_ends = places - self._offsets[lines], self._ends[lines]
         width = np.where(self._large[lines], 16, 8)
@@ -137,7 +138,7 @@ class Bulk:
         return self._cut(starts, np.minimum(ends, line_ends))
 
     def column(self, name: str, field: int, dtype: type, blank: float = 0) -> Array:
-        """One data field, counted from zero, of every card of a name, as `int` or `float`."""
+        """Parse one data field, counted from 0, of all the cards of a name, as int or float."""
         cards = self.cards.get(name, np.zeros(0, int))
         places = self._bounds[cards] + field
         present = np.flatnonzero(places < self._bounds[cards + 1])
@@ -148,7 +149,7 @@ class Bulk:
         return values
 
     def lists(self, name: str) -> list[list[str]]:
-        """The data fields of every card of a name, as text."""
+        """Return the data fields of all the cards of a name, as text."""
         if name not in self.cards:
             return []
         firsts, lasts = self._bounds[self.cards[name]], self._bounds[self.cards[name] + 1]
@@ -170,12 +171,12 @@ def _parse(data: bytes, count: int, dtype: type, name: str) -> Array:
 
 
 def real(field: str, name: str, blank: float = 0.0) -> float:
-    """A real field of a card, whose exponent may lack its E, as in 1.5-3."""
+    """Parse a real field, whose exponent may lack its E, as in 1.5-3."""
     return float(_parse(field.encode(), 1, float, name)[0]) if field else blank
 
 
 def listed_labels(fields: list[str], known: Indices, name: str) -> Indices:
-    """A list of labels, where "a THRU b BY c" means those of the sorted `known` in that range."""
+    """Parse a list of labels. "a THRU b BY c" selects from the sorted `known` labels."""
     text, through = " ".join(fields), r"(\d+) +THRU +(\d+)(?: +BY +0*([1-9]\d*))?"
     ranges = []
     for first, last, step in (map(int, [a, b, c or 1]) for a, b, c in re.findall(through, text)):
@@ -188,6 +189,8 @@ def listed_labels(fields: list[str], known: Indices, name: str) -> Indices:
 
 
 def _expand(text: str, fetch: Fetch) -> str:
+    """Replace each INCLUDE by the text of its file."""
+
     def included(match: re.Match[str]) -> str:
         name = re.sub(r"\s*\n\s*", "", match[1] or match[2] or match[3] or "")
         return f"\n{fetch(name.strip())}\n"

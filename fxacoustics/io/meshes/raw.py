@@ -28,12 +28,12 @@ def _lists() -> defaultdict:
 
 
 def joined(pieces: Iterable[Indices]) -> Indices:
-    """Arrays of labels as one, which is empty if there are none."""
+    """Concatenate arrays of labels. There may be none."""
     return np.concatenate([np.zeros(0, np.int64), *pieces])
 
 
 class Lookup:
-    """Finds the places of labels, which may be sparse and in any order."""
+    """Maps labels, which may be sparse and in any order, to their indices."""
 
     def __init__(self, labels: Indices, what: str) -> None:
         self._order = np.argsort(labels, kind="stable")
@@ -45,7 +45,7 @@ class Lookup:
         self._gapless = bool((steps == 1).all())
 
     def __call__(self, wanted: Indices) -> Indices:
-        """The place of each label, or -1 where there is none."""
+        """Return the index of each label, or -1 for an unknown one."""
         if not len(self._sorted):
             return np.full(wanted.shape, -1)
         ranks = wanted - self._sorted[0] if self._gapless else np.searchsorted(self._sorted, wanted)
@@ -55,7 +55,7 @@ class Lookup:
 
 @dataclass
 class RawMesh:
-    """What a reader collects. A group may name labels that nothing has, as ranges do.
+    """The mesh that a reader collects. A group may name labels that do not exist, as ranges do.
 
     Attributes:
         nodes: Pairs of labels and coordinates, shape (nodes, 3).
@@ -64,7 +64,7 @@ class RawMesh:
         node_groups: Node labels by name.
         face_groups: Facets by name, as corner node labels padded with -1 to shape (facets, 4).
         left_out: How many elements of each kind, such as springs, are no cells.
-        unit: The metres in the length unit that the file declares.
+        unit: The size in metres of the length unit that the file declares.
         repeats: Whether the format lists a cell again for each group that holds it.
     """
 
@@ -104,7 +104,7 @@ class RawMesh:
         return max(map(dimension, self.elements), default=0)
 
     def node_table(self) -> tuple[Indices, Array]:
-        """All the nodes' labels and coordinates."""
+        """Return the labels and coordinates of all the nodes, without exact repeats."""
         if not self.nodes:
             raise Unreadable("it has no nodes. Export the mesh, with its nodes and elements.")
         labels, points = map(np.concatenate, zip(*self.nodes, strict=True))
@@ -121,14 +121,14 @@ class RawMesh:
         return points[Lookup(labels, "node")(wanted)]
 
     def blocks(self) -> dict[str, tuple[Indices, Indices]]:
-        """The labels and the nodes of all the elements of each type."""
+        """Return the labels and the nodes of all the elements of each type."""
         return {
             kind: (np.concatenate([b[0] for b in blocks]), np.concatenate([b[1] for b in blocks]))
             for kind, blocks in self.elements.items()
         }
 
     def to_grid(self) -> Grid:
-        """The cells of the highest dimension; groups of lower elements become faces or nodes."""
+        """Make a grid of the highest-dimensional cells. Other groups become faces or nodes."""
         if not self.dim:
             raise Unreadable("it has no cells. Mesh the volume, and export its elements.")
         if len(self.element_groups) + len(self.node_groups) + len(self.face_groups) > MAX_GROUPS:
@@ -173,7 +173,7 @@ class RawMesh:
         return grid
 
     def _numbered(self, find: Lookup) -> dict[str, tuple[Indices, Indices]]:
-        """The blocks by their true types, with nodes by place instead of label."""
+        """Return the blocks with node indices for labels, and collapsed cells as their type."""
         true = RawMesh()
         for kind, (labels, nodes) in self.blocks().items():
             places = find(nodes)
@@ -195,7 +195,7 @@ def dimension(kind: str) -> int:
 
 
 def _without_repeats(kind: str, cells: Indices, repeats: bool) -> tuple[Indices, Indices]:
-    """The cells without their repeats, and the row that each of the given ones has there."""
+    """Drop repeated cells. Return the rest, and each original cell's row among them."""
     if not repeats:
         return cells, np.arange(len(cells))
     keys = set_keys(cells[:, : CELL_TYPES[kind].corners])
@@ -206,7 +206,7 @@ def _without_repeats(kind: str, cells: Indices, repeats: bool) -> tuple[Indices,
 
 
 def _attached(grid: Grid, lower: dict[str, Indices]) -> dict[str, Array]:
-    """Which lower elements are facets of the cells, or for lines and points, lie on their nodes."""
+    """Mark the lower elements that are facets of the cells or, if smaller, lie on their nodes."""
     dim = dimension(next(iter(grid.cells)))
     masks = {}
     for kind, nodes in lower.items():
@@ -224,18 +224,20 @@ def _attached(grid: Grid, lower: dict[str, Indices]) -> dict[str, Array]:
 
 
 def _padded(kind: str, nodes: Indices) -> Indices:
+    """Return the corners of facets, padded with -1 to shape (facets, 4)."""
     corners = np.full((len(nodes), 4), -1)
     corners[:, : CELL_TYPES[kind].corners] = nodes[:, : CELL_TYPES[kind].corners]
     return corners
 
 
 def _members(find: Lookup, pieces: list[Indices]) -> Indices:
+    """Return the sorted indices of those labels that exist."""
     places = np.sort(find(joined(pieces)))
     return places[places >= 0]
 
 
 def _merged(groups: NamedGroups) -> dict[str, Indices]:
-    """Each group that has members, under a name that cannot steer a terminal."""
+    """Concatenate each group's pieces, under a printable name, and drop the empty groups."""
     merged = {}
     for name, pieces in groups.items():
         members = np.concatenate(pieces)

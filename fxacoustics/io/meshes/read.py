@@ -19,7 +19,7 @@ from fxacoustics.io.meshes.cad import mesh_cad
 from fxacoustics.io.meshes.merging import merged, warn_of_seams
 from fxacoustics.io.meshes.mesher import Sizing
 from fxacoustics.io.meshes.raw import RawMesh
-from fxacoustics.io.meshes.repairs import bridged, unfold, without_cubic_wedges
+from fxacoustics.io.meshes.repairs import bridge_faces, unfold, without_cubic_wedges
 from fxacoustics.io.meshes.units import metres
 from fxacoustics.parallel import Comm
 from fxacoustics.parsing.scan import reading
@@ -66,10 +66,9 @@ _ADVICE = {
     ".vtk": "It is in VTK's legacy format. Save it as .vtu, from ParaView or PyVista.",
     ".pvd": "Give the .vtu file that it lists.",
     ".h5": "Give the .xdmf file that goes with it.",
-    **dict.fromkeys(
-        (".stl", ".obj", ".ply", ".vtp"), "It holds a surface only. Mesh the volume inside it."
-    ),
 }
+_SURFACES = (".stl", ".obj", ".ply", ".vtp")
+_ADVICE |= dict.fromkeys(_SURFACES, "It holds a surface only. Mesh the volume inside it.")
 
 
 def read_mesh(
@@ -118,7 +117,7 @@ def read_domain(
     comm: Comm = None,
     reader: Callable[[Path], RawMesh] | None = None,
 ) -> Domain:
-    """As `read_mesh`, with the sizing worked out. Collective."""
+    """Do as `read_mesh`, with a ready `Sizing`. See `read_grid` for `reader`. Collective."""
     known = merge is not None and not merge  # whether the user knows of the seams
 
     def read() -> Grid:
@@ -134,7 +133,7 @@ def read_domain(
 
 
 def as_path(path: PathLike) -> Path:
-    """A user's file name."""
+    """Check a user's file name, and expand its ~."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give a file's name, not {type(path).__name__}.")
     return Path(os.path.expanduser(path))
@@ -163,18 +162,18 @@ def read_grid(
         read: Any = reader or getattr(importlib.import_module(f"{__package__}.{module}"), function)
         raw = read(file) if mesh is None else read(file, mesh)
         grid = without_cubic_wedges(raw.to_grid())
-    return finished(merged(grid) if merge else grid, scale or raw.unit or 1.0)
+    return scale_and_repair(merged(grid) if merge else grid, scale or raw.unit or 1.0)
 
 
-def finished(grid: Grid, scale: float) -> Grid:
-    """A file's grid, scaled, flat if it is plane, and with slight folds and misfits mended."""
+def scale_and_repair(grid: Grid, scale: float) -> Grid:
+    """Scale a file's grid, flatten it if it is plane, and repair slight folds and misfits."""
     grid = tidy(dataclasses.replace(grid, points=grid.points * scale))
     unfold(grid)
-    return bridged(grid)
+    return bridge_faces(grid)
 
 
 def detect(path: Path) -> str:
-    """The name of a file's format."""
+    """Detect a file's format by its suffix, or else by how it starts."""
     require_file(path)
     suffix = path.suffix.lower()
     for name, suffixes in _SUFFIXES.items():
@@ -198,7 +197,7 @@ def _head(path: Path) -> bytes:
 
 
 def _kind_of_deck(path: Path, by_suffix: str) -> str:
-    """Solvers take a deck under any name, so its content outranks its suffix."""
+    """Tell Abaqus from Nastran by content first, since solvers take a deck under any name."""
     try:
         text = decode(_head(path))
     except OSError:

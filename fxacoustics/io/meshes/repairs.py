@@ -35,8 +35,11 @@ _CHUNK = 16_384
 _SHAPES = {(2, 3): "triangle", (3, 4): "tetrahedron", (3, 5): "pyramid", (3, 6): "prism"}
 
 
-def bridged(grid: Grid) -> Grid:
-    """The grid with every such cell cut into pyramids and tetrahedra, with a warning."""
+def bridge_faces(grid: Grid) -> Grid:
+    """Cut each cell whose quadrilateral face meets two triangles into cones about its centre.
+
+    No field is continuous across such a face. The cones are pyramids and tetrahedra, which fit.
+    """
     kinds = {name: CELL_TYPES[name] for name in grid.cells}
     sizes = {len(face) for kind in kinds.values() for face in kind.faces}
     if sizes != {3, 4} or any(kind.degree > 2 for kind in kinds.values()):
@@ -74,7 +77,7 @@ def bridged(grid: Grid) -> Grid:
 
 
 def _diagonals(grid: Grid) -> dict[str, Indices]:
-    """For each cell's facets, the diagonal along which two triangles cover it, or else -1."""
+    """For each facet of each cell, find the diagonal along which two triangles cover it, or -1."""
     keys = [face_keys(CELL_TYPES[name], cells).ravel() for name, cells in grid.cells.items()]
     distinct, counts = np.unique(np.concatenate(keys), return_counts=True)
     lone, found = distinct[counts == 1], {}
@@ -90,15 +93,15 @@ def _diagonals(grid: Grid) -> dict[str, Indices]:
 
 
 def _halved(faces: Indices, quads: Indices, halves: Indices) -> Indices:
-    """A set of facets, with those that are among `quads` as two triangles each."""
-    ours, theirs = set_keys(faces), set_keys(quads)
-    triangles = quads[np.isin(theirs, ours)][:, halves].reshape(-1, 3)
+    """Split those facets of a set that are among `quads` into two triangles each."""
+    keys, quad_keys = set_keys(faces), set_keys(quads)
+    triangles = quads[np.isin(quad_keys, keys)][:, halves].reshape(-1, 3)
     padded = np.pad(triangles, ((0, 0), (0, 1)), constant_values=-1)
-    return np.vstack([faces[~np.isin(ours, theirs)], padded])
+    return np.vstack([faces[~np.isin(keys, quad_keys)], padded])
 
 
 def _with_cones(grid: Grid, cones: list[Cones]) -> Grid:
-    """Put the cones in their parents' place. They take the nodes that exist, and add the rest."""
+    """Replace the cut cells by their cones, reusing the nodes that exist and adding the rest."""
     cut = np.concatenate([parents for _, parents, _, _ in cones])
     rim = np.concatenate([corners.ravel() for _, _, corners, _ in cones])
     numbers: dict[int, int] = {}  # of the nodes, by their keys
@@ -131,31 +134,29 @@ def _with_cones(grid: Grid, cones: list[Cones]) -> Grid:
     )
 
 
-def unfold(grid: Grid, ours: bool = False) -> None:
+def unfold(grid: Grid, meshed_here: bool = False) -> None:
     """Move the nodes of folded quadratic cells towards their straight places, in place.
 
-    Args:
-        grid: The mesh.
-        ours: Whether the mesh was made here, so that any fold is ours to mend. Of a user's mesh
-            only slight folds are mended, with a warning; the validity check refuses the others.
+    If the mesh was `meshed_here`, every fold is repaired. In a user's mesh only slight folds are,
+    with a warning, and the validity check refuses the others.
     """
     for name, cells in grid.cells.items():
         kind = CELL_TYPES[name]
         if kind.degree != 2 or kind.dim != grid.points.shape[1]:
             continue
-        quality = _quality(kind, grid.points, cells, ours)
-        folded = cells[quality <= (_SOUND if ours else 0)]
-        if not len(folded) or (not ours and quality.min() < _SLIGHT_FOLD):
+        quality = _jacobian_ratios(kind, grid.points, cells, meshed_here)
+        folded = cells[quality <= (_SOUND if meshed_here else 0)]
+        if not len(folded) or (not meshed_here and quality.min() < _SLIGHT_FOLD):
             continue
         before, count = grid.points.copy(), len(folded)
         for share in [0.1] * 5 + [0.3] * 5 + [1.0] * 10:
             x = grid.points[folded]
             grid.points[folded] = x + share * (_straight(kind, x) - x)
             near = cells[np.isin(cells, folded[:, kind.corners :]).any(axis=1)]
-            folded = near[_quality(kind, grid.points, near, ours) <= _SOUND]
+            folded = near[_jacobian_ratios(kind, grid.points, near, meshed_here) <= _SOUND]
             if not len(folded):
                 break
-        if not ours and not len(folded):
+        if not meshed_here and not len(folded):
             shift = np.linalg.norm(grid.points - before, axis=1).max()
             warn(
                 f"{count} curved {name} cells fold over slightly. To mend them, mid-edge nodes "
@@ -169,11 +170,12 @@ def _linear(kind: CellType) -> Array:
 
 
 def _straight(kind: CellType, x: Array) -> Array:
+    """Return where the cells' nodes would lie if their edges were straight."""
     return _linear(kind) @ x[:, : kind.corners]
 
 
-def _quality(kind: CellType, points: Array, cells: Indices, at_nodes: bool) -> Array:
-    """Each curved cell's least Jacobian over its straight twin's mean; 1 for a straight cell."""
+def _jacobian_ratios(kind: CellType, points: Array, cells: Indices, at_nodes: bool) -> Array:
+    """Return each cell's least Jacobian over its mean when straightened; 1 if it is straight."""
     probes = basix.make_quadrature(kind.cell, 4)[0]
     probes = np.vstack([probes, kind.nodes]) if at_nodes else probes
     quality = np.ones(len(cells))
@@ -189,7 +191,7 @@ def _quality(kind: CellType, points: Array, cells: Indices, at_nodes: bool) -> A
 
 
 def without_cubic_wedges(grid: Grid) -> Grid:
-    """A grid that has cubic wedges, with all its cubic cells made quadratic. Others pass."""
+    """If a grid has cubic wedges, which DOLFINx lacks, make all its cubic cells quadratic."""
     if "wedge40" not in grid.cells:
         return grid
     kinds, keys, places, shift = [], [], [], 0.0
@@ -220,7 +222,7 @@ def without_cubic_wedges(grid: Grid) -> Grid:
 
 
 def uncollapse(name: str, cells: Indices) -> Iterator[tuple[str, Indices | slice, Indices]]:
-    """Split cells by their true type. Yields the type, the rows of `cells`, and the nodes.
+    """Sort cells that repeat a node by their true type. Yield the type, the rows and the nodes.
 
     A cell that collapses to no known shape stays as it is, for the validity check to refuse.
     """
@@ -237,7 +239,7 @@ def uncollapse(name: str, cells: Indices) -> Iterator[tuple[str, Indices | slice
 
 @functools.cache
 def _reduced(kind: CellType, twins: tuple[int, ...]) -> tuple[CellType, list[int]]:
-    """The type that is left when each corner joins its twin, and the nodes that it keeps."""
+    """Return the cell type left when each corner merges with its twin, and the nodes it keeps."""
 
     def joined(corners: Indices | list[int], names: tuple[int, ...]) -> frozenset[int]:
         return frozenset(names[corner] for corner in corners)
@@ -256,7 +258,7 @@ def _reduced(kind: CellType, twins: tuple[int, ...]) -> tuple[CellType, list[int
 
 
 def distinct_corners(faces: Indices, least: int) -> Indices:
-    """Facets, padded with -1, with each corner once; those with too few corners are no facets."""
+    """Replace facets' repeated corners by -1, and drop those with fewer than `least` left."""
     faces = np.sort(faces, axis=1)[:, ::-1].copy()
     faces[:, 1:][faces[:, 1:] == faces[:, :-1]] = -1
     return faces[(faces >= 0).sum(axis=1) >= least]

@@ -1,4 +1,4 @@
-"""Groups from arrays of numbers on the cells, which is all that VTU and XDMF usually have."""
+"""Make groups from integer arrays on the cells, which is how VTU and XDMF mark regions."""
 
 import re
 from collections import Counter
@@ -16,15 +16,15 @@ from fxacoustics.parsing.scan import damaged, grouped
 
 _TAGS = r"gmsh:physical|name_to_read|CellEntityIds|medit:ref|.*(tag|marker|material|region|domain)"
 _BOOKKEEPING = r"gmsh:(geometrical|dim_tags|bounding)|vtk|.*(original|global).*id"
-_MOST_VALUES = 256  # an array with more, and no telling name, numbers the cells
+_MOST_VALUES = 256  # an array with more values, and an unknown name, only numbers the cells
 
 
 @dataclass(frozen=True, eq=False)
 class Tagged:
-    """Some elements, and the arrays on them.
+    """A set of elements with its cell data.
 
     Attributes:
-        name: That of a grid that was written only to tag them; empty for the mesh's own cells.
+        name: The name of a grid that only carries tags; empty for the mesh's own cells.
         dim: The elements' dimension.
         labels: Their labels.
         arrays: One value for each element, by the array's name.
@@ -42,7 +42,7 @@ def names_tags(name: str) -> bool:
 
 
 def may_tag(name: str, whole: bool) -> bool:
-    """Whether an array of this name, of whole numbers or not, is worth reading."""
+    """Whether an array may hold tags, by its name and by whether its type is an integer."""
     return names_tags(name) or (whole and not re.match(_BOOKKEEPING, name, re.I))
 
 
@@ -88,7 +88,7 @@ def add_tag_arrays(mesh: RawMesh, grids: list[Tagged], path: Path) -> None:
 
 
 def warn_of_unread_tags(path: Path, names: list[str]) -> None:
-    """Name the arrays and sets that seem to mark regions, but give none."""
+    """Warn of the arrays and sets that seem to mark regions, but give none."""
     if names:
         warn_about(
             path,
@@ -102,7 +102,7 @@ def _is_mask(name: str, tags: Array) -> bool:
 
 
 def _tag_arrays(grid: Tagged) -> dict[str, Array]:
-    """The arrays that tag a grid's elements, with the likeliest first."""
+    """Select the arrays that tag a grid's elements, with the likeliest first."""
 
     def telling(name: str) -> bool:  # plain XML does not mark a grid's tags as whole numbers
         return names_tags(f"{name} tags" if grid.name else name)

@@ -1,4 +1,4 @@
-"""Signs of truncation in the formats that need no end mark."""
+"""Detect a truncated mesh in the formats that need no end mark."""
 
 import numpy as np
 import scipy.sparse
@@ -12,22 +12,20 @@ from fxacoustics.errors import warn
 from fxacoustics.io.meshes.raw import Lookup, RawMesh, dimension
 from fxacoustics.parsing.scan import Unreadable
 
-_STRAYS = 3  # as many unused nodes beside the mesh as reference points may account for
-_FACE = 4  # or as a sample may leave of a cube's corners
-_MANY = 20  # unused nodes anywhere
-_FEW = 20  # outer facets, with which a mesh is a sample and shows no pattern
+_STRAYS = 3  # this many unused nodes just outside the mesh may be reference points
+_FACE = 4  # in a tiny sample mesh, this many may be the unused corners of a cube
+_MANY = 20  # this many unused nodes anywhere give a warning
+_FEW = 20  # a mesh with fewer outer facets is too small to show a pattern
 
 
-def check_open_end(mesh: RawMesh, end_mark: str) -> None:
+def check_truncation(mesh: RawMesh, end_mark: str) -> None:
     """Refuse a file that ends among its elements, if its mesh shows that some are lost.
 
     Lost cells leave their nodes just outside the others, or leave holes among them.
 
-    Args:
-        mesh: What was read.
-        end_mark: The line with which a user can vouch that the file is whole.
+    `end_mark` is the line that a user can add to confirm that the file is whole.
     """
-    if mesh.dim < 2:
+    if (dim := mesh.dim) < 2:
         return
     labels, points = mesh.node_table()
     find = Lookup(labels, "node")
@@ -37,14 +35,14 @@ def check_open_end(mesh: RawMesh, end_mark: str) -> None:
     spare = np.ones(len(points), bool)
     for nodes in blocks.values():
         spare[nodes] = False
-    cells = {k: n for k, n in blocks.items() if dimension(k) == mesh.dim}
-    faces, centres, outward = _skin(points, cells)
-    beside = labels[spare][_beside(points[spare], centres, outward)]
+    cells = {k: n for k, n in blocks.items() if dimension(k) == dim}
+    faces, centres, outward = _outer_facets(points, cells)
+    beside = labels[spare][_just_outside(points[spare], centres, outward)]
     amid = (labels[~spare].min() < beside) & (beside < labels[~spare].max())
     telling = len(centres) >= _FEW and (len(beside) > _STRAYS or amid.any())
     if telling or len(beside) > _FACE:
         sign = f"no element uses {spare.sum()} of its nodes"
-    elif _is_ragged(points, faces, outward, mesh.dim, cells) or _is_peeled(blocks, cells, mesh.dim):
+    elif _has_holes(points, faces, outward, dim, cells) or _has_orphan_faces(blocks, cells, dim):
         sign = "there are holes between them"
     else:
         if spare.sum() >= _MANY:  # as a cut between two bodies would leave
@@ -56,12 +54,11 @@ def check_open_end(mesh: RawMesh, end_mark: str) -> None:
     )
 
 
-def _skin(points: Array, cells: dict[str, Indices]) -> tuple[list[Indices], Array, Array]:
-    """The outer facets' corners in blocks, their centres, and the way to those from the cells'."""
+def _outer_facets(points: Array, cells: dict[str, Indices]) -> tuple[list[Indices], Array, Array]:
+    """Return the outer facets' corners in blocks, their centres, and outward vectors."""
     keys = [face_keys(CELL_TYPES[name], block) for name, block in cells.items()]
-    _, inverse, counts = np.unique(
-        np.concatenate([key.ravel() for key in keys]), return_inverse=True, return_counts=True
-    )
+    every = np.concatenate(keys, axis=None)
+    _, inverse, counts = np.unique(every, return_inverse=True, return_counts=True)
     masks = np.split(counts[inverse] == 1, np.cumsum([key.size for key in keys])[:-1])
     faces, middles = [], []
     for (name, block), lone in zip(cells.items(), masks, strict=True):
@@ -73,8 +70,8 @@ def _skin(points: Array, cells: dict[str, Indices]) -> tuple[list[Indices], Arra
     return faces, centres, centres - np.vstack(middles)
 
 
-def _beside(spare: Array, centres: Array, outward: Array) -> Array:
-    """Which points lie where one more layer of cells would have its nodes."""
+def _just_outside(spare: Array, centres: Array, outward: Array) -> Array:
+    """Mark the points that lie where one more layer of cells would have its nodes."""
     if not len(spare) or not len(centres):
         return np.zeros(len(spare), bool)
     from scipy.spatial import KDTree
@@ -88,10 +85,10 @@ def _beside(spare: Array, centres: Array, outward: Array) -> Array:
     return (ahead & close).any(axis=1)
 
 
-def _is_ragged(
+def _has_holes(
     points: Array, blocks: list[Indices], outward: Array, dim: int, cells: dict[str, Indices]
 ) -> bool:
-    """Whether the skin of a mesh with simplices is pinched, or closes round a cell or two."""
+    """Whether the surface of a simplex mesh is pinched, or encloses a void of a cell or two."""
     simple = np.concatenate([np.full(len(block), block.shape[1] == dim) for block in blocks])
     if simple.sum() < _FEW or all(CELL_TYPES[name].corners > dim + 1 for name in cells):
         return False  # boxes may rightly meet at an edge, as voxels do
@@ -110,8 +107,8 @@ def _is_ragged(
     return bool((closed & inward & (sizes <= 2 * dim)).any())
 
 
-def _is_peeled(blocks: dict[str, Indices], cells: dict[str, Indices], dim: int) -> bool:
-    """Whether some face elements have lost the cell behind them, though all their nodes remain."""
+def _has_orphan_faces(blocks: dict[str, Indices], cells: dict[str, Indices], dim: int) -> bool:
+    """Whether some face elements have lost the cell behind them, though their nodes remain."""
     facets = np.concatenate([face_keys(CELL_TYPES[k], block).ravel() for k, block in cells.items()])
     used = np.concatenate([block.ravel() for block in cells.values()])
     for name, block in blocks.items():

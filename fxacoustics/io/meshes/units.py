@@ -1,4 +1,4 @@
-"""Length units."""
+"""The length units that a user or a mesh file may name."""
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
@@ -18,7 +18,7 @@ _NO_UNIT = ("", "unknown", "inconnu", "inconnue", "sans unites", "none", "si")
 
 
 def metres(unit: str | float) -> float:
-    """The metres in a unit, which is given by its name or as that number."""
+    """Return the size in metres of a unit, which is given by its name or as that size."""
     if not isinstance(unit, str):
         return positive("unit", unit)
     name = unit.strip().casefold()
@@ -33,7 +33,7 @@ def metres(unit: str | float) -> float:
 
 
 def declared_unit(axes: list[str], path: PathLike) -> float | None:
-    """The metres in the unit that a file declares for its axes, if it does."""
+    """Return the size in metres of the unit that a file declares for its axes, or None."""
     names = [name.strip().lower() for name in axes]
     if not (names := [name for name in names if name not in _NO_UNIT]):
         return None

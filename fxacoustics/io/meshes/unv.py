@@ -1,4 +1,4 @@
-"""I-DEAS universal files: nodes, elements, groups and units, in their old and new datasets."""
+"""Read the mesh of an I-DEAS universal file, from its old or its new datasets."""
 
 import re
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _CONDITIONS |= dict.fromkeys((756, 782, 790), "loads")
 
 
 def read_unv(path: Path) -> RawMesh:
-    """Read a universal file's mesh. Datasets that could matter, and are not read, are named."""
+    """Read the nodes, elements, groups and units. Warn of other datasets that could matter."""
     mesh, datasets = RawMesh(), list(_datasets(read_text(path)))
     units = {n: _unit(body, number) for n, (number, body) in enumerate(datasets) if number in UNITS}
     mesh.unit = unit = next(iter(units.values()), None)
@@ -57,7 +57,7 @@ def read_unv(path: Path) -> RawMesh:
     for number, rows, scale in nodes:
         # Dataset 2411 holds global coordinates, whatever system it names.
         local = rows[:, 1] * (number != 2411)
-        mesh.add_nodes(rows[:, 0], _placed(rows[:, 4:], local, scale, systems, path))
+        mesh.add_nodes(rows[:, 0], _global_points(rows[:, 4:], local, scale, systems, path))
     if unread and mesh.dim:
         warn_about(
             path,
@@ -80,7 +80,7 @@ def read_unv(path: Path) -> RawMesh:
 
 
 def _unit(body: str, number: int) -> float:
-    """The metres in the length unit that a dataset declares."""
+    """Return the size in metres of the length unit that a dataset declares."""
     where, factors = f"dataset {number}", body.strip().partition("\n")[2]
     per_metre = numbers(re.sub(r"(?<=\d)-", " -", factors), float, where)[0]
     if not 0 < per_metre < np.inf:
@@ -88,10 +88,10 @@ def _unit(body: str, number: int) -> float:
     return 1 / per_metre
 
 
-def _placed(
+def _global_points(
     x: Array, labels: Array, scale: float, datasets: list[tuple[Dataset, float]], path: Path
 ) -> Array:
-    """Global coordinates of nodes, from those in the systems that the labels name."""
+    """Convert nodes to global coordinates, from the systems that their `labels` name."""
     points, missing = scale * x, []
     systems = read_systems(datasets) if labels.any() else {}
     for label, rows in grouped(labels):
@@ -109,6 +109,7 @@ def _placed(
 
 
 def _datasets(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each dataset's number and text."""
     pieces = _DELIMITER.split(f"\n{text}\n")
     if len(pieces) == 1:
         raise Unreadable("it is no universal file, for it has no dataset. Export it again.")
@@ -146,7 +147,7 @@ def _add_elements(mesh: RawMesh, body: str, number: int) -> set[int]:
 
 
 def _kind(code: int, count: int) -> str | None:
-    """The cell type of an element; None for springs, dampers, gaps, masses and rigid links."""
+    """Return an element's cell type, or None for springs, dampers, gaps, masses and links."""
     if 120 < code < 300:
         return None
     dim = 1 if code <= _LAST_BEAM else 2 if code < 100 else 3

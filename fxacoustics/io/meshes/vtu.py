@@ -45,7 +45,7 @@ _APPENDED = b"<AppendedData"
 
 
 class VtkFile:
-    """A file's XML, as `root`, and the data of its arrays."""
+    """A VTK file's XML, as `root`, with access to the data of its arrays."""
 
     def __init__(self, data: bytes) -> None:
         if _APPENDED not in data:
@@ -62,7 +62,7 @@ class VtkFile:
         self._count = np.dtype(self._endian + ("u8" if wide else "u4"))
 
     def array(self, element: Element | None, size: int, name: str) -> Array:
-        """The numbers of a DataArray, which must be `size` in all."""
+        """Read a DataArray, which must hold `size` numbers in all."""
         kind = element is not None and re.fullmatch(r"(U?Int|Float)(\d+)", element.get("type", ""))
         if element is None or not kind:
             raise damaged(f"its array of {name} is missing")
@@ -87,7 +87,7 @@ class VtkFile:
         return values
 
     def _unpack(self, data: bytes, limit: int) -> bytes:
-        """The bytes that follow an array's header, which never grow beyond the limit."""
+        """Return the bytes after an array's header, decompressed to no more than `limit`."""
         first, width = int(np.frombuffer(data, self._count, 1)[0]), self._count.itemsize
         if not (compressor := self.root.get("compressor")):
             return data[width : width + first]
@@ -154,7 +154,7 @@ def read_vtu(path: Path) -> RawMesh:
 
 
 def _may_mark(file: VtkFile, piece: Element, array: Element) -> bool:
-    """Whether an array is neither a field nor one number on all points, as converters leave."""
+    """Whether an array may mark regions: it is neither a real field nor a constant."""
     kind, scalar = array.get("type", ""), int(array.get("NumberOfComponents", 1)) == 1
     if "Int" in kind and scalar and array in piece.findall("PointData/*"):
         return bool(np.ptp(file.array(array, int(piece.attrib["NumberOfPoints"]), "point data")))
@@ -203,7 +203,7 @@ def _kind(code: int, nodes: int) -> str:
 
 
 def _base64(text: bytes) -> bytes:
-    """A header and its data may be encoded apart, with padding between them."""
+    """Decode base64 in pieces, since a header and its data may be encoded and padded apart."""
     return b"".join(base64.b64decode(piece + b"==") for piece in text.split(b"="))
 
 

@@ -1,4 +1,4 @@
-"""XDMF files, with their arrays in HDF5, in binary files or in the XML itself."""
+"""Read XDMF files, whose arrays may be in HDF5, in binary files or in the XML itself."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -91,26 +91,26 @@ def _warn_of_unread(root: Element, grids: list[Element], path: Path) -> None:
 
 
 def _tags_in_time(root: Element) -> list[Element]:
-    """The arrays of tags in the first steps of time series, which include the mesh's cells."""
+    """Find the arrays of tags in the first step of each time series that reuses the mesh."""
     steps = root.iterfind(".//Grid[@CollectionType='Temporal']/Grid[1]")
     arrays = (a for step in steps if step.find("Topology") is None for a in step.iter("Attribute"))
     return [each for each in arrays if names_tags(each.get("Name", ""))]
 
 
 def _may_mark(item: Element, folder: Path) -> bool:
-    """Whether an array is neither a field nor one number throughout, as converters leave."""
+    """Whether an array may mark regions: it is neither a real field nor a constant."""
     return _number_type(item) != "float" and len(np.unique(_array(item, folder))) > 1
 
 
 def _grids(parent: Element) -> Iterator[Element]:
-    """The grids that have cells; of a series in time, the first."""
+    """Yield the grids that have cells. Of a time series, yield only the first."""
     children = [child for child in parent if child.tag in ("Domain", "Grid")]
     for child in children[:1] if parent.get("CollectionType") == "Temporal" else children:
         yield from [child] if child.find("Topology") is not None else _grids(child)
 
 
 def _meshes(root: Element) -> dict[str, list[Element]]:
-    """Each grid that has points of its own, followed by the grids that borrow them."""
+    """Group the grids into meshes: one grid with points, followed by those that share them."""
     meshes: dict[str, list[Element]] = {}
     owners: dict[str, str] = {}
     for number, grid in enumerate(_grids(root)):
@@ -131,20 +131,21 @@ def _number_type(item: Element) -> str:
 
 
 def _array(item: Element, folder: Path) -> Array:
+    """Read a DataItem."""
     form, text = item.get("Format", "XML").upper(), (item.text or "").strip()
     if item.get("ItemType", "Uniform") != "Uniform" or "Reference" in item.attrib:
         raise Unreadable("it computes or refers to an array. Export it with plain data items.")
     number = _number_type(item)
     if form == "HDF":
         file, _, name = text.rpartition(":")
-        with open_hdf(_beside(folder, file)) as hdf:
+        with open_hdf(_data_file(folder, file)) as hdf:
             values = load(hdf, name)
     elif form == "BINARY":
         endian = ">" if item.get("Endian") == "Big" else "<"
         size = "1" if "char" in number else item.get("Precision", "4")
         dtype = endian + {"f": "f", "u": "u"}.get(number[0], "i") + size
         count = int(np.prod(list(map(int, item.attrib["Dimensions"].split()))))
-        data = read_bytes(_beside(folder, text))
+        data = read_bytes(_data_file(folder, text))
         values = np.frombuffer(data, dtype, count, int(item.get("Seek", 0)))
     else:
         values = numbers(text, float if number == "float" else int, "a DataItem")
@@ -154,8 +155,8 @@ def _array(item: Element, folder: Path) -> Array:
     return values.reshape(shape)
 
 
-def _beside(folder: Path, name: str) -> Path:
-    """A data file; writers often record the folder that it was first in."""
+def _data_file(folder: Path, name: str) -> Path:
+    """Locate a data file, which may have moved with the mesh from the folder that is recorded."""
     file = folder / name.strip().replace("\\", "/")
     return file if file.is_file() else folder / file.name
 
@@ -180,7 +181,7 @@ def _add_cells(mesh: RawMesh, topology: Element, folder: Path) -> Indices:
     values = _array(topology.findall("DataItem")[0], folder).ravel().astype(np.int64)
     base = int(topology.get("BaseOffset", 0))
     if name == "mixed":
-        codes, starts = _walk(values)
+        codes, starts = _split_mixed(values)
         labels: Indices = np.zeros(len(codes), np.int64)
         for code, chosen in grouped(codes):
             nodes = records(values, starts[chosen], node_count(_MIXED[code]))
@@ -192,8 +193,8 @@ def _add_cells(mesh: RawMesh, topology: Element, folder: Path) -> Indices:
     return labels
 
 
-def _walk(values: Indices) -> tuple[Indices, Indices]:
-    """The type of each cell of a mixed topology, and where its nodes start."""
+def _split_mixed(values: Indices) -> tuple[Indices, Indices]:
+    """Return the type of each cell of a mixed topology, and the index of its first node."""
     sizes = {code: node_count(kind) for code, kind in _MIXED.items()}
     view, place, codes, starts = memoryview(values), 0, [], []
     while place < len(values):
