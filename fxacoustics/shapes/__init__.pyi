@@ -12,4 +12,4 @@ from .lines import outline as outline
 from .lines import polyline as polyline
 from .lines import ring as ring
 from .loft import bend as bend
-from .panels import panels as panels
+from .panelled import panels as panels
