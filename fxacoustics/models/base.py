@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
+from ufl import Form
 
 from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of
 from fxacoustics.closures.binding import Bindings
 from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.fields import Field, NamedFields, Quantity
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
@@ -24,6 +28,12 @@ from fxacoustics.parallel import Array
 from fxacoustics.pickling import Picklable
 
 _REGIONS_CHECKED = 64  # each costs a pass over the mesh
+
+# Takes a local field, some cells, and the f and t of its loads, or None for a mode. Gives tuples of
+# a part's number, some of its cells, and the energy of the error in each.
+type StressError = Callable[
+    [Array, Selection, Mapping[str, float] | None], Iterator[tuple[int, Indices, Array]]
+]
 
 
 class Model(Picklable):
@@ -77,6 +87,10 @@ class Model(Picklable):
             [domain if isinstance(each, Domain) else each for each in arguments],
             {name: domain if isinstance(each, Domain) else each for name, each in options.items()},
         )
+
+    def _on_refined(self, domain: Domain, parents: Indices) -> Self:
+        """The same model on a mesh whose cell i lies in cell `parents[i]` of this one."""
+        return self.on(domain)
 
     def _built_from(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> Self:
         model = type(self)(*arguments, **options)
@@ -237,6 +251,18 @@ class Model(Picklable):
     @property
     def width(self) -> float | None:
         """The width of the prism whose section the mesh is, if it is one."""
+        return None
+
+    def _cell_forms(self, role: str) -> list[tuple[Callable[[Site], Form], Selection]]:
+        """This rank's "stiffness" or "mass" forms that are in no `Term`, each with its cells."""
+        return []
+
+    def _material_regions(self) -> list[Selection]:
+        """The cells of each material, if `_cell_forms` holds the stiffness."""
+        return []
+
+    def _stress_error(self) -> StressError | None:
+        """A measure of the error from the recovered stress, if the elements need their own."""
         return None
 
     def modal_stiffnesses(self) -> Iterator[Matrix]:

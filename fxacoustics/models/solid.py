@@ -2,14 +2,16 @@
 
 import copy
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from ufl import Form
 
 from fxacoustics.assembly.assemble import scatter_matrix
 from fxacoustics.assembly.batch import CellMatrices
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of
 from fxacoustics.conditions.damping import Damping
 from fxacoustics.domain.domain import Domain, select_cells
@@ -18,7 +20,7 @@ from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
-from fxacoustics.models.base import check_domain
+from fxacoustics.models.base import StressError, check_domain
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.elastic import modal
 from fxacoustics.models.elastic.cells import (
@@ -34,7 +36,7 @@ from fxacoustics.models.elastic.kernels import mass_batches, stiffness_batches
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.elastic.preload import preload_stiffness
 from fxacoustics.models.elastic.strains import InitialStrain
-from fxacoustics.models.elastic.stresses import Recovery, stress_recovery
+from fxacoustics.models.elastic.stresses import Recovery, stress_errors, stress_recovery
 from fxacoustics.models.elastic.waves import shortest_wave
 from fxacoustics.models.resolution import check_waves, place_of
 from fxacoustics.models.rigid import describe_motions, point, rigid_motions
@@ -228,6 +230,26 @@ class Solid(Structure):
             for name, (value, make) in self._strainings.items()
             if name in self.summands
         ]
+
+    def _cell_forms(self, role: str) -> list[tuple[Callable[[Site], Form], Selection]]:
+        forms: list[tuple[Callable[[Site], Form], Selection]] = []
+        parts, nothing = range(len(self.space.kinds)), np.zeros(0, np.int32)
+        for group in self.groups if self.keeps(role) else ():
+            cells = Selection(tuple(group.cells if n == group.number else nothing for n in parts))
+            forms.append((functools.partial(group.form, role), cells))
+        return forms
+
+    def _material_regions(self) -> list[Selection]:
+        materials = assign_materials(self.domain, self.material) if self.keeps("stiffness") else []
+        return [cells for _, cells in materials]
+
+    def _stress_error(self) -> StressError | None:
+        def error(u: Array, cells: Selection, known: Mapping[str, float] | None) -> Iterator:
+            initial = [] if known is None else self.initial_strains(**known)
+            return stress_errors(self.space, [g.within(cells) for g in self.groups], u, initial)
+
+        closed = self.space.layout.sum(sum(group.closed_form for group in self.groups))
+        return error if closed and self.keeps("stiffness") else None
 
     def ground_springs(self) -> list[str]:
         """The names of the terms that are springs to the ground."""

@@ -1,12 +1,20 @@
 """What a solid and a frame share."""
 
+import dataclasses
 import inspect
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
+
 from fxacoustics.checks import one_of
+from fxacoustics.conditions.structural import Force, PointMass, Spring
+from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.grid import Indices
+from fxacoustics.domain.regions import Name
 from fxacoustics.models.base import Model
 from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.structural.conditions import as_list
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
 
@@ -42,6 +50,24 @@ class Structure(Model):
             if name not in self._arguments:
                 one_of(f"An argument of {type(self).__name__}", name, public)
         return type(self)(**self._arguments | changes)
+
+    def _on_refined(self, domain: Domain, parents: Indices) -> Self:
+        given, space = self._arguments, self.space
+        boundaries: dict[Name, list[Any]] = {}
+        placed = {name: as_list(given[name]) for name in ("loads", "attachments")}
+        for region, items in (given["boundaries"] or {}).items():
+            for item in as_list(items):
+                if not (isinstance(item, Force | Spring | PointMass) and item.each):
+                    boundaries.setdefault(region, []).append(item)
+                    continue
+                # What acts on each node stays on the first nodes, or it would grow with the mesh.
+                rows = np.flatnonzero(space.nodes_on(region)[: space.node_layout.owned])
+                nodes = np.vstack(self.domain.comm.allgather(space.coordinates[rows]))
+                kind = "loads" if isinstance(item, Force) else "attachments"
+                placed[kind].append(dataclasses.replace(item, at=nodes, each=False))
+        scales = given["_scales"] and {role: s[parents] for role, s in given["_scales"].items()}
+        changes = {"domain": domain, "boundaries": boundaries, "_scales": scales}
+        return self._built_from((), given | changes | placed)
 
     def keeps(self, role: str) -> bool:
         """Whether the cells' own "stiffness" or "mass" is still among the terms."""

@@ -1,12 +1,16 @@
 """The indicator against true errors."""
 
 import basix
+import basix.ufl
 import numpy as np
 import pytest
 import pyvista
+import ufl
 from adapt_cases import AIR, STEEL, cantilever
+from coupled_cases import boomer, hoop
 
 import fxacoustics as fx
+from fxacoustics.compat import dolfinx
 from fxacoustics.models.elastic.strains import sampled
 
 LAME, SHEAR = 2e11 * 0.3 / (1.3 * 0.4), 2e11 / 2.6
@@ -110,6 +114,30 @@ def test_estimates_save_and_plot(tmp_path):
     assert estimate.field.x.array.real.max() == estimate.largest
     colours = estimate.plot(tmp_path / "error.png").axes[0].collections[0].get_array()
     assert set(colours) == set(estimate.indicators)
+
+
+def on_another_space(element):
+    space = dolfinx.fem.functionspace(fx.shapes.box((1, 1), 2, cell="triangle").mesh, element)
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    return fx.FormModel.from_ufl(stiffness=ufl.inner(u, v) * ufl.dx)
+
+
+LINEAR = basix.ufl.element("P", "triangle", 1)
+
+
+@pytest.mark.parametrize(
+    ("make", "reason"),
+    [
+        (lambda: fx.MatrixModel(1.0, 1.0), "MatrixModel, which has no mesh"),
+        (hoop, "Frame on a mesh of lines"),
+        (boomer, "not for a Vibroacoustic"),
+        (lambda: on_another_space(("RT", 1)), "not continuous Lagrange"),
+        (lambda: on_another_space(basix.ufl.mixed_element([LINEAR] * 2)), "several fields"),
+    ],
+)
+def test_a_model_without_one_nodal_field_is_refused(make, reason):
+    with pytest.raises(fx.InputError, match=reason):
+        fx.adapt(make(), tolerance=0.1)
 
 
 def test_a_foreign_result_is_refused():

@@ -120,12 +120,13 @@ def adapt(
 
 
 def _row(found: _Pass) -> dict[str, float]:
-    sizes = {"cells": len(found.estimate.indicators), "dofs": found.stage.model.dofs}
-    return sizes | {name: getattr(found.estimate, name) for name in ("error", "largest", "total")}
+    estimate = found.estimate
+    sizes = {"cells": len(estimate.indicators), "dofs": found.stage.model.dofs}
+    return sizes | {"error": estimate.error, "largest": estimate.largest, "total": estimate.total}
 
 
 def _split(first: MeshedModel, last: _Pass, solve: _Solve, goal: Goal) -> _Pass | str:
-    """The next pass of the h-method, or what prevents it."""
+    """The next pass of the h-method, or the reason why there is none."""
     stage = goal.refined(first, last.stage, last.estimate)
     try:
         return stage if isinstance(stage, str) else solve(stage)
@@ -134,7 +135,7 @@ def _split(first: MeshedModel, last: _Pass, solve: _Solve, goal: Goal) -> _Pass 
 
 
 def _move(first: MeshedModel, last: _Pass, solve: _Solve, _: Goal) -> _Pass | str:
-    """The next pass of the r-method, or what prevents it."""
+    """The next pass of the r-method, or the reason why there is none."""
 
     def change(step: float) -> Any:
         grid, indicators = last.stage.draft.grid, last.estimate.indicators

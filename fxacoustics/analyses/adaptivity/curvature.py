@@ -1,4 +1,4 @@
-"""Lee's v − u: a field's interpolation error, from derivatives recovered from the field itself.
+"""Estimate a field's interpolation error v − u from its recovered derivatives, after Lee.
 
 A field of degree p has one p-th derivative in each cell. Its least-squares slope over the cells
 that share a corner gives the derivatives of order p + 1, and v − u is their Taylor term less its
@@ -26,7 +26,7 @@ _THIN = 0.005
 
 @functools.cache
 def richer(kind: CellType) -> Element:
-    """The element that holds v − u."""
+    """The discontinuous element, one degree higher than the field's, that holds v − u."""
     variant = basix.LagrangeVariant.equispaced
     return basix.ufl.element("DG", kind.shape, kind.degree + 1, lagrange_variant=variant)
 

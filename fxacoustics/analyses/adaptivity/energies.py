@@ -1,4 +1,4 @@
-"""A model's own stiffness and mass forms, cell by cell, of fields that its space cannot hold."""
+"""Integrate a model's stiffness and mass forms over each cell, for fields of a higher degree."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -14,8 +14,6 @@ from fxacoustics.domain.regions import Selection
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
 from fxacoustics.models.custom.summands import arguments_of
-from fxacoustics.models.elastic.cells import assign_materials
-from fxacoustics.models.solid import Solid
 from fxacoustics.models.terms import selection
 from fxacoustics.parallel import Array, together
 
@@ -25,14 +23,8 @@ type Density = tuple[complex, Callable[[Site], Form], Selection]
 
 def densities(model: Model, role: str, known: dict[str, float]) -> list[Density]:
     """The integrals over cells in a model's "stiffness" or "mass". Collective."""
-    found = list(_of_terms(model, role, known))
-    if isinstance(model, Solid) and model.keeps(role):
-        nothing = np.zeros(0, np.int32)
-        for group in model.groups:
-            parts = range(len(model.space.kinds))
-            cells = Selection(tuple(group.cells if n == group.number else nothing for n in parts))
-            found.append((1.0, functools.partial(group.form, role), cells))
-    return found
+    own = [(1.0, form, cells) for form, cells in model._cell_forms(role)]
+    return [*_of_terms(model, role, known), *own]
 
 
 def _of_terms(model: Model, role: str, known: dict[str, float]) -> Iterator[Density]:
@@ -48,10 +40,9 @@ def _called(form: Callable[..., Form], values: list[float], site: Site) -> Form:
 
 
 def media(model: Model, known: dict[str, float]) -> list[Selection]:
-    """The sets of cells that have one stiffness. A gradient may jump between them. Collective."""
+    """Group the cells by stiffness. A gradient may jump between the groups. Collective."""
     regions = [cells for _, _, cells in _of_terms(model, "stiffness", known)]
-    if isinstance(model, Solid) and model.keeps("stiffness"):
-        regions += [cells for _, cells in assign_materials(model.domain, model.material)]
+    regions += model._material_regions()
     if not regions:
         raise InputError(
             f"The error indicator needs a stiffness over cells, and this {type(model).__name__} "
@@ -70,7 +61,7 @@ def media(model: Model, known: dict[str, float]) -> list[Selection]:
 
 
 def products(model: Model, forms: list[Density], u: list[Array], v: list[Array]) -> list[Array]:
-    """For each part, each cell's sum of the forms, for fields in the elements `richer`."""
+    """For each part, the sum of the forms over each cell. u and v are in the `richer` elements."""
     space = model.space
     totals = [np.zeros(len(part)) for part in model.domain.parts]
     with together(model.domain.comm):

@@ -1,4 +1,7 @@
-"""Lee's indicator: each cell's E² = a(v − u, v − u) + (v̈ − ü, v − u)."""
+"""Lee's error indicator: in each cell, E² = a(v − u, v − u) + (v̈ − ü, v − u).
+
+Here u is the computed field, and v a smoother one that is recovered from it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +13,9 @@ from fxacoustics.analyses.adaptivity.curvature import CurvatureRecovery, richer
 from fxacoustics.analyses.adaptivity.energies import densities, media, products
 from fxacoustics.analyses.adaptivity.kinks import Kinks
 from fxacoustics.checks import one_of
-from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
-from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress, sampled
-from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array
 from fxacoustics.results.error_estimate import ErrorEstimate
 from fxacoustics.results.flow import Flow
@@ -26,7 +27,7 @@ RECOVERIES = ("auto", "curvature")
 
 
 class Indicator:
-    """The indicator of one model's fields. Its methods are collective."""
+    """Estimates the error in the fields of one model. Its methods are collective."""
 
     def __init__(self, model: Model, recovery: str = "auto") -> None:
         require_mesh(model)
@@ -35,12 +36,7 @@ class Indicator:
         self._kinks = []
         if one_of("recovery", recovery, RECOVERIES) == "auto":
             self._kinks = [Kinks(model.space, each.cells) for each in self._media]
-        self.by_stress = (
-            recovery == "auto"
-            and isinstance(model, Solid)
-            and model.keeps("stiffness")
-            and bool(model.space.layout.sum(sum(group.closed_form for group in model.groups)))
-        )
+        self.stress_error = model._stress_error() if recovery == "auto" else None
 
     def squares(
         self, u: Array, acceleration: Array | float | None = None, t: float | None = None
@@ -61,11 +57,11 @@ class Indicator:
         if self._kinks:
             kinks = self.errors(u, self._kinks)
             strain = list(map(np.maximum, strain, products(model, stiffness, kinks, kinks)))
-        if self.by_stress:
-            solid: Any = model
-            initial = [] if isinstance(acceleration, float) else solid.initial_strains(**known)
+        if self.stress_error:
+            loads = None if isinstance(acceleration, float) else known
             for medium in self._media:
-                _use_stresses(strain, solid, medium, u, initial)
+                for number, cells, energies in self.stress_error(u, medium, loads):
+                    strain[number][cells] = energies
         squares = np.abs([np.hstack(strain), interpolation])
         if acceleration is not None:
             if isinstance(acceleration, np.ndarray):
@@ -82,7 +78,7 @@ class Indicator:
     def errors(
         self, field: Array, recoveries: Sequence[CurvatureRecovery | Kinks] = ()
     ) -> list[Array]:
-        """For each part, v − u in each cell; by default, Lee's."""
+        """For each part, v − u in each cell. By default, v is recovered from the curvature."""
         space = self.model.space
         errors = [
             np.zeros((len(nodes), richer(kind).dim, space.components), field.dtype)
@@ -102,32 +98,23 @@ class Indicator:
         return 0.0 if matrix is None else float(abs(layout.inner(owned, matrix @ owned)))
 
 
-def _use_stresses(
-    energies: list[Array], solid: Solid, medium: Selection, u: Array, initial: list[InitialStrain]
-) -> None:
-    """Take the strain of v − u from the recovered stress, where the element is a closed form.
-
-    Such an element bends without the shear that trilinear interpolation has, so that shear is no
-    part of its error.
-    """
-    groups = [group.within(medium) for group in solid.groups]
-    smooth = nodal_stress(solid.space, groups, u, initial)
-    for group, samples in sampled(group for group in groups if group.closed_form):
-        strains = samples.strains(u.reshape(-1, 3, 1)[group.nodes])[..., 0]
-        strains -= sum(each.at(group, samples) for each in initial)
-        own = (samples.moduli @ strains[..., None])[..., 0]
-        missed = samples.from_nodes @ smooth[group.nodes] - own
-        work = (missed.conj() * (missed @ np.linalg.inv(group.moduli))).sum(axis=2).real
-        energies[group.number][group.cells] = (samples.volumes * work).sum(axis=1)
-
-
-def require_mesh(model: Any) -> None:
-    """Refuse a model that is not a field on a 2D or 3D mesh."""
-    if not isinstance(model, Model) or not hasattr(model, "space") or model.domain.dim < 2:
-        raise InputError(
-            "Errors are estimated for a model on one 2D or 3D mesh, such as fx.Solid or "
-            f"fx.Cavity, and not for a {type(model).__name__}."
-        )
+def require_mesh(model: object) -> None:
+    """Refuse anything but a model with one nodal field on a 2D or 3D mesh."""
+    fields = list(model.fields.values()) if isinstance(model, Model) else None
+    if fields is None:
+        reason = ""
+    elif len(fields) != 1 or fields[0].places is not None:
+        reason = " with several fields or parts" if fields else ", which has no mesh"
+    elif not isinstance(fields[0].space, Space):
+        reason = " whose elements are not continuous Lagrange ones"
+    elif fields[0].space.domain.dim < 2:
+        reason = " on a mesh of lines"
+    else:
+        return
+    raise InputError(
+        "Errors are estimated for a model with one nodal field on a 2D or 3D mesh, such as "
+        f"fx.Solid or fx.Cavity, and not for a {type(model).__name__}{reason}."
+    )
 
 
 def estimate_error(
@@ -166,7 +153,7 @@ def estimate_error(
 
 
 def _of_state(indicator: Indicator, t: float, u: Array, v: Array, a: Array) -> ErrorEstimate:
-    """The estimate at one instant, relative to the strain and the kinetic energy."""
+    """Estimate the error at one instant, relative to the strain and the kinetic energy."""
     squares = indicator.squares(u, a, t)
     energy = indicator.energy("stiffness", u, t) + indicator.energy("mass", v, t)
     return ErrorEstimate.of(indicator.model.domain, squares, [share(squares[0], energy)], "energy")
@@ -178,7 +165,7 @@ def share(squares: Array, energy: float) -> float:
 
 
 def _of_modes(indicator: Indicator, modes: Modes) -> ErrorEstimate:
-    """A mode's ΣE² is the error in its ω². Each weighs in by its relative error."""
+    """Estimate each frequency's error: ΣE² is the error in ω². The cells sum E²/ω² over modes."""
     domain = indicator.model.domain
     total, errors = np.zeros((2, sum(domain.cell_counts.values()))), np.zeros(len(modes))
     for number in np.flatnonzero(modes.frequencies):

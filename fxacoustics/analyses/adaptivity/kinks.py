@@ -1,8 +1,8 @@
-"""A second v − u, from the kinks between cells: Zienkiewicz and Zhu's averaged gradient.
+"""Estimate the error from the jumps of the gradient between cells, after Zienkiewicz and Zhu.
 
-Lee's v − u presumes a smooth field, and falls short several times over at a singular corner or in
-a wave that the mesh does not resolve. The kinks are large just there. They alone would not do,
-since quadratic cells on a regular mesh have almost none.
+Lee's recovery presumes a smooth field. It falls short several times over at a singular corner, or
+in a wave that the mesh does not resolve, and there the jumps are large. The jumps alone would not
+do, since quadratic cells on a regular mesh have almost none.
 """
 
 import functools
@@ -19,7 +19,7 @@ from fxacoustics.parallel import Array
 
 
 class Kinks:
-    """Finds v − u in some cells, as `Recovery` does. Collective."""
+    """Finds the error v − u in some cells, from the gradient averaged at the nodes. Collective."""
 
     def __init__(self, space: Space, cells: tuple[Indices, ...]) -> None:
         self._space = space
@@ -34,7 +34,7 @@ class Kinks:
         self._counts = layout.reduce(np.asarray(counts)).clip(1)[:, None, None]
 
     def errors(self, field: Array) -> list[Array]:
-        """For each part, the field whose gradient is nearest to the averaged one less its own."""
+        """For each part, the v − u whose gradient best fits the averaged gradient less u's own."""
         space, layout = self._space, self._space.node_layout
         nodal = field.reshape(-1, space.components)
         own = [
@@ -64,7 +64,7 @@ def _slopes(kind: CellType) -> Array:
 
 @functools.cache
 def _integration(kind: CellType) -> Array:
-    """From reference gradients at the nodes to the `richer` field of zero mean that fits them."""
+    """The matrix that fits a `richer` field of zero mean to reference gradients at the nodes."""
     points, weights = basix.make_quadrature(kind.cell, 2 * kind.degree + 2)
     table, roots = richer(kind).tabulate(1, points), np.sqrt(weights)[:, None]
     design = (roots[..., None] * table[1:].swapaxes(0, 1)).reshape(-1, table.shape[2])

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.adaptivity.rebuilding import rebuilt
 from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.refinement.descent import Descent, only_block
 from fxacoustics.domain.refinement.draft import Draft, Surfaces, domain_of, draft_of
@@ -40,18 +39,18 @@ class MeshedModel:
     step: Any = None
 
     def changed(self, change: Callable[[], tuple[Draft, Descent]]) -> "MeshedModel":
-        """This first stage's model on a mesh that `change` makes from its own. Collective."""
+        """Build the model again, on the mesh that `change` makes from this one. Collective."""
         comm = self.model.domain.comm
         made: Any = on_root(comm, change) or (None, None)
         draft, descent = made
         parents = comm.bcast(descent and descent.parents)
         return MeshedModel(
-            rebuilt(self.model, domain_of(lambda: draft, comm), parents), draft, descent
+            self.model._on_refined(domain_of(lambda: draft, comm), parents), draft, descent
         )
 
 
 def first_stage(model: Model, surfaces: Surfaces | None, split: bool = True) -> MeshedModel:
-    """The model as it is or, if its cells cannot be changed as they are, on simplices."""
+    """The model on its first mesh, which is cut into simplices if its cells cannot be changed."""
     draft, comm = draft_of(model.domain, surfaces), model.domain.comm
     # Boxes would leave hanging nodes, which a thin wall cannot have.
     walled = split and model.domain._thin_walls is not None and model.space.kinds[0].shape in BOXES
@@ -82,13 +81,13 @@ class Goal:
         return within and not _blind(stage, estimate)
 
     def _target(self, estimate: ErrorEstimate) -> float:
-        """What the estimate must fall to."""
+        """The estimated error at which to stop."""
         return self.tolerance * (_TRUSTED if estimate.measure == "frequency" else 1.0)
 
     def refined(
         self, first: MeshedModel, last: MeshedModel, estimate: ErrorEstimate
     ) -> MeshedModel | str:
-        """The next mesh of the h-method, or what prevents it."""
+        """The model on the next mesh of the h-method, or the reason why there is none."""
         marked = np.ones(len(estimate.indicators), bool)
         if not _blind(last, estimate):
             marked = self._marked(estimate, first.model.space.degree)
@@ -111,7 +110,8 @@ class Goal:
         gains = np.cumsum(ordered**2) * (1 - 4.0**-degree)
         needed = np.searchsorted(gains, (1 - _MARGIN * left) * (ordered**2).sum())
         enough = ordered[needed] if needed < len(ordered) else 0
-        # Where E is even, the largest pass in any case. Mirror images go together.
+        # Where E is nearly uniform, the largest are still marked. The margin keeps a symmetric
+        # mesh symmetric despite round-off.
         least = max(min(self.threshold * ordered.mean(), 0.7 * ordered[0]), enough) * (1 - 1e-4)
         # Hanging nodes keep a face from bending, and so lock an element that is otherwise free of
         # that. Cells in which it would cost more than the mean are split as well.

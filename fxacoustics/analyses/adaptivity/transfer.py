@@ -16,14 +16,15 @@ from fxacoustics.models.base import Model
 from fxacoustics.models.damping import ByMode
 from fxacoustics.parallel import Array, on_root
 
-# From cells of the new mesh and a reference point in each, to those of the old. Rank 0 calls it.
+# Takes cells of the new mesh and a reference point in each, and gives the same on the old mesh.
+# Rank 0 calls it.
 type Finder = Callable[[Indices, Array], tuple[Indices, Array]]
 
 _ABOVE = 25.0  # only what is this much stiffer than the motion itself is relaxed
 
 
 def carried(indicator: Indicator, field: Array, target: Space, find: Finder) -> Array:
-    """A local field of an indicator's model, on another mesh of one cell type. Collective.
+    """Interpolate a local field of an indicator's model on another mesh. Collective.
 
     It takes Lee's v and not u itself. New nodes between the old ones then lie on a curve, where a
     straight line would shear a bent wall and set it ringing.
@@ -55,7 +56,7 @@ def carried(indicator: Indicator, field: Array, target: Space, find: Finder) -> 
 
 
 def relaxed(model: Model, t: float, u: Array, v: Array, a: Array) -> Array:
-    """A carried displacement, with its finest detail put in balance with the loads. Collective.
+    """Put a carried displacement's finest detail in equilibrium with the loads. Collective.
 
     In a slender cell, the slightest misplacing of a new node stores more energy than the bending.
     """

@@ -17,6 +17,7 @@ from fxacoustics.analyses.adaptivity.transfer import carried, relaxed
 from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.transient import solve_transient
 from fxacoustics.checks import positive, whole
+from fxacoustics.compat import dolfinx
 from fxacoustics.domain.hanging_facets import BOXES
 from fxacoustics.domain.refinement import merging
 from fxacoustics.errors import InputError
@@ -39,7 +40,7 @@ class _Window:
 
     Attributes:
         stage: Its model and mesh.
-        indicator: That model's.
+        indicator: That model's error indicator.
         history: The run.
         estimate: Each cell's greatest indicator, and the greatest error of any instant.
         late: Each cell's greatest E² in the second half.
@@ -122,7 +123,7 @@ class _Runner:
             else:
                 named = zip(_NAMES, state, strict=True)
                 u, v, a = (_moved(t, indicator, *each, stage, find) for each in named)
-                if indicator.by_stress and a is not None:
+                if indicator.stress_error and a is not None:
                     u = relaxed(stage.model, t - 1e-9 * self._span, u, v, a)
                 run = self._run(t, stage, Indicator(stage.model, goal.recovery), (u, v))
             errors.append(run.estimate.error)
@@ -153,7 +154,7 @@ class _Runner:
         )
 
     def _time_tolerance(self, start: float) -> float | None:
-        """A window's steps are held to a share of its own motion, and not of the whole run's."""
+        """The tolerance for a window's steps. It is looser where the window has little energy."""
         times, energies, given = self._pilot.times, self._pilot.energies, self._options["tolerance"]
         first, last = np.searchsorted(times, [start, start + self._span])
         own = energies[max(first - 1, 0) : last + 1].max()
@@ -183,8 +184,8 @@ class _Runner:
 
 
 def _moved(t: float, old: Indicator, name: str, given: Any, new: MeshedModel, find: Any) -> Any:
-    """A starting field on a new mesh. A function of x is better taken there afresh."""
-    formula = callable(given) and not hasattr(given, "function_space")
+    """Carry a starting field to a new mesh. A function of x is evaluated there instead."""
+    formula = callable(given) and not isinstance(given, dolfinx.fem.Function)
     if given is None or formula or isinstance(given, str):
         return given
     owned: Any = initial_field(old.model, name, given, t)

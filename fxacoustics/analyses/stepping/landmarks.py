@@ -1,8 +1,9 @@
-"""The times that a load's function names, near which a very short pulse is likely to lie.
+"""Find the times that a load's function holds as numbers, since a pulse may start at one.
 
-Even samples miss a pulse that falls between two of them. But a function such as
-`lambda t: 7.3 <= t < 7.3 + length` has to hold the time of its pulse as a number. These are only
-hints of where to look more closely: a number that means something else costs a few samples.
+Sampling alone cannot find every pulse. `lambda t: 7.3 <= t < 7.300001` takes no array, and in a
+run of 10 s it would need ten million calls. But such a function has to hold the time of its pulse
+as a number. The numbers only say where to sample more closely: they change no value of the load,
+and one that means something else costs a few samples.
 """
 
 import functools
@@ -22,7 +23,7 @@ _LIBRARIES = {"numpy", "scipy", "ufl", "dolfinx", "basix", "mpi4py"}
 
 
 def landmarks(source: Any, start: float, end: float, most: int) -> Array:
-    """Up to `most` numbers between two times that a function holds, the least hidden first."""
+    """Up to `most` of the numbers between two times that `source` holds, found breadth first."""
     found: dict[float, None] = {}
     queue, seen = [source], set()
     for each in queue:  # which grows meanwhile, and keeps its objects' ids from being reused
@@ -75,7 +76,7 @@ def _named_by(function: Any) -> Iterable[Any]:
 
 
 def _passed_on(held: Iterable[Any]) -> list[Any]:
-    """What may lead from one of our wrappers to the user's function: not its own numbers."""
+    """What one of our own wrappers holds, without its numbers, which are not the user's."""
     return [each for each in held if not isinstance(each, numbers.Number | np.ndarray)]
 
 

@@ -1,4 +1,4 @@
-"""The course of each load in time, sampled before the run so that no step can miss a pulse."""
+"""Sample each load over time before the run, so that no step can miss a pulse."""
 
 import functools
 import math
@@ -11,19 +11,20 @@ import numpy as np
 from fxacoustics.analyses.stepping.landmarks import landmarks
 from fxacoustics.analyses.stepping.system import weight_of
 from fxacoustics.conditions.record import Record, watching_records
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import LimitError
 from fxacoustics.models.base import Model
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
 
-INSTANT = 1e-12  # of the time at the run's end: a change that is quicker is a jump
+INSTANT = 1e-12  # a change within this share of the run's end time is a jump
 MAX_SAMPLES = 50_000_000
-_PLAIN, _ASSEMBLED = 20_000, 500  # even samples of a function, and of a form
-_BESIDE = 8  # samples on each side of a time that a function names
-_BENT = 1e-3  # of a signal's range: a bend that earns more samples
+_PLAIN, _ASSEMBLED = 20_000, 500  # evenly spaced samples of a function, and of a form
+_BESIDE = 8  # samples on each side of a landmark
+_BENT = 1e-3  # a bend of this share of a signal's range gets more samples
 _SPOT = 10  # one interval in this many is also sampled off the even grid
 _UNSEEN = 0.02  # if such a sample misses the line by this share of the range, every interval is
-_EARLY = 1e-9  # of the duration: the first sample, since pulses are most often at the start
+_EARLY = 1e-9  # the first sample, as a share of the duration: most pulses are at the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,13 @@ class Signal:
 
     @functools.cached_property
     def pace(self) -> float:
-        """The time in which it changes: 1/ω for a sine, and half the length of a square pulse."""
+        """The signal's time scale: 1/ω for a sine, and half the length of a square pulse."""
         area = np.trapezoid(np.abs(self.values - self._usual), self.times)
         return float(area / np.abs(np.diff(self.values)).sum())
 
     @property
     def extremes(self) -> tuple[float, float]:
-        """When it is nearest to its usual level, and when furthest."""
+        """The times at which the signal is nearest to its usual level, and furthest from it."""
         gaps = np.abs(self.values - self._usual)
         return float(self.times[gaps.argmin()]), float(self.times[gaps.argmax()])
 
@@ -105,17 +106,26 @@ def _functions(model: Model) -> Iterator[tuple[str, Any, Callable[[float], Any],
         if callable(each.factor):
             yield label, each.factor, weight_of(each), _PLAIN
         if each.depends:
-            meshless = getattr(model, "space", None) is None
-            count = int(np.clip(2e7 / model.dofs, _ASSEMBLED, _PLAIN)) if meshless else _ASSEMBLED
+            count = (
+                _ASSEMBLED if model.fields else int(np.clip(2e7 / model.dofs, _ASSEMBLED, _PLAIN))
+            )
             yield label, each, functools.partial(projected, model, each, patterns(model)), count
 
 
 def patterns(model: Model) -> Array:
-    """Two owned rows with no symmetry, which do not depend on the number of ranks."""
-    places = np.arange(model.constraints.layout.owned) + 1.0
-    if (space := getattr(model, "space", None)) is not None:
-        x = space.coordinates[: space.node_layout.owned] / np.ptp(model.domain.bounds, axis=0).max()
-        places = np.add.outer(x @ np.sqrt([2, 3, 5]), np.arange(space.components)).ravel()
+    """Two owned rows with no symmetry, on which to project a load.
+
+    For nodal fields they follow from the coordinates, and so do not depend on the number of ranks.
+    Checkpoints store the projections, so these numbers must not change.
+    """
+    layout = model.constraints.layout
+    places = np.arange(layout.local) + 1.0
+    for field in model.fields.values():
+        if isinstance(space := field.space, Space):
+            x = space.coordinates / np.ptp(space.domain.bounds, axis=0).max()
+            own = np.add.outer(x @ np.sqrt([2, 3, 5]), np.arange(space.components)).ravel()
+            places[slice(None) if field.places is None else field.places] = own
+    places = places[: layout.owned]
     return np.array([1.5 + np.sin(1.3 * places), np.cos(2.9 * places)])
 
 
@@ -163,7 +173,7 @@ def _samples(record: Record, delay: float, start: float, end: float) -> tuple[Ar
 def _scan(
     function: Callable[[float], Any], start: float, end: float, count: int, hints: Array
 ) -> tuple[Array, Array]:
-    """Even samples, more round the `hints`, and more at each bend, down to an instant at a jump."""
+    """Sample evenly and round the `hints`, and then bisect wherever the samples bend or jump."""
 
     def sample(times: Array) -> Array:
         return np.array([function(t) for t in times.tolist()], float).reshape(len(times), -1)
@@ -202,7 +212,7 @@ def _scan(
 
 
 def _off_grid(count: int) -> Array:
-    """Places within each of some intervals, as shares that have no period."""
+    """A fixed pseudo-random place in each of `count` intervals, as a share of its length."""
     return np.random.default_rng(0).uniform(0.25, 0.75, count)
 
 

@@ -1,14 +1,15 @@
 """Nodal stress in a body of several materials, where the true stress jumps between them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.models.elastic.cells import Group, assign_materials
-from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress
+from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress, sampled
 from fxacoustics.parallel import Array
 
 # Recovers the stress at the local nodes, shape (nodes, 6), from some cells or from all. Collective.
@@ -48,3 +49,21 @@ def stress_recovery(
         return stress
 
     return recover
+
+
+def stress_errors(
+    space: Space, groups: list[Group], u: Array, initial: list[InitialStrain]
+) -> Iterator[tuple[int, Indices, Array]]:
+    """The energy of the recovered stress less the element's own, in each closed-form hexahedron.
+
+    Such an element bends without the false shear of trilinear interpolation, so an estimate from
+    its displacements would count an error that it does not have. Collective.
+    """
+    smooth = nodal_stress(space, groups, u, initial)
+    for group, samples in sampled(group for group in groups if group.closed_form):
+        strains = samples.strains(u.reshape(-1, 3, 1)[group.nodes])[..., 0]
+        strains -= sum(each.at(group, samples) for each in initial)
+        own = (samples.moduli @ strains[..., None])[..., 0]
+        missed = samples.from_nodes @ smooth[group.nodes] - own
+        work = (missed.conj() * (missed @ np.linalg.inv(group.moduli))).sum(axis=2).real
+        yield group.number, group.cells, (samples.volumes * work).sum(axis=1)
