@@ -148,12 +148,14 @@ class LumpedBatch(Batch):
 
     def scatter(self, pattern: Pattern, data: Array) -> None:
         """Add each cell's diagonal to the entries `data` of a pattern."""
-        size, width = self.space.layout.local, self.space.components
-        unknowns = width * self.nodes[:, :, None] + np.arange(width)
-        diagonal = np.bincount(unknowns.ravel(), self._diagonals().ravel(), size)
-        rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(pattern.indptr))
-        places = np.flatnonzero(rows == pattern.indices)
-        data[places] += diagonal[rows[places]]
+        (starts, columns), width = pattern.between_nodes, self.space.components
+        nodes, diagonals = self.nodes.ravel(), self._diagonals().reshape(-1, width)
+        rows = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
+        places = np.flatnonzero(rows == columns)
+        rows = rows[places]
+        for i, masses in enumerate(diagonals.T):
+            entries = pattern.indptr[width * rows + i] + width * (places - starts[rows]) + i
+            data[entries] += np.bincount(nodes, masses, len(starts) - 1)[rows]
 
 
 def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:

@@ -100,9 +100,9 @@ def _terms(group: Group) -> Samples:
     moduli[:] = group.moduli[:, None]
     for number, term in enumerate(hexa8.TERMS, 1):
         if len(term.axes) == 1 and relief != Relief.NONE:
-            modes = np.einsum("sij,cj->csi", SELECT, shape.normals[:, term.axes[0]])
+            modes = np.tensordot(shape.normals[:, term.axes[0]], SELECT, (1, 2))
             stresses = group.moduli @ modes
-            moduli[:, number] -= stresses @ np.linalg.solve(modes.mT @ stresses, stresses.mT)
+            moduli[:, number] -= stresses @ np.linalg.inv(modes.mT @ stresses) @ stresses.mT
         elif relief == Relief.ALL:
             tangent = shape.tangents[:, term.sources[0][1], :, None]
             stress = tangent[:, ROWS] * tangent[:, COLUMNS]
