@@ -37,7 +37,7 @@ CHAPTERS = {
 }
 # A member that takes or gives one of these serves the analyses, and so do these hooks.
 INTERNAL = re.compile(
-    r"\b(Space|Matrix|Summand|Constraints|Unknowns|Layout|Selection|Regions|Parts?|Snapshot"
+    r"\b(\w*Space|Matrix|Summand|Constraints|Unknowns|Layout|Selection|Regions|Parts?|Snapshot"
     r"|Grid|Group|Fields|Readings|Batch|CellType|Rule)\b"
 )
 HOOKS = re.compile(

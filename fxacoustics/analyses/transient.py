@@ -25,9 +25,8 @@ from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import check_ground_drag
-from fxacoustics.parallel import Array, on_root
+from fxacoustics.parallel import Array, on_root, world
 from fxacoustics.results.history import History
-from fxacoustics.results.root import once
 
 _FRAMES = 100  # intervals of a series, by default
 
@@ -158,7 +157,7 @@ def _typical_frequency(history: History) -> Array:
 def _target(path: PathLike | None, suffix: str) -> Path | None:
     if path is None:
         return None
-    once(lambda: check_target(path, (suffix,)))
+    on_root(world(), lambda: check_target(path, (suffix,)))
     return as_path(path)
 
 

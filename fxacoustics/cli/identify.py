@@ -39,12 +39,12 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     from fxacoustics.measurement.identification import identify
     from fxacoustics.measurement.reading import read_frf
     from fxacoustics.plotting import figures
-    from fxacoustics.results.frf import SUFFIXES
+    from fxacoustics.results.frf import Measured
 
     names = ("kind", "step", "start", "form", "variable", "decimal", "decay")
     frf = read_frf(arguments.files, **{name: getattr(arguments, name) for name in names})
     if arguments.output:
-        target = check_target(arguments.output, SUFFIXES)
+        target = check_target(arguments.output, Measured._suffixes)
         if target.exists() and any(map(target.samefile, arguments.files)):
             raise FileError(f"{target} holds the measurements. Give --output another name.")
     for picture in filter(None, (arguments.plot, arguments.diagram)):

@@ -11,6 +11,7 @@ from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import point_keys, set_keys
 from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.space import Space
 from fxacoustics.domain.thin_walls import with_thin_walls
 from fxacoustics.elements.cells import CELL_TYPES, CellType
@@ -29,6 +30,7 @@ class Snapshot:
         values: Shape (nodes, components, fields).
         of_frame: Whether the field is a frame's; None if that is not recorded, as in older files.
         separate: Whether the components are separate fields, and not those of one vector.
+        sector: The symmetry of the fields, if the mesh is one sector of a wheel.
     """
 
     grid: Grid
@@ -37,6 +39,7 @@ class Snapshot:
     values: Array
     of_frame: bool | None = None
     separate: bool = False
+    sector: Sector | None = None
 
     @property
     def beams(self) -> bool:
@@ -91,6 +94,7 @@ def _by_first_use(blocks: list[Array]) -> list[Indices]:
 
 def gather(space: FieldSpace, values: Array) -> Snapshot | None:
     """Collect one local field, or several in columns, on rank 0. The others get None."""
+    sector = space.sector
     space, values = space.nodal(values)
     comm, layout = space.domain.comm, space.node_layout
     grid = to_grid(space.domain)
@@ -114,7 +118,8 @@ def gather(space: FieldSpace, values: Array) -> Snapshot | None:
     kinds = dict(zip(grid.cells, space.kinds, strict=True))
     cell_nodes = dict(zip(grid.cells, numbers, strict=True))
     values = np.concatenate(owned)[source]
-    return Snapshot(grid, kinds, cell_nodes, values, isinstance(space, BeamSpace), space.separate)
+    of_frame = isinstance(space, BeamSpace)
+    return Snapshot(grid, kinds, cell_nodes, values, of_frame, space.separate, sector)
 
 
 def _with_its_thin_walls(domain: Domain, snapshot: Snapshot) -> Domain:
@@ -141,6 +146,7 @@ def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:
     else:
         space = Space(domain, kinds[0].degree, components, any(k.serendipity for k in kinds))
         space.separate = snapshot.separate
+    space.sector = snapshot.sector
     values = np.zeros((space.node_layout.local, components, fields), snapshot.values.dtype)
     for part, nodes in zip(domain.parts, space.nodes, strict=True):
         name = part.kind.name

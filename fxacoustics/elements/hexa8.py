@@ -29,6 +29,8 @@ type Array = NDArray[np.float64]
 HEX8 = CELL_TYPES["hex8"]
 
 # The powers of ξ in each mode: a constant, three linear ones, and the four hourglass modes.
+
+HOURGLASS_LIMIT = 0.5  # a mode with more than this share of hourglass energy is flagged
 POWERS = np.array(sorted(itertools.product((1, 0), repeat=3), key=sum))
 LINEAR, HOURGLASS = slice(1, 4), slice(4, 8)
 # Each mode's value at each node, and its inverse: each mode's amplitude from the nodes' values.

@@ -3,7 +3,9 @@
 from typing import Any
 
 from fxacoustics.domain.beams import holds_beams
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.cells import CELL_TYPES
@@ -11,9 +13,10 @@ from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
 
 _SETS = ("cell_sets", "face_sets", "node_sets")
+_SECTOR_VECTORS = ("axis", "origin")
 
 
-def pack_columns(space: Space | None, columns: Array) -> Packed:
+def pack_columns(space: FieldSpace | None, columns: Array) -> Packed:
     """Local fields with their mesh, on rank 0; or the bare values, if there is none. Collective."""
     if space is None:
         return {}, {"values": columns}
@@ -37,6 +40,9 @@ def pack_snapshot(snapshot: Snapshot) -> Packed:
         header["of_frame"] = False
     if snapshot.separate:
         header["separate"] = True
+    if sector := snapshot.sector:
+        header["sector"] = {"count": int(sector.count), "order": int(sector.order)}
+        header["sector"] |= {name: [*map(float, getattr(sector, name))] for name in _SECTOR_VECTORS}
     arrays = {"points": grid.points, "values": snapshot.values}
     for name, kind in snapshot.kinds.items():
         arrays |= {f"cells_{name}": grid.cells[name], f"nodes_{name}": snapshot.nodes[name]}
@@ -59,6 +65,8 @@ def unpack_snapshot(header: Header, arrays: Arrays) -> Snapshot:
     kinds = header["cells"]
     sets = [{name: arrays[f"{g}_{i}"] for i, name in enumerate(header[g])} for g in _SETS]
     cells = {name: ordered(f"cells_{name}", name) for name in kinds}
+    if sector := header.get("sector"):
+        sector = Sector(**sector | {name: tuple(sector[name]) for name in _SECTOR_VECTORS})
     return Snapshot(
         Grid(arrays["points"], cells, sets[0], sets[1], sets[2], set(header.get("sheets", ()))),
         {name: CELL_TYPES[kind] for name, kind in kinds.items()},
@@ -66,4 +74,5 @@ def unpack_snapshot(header: Header, arrays: Arrays) -> Snapshot:
         arrays["values"],
         header.get("of_frame"),
         header.get("separate", False),
+        sector,
     )

@@ -5,23 +5,23 @@ import functools
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.curves import KINDS, Array, Dof
 from fxacoustics.io.frf import uff_writing
 from fxacoustics.measurement import grid, single_modes
 from fxacoustics.measurement.doubts import DoubtfulPole
 from fxacoustics.measurement.residues import Expansion, Shapes, mode_shapes, nearest_real
 from fxacoustics.measurement.stabilisation import Diagram
-from fxacoustics.results.base import Result
-from fxacoustics.results.frf import FRF, SUFFIXES
+from fxacoustics.results.frf import FRF, Measured
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IdentifiedModes(Result):
+class IdentifiedModes(Measured):
     """Modes from `fx.identify`, by ascending frequency.
+
+    `save` writes real shapes to .uff or .unv (dataset 55), the table to .csv, or all to .npz.
 
     Attributes:
         frf: The measured FRFs, within the band.
@@ -47,6 +49,8 @@ class IdentifiedModes(Result):
     _diagram: Diagram | None
     notes: tuple[str, ...] = ()
     doubtful: tuple[DoubtfulPole, ...] = ()
+
+    _kind = "identified_modes"
 
     def __len__(self) -> int:
         return len(self._deviations)
@@ -279,19 +283,12 @@ class IdentifiedModes(Result):
         damping = 100 * self.damping_ratios[mode]
         return f"Mode {mode}{label}: {self.frequencies[mode]:.5g} Hz, {damping:.3g} % damping"
 
-    def save(self, path: PathLike) -> None:
-        """Write real shapes to .uff or .unv (dataset 55), the table to .csv, or all to .npz."""
-        target = check_target(path, SUFFIXES)
-        if target.suffix.lower() == ".csv":
-            self.table().save(target)
-        elif target.suffix.lower() == ".npz":
-            write_archive(target, "identified_modes", *self._pack())
-        else:
-            modes = zip(self.frequencies, self.damping_ratios, self.real_shapes, strict=True)
-            mass = float(self.mass_normalised)
-            uff_writing.write_shapes(target, self.dofs, modes, mass, self.frf._geometry)
+    def _export(self, target: Path) -> None:
+        modes = zip(self.frequencies, self.damping_ratios, self.real_shapes, strict=True)
+        mass = float(self.mass_normalised)
+        uff_writing.write_shapes(target, self.dofs, modes, mass, self.frf._geometry)
 
-    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+    def _pack(self) -> Packed:
         header, arrays = self.frf._pack()
         fit = dict(vars(self._expansion))
         header |= {"method": self.method, "notes": self.notes, "power": fit.pop("power")}
@@ -301,7 +298,7 @@ class IdentifiedModes(Result):
         return header, arrays | fit | {"deviations": self._deviations}
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> "IdentifiedModes":
+    def _unpack(cls, header: Header, arrays: Arrays) -> "IdentifiedModes":
         if "imported_shapes" in arrays:
             from fxacoustics.measurement.imported import ImportedModes
 

@@ -18,6 +18,7 @@ from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.space import Space
+from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
 from fxacoustics.models.base import StressError, check_domain
@@ -181,7 +182,7 @@ class Solid(Structure):
                 whole = values - self.space.layout.sum(stress.sum(axis=0))
             shares = modal.hourglass_shares(self.space, self.groups, whole, vectors, self._lumped)
             properties["hourglass_share"] = shares
-            if len(spurious := np.flatnonzero(shares > modal.MOSTLY)):
+            if len(spurious := np.flatnonzero(shares > HOURGLASS_LIMIT)):
                 warn(
                     f"The energy of modes {spurious.tolist()} is mostly hourglass, so they come "
                     "from the reduced integration and not from the structure. Use the default "

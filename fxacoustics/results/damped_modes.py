@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fxacoustics.domain.space import Space
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.parallel import Array
 from fxacoustics.results.mode_shapes import ModeShapes
 from fxacoustics.results.table import Table
@@ -27,7 +27,7 @@ class DampedModes(ModeShapes):
 
     eigenvalues: NDArray[np.complex128]
     residuals: NDArray[np.float64]
-    space: Space | None
+    space: FieldSpace | None
     vectors: Array
     quantity: str
     notes: tuple[str, ...] = ()

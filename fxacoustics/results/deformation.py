@@ -1,6 +1,7 @@
 """A solid's displacement and stress."""
 
 import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.domain.domain import select_cells
-from fxacoustics.domain.regions import Name
+from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.errors import InputError
-from fxacoustics.models.elastic.loads import STRESSES
-from fxacoustics.models.elastic.stresses import Recovery, von_mises
+from fxacoustics.materials.stress import STRESSES, von_mises
 from fxacoustics.parallel import Array
 from fxacoustics.results.static import Static
 
@@ -31,7 +31,7 @@ class Deformation(Static):
     the stress of the one that is stressed most; `within` gives each its own.
     """
 
-    _recover: Recovery | None = None
+    _recover: Callable[[Selection], Array] | None = None  # the nodal stress of some cells
 
     _kind = "deformation"
     _headings = tuple(f"{name}_{axis}" for name in ("force", "moment") for axis in "xyz")
@@ -70,10 +70,11 @@ class Deformation(Static):
         field = self._chosen(name)
         return self._space_on(self.domain, field.shape[1]).function(field.ravel(), name)
 
-    def _fields(self) -> dict[str, Array]:
-        stress = self.nodal["stress"]
-        parts = {f"stress_{name}": stress[:, i : i + 1] for i, name in enumerate(STRESSES)}
-        return {**self.nodal, "von_mises": von_mises(stress)[:, None], **parts}
+    def _fields(self, nodal: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        fields = super()._fields(nodal)
+        stress = fields["stress"]
+        components = {f"stress_{name}": stress[:, i : i + 1] for i, name in enumerate(STRESSES)}
+        return {**fields, "von_mises": von_mises(stress)[:, None], **components}
 
     def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The displacement, or a named field, at points: (points,) or (points, components)."""
@@ -88,6 +89,7 @@ class Deformation(Static):
         *,
         quantity: str | None = None,
         ax: "Axes | None" = None,
+        whole: bool = False,
         **view: Any,
     ) -> "Figure | None":
         """Draw the deformed body as `Static.plot` does, by default with its von Mises stress.
@@ -95,13 +97,13 @@ class Deformation(Static):
         `deformation=0` leaves it undeformed; the default, 0.04, is the drawn share of its size.
         """
         quantity = "von_mises" if quantity in (None, "stress") else quantity
-        return super().plot(path, quantity=quantity, ax=ax, **view)
+        return super().plot(path, quantity=quantity, ax=ax, whole=whole, **view)
 
-    def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
-        field = self._chosen(name)
+    def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
+        field = fields[name]
         colours = field if field.shape[1] == 1 else np.linalg.norm(field, axis=1, keepdims=True)
         options = {"signed": name.startswith("stress_"), "deformation": 0.04, "coloured": True}
-        return [self.nodal["displacement"], colours], options
+        return np.hstack([fields["displacement"], colours]), options
 
     def _for_paraview(self) -> dict[str, Array]:
         stress = self.nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor

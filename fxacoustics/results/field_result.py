@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.fields import Quantity
-from fxacoustics.domain.space import Space
+from fxacoustics.domain.snapshot import Snapshot, gather
+from fxacoustics.domain.wheel import whole_wheel
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
 from fxacoustics.io.paraview.staging import replacing_series
@@ -44,7 +46,7 @@ class FieldResult(Result):
     if TYPE_CHECKING:  # each subclass has these, as fields or as properties
 
         @property
-        def space(self) -> Space | None:
+        def space(self) -> FieldSpace | None:
             """Where the field lives."""
 
         @property
@@ -77,7 +79,7 @@ class FieldResult(Result):
         return MappingProxyType(self._parts)
 
     @property
-    def _mesh_space(self) -> Space:
+    def _mesh_space(self) -> FieldSpace:
         """The space, for work that needs a mesh."""
         if self.space is None:
             raise InputError(
@@ -123,6 +125,12 @@ class FieldResult(Result):
     def _as_function(self, local: Callable[[Self], Array], name: str) -> "Function":
         """Make a DOLFINx Function. `local` takes the local values from a result or from a part."""
         return self._mesh_space.function(local(self), name)
+
+    def _gathered(self, values: Array, whole: bool = False) -> Snapshot:
+        """Local fields on rank 0, with `whole` on the whole wheel. The other ranks get None."""
+        snapshot: Any = gather(self._mesh_space, values)
+        wheel: Any = self._on_root(lambda: whole_wheel(snapshot)) if whole else None
+        return wheel or snapshot
 
     def _export(self, target: Path, **options: Any) -> None:
         """Write the field for ParaView; or each part's field, to a file of its own."""

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from fxacoustics.checks import require_readings
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.locate import as_points
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
@@ -18,31 +19,60 @@ from fxacoustics.parallel import Array
 from fxacoustics.results.parts import homes
 
 
-def checked_points(space: Space | None, points: ArrayLike, size: int, rows: int = 1) -> Array:
-    """Points that lie in the mesh; or, where there is none, numbers of the `size` unknowns.
+class Probe:
+    """Reads local fields at some points, which it locates once. Collective.
 
-    The memory must hold `rows` values of the field at each.
+    Args:
+        space: Where the fields live; None for a model without a mesh.
+        points: Points in the mesh; or, where there is none, numbers of unknowns.
+        size: The number of unknowns, if there is no mesh.
+        rows: How many values at each point the memory must hold.
+
+    Attributes:
+        points: The checked points.
+        shape: That of one field's reading: points, and then components for a vector.
     """
-    if space is not None:
-        x = as_points(points, space.domain.dim)
-        require_readings(rows * space.components, len(x))
-        space.evaluate(np.zeros(space.layout.local), x)
-        return x
+
+    def __init__(
+        self, space: FieldSpace | None, points: ArrayLike, size: int, rows: int = 1
+    ) -> None:
+        self._space, components = space, 1 if space is None else space.components
+        self.points: Array = (
+            _numbers(points, size) if space is None else as_points(points, space.domain.dim)
+        )
+        self.shape = (len(self.points), components)[: 1 + (components > 1)]
+        require_readings(rows * components, len(self.points))
+        if space is None:
+            self._used: Array = self.points
+            self._weights = scipy.sparse.eye_array(len(self.points)).tocsr()
+        else:
+            matrix = space.probe(self.points)
+            self._used = np.unique(matrix.indices)  # only these unknowns are read
+            self._weights = matrix[:, self._used]
+
+    def __call__(self, fields: Array) -> Array:
+        """From shape (..., local unknowns) to (..., points), and then components for a vector."""
+        lead = fields.shape[:-1]
+        picked = fields[..., self._used].reshape(int(np.prod(lead)), len(self._used))
+        values = np.ascontiguousarray((self._weights @ picked.T).T).reshape(*lead, *self.shape)
+        return values if self._space is None else self._space.layout.sum(values)
+
+
+def _numbers(points: ArrayLike, size: int) -> Array:
     numbers = np.atleast_1d(points)
     if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or (abs(numbers + 0.5) > size).any():
         raise InputError(f"The model has no mesh. Give numbers of unknowns, from 0 to {size - 1}.")
-    require_readings(rows, len(numbers))
     return numbers
 
 
-def sample(space: Space | None, columns: Array, points: Array) -> Array:
-    """Local columns at checked points, shape (columns, points), and then components."""
-    if space is None:
-        return columns[points].T
-    probe, components = space.probe(points), space.components
-    used = np.unique(probe.indices)  # only these rows are copied
-    values = space.layout.sum(probe[:, used] @ columns[used]).T
-    return values if components == 1 else values.reshape(len(values), len(points), components)
+def checked_points(space: FieldSpace | None, points: ArrayLike, size: int, rows: int = 1) -> Array:
+    """The points, if a `Probe` with these arguments accepts them."""
+    return Probe(space, points, size, rows).points
+
+
+def sample(space: FieldSpace | None, columns: Array, points: ArrayLike) -> Array:
+    """Local columns at points, shape (columns, points), and then components."""
+    return Probe(space, points, *columns.shape)(columns.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +89,13 @@ class Piece:
     basis: Array
     coordinates: Array
 
-    def at(self, space: Space | None, points: Array) -> Array:
+    def at(self, space: FieldSpace | None, points: Array) -> Array:
         """Shape (frequencies, loads, points), and then components. Collective."""
-        return np.tensordot(self.coordinates, sample(space, self.basis, points), (1, 0))
+        return self.read(Probe(space, points, *self.basis.shape))
+
+    def read(self, probe: Probe) -> Array:
+        """As `at`, for points that are located already."""
+        return np.tensordot(self.coordinates, probe(self.basis.T), (1, 0))
 
     def compact(self) -> "Piece":
         """The same, as the fields themselves if those are fewer than the columns."""
@@ -83,18 +117,18 @@ class Fields:
         shapes: The local shapes of the modes whose contributions are known.
     """
 
-    space: Space | None
+    space: FieldSpace | None
     pieces: Sequence[Piece]
     shapes: Array | None = None
 
     def read(self, points: ArrayLike) -> "Readings":
         """The values at some points."""
         rows = sum(len(piece.rows) * piece.coordinates.shape[2] for piece in self.pieces)
-        x = checked_points(self.space, points, len(self.pieces[0].basis), rows)
-        values = np.concatenate([piece.at(self.space, x) for piece in self.pieces])
+        probe = Probe(self.space, points, len(self.pieces[0].basis), rows)
+        values = np.concatenate([piece.read(probe) for piece in self.pieces])
         order = np.argsort(np.concatenate([piece.rows for piece in self.pieces]))
-        shapes = None if self.shapes is None else sample(self.space, self.shapes, x)
-        return Readings(x, values[order], shapes)
+        shapes = None if self.shapes is None else probe(self.shapes.T)
+        return Readings(probe.points, values[order], shapes)
 
     def vector(self, row: int) -> Array:
         """The local field at one frequency."""
@@ -107,6 +141,8 @@ class Fields:
         extra = [] if self.shapes is None else [self.shapes]
         columns = np.hstack([*(piece.basis for piece in self.pieces), *extra])
         header, arrays = pack_columns(self.space, columns)
+        if any(map(np.iscomplexobj, extra)):
+            header["complex_shapes"] = True
         for number, piece in enumerate(self.pieces):
             arrays |= {f"rows_{number}": piece.rows, f"coordinates_{number}": piece.coordinates}
         return header | {"pieces": len(self.pieces), "shapes": bool(extra)}, arrays
@@ -122,7 +158,7 @@ class Fields:
                 raise ValueError("Some frequencies have no coordinates.")
             basis, columns = np.split(columns, [coordinates.shape[1]], axis=1)
             pieces.append(Piece(arrays[f"rows_{number}"], basis, coordinates))
-        shapes = columns if columns.imag.any() else columns.real  # real ones were stored as complex
+        shapes = columns if header.get("complex_shapes") else columns.real
         return cls(space, pieces, shapes if header["shapes"] else None)
 
 

@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fxacoustics.atomic import PathLike, check_target
+from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import InputError, warn
-from fxacoustics.io.archive import Arrays, write_archive
+from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay_remark
 from fxacoustics.io.frf import uff_writing
 from fxacoustics.io.frf.uff_geometry import TestGeometry
@@ -22,14 +23,22 @@ from fxacoustics.results.table import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUFFIXES = (*uff_writing.SUFFIXES, ".csv", ".npz")
+
+class Measured(Result):
+    """A result of a test. Each process holds and saves its own, so it loads no MPI."""
+
+    _suffixes = (*uff_writing.SUFFIXES, ".csv", ".npz")
+
+    def _on_root[T](self, work: Callable[[], T]) -> T:
+        return work()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FRF(Result):
+class FRF(Measured):
     """One or more frequency response functions, with the time factor exp(+iωt).
 
-    `len(frf)` counts them, and `frf[0]` or `frf[[0, 2]]` picks some.
+    `len(frf)` counts them, and `frf[0]` or `frf[[0, 2]]` picks some. `save` writes .uff or .unv
+    (dataset 58), .csv or .npz, and `fx.read_frf` reopens each.
 
     Attributes:
         frequencies: In Hz, ascending.
@@ -54,6 +63,8 @@ class FRF(Result):
     decay: float = 0.0
     points: Mapping[Any, Any] = field(default_factory=dict)
     axes: Mapping[Any, Any] = field(default_factory=dict)
+
+    _kind = "frf"
 
     def __post_init__(self) -> None:
         one_of("kind", self.kind, (*KINDS, None))
@@ -199,16 +210,9 @@ class FRF(Result):
         names = [f"{n}, mean {m:.3f}" for n, m in zip(self.names, self.mean_coherence, strict=True)]
         return plot_coherence(self.frequencies, np.asarray(self.coherence), names, path, ax)
 
-    def save(self, path: PathLike) -> None:
-        """Write .uff or .unv (dataset 58), .csv or .npz. `fx.read_frf` reopens each."""
-        target = check_target(path, SUFFIXES)
-        if target.suffix.lower() == ".npz":
-            write_archive(target, "frf", *self._pack())
-        elif target.suffix.lower() == ".csv":
-            self._columns().save(target)
-        else:
-            curves = [self._curve(number) for number in range(len(self))]
-            uff_writing.write_frfs(target, curves, self._geometry)
+    def _export(self, target: Path) -> None:
+        curves = [self._curve(number) for number in range(len(self))]
+        uff_writing.write_frfs(target, curves, self._geometry)
 
     @property
     def _geometry(self) -> TestGeometry:
@@ -220,7 +224,7 @@ class FRF(Result):
         values = self.values[:, number]
         return Curve(self.frequencies, values, self.kind, *where, coherence, self.decay)
 
-    def _columns(self) -> Table:
+    def _csv_table(self, **options: Any) -> Table:
         columns = {"frequency_hz": self.frequencies}
         remark = f" {decay_remark(self.decay)}" if self.decay else ""
         unit = f" [{self.unit}]" if self.kind else ""
@@ -231,14 +235,14 @@ class FRF(Result):
                 columns[f"coherence_{number} {name}"] = self.coherence[:, number]
         return Table(columns)
 
-    def _pack(self) -> tuple[dict[str, Any], Arrays]:
+    def _pack(self) -> Packed:
         header = {name: getattr(self, name) for name in ("responses", "references", "decay")}
         header |= {"frf_kind": self.kind} | self._geometry.pack()
         arrays = {"lines": self.frequencies, "values": self.values}
         return header, arrays | ({} if self.coherence is None else {"coherence": self.coherence})
 
     @classmethod
-    def _unpack(cls, header: dict[str, Any], arrays: Arrays) -> Self:
+    def _unpack(cls, header: Header, arrays: Arrays) -> Self:
         return cls(
             arrays["lines"],
             arrays["values"],

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics import checks
 from fxacoustics.atomic import PathLike
-from fxacoustics.checks import one_of, positive, require_memory, whole
+from fxacoustics.checks import one_of, positive, require_memory
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.fields import Quantity
-from fxacoustics.domain.snapshot import gather
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, LimitError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.series import MAX_FRAMES, Series
@@ -110,12 +110,12 @@ class History(FieldResult):
         return self.kinetic_energies + self.potential_energies
 
     @property
-    def space(self) -> Space | None:
+    def space(self) -> FieldSpace | None:
         """Where the fields live; None for a model without a mesh."""
         return self.motion.space
 
     def _at_times(self, rows: Array, derivative: int) -> Array:
-        whole("derivative", derivative, 0, 2)
+        checks.whole("derivative", derivative, 0, 2)
         if np.array_equal(self.times, self.motion.times):
             return rows[:, derivative]
         size = 48.0 * len(self) * rows[0, 0].size
@@ -187,19 +187,19 @@ class History(FieldResult):
         slack = 1e-9 * times[-1]
         if not (isinstance(t, numbers.Real) and times[0] - slack <= t <= times[-1] + slack):
             raise InputError(f"Give one time from {times[0]:g} to {times[-1]:g} s, not {t!r}.")
-        return interpolate(times, whole_run, np.array([t]), whole("derivative", derivative, 0, 2))[
-            0
-        ]
+        return interpolate(
+            times, whole_run, np.array([t]), checks.whole("derivative", derivative, 0, 2)
+        )[0]
 
     @property
-    def _mesh_space(self) -> Space:
+    def _mesh_space(self) -> FieldSpace:
         if self.space is None and self.motion.fields is None:
             raise InputError(f"{NO_FIELDS}.")
         return super()._mesh_space
 
     def field(self, t: float, derivative: int = 0) -> "Function":
         """The field at any time of the run, as a DOLFINx Function."""
-        name = field_names(self.quantity)[whole("derivative", derivative, 0, 2)]
+        name = field_names(self.quantity)[checks.whole("derivative", derivative, 0, 2)]
         return self._as_function(lambda part: part.vector(t, derivative), name)
 
     def resample(self, step: float | None = None, *, count: int | None = None) -> Self:
@@ -213,7 +213,7 @@ class History(FieldResult):
             raise InputError("Give either step or count, not both.")
         span = known[-1] - known[0]
         if count is not None:
-            step = span / (whole("count", count, 2) - 1)
+            step = span / (checks.whole("count", count, 2) - 1)
         step = positive("step", np.median(np.diff(known)) if step is None else step)
         require_memory(100 * span / step, f"Resampling every {step:g} s", "Use a longer step.")
         times = known[0] + step * np.arange(math.floor(span / step + 1e-6) + 1)
@@ -253,7 +253,9 @@ class History(FieldResult):
         return Table(columns, formats | {"step_s": ".3g"}, note)
 
     def _label(self, derivative: int) -> str:
-        name = field_names(self.quantity)[whole("derivative", derivative, 0, 2)].replace("_", " ")
+        name = field_names(self.quantity)[checks.whole("derivative", derivative, 0, 2)].replace(
+            "_", " "
+        )
         unit = Quantity(self.quantity).unit
         base = re.sub("/s²?$", "", unit)
         order = _PER_SECOND.index(unit.removeprefix(base)) + derivative
@@ -297,11 +299,13 @@ class History(FieldResult):
             lambda: plot_history(steps, curves, label, self.tolerance, path, ax, title)
         )
 
-    def plot_field(self, t: float, path: PathLike | None = None, **view: Any) -> "Figure | None":
+    def plot_field(
+        self, t: float, path: PathLike | None = None, *, whole: bool = False, **view: Any
+    ) -> "Figure | None":
         """Draw the field at one time, with the keywords of `Modes.plot`. Returns the figure."""
         from fxacoustics.plotting.fields import plot_field
 
-        snapshot = gather(self._mesh_space, self.vector(t))
+        snapshot = self._gathered(self.vector(t), whole)
         options = {"title": f"t = {t:.6g} s", "label": self._label(0), **view}
         return self._on_root(lambda: plot_field(snapshot, path, **options))
 
@@ -324,7 +328,7 @@ class History(FieldResult):
     def _add_frame(self, series: Series, t: float) -> None:
         """Write the field and its two rates at one time, as the next frame."""
         columns = np.column_stack([self._vector(t, derivative) for derivative in range(3)])
-        snapshot: Any = gather(self._mesh_space, columns)
+        snapshot = self._gathered(columns)
         self._on_root(lambda: series.add(t, snapshot, field_names(self.quantity)))
 
     def _pack_field(self) -> Packed:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.atomic import PathLike
+from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
 from fxacoustics.results.base import Result
@@ -35,11 +36,19 @@ class MatrixModes(Modes):
         return len(self.vectors)
 
     def plot(
-        self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
+        self,
+        index: int,
+        path: PathLike | None = None,
+        *,
+        ax: "Axes | None" = None,
+        whole: bool = False,
+        **view: Any,
     ) -> "Figure | None":
         """Draw one shape against the numbers of the unknowns. `view` takes a `title`."""
         from fxacoustics.plotting.histories import plot_unknowns
 
+        if whole:
+            raise InputError("whole=True needs a mesh, and a MatrixModel has none. Leave it out.")
         number = self._number(index)
         shape, options = self.vectors[:, number].real, self._view(number) | view
         return self._on_root(lambda: plot_unknowns(shape, self.quantity, path, ax, **options))

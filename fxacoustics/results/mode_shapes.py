@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from fxacoustics import checks
 from fxacoustics.atomic import PathLike
-from fxacoustics.domain.snapshot import gather
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
 from fxacoustics.parallel import Array
 from fxacoustics.results.field_result import FieldResult
-from fxacoustics.results.fields import checked_points, sample
+from fxacoustics.results.fields import sample
 
 if TYPE_CHECKING:
     from dolfinx.fem import Function
@@ -69,8 +68,7 @@ class ModeShapes(FieldResult):
         """The shapes at points, with shape (modes, points), and then components for a vector."""
         if self._parts:
             return self._across(points, lambda part, x: part.at(x))
-        x = checked_points(self.space, points, *self.vectors.shape)
-        return sample(self.space, self.vectors, x)
+        return sample(self.space, self.vectors, points)
 
     def _number(self, index: int) -> int:
         if not len(self):
@@ -82,7 +80,13 @@ class ModeShapes(FieldResult):
         raise NotImplementedError
 
     def plot(
-        self, index: int, path: PathLike | None = None, *, ax: "Axes | None" = None, **view: Any
+        self,
+        index: int,
+        path: PathLike | None = None,
+        *,
+        ax: "Axes | None" = None,
+        whole: bool = False,
+        **view: Any,
     ) -> "Figure | None":
         """Draw one mode's real part: a scalar with its nodal lines, a vector as the deformed mesh.
 
@@ -92,9 +96,9 @@ class ModeShapes(FieldResult):
             index: The mode's number.
             path: A picture file to write, such as "mode.png".
             ax: Matplotlib axes to draw in; for several parts, one for each.
-            **view: `title`; `colorbar=False`; `deformation`, as a share of the body's size;
-                `whole=True` for the whole wheel of a model with `fx.Cyclic`; and in 3D `azimuth`
-                and `elevation`, in degrees.
+            whole: Whether to draw the whole wheel, for a model with `fx.Cyclic`.
+            **view: `title`; `colorbar=False`; `deformation`, as a share of the body's size; and
+                in 3D `azimuth` and `elevation`, in degrees.
 
         Returns:
             The Matplotlib figure, on rank 0.
@@ -103,7 +107,7 @@ class ModeShapes(FieldResult):
 
         number = self._number(index)
         panes = [
-            (gather(part._mesh_space, part.vectors[:, number]), name, f"relative {part.quantity}")
+            (part._gathered(part.vectors[:, number], whole), name, f"relative {part.quantity}")
             for name, part in (self._parts or {"": self}).items()
         ]
         options = {"relative": True, **self._view(number), **view}
@@ -113,8 +117,16 @@ class ModeShapes(FieldResult):
         """The values for each mode that go into a .vtu file."""
         raise NotImplementedError
 
-    def _export_field(self, target: Path) -> None:
-        snapshot: Any = gather(self._mesh_space, self.vectors)
+    def save(self, path: PathLike, *, whole: bool = False) -> None:
+        """Write the shapes to .vtu, the table to .csv, or all to .npz, which `fx.load` reopens.
+
+        With several `parts`, "modes.vtu" gives a file for each, such as modes_structure.vtu.
+        With `whole`, a .vtu file has the whole wheel of a model with `fx.Cyclic`.
+        """
+        self._save(path, whole=whole)
+
+    def _export_field(self, target: Path, whole: bool = False) -> None:
+        snapshot = self._gathered(self.vectors, whole)
         names = [f"mode_{number}" for number in range(len(self))]
         self._on_root(lambda: write_vtu(target, snapshot, names, self._field_data()))
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
+from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
-from fxacoustics.models.elastic.modal import MOSTLY
 from fxacoustics.models.rigid import MOTIONS
 from fxacoustics.parallel import Array
 from fxacoustics.results.mode_shapes import ModeShapes
@@ -100,7 +100,7 @@ class Modes(ModeShapes):
     @property
     def hourglass(self) -> NDArray[np.bool_]:
         """Which modes come from reduced integration: their energy is mostly hourglass."""
-        return self.properties.get("hourglass_share", np.zeros(len(self))) > MOSTLY
+        return self.properties.get("hourglass_share", np.zeros(len(self))) > HOURGLASS_LIMIT
 
     def at(self, points: ArrayLike) -> Array:
         """The shapes at points, with shape (modes, points), and then components for a vector.

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
-from fxacoustics.domain.space import Space
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.results.field_result import NO_FIELDS
-from fxacoustics.results.fields import Readings, checked_points
+from fxacoustics.results.fields import Probe, Readings
 
 
 def field_names(quantity: str) -> tuple[str, str, str]:
@@ -36,27 +34,6 @@ def interpolate(times: Array, rows: Array, wanted: Array, derivative: int) -> Ar
     return first + s * s * (3 - 2 * s) * (last - first) + h * s * (1 - s) * slopes
 
 
-class Probe:
-    """Reads local fields at some points, or at some unknowns if there is no mesh. Collective."""
-
-    def __init__(self, space: Space | None, points: ArrayLike, size: int, rows: int = 1) -> None:
-        self.points, self._space = checked_points(space, points, size, rows), space
-        self._used, self._weights = self.points, scipy.sparse.eye_array(len(self.points)).tocsr()
-        self.shape: tuple[int, ...] = (len(self.points),)
-        if space is not None:
-            matrix = space.probe(self.points)
-            self._used = np.unique(matrix.indices)  # only these unknowns are read
-            self._weights = matrix[:, self._used]
-            self.shape += (space.components,) * (space.components > 1)
-
-    def __call__(self, fields: Array) -> Array:
-        """From shape (..., local unknowns) to (..., points), and then components for a vector."""
-        lead = fields.shape[:-1]
-        picked = fields[..., self._used].reshape(int(np.prod(lead)), len(self._used))
-        values = np.ascontiguousarray((self._weights @ picked.T).T).reshape(*lead, *self.shape)
-        return values if self._space is None else self._space.layout.sum(values)
-
-
 @dataclass(frozen=True, eq=False)
 class Motion:
     """What a run kept. The methods are collective.
@@ -69,7 +46,7 @@ class Motion:
     """
 
     times: Array
-    space: Space | None
+    space: FieldSpace | None
     fields: Array | None
     probes: Readings | None
 

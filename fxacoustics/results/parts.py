@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.locate import as_points
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
@@ -34,7 +34,7 @@ def part_paths(path: Path, names: Iterable[str], coupled: bool = False) -> list[
     return list(paths.values())
 
 
-def homes(spaces: Sequence[Space], points: ArrayLike) -> tuple[Array, Array]:
+def homes(spaces: Sequence[FieldSpace], points: ArrayLike) -> tuple[Array, Array]:
     """The points as an array, and the number of the first space that holds each. Collective."""
     x = as_points(points, spaces[0].domain.dim)
     if len(spaces) == 1:

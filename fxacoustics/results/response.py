@@ -1,5 +1,6 @@
 """The steady response to harmonic loads."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
@@ -8,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics import checks
 from fxacoustics.atomic import PathLike
-from fxacoustics.checks import require_memory, whole
+from fxacoustics.checks import require_memory
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.fields import Quantity
-from fxacoustics.domain.snapshot import gather
-from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, warn
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
@@ -68,7 +69,7 @@ class Response(FieldResult):
         return len(self.frequencies)
 
     @property
-    def space(self) -> Space | None:
+    def space(self) -> FieldSpace | None:
         """Where the fields live; None if they were not kept, or if the model has no mesh."""
         return None if self.fields is None else self.fields.space
 
@@ -79,7 +80,7 @@ class Response(FieldResult):
         return self.fields
 
     @property
-    def _mesh_space(self) -> Space:
+    def _mesh_space(self) -> FieldSpace:
         return self._kept.space or super()._mesh_space
 
     def _read(self, points: ArrayLike | None) -> Readings:
@@ -110,7 +111,7 @@ class Response(FieldResult):
         values = self.at(points)
         if component is not None:
             values = np.atleast_3d(values)
-            values = values[..., whole("component", component, 0, values.shape[2] - 1)]
+            values = values[..., checks.whole("component", component, 0, values.shape[2] - 1)]
         return self._levels(values, weighting)
 
     def _levels(self, values: Array, weighting: str) -> Array:
@@ -241,33 +242,47 @@ class Response(FieldResult):
         return self._on_root(lambda: plot_curves(self.frequencies, curves, label, path, ax, title))
 
     def plot_field(
-        self, frequency: float, path: PathLike | None = None, *, level: bool = False, **view: Any
+        self,
+        frequency: float,
+        path: PathLike | None = None,
+        *,
+        level: bool = False,
+        whole: bool = False,
+        **view: Any,
     ) -> "Figure | None":
         """Draw the field at the instant when it is largest; or, with `level`, a scalar's level.
 
-        `view` takes `component`, `ax` and the other keywords of `Modes.plot`. Returns the figure,
-        on rank 0.
+        `whole` and `view` are as for `Modes.plot`; `view` also takes `ax` and `component`. Returns
+        the figure, on rank 0.
         """
         from fxacoustics.plotting.fields import plot_field
 
-        space, values = self._mesh_space, self._columns([frequency])
-        options: dict[str, Any] = {"title": f"{frequency:.6g} Hz"}
-        owned = values[: space.layout.owned]
-        count = space.components
+        space, chosen = self._mesh_space, slice(None)
         if (component := view.get("component", 0 if space.separate else None)) is not None:
-            owned = owned[whole("component", component, 0, count - 1) :: count]
-        elif level and count > 1:
+            number = checks.whole("component", component, 0, space.components - 1)
+            chosen = slice(number, number + 1)
+        elif level and space.components > 1:
             raise InputError("level=True is for a pressure, or for one component= of a vector.")
-        if level:
-            peak = max(space.domain.comm.allgather(np.abs(owned).max(initial=1e-30)))
-            sizes = np.maximum(np.abs(values), 1e-2 * peak)  # a nodal line would take every colour
-            values = decibels(sizes.T, np.array([frequency]), quantity=self.quantity).T
-            options |= {"label": level_label(self.quantity), "signed": False}
-        else:
-            options["label"] = amplitude_label(self.quantity)
-            values = (values * np.exp(-0.5j * np.angle(space.layout.sum((owned**2).sum())))).real
-        snapshot = gather(space, values)
-        return self._on_root(lambda: plot_field(snapshot, path, **(options | view)))
+        snapshot = self._gathered(self._columns([frequency]), whole)
+
+        def draw() -> "Figure":
+            values, shown = snapshot.values, snapshot.values[:, chosen]
+            options: dict[str, Any] = {"title": f"{frequency:.6g} Hz"}
+            if level:
+                floor = 1e-2 * np.abs(shown).max(
+                    initial=1e-30
+                )  # or a nodal line takes every colour
+                sizes = np.maximum(np.abs(values), floor)
+                values = decibels(sizes.T, np.array([frequency]), quantity=self.quantity).T
+                options |= {"label": level_label(self.quantity), "signed": False}
+            else:
+                # A wave that travels round a wheel is as large at every instant: draw it at t = 0.
+                square, size = (shown**2).sum(), np.vdot(shown, shown).real
+                values = values * np.exp(-0.5j * np.angle(square) * (abs(square) > 1e-6 * size))
+                options["label"] = amplitude_label(self.quantity)
+            return plot_field(dataclasses.replace(snapshot, values=values), path, **options | view)
+
+        return self._on_root(draw)
 
     def save(
         self,
@@ -276,6 +291,7 @@ class Response(FieldResult):
         points: ArrayLike | None = None,
         weighting: str = "Z",
         frequencies: Sequence[float] | None = None,
+        whole: bool = False,
     ) -> None:
         """Write the table to .csv, the fields to .vtu, or all to .npz, which `fx.load` reopens.
 
@@ -286,12 +302,15 @@ class Response(FieldResult):
             points: For .csv, where to read.
             weighting: For .csv, that of the levels.
             frequencies: For .vtu, which fields; by default, all.
+            whole: For .vtu, whether to write the whole wheel of a model with `fx.Cyclic`.
         """
-        self._save(path, points=points, weighting=weighting, frequencies=frequencies)
+        self._save(path, points=points, weighting=weighting, frequencies=frequencies, whole=whole)
 
-    def _export_field(self, target: Path, frequencies: Sequence[float] | None = None) -> None:
+    def _export_field(
+        self, target: Path, frequencies: Sequence[float] | None = None, whole: bool = False
+    ) -> None:
         chosen = self.frequencies if frequencies is None else np.atleast_1d(frequencies)
-        snapshot: Any = gather(self._mesh_space, self._columns(chosen))
+        snapshot = self._gathered(self._columns(chosen), whole)
         names = [f"{self.quantity}_{f:.9g}_hz" for f in chosen]
         self._on_root(lambda: write_vtu(target, snapshot, names, {"frequencies_hz": chosen}))
 
@@ -340,4 +359,4 @@ def _one(values: Array, axis: int, component: int | None) -> Array:
     values = values.take(0, axis)
     if values.ndim == axis:
         return values
-    return values[..., whole("For a vector, component", component, 0, values.shape[-1] - 1)]
+    return values[..., checks.whole("For a vector, component", component, 0, values.shape[-1] - 1)]

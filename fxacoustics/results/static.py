@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from fxacoustics.atomic import PathLike
@@ -18,13 +19,16 @@ from fxacoustics.domain.fields import Quantity
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
+from fxacoustics.domain.wheel import vector_rotation, whole_wheel
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.nodal import write_nodal_vtu
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
+from fxacoustics.materials.stress import stress_rotation
 from fxacoustics.models.rigid import point
 from fxacoustics.parallel import Array
 from fxacoustics.results.field_result import FieldResult
+from fxacoustics.results.levels import amplitude_label
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
@@ -90,8 +94,9 @@ class Static(FieldResult):
     def _of_frame(self) -> bool:
         return isinstance(self.space, BeamSpace)
 
-    def _fields(self) -> dict[str, Array]:
-        return dict(self.nodal)
+    def _fields(self, nodal: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """The stored fields, by default this rank's, with those that derive from them."""
+        return dict(nodal or self.nodal)
 
     def _holder(self, name: str | None) -> Self:
         """The part that has a named field. The parts of the main quantity come first."""
@@ -119,7 +124,9 @@ class Static(FieldResult):
 
     def _space_on(self, domain: Domain, components: int) -> Space:
         serendipity = any(kind.serendipity for kind in self.space.kinds)
-        return Space(domain, self.space.degree, components, serendipity)
+        space = Space(domain, self.space.degree, components, serendipity)
+        space.sector = self.space.sector
+        return space
 
     def _restricted(self, region: Name, nodal: Mapping[str, Array]) -> Self:
         """A result with these fields on a region's cells alone, and no reactions."""
@@ -127,9 +134,7 @@ class Static(FieldResult):
         columns, comm = self._columns(*nodal.values()), self.domain.comm
         pieces = [self.space.evaluate(columns, x) for x in comm.allgather(space.coordinates)]
         table = pieces[comm.rank].reshape(-1, space.components * columns.shape[1])
-        ends = np.cumsum([field.shape[1] for field in nodal.values()])
-        fields = dict(zip(nodal, np.split(table, ends, axis=1), strict=False))
-        return type(self)(space, fields, {}, self.residual, self.round_off)
+        return type(self)(space, _split(table, _widths(nodal)), {}, self.residual, self.round_off)
 
     def at(self, points: ArrayLike, quantity: str | None = None) -> Array:
         """The solution, or a named field, at points: shape (points,) or (points, components)."""
@@ -203,6 +208,7 @@ class Static(FieldResult):
         *,
         quantity: str | None = None,
         ax: "Axes | None" = None,
+        whole: bool = False,
         **view: Any,
     ) -> "Figure | None":
         """Draw the solution, or a named field.
@@ -211,6 +217,7 @@ class Static(FieldResult):
             path: A picture file to write, such as "stress.png".
             quantity: The field that gives the colours.
             ax: Matplotlib axes to draw in.
+            whole: Whether to draw the whole wheel, for a model with `fx.Cyclic`.
             **view: `title`; `colorbar=False`; `limits` of the colours; and in 3D `azimuth` and
                 `elevation`, in degrees.
 
@@ -220,31 +227,53 @@ class Static(FieldResult):
         from fxacoustics.plotting.fields import plot_field
 
         if self._parts:
-            return self._holder(quantity).plot(path, quantity=quantity, ax=ax, **view)
-        name = quantity or self.quantity
-        fields, options = self._picture(name)
-        snapshot, options = self._snapshot(*fields), {"label": _words(name), **options, **view}
-        return self._on_root(lambda: plot_field(snapshot, path, ax=ax, **options))
+            return self._holder(quantity).plot(path, quantity=quantity, ax=ax, whole=whole, **view)
+        name = one_of("The field", quantity or self.quantity, self._fields())
+        # A built-in model keeps a deck's own units, so only a unit that the user gave is shown.
+        has_unit = name == self.quantity and not Quantity(self.quantity).kind
+        label = _words(amplitude_label(self.quantity) if has_unit else name)
+        gathered: Any = self._snapshot(*self.nodal.values())
 
-    def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
-        return [self._chosen(name)], {"signed": False}
+        def draw() -> "Figure":
+            snapshot = whole_wheel(gathered, self._rotation) if whole else gathered
+            nodal = _split(snapshot.values[:, :, 0], _widths(self.nodal))
+            values, options = self._picture(self._fields(nodal), name)
+            snapshot = dataclasses.replace(snapshot, values=values[:, :, None])
+            return plot_field(snapshot, path, ax=ax, **{"label": label, **options, **view})
+
+        return self._on_root(draw)
+
+    def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
+        """The nodal values that draw one of the fields, and the options for `plot_field`."""
+        return fields[name], {"signed": False}
+
+    def _rotation(self, rotation: Array) -> Array:
+        """The matrix that turns all the stored fields, side by side."""
+        directions = self.space.directions
+        return scipy.linalg.block_diag(
+            *(
+                stress_rotation(rotation)
+                if (name, width) == ("stress", 6)
+                else vector_rotation(rotation, width, directions)
+                for name, width in _widths(self.nodal).items()
+            )
+        )
 
     def _export_field(self, target: Path) -> None:
         if self._of_frame:
-            snapshot: Any = gather(self.space, self.values)
+            snapshot: Any = self._gathered(self.values)
             self._on_root(lambda: write_vtu(target, snapshot, [self.quantity]))
         else:
             fields = self._for_paraview()
             snapshot = self._snapshot(*fields.values())
-            widths = {name: field.shape[1] for name, field in fields.items()}
-            self._on_root(lambda: write_nodal_vtu(target, snapshot, widths))
+            self._on_root(lambda: write_nodal_vtu(target, snapshot, _widths(fields)))
 
     def _for_paraview(self) -> dict[str, Array]:
         return dict(self.nodal)
 
     def _pack_field(self) -> Packed:
         header, arrays = pack_columns(self.space, self._columns(*self.nodal.values()))
-        header["fields"] = {name: field.shape[1] for name, field in self.nodal.items()}
+        header["fields"] = _widths(self.nodal)
         header["supports"] = list(self.resultants)
         return header, arrays | {"resultants": np.array(list(self.resultants.values()))}
 
@@ -255,18 +284,26 @@ class Static(FieldResult):
         table = columns.reshape(nodes, space.components, count).mT.reshape(
             nodes, space.components * count
         )
-        fields = np.split(table, np.cumsum(list(header["fields"].values())), axis=1)
-        first, *others = header["fields"]
-        names = [Quantity(first, header.get("unit"), header.get("reference")), *others]
+        (first, width), *others = header["fields"].items()
+        quantity = Quantity(first, header.get("unit"), header.get("reference"))
         return {
             "space": space,
-            "nodal": dict(zip(names, fields, strict=False)),
+            "nodal": _split(table, dict([(quantity, width), *others])),
             "resultants": dict(zip(header["supports"], arrays["resultants"], strict=True)),
         }
 
     @classmethod
     def _unpack_attributes(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         return {name: header[name] for name in ("residual", "round_off")}
+
+
+def _widths(fields: Mapping[str, Array]) -> dict[str, int]:
+    return {name: field.shape[1] for name, field in fields.items()}
+
+
+def _split(table: Array, widths: Mapping[str, int]) -> dict[str, Array]:
+    """Cut nodal fields that stand side by side, and drop any padding after them."""
+    return dict(zip(widths, np.split(table, np.cumsum([*widths.values()]), axis=1), strict=False))
 
 
 def _by_support(
@@ -305,5 +342,5 @@ class TemperatureField(Static):
         """The temperature of a cell region alone, such as half of the body, to see inside it."""
         return self._restricted(region, self.nodal)
 
-    def _picture(self, name: str) -> tuple[list[Array], dict[str, Any]]:
-        return [self._chosen(name)], {"signed": False, "palette": "inferno"}
+    def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
+        return fields[name], {"signed": False, "palette": "inferno"}

@@ -16,14 +16,13 @@ from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError
 from fxacoustics.forms import elasticity
 from fxacoustics.materials.elastic import tensor_at
+from fxacoustics.materials.stress import STRESSES
 from fxacoustics.models.elastic.cells import Group
 from fxacoustics.models.elastic.constitutive import SELECT, strain_of_expansion, strain_of_stress
 from fxacoustics.models.elastic.strains import InitialStrain
 from fxacoustics.models.structural.loads import at_nodes, nonzero
 from fxacoustics.models.structural.places import Distribution
 from fxacoustics.parallel import Array, together
-
-STRESSES = ("xx", "yy", "zz", "yz", "xz", "xy")
 
 # A value that scales an initial strain, and a function that makes the strain from its distribution.
 type Straining = tuple[Value, Callable[[Distribution], InitialStrain]]

@@ -15,8 +15,6 @@ from fxacoustics.models.elastic.strains import sample
 from fxacoustics.models.rigid import MOTIONS, rigid_motions
 from fxacoustics.parallel import Array
 
-MOSTLY = 0.5  # a mode with more than this share of hourglass energy is flagged
-
 
 def mass_properties(space: Space, mass: Matrix) -> tuple[float, Array, Array]:
     """The total mass, the centre of gravity, and the inertia tensor about it. Collective."""

@@ -8,18 +8,13 @@ import numpy as np
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
+from fxacoustics.materials.stress import von_mises
 from fxacoustics.models.elastic.cells import Group, assign_materials
 from fxacoustics.models.elastic.strains import InitialStrain, nodal_stress, sampled
 from fxacoustics.parallel import Array
 
 # Recovers the stress at the local nodes, shape (nodes, 6), from some cells or from all. Collective.
 type Recovery = Callable[[Selection | None], Array]
-
-
-def von_mises(stress: Array) -> Array:
-    """The von Mises stress √(3 J₂) of stresses in rows of six."""
-    squares = np.abs(np.hstack([stress[:, :3] - stress[:, [1, 2, 0]], stress[:, 3:]])) ** 2
-    return np.sqrt(squares @ [0.5, 0.5, 0.5, 3, 3, 3])
 
 
 def stress_recovery(
