@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.doubts import NARROW, WEAK, DoubtfulPole
 from fxacoustics.measurement.listing import Mode
 from fxacoustics.results.frf import FRF

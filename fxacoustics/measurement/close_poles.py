@@ -8,7 +8,7 @@ pole and with two are both made, because `Fit.evidence` is unreliable where pole
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.noise import power
 from fxacoustics.measurement.polefit import Fit, refine
 from fxacoustics.measurement.stabilisation import linked_groups, overlap

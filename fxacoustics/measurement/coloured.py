@@ -7,7 +7,7 @@ until all that remain stand out from it.
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.close_poles import paired_evidence
 from fxacoustics.measurement.filters import NEIGHBOURHOOD, FilterBank, gains
 from fxacoustics.measurement.noise import Noise, from_misfit

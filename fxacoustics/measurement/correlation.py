@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError
-from fxacoustics.io.curves import Array
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.results.base import Result
 from fxacoustics.results.table import Table

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.close_poles import merge_split_modes, without_satellites
 from fxacoustics.measurement.coloured import FAINT, borderline, without_noise
 from fxacoustics.measurement.noise import Noise

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.errors import InputError, warn
-from fxacoustics.io.curves import Array
 from fxacoustics.results.frf import FRF
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, linalg
 from scipy.special import gammaincinv
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.polefit import Curves, Fit
 
 _MAX_STRIDE = 64

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import InputError
-from fxacoustics.io.curves import Array, Dof
+from fxacoustics.io.curves import Dof
 
 RIGID = 0.9  # the share of a support mode's shape that rigid motion explains
 

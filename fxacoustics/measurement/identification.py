@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from fxacoustics.arrays import Array
 from fxacoustics.checks import one_of, positive, require_memory, whole
 from fxacoustics.errors import InputError, warn
-from fxacoustics.io.curves import KINDS, Array, Dof, precursor
+from fxacoustics.io.curves import KINDS, Dof, precursor
 from fxacoustics.measurement import cautions, grid, noise, single_modes, stabilisation
 from fxacoustics.measurement.doubts import WANDERING, DoubtfulPole, classify_poles
 from fxacoustics.measurement.identified import IdentifiedModes

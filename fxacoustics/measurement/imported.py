@@ -5,9 +5,10 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays
-from fxacoustics.io.curves import Array, Dof, as_dof
+from fxacoustics.io.curves import Dof, as_dof
 from fxacoustics.io.frf.uff_modes import ModeSet
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.measurement.residues import Expansion, Shapes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement import repeated
 from fxacoustics.measurement.noise import WHITE
 from fxacoustics.measurement.residues import Expansion, FrfLayout

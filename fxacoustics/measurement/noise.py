@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.special import gammainccinv
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 
 FLOOR = 1e-3  # no measurement is better than this, relative to its own level
 MAX_CURVES = 16

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.noise import Noise, from_misfit
 from fxacoustics.measurement.products import slope_products, term_products
 

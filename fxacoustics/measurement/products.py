@@ -12,7 +12,7 @@ with real and imaginary parts in turn.
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 
 _FEW = 14  # poles, up to which plain matrix products are quicker
 _ROUNDING = 1e-12

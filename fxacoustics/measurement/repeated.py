@@ -6,7 +6,7 @@ the rank of that matrix counts the modes, up to the number of references.
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.residues import FrfLayout
 
 # A further singular value must exceed this share of the first. Set-ups never agree exactly, so the

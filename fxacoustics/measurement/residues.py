@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.io.curves import Array, Dof
+from fxacoustics.arrays import Array
+from fxacoustics.io.curves import Dof
 from fxacoustics.measurement.polefit import Curves, refine
 
 

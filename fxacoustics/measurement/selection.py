@@ -7,7 +7,7 @@ resonances that the diagram missed, and those face the same test.
 
 import numpy as np
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.close_poles import split_hidden_pairs
 from fxacoustics.measurement.filters import FilterBank
 from fxacoustics.measurement.noise import WHITE, Noise, power, running_median

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse.csgraph import connected_components
 
-from fxacoustics.io.curves import Array
+from fxacoustics.arrays import Array
 from fxacoustics.measurement.polefit import Curves
 
 DEFAULT_ORDER = 32

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.modes import solve_modes
+from fxacoustics.arrays import Array
 from fxacoustics.checks import positive, whole
 from fxacoustics.design.derivatives import sensitivities
 from fxacoustics.design.modification import modify
 from fxacoustics.errors import InputError, SolverError, warn
-from fxacoustics.io.curves import Array
 from fxacoustics.measurement.correlation import Correlation, correlate
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.models.frame import Frame

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.errors import InputError
-from fxacoustics.io.curves import Array
 from fxacoustics.plotting.figures import drawing
 
 

@@ -1,10 +1,12 @@
 import math
+import os
 import re
 
 import pytest
 from mesh_samples import export, write
 
 import fxacoustics as fx
+from fxacoustics.child import in_child
 
 
 def can(occ):
@@ -68,3 +70,13 @@ def test_bad_geometry(tmp_path):
 def test_one_closed_face_encloses_a_body(tmp_path):
     path = export(tmp_path / "ball.iges", lambda occ: occ.addSphere(0, 0, 0, 100))
     assert fx.read_mesh(path, size=0.06).volume == pytest.approx(4e-3 / 3 * math.pi, rel=1e-3)
+
+
+def test_a_crash_of_the_mesher_is_a_mesh_error(tmp_path, monkeypatch):
+    def crash(label, *_):
+        return in_child(label, os._exit, 139)
+
+    monkeypatch.setattr("fxacoustics.io.meshes.cad.in_child", crash)
+    (tmp_path / "a.step").write_text("ISO-10303-21;\nEND-ISO-10303-21;\n")
+    with pytest.raises(fx.MeshError, match=r"Cannot mesh .*a\.step: Gmsh stopped"):
+        fx.read_mesh(tmp_path / "a.step")

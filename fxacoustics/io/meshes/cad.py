@@ -1,26 +1,20 @@
 """Check a STEP, IGES or BREP file, find its length unit, and mesh it in a child process."""
 
 import dataclasses
-import json
-import os
 import re
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
-from fxacoustics import errors
+from fxacoustics.child import in_child
 from fxacoustics.domain.editing import tidy
 from fxacoustics.domain.grid import Grid
-from fxacoustics.errors import warn
-from fxacoustics.io.meshes.mesher import Sizing
+from fxacoustics.errors import Error, LimitError, MeshError, warn
+from fxacoustics.io.meshes.mesher import Sizing, mesh_in_folder
 from fxacoustics.io.meshes.msh import read_msh
 from fxacoustics.io.meshes.repairs import unfold
 from fxacoustics.parsing.messages import warn_about
 from fxacoustics.parsing.scan import Unreadable, damaged
 from fxacoustics.parsing.text import read_text
-from fxacoustics.progress import progress
 
 _PREFIXES = {"$": 1.0, "KILO": 1e3, "DECI": 0.1, "CENTI": 0.01, "MILLI": 1e-3, "MICRO": 1e-6}
 _IGES_UNITS = {1: 0.0254, 2: 1e-3, 4: 0.3048, 5: 1609.344, 6: 1.0, 7: 1e3, 8: 2.54e-5, 9: 1e-6}
@@ -45,11 +39,17 @@ def mesh_cad(path: Path, kind: str, unit: float | None, sizing: Sizing) -> Grid:
         # A copy under a fixed name has no side files, such as the .opt script that Gmsh looks for.
         encoding = "latin-1" if kind == "iges" else "utf-8"  # IGES counts columns in bytes
         Path(folder, f"shape.{kind}").write_text(text.lstrip("\n"), encoding, "replace")
-        report = _run(folder, {"kind": kind, "scale": scale, "sizing": dataclasses.asdict(sizing)})
-        if report.get("error") == "MeshError":
-            raise errors.MeshError(f"Cannot mesh {path}: {report['message']}")
-        if "error" in report:
-            raise getattr(errors, report["error"])(report["message"])
+        try:
+            report = in_child("Meshing", mesh_in_folder, folder, kind, scale, sizing)
+        except LimitError:  # the process died, since the mesher returns its own errors
+            report = MeshError(
+                "Gmsh stopped: the geometry is damaged, or the mesh too large for the memory. "
+                "Export it again, or raise the size."
+            )
+        if isinstance(report, MeshError):
+            raise MeshError(f"Cannot mesh {path}: {report}")
+        if isinstance(report, Error):
+            raise report
         grid = tidy(read_msh(Path(folder, "mesh.msh")).to_grid())
     if kind == "step" and (solids := count_solids(text)) > report["solids"]:
         notes.append(
@@ -66,30 +66,6 @@ def mesh_cad(path: Path, kind: str, unit: float | None, sizing: Sizing) -> Grid:
     unfold(grid, meshed_here=True)
     sheets = set(report["sheets"])
     return dataclasses.replace(grid, points=grid.points * report["scale"], sheets=sheets)
-
-
-def _run(folder: str, job: dict[str, Any]) -> dict[str, Any]:
-    """Run the mesher, and return its report."""
-    command = [sys.executable, "-P", "-m", "fxacoustics.io.meshes.mesher", json.dumps(job)]
-    package = str(Path(errors.__file__).parents[1])
-    search = os.pathsep.join([*(os.path.abspath(entry) for entry in sys.path if entry), package])
-    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    environment = os.environ | {"PYTHONPATH": search}
-    with subprocess.Popen(command, cwd=folder, env=environment, **quiet) as process:
-        try:
-            with progress("Meshing", unit="s") as bar:
-                while process.poll() is None:
-                    try:
-                        process.wait(1)
-                    except subprocess.TimeoutExpired:
-                        bar.update()
-        finally:
-            process.kill()
-    report = Path(folder, "report.json")
-    if not report.exists():
-        message = "Gmsh stopped: the geometry is damaged, or the mesh too large for the memory."
-        return {"error": "MeshError", "message": f"{message} Export it again, or raise the size."}
-    return json.loads(report.read_text())
 
 
 def check_whole(kind: str, text: str) -> None:

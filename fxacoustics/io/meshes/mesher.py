@@ -1,23 +1,21 @@
-"""Mesh a CAD file with Gmsh. This module runs as a process of its own, in a scratch folder.
+"""Mesh a CAD file with Gmsh. This module runs in a process of its own, in a scratch folder.
 
 OpenCASCADE can crash on a damaged file, and Gmsh's options are global. Neither reaches the user's
 process from here.
 """
 
-import json
 import math
+import os
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fxacoustics import errors
 from fxacoustics.checks import require_cells
 from fxacoustics.compat import gmsh_model
+from fxacoustics.errors import Error, MeshError
 from fxacoustics.io.meshes import cad_sheets
 from fxacoustics.io.meshes.cad_bodies import CadModel, Entity, bounds, load, wetted_sides
 
@@ -139,7 +137,7 @@ def _generate(gmsh: Any, dim: int, size: float, usual: float, graded: set[Entity
             gmsh.option.setNumber("General.AbortOnError", 2)
             return
         if retry and (twice := re.search(r"surface (\d+) surface \1\b", fault)):
-            raise errors.MeshError(  # still finer cells would take minutes, and fail too
+            raise MeshError(  # still finer cells would take minutes, and fail too
                 f"the facets of face {twice[1]} overlap each other, as at the sharp tip of a cone. "
                 "Blunt the tip, or try another size."
             )
@@ -147,7 +145,7 @@ def _generate(gmsh: Any, dim: int, size: float, usual: float, graded: set[Entity
             break
     if fault:
         raise RuntimeError(fault)
-    raise errors.MeshError(f"body {empty[0][1]} gave no cells. Mend it, or try a smaller size.")
+    raise MeshError(f"body {empty[0][1]} gave no cells. Mend it, or try a smaller size.")
 
 
 def _at_least(least: float, exempt: set[Entity]) -> Callable[..., float]:
@@ -173,33 +171,28 @@ def _refine_near(gmsh: Any, rims: list[Entity], size: float, cells: float) -> No
     fields.setAsBackgroundMesh(threshold)
 
 
-def _attempt(job: dict[str, Any], sew: bool, embed: bool) -> dict[str, Any]:
-    """Load and mesh the file, and retry in another way if that fails. Return the report."""
+def mesh_in_folder(
+    folder: str, kind: str, scale: float, sizing: Sizing, sew: bool = True, embed: bool = True
+) -> dict[str, Any] | Error:
+    """Mesh shape.<kind> into mesh.msh, and return the report, or else the error.
+
+    If that fails, try again without sewing the faces, or without embedding the free ones.
+    """
+    os.chdir(folder)
     alternative = False
     try:
         with gmsh_model() as gmsh:
-            geometry = load(gmsh, job["kind"], sew)
+            geometry = load(gmsh, kind, sew)
             sewn = geometry.dim == 3 and not geometry.solids
             alternative = sew if sewn else embed and bool(cad_sheets.free_faces(gmsh, geometry))
             cad_sheets.add_sheets(gmsh, geometry, embed)
             cad_sheets.remove_unused(gmsh, geometry)
-            return _mesh(gmsh, geometry, job["scale"], Sizing(**job["sizing"]))
-    except errors.Error as error:
-        report = {"error": type(error).__name__, "message": str(error)}
+            return _mesh(gmsh, geometry, scale, sizing)
+    except Error as error:
+        failure = error
     except Exception as error:  # Gmsh raises nothing more exact
-        message = f"Gmsh reports: {error}. Mend the geometry, or try a smaller size."
-        report = {"error": "MeshError", "message": message}
-    if alternative and report["error"] == "MeshError":
-        second = _attempt(job, sew=False, embed=sewn)
-        return report if "error" in second else second
-    return report
-
-
-def main() -> None:
-    """Run the job in the command's JSON argument, and write the outcome to report.json."""
-    report = _attempt(json.loads(sys.argv[1]), sew=True, embed=True)
-    Path("report.json").write_text(json.dumps(report))
-
-
-if __name__ == "__main__":
-    main()
+        failure = MeshError(f"Gmsh reports: {error}. Mend the geometry, or try a smaller size.")
+    if alternative and isinstance(failure, MeshError):
+        second = mesh_in_folder(folder, kind, scale, sizing, sew=False, embed=sewn)
+        return failure if isinstance(second, Error) else second
+    return failure
