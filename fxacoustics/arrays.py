@@ -1,5 +1,6 @@
-"""The type of a NumPy array, for modules that must not load MPI, and a lenient conversion."""
+"""The type of a NumPy array, and small helpers for arrays. This module does not load MPI."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,3 +15,9 @@ def as_array(value: Any, dtype: Any = None) -> Array:
         return np.asarray(value, dtype)
     except (TypeError, ValueError):
         return np.array(np.nan)
+
+
+def split_like(flat: Array, blocks: Sequence[Array]) -> list[Array]:
+    """Cut a flat array into arrays shaped like the blocks. This undoes `concatenate(axis=None)`."""
+    pieces = np.split(flat, np.cumsum([block.size for block in blocks])[:-1])
+    return [piece.reshape(block.shape) for piece, block in zip(pieces, blocks, strict=True)]

@@ -25,7 +25,7 @@ _next_search: dict[Path, float] = {}
 
 
 def as_path(path: PathLike) -> Path:
-    """The path, with `~` expanded, if a file can have that name."""
+    """Expand `~` in a path, and refuse a name that no file can have."""
     name = os.path.expanduser(os.fsdecode(path))
     if "\0" in name:
         raise FileError(f"The name {name!r} holds a null character. Write / between folders.")
@@ -85,7 +85,7 @@ def _copy_access(old: os.stat_result, path: Path) -> None:
 
 
 def _machine() -> str:
-    """A tag for the machine or container within which a process id has its meaning."""
+    """Return a tag for this machine or container, within which process ids are unique."""
     place = platform.node()
     with contextlib.suppress(OSError):
         place += os.readlink("/proc/self/ns/pid")

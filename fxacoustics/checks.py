@@ -65,7 +65,7 @@ def require_memory(size: float, what: str, remedy: str = "Use a coarser mesh.") 
 
 
 def require_readings(rows: int, points: int) -> None:
-    """Refuse to read so many frequencies, times or modes at points that they would not fit."""
+    """Refuse to evaluate a result at points if the values would not fit in memory."""
     # The values may be complex, and are copied twice on their way.
     what = f"Reading {rows:,} values at each of {points:,} points"
     require_memory(48.0 * rows * points, what, "Read fewer points at a time.")
@@ -81,7 +81,7 @@ def within_memory(what: str, remedy: str = "Use a coarser mesh.") -> Iterator[No
 
 
 def free_memory() -> float:
-    """The least of what the machine, the container or batch job, and `ulimit` leave, in bytes."""
+    """Return the free bytes: the least that the machine, its control group and `ulimit` allow."""
     process = psutil.Process()
     used = process.memory_info()
     free = [psutil.virtual_memory().available]

@@ -16,7 +16,7 @@ from fxacoustics.progress import progress
 
 
 def in_child[T](label: str, function: Callable[..., T], *arguments: Any) -> T:
-    """Return what `function(*arguments)` does, or raise its error. Its module must not load MPI.
+    """Call `function(*arguments)` in a new process. The function's module must not load MPI.
 
     Args:
         label: Names the work, on the progress bar and in messages.

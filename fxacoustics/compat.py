@@ -28,7 +28,7 @@ MPI: Any
 
 def __getattr__(name: str) -> Any:
     if name in ("dolfinx", "MPI"):
-        return _stack()[name]
+        return _load_dolfinx()[name]
     raise AttributeError(name)
 
 
@@ -52,7 +52,7 @@ def prepare_imports() -> None:
 
 
 @functools.cache
-def _stack() -> dict[str, Any]:
+def _load_dolfinx() -> dict[str, Any]:
     if "petsc4py.PETSc" in sys.modules:  # the script has imported DOLFINx itself
         reinstate_handlers()
     try:
@@ -68,7 +68,7 @@ def _stack() -> dict[str, Any]:
 
 
 def _why_no_wheel() -> str:
-    """Why pip has no DOLFINx for this system, if it has none."""
+    """Explain why pip has no DOLFINx for this system, or return "" if it has one."""
     if (sys.platform, platform.machine()) != ("linux", "x86_64"):
         return "pip has it for Linux on x86-64 only. "
     name, version = platform.libc_ver()
@@ -79,7 +79,7 @@ def _why_no_wheel() -> str:
 
 
 def load_h5py() -> Any:
-    """The `h5py` module. One that was built for another NumPy fails with a ValueError."""
+    """Import `h5py`. A build for another NumPy fails with a ValueError."""
     try:
         import h5py
     except (ImportError, ValueError) as error:
@@ -93,11 +93,6 @@ def gmsh_model() -> Iterator[Any]:
 
     Threads take turns.
     """
-    with _gmsh_lock:
-        yield from _gmsh_session()
-
-
-def _gmsh_session() -> Iterator[Any]:
     try:
         import gmsh
     except OSError as error:
@@ -105,19 +100,20 @@ def _gmsh_session() -> Iterator[Any]:
             f"Gmsh does not load ({error}). On Debian or Ubuntu, run: "
             f"sudo apt-get install {GMSH_PACKAGES}"
         ) from None
-    theirs = gmsh.model.getCurrent() if gmsh.isInitialized() else None
-    if theirs is None:
-        with keeping_handlers():
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-    terminal = gmsh.option.getNumber("General.Terminal")
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.add("fxacoustics")
-    try:
-        yield gmsh
-    finally:
-        if theirs is None:
-            gmsh.finalize()
-        else:
-            gmsh.model.remove()
-            gmsh.model.setCurrent(theirs)
-            gmsh.option.setNumber("General.Terminal", terminal)
+    with _gmsh_lock:
+        users_model = gmsh.model.getCurrent() if gmsh.isInitialized() else None
+        if users_model is None:
+            with keeping_handlers():
+                gmsh.initialize(readConfigFiles=False, interruptible=False)
+        terminal = gmsh.option.getNumber("General.Terminal")
+        gmsh.option.setNumber("General.Terminal", 0)
+        gmsh.model.add("fxacoustics")
+        try:
+            yield gmsh
+        finally:
+            if users_model is None:
+                gmsh.finalize()
+            else:
+                gmsh.model.remove()
+                gmsh.model.setCurrent(users_model)
+                gmsh.option.setNumber("General.Terminal", terminal)

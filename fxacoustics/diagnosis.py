@@ -40,7 +40,7 @@ _PLAIN: dict[Any, tuple[Any, str]] = {
 def explain(
     error: Exception, function: Any, arguments: tuple[Any, ...], options: dict[str, Any]
 ) -> Error | None:
-    """The error to raise instead, or None if the cause is unknown or in the user's own code."""
+    """Return an `fx.Error` for the failure, or None if its cause is unknown or the user's code."""
     call = _name(function, arguments)
     if (cause := system_cause(error, call)) or raised_by_user(error):
         return cause
@@ -64,7 +64,7 @@ def explain(
 
 
 def system_cause(error: Exception, call: str) -> Error | None:
-    """The error to raise instead, if the memory, a file or a library has failed."""
+    """Return an `fx.Error` if the memory, a file or a library has failed, and else None."""
     if _is_out_of_memory(error):
         traceback.clear_frames(error.__traceback__)  # they hold the arrays that filled the memory
         detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
@@ -83,7 +83,7 @@ def system_cause(error: Exception, call: str) -> Error | None:
 
 
 def _name(function: Any, arguments: tuple[Any, ...]) -> str:
-    """The call as a user knows it. A method may come from an internal base class."""
+    """Name the call as a user writes it, even if the method is an internal base class's."""
     name = function.__qualname__
     if arguments and next(iter(inspect.signature(function).parameters), None) == "self":
         name = f"{type(arguments[0]).__name__}.{function.__name__}"
@@ -117,7 +117,7 @@ def _is_users(frame: types.FrameType) -> bool:
 def _given(
     bound: inspect.BoundArguments, error: Exception
 ) -> Iterator[tuple[inspect.Parameter, Any]]:
-    """Each argument that the user gave, with its parameter."""
+    """Yield each parameter for which the user gave an argument, with that argument."""
     for name, value in bound.arguments.items():
         parameter = bound.signature.parameters[name]
         if parameter.kind is parameter.VAR_POSITIONAL:
@@ -139,7 +139,7 @@ def _parameters_on_the_way(error: Exception) -> Iterator[inspect.Parameter]:
 
 
 def _fault(value: Any, parameter: inspect.Parameter, error: Exception) -> str | None:
-    """What is wrong with an argument, as the end of a sentence."""
+    """Describe what is wrong with an argument, as the end of a sentence, or return None."""
     hint, shown = parameter.annotation, " ".join(reprlib.repr(value).split())
     if not _fits(value, hint):
         return f"must be {_describe(hint)}, not {shown}"
@@ -151,7 +151,7 @@ def _fault(value: Any, parameter: inspect.Parameter, error: Exception) -> str | 
 
 
 def _choices(hint: Any) -> list[Any]:
-    """The alternatives in an annotation. All those of `ArrayLike` count as one, `np.ndarray`."""
+    """List the alternatives of an annotation. `ArrayLike` counts as one, `np.ndarray`."""
     if hint is ArrayLike:
         return [np.ndarray]
     if isinstance(alias := typing.get_origin(hint) or hint, typing.TypeAliasType):

@@ -1,4 +1,4 @@
-"""This process as one of several that mpiexec started: its cores, and how a failure ends them all.
+"""Behave well under mpiexec: share the cores, print once, and end all ranks if one fails.
 
 Nothing here loads MPI, so work that needs none does not wait for it.
 """
@@ -14,42 +14,42 @@ from fxacoustics.errors import Error
 
 _RANK = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _RANKS_ON_THIS_MACHINE = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
-_PATIENCE = 3.0  # seconds that a failed rank waits to hear that the others have failed too
+_WAIT = 3.0  # seconds that a failed rank waits to hear that the others have failed too
 _TAG = 32_767  # the largest that every MPI allows
 
 
-def _everyone() -> Any:
-    """The communicator of all ranks, where MPI is running on several."""
+def _running_world() -> Any:
+    """Return `COMM_WORLD` if MPI is running on several ranks, and else None."""
     mpi = sys.modules.get("mpi4py.MPI")
     running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
     return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
 
 
-def _setting(*names: str) -> int:
+def _environment_number(*names: str) -> int:
     """The first whole number among these environment variables, or 0."""
     values = (os.environ.get(name, "").partition(",")[0] for name in names)
     return next((int(value) for value in values if value.isdigit()), 0)
 
 
 def speaks() -> bool:
-    """Whether this is the one process that prints what all have to say."""
-    comm = _everyone()
-    return (_setting(*_RANK) if comm is None else comm.rank) == 0
+    """Whether this process prints for all the ranks, as rank 0 does."""
+    comm = _running_world()
+    return (_environment_number(*_RANK) if comm is None else comm.rank) == 0
 
 
 def thread_count() -> int:
-    """Threads for this process: `OMP_NUM_THREADS`, or its share of the cores."""
-    if wanted := _setting("OMP_NUM_THREADS"):
+    """Return the number of threads to use: `OMP_NUM_THREADS`, or this rank's share of cores."""
+    if wanted := _environment_number("OMP_NUM_THREADS"):
         return wanted
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    comm = _everyone()
-    neighbours = 1 if comm is None else _setting(*_RANKS_ON_THIS_MACHINE) or comm.size
+    comm = _running_world()
+    neighbours = 1 if comm is None else _environment_number(*_RANKS_ON_THIS_MACHINE) or comm.size
     return max((cores or 1) // neighbours, 1)
 
 
 def join_ranks() -> None:
     """Once MPI runs on several ranks, share the cores, and let no failure leave a rank waiting."""
-    if _everyone() is None:
+    if _running_world() is None:
         return
     import threadpoolctl
 
@@ -57,22 +57,22 @@ def join_ranks() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", str(threads))  # for the libraries yet to load
     for pool in threadpoolctl.ThreadpoolController().lib_controllers:
         pool.set_num_threads(min(pool.num_threads, threads))
-    _report_failures()
+    _install_excepthook()
 
 
 def prepare_ranks() -> None:
-    """Under a launcher, show once even an error that comes before MPI is loaded."""
+    """Under mpiexec, print an uncaught error once, even before MPI is loaded."""
     if any(name in os.environ for name in _RANK):
-        _report_failures()
+        _install_excepthook()
 
 
-def _report_failures() -> None:
+def _install_excepthook() -> None:
     if sys.excepthook is sys.__excepthook__:  # a user's own hook stays
         sys.excepthook = _uncaught
 
 
 def _uncaught(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-    if _everyone() is None and not isinstance(error, Error):
+    if _running_world() is None and not isinstance(error, Error):
         sys.__excepthook__(kind, error, trace)
     else:
         text = "".join(traceback.format_exception(kind, error, trace)).rstrip()
@@ -80,12 +80,12 @@ def _uncaught(kind: type[BaseException], error: BaseException, trace: TracebackT
 
 
 def report_failure(text: str, status: int, cause: str | None = None) -> None:
-    """Print this process's last words, once for all the ranks that fail for the same cause.
+    """Print a fatal error once for all the ranks that fail for the same cause.
 
     It returns if every rank has failed. Otherwise the rest would wait for this one for ever, so
     it ends them all, with the exit status given.
     """
-    comm = _everyone()
+    comm = _running_world()
     if comm is None:
         if speaks():
             say(text, sys.stderr)
@@ -93,7 +93,7 @@ def report_failure(text: str, status: int, cause: str | None = None) -> None:
     # The others may be inside any collective call, so only plain messages are safe.
     if comm.rank == 0:
         texts, heard = {cause or text: text}, 1
-        while heard < comm.size and _has_mail(comm, _PATIENCE):
+        while heard < comm.size and _message_arrives(comm, _WAIT):
             texts.setdefault(*comm.recv(tag=_TAG))
             heard += 1
         say("\n".join(texts.values()), sys.stderr)
@@ -104,7 +104,7 @@ def report_failure(text: str, status: int, cause: str | None = None) -> None:
     else:
         sending = comm.isend((cause or text, text), 0, _TAG)
         # Lower ranks give up sooner, so that only one of them prints.
-        if _has_mail(comm, 2 * _PATIENCE + min(comm.rank, 20) / 2):
+        if _message_arrives(comm, 2 * _WAIT + min(comm.rank, 20) / 2):
             comm.recv(source=0, tag=_TAG)
             sending.wait()
             return
@@ -114,7 +114,7 @@ def report_failure(text: str, status: int, cause: str | None = None) -> None:
     comm.Abort(status)
 
 
-def _has_mail(comm: Any, seconds: float) -> bool:
+def _message_arrives(comm: Any, seconds: float) -> bool:
     deadline = time.monotonic() + seconds
     while not comm.iprobe(tag=_TAG):
         if time.monotonic() > deadline:
@@ -124,6 +124,6 @@ def _has_mail(comm: Any, seconds: float) -> bool:
 
 
 def say(text: str, stream: Any) -> None:
-    """Print at once, even a region's name that is beyond the terminal."""
+    """Print and flush, replacing any character that the stream cannot encode."""
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

@@ -5,7 +5,7 @@ import contextvars
 import functools
 import pickle
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ _alone = contextvars.ContextVar("alone", default=False)
 
 
 def world() -> Comm:
-    """The ranks that share new meshes and files: all of them, unless each works `alone`."""
+    """Return the communicator for new meshes and files: all ranks, unless each works `alone`."""
     return MPI.COMM_SELF if _alone.get() else MPI.COMM_WORLD
 
 
@@ -39,7 +39,7 @@ def alone() -> Iterator[None]:
 
 
 def usable(comm: Comm) -> Comm:
-    """The communicator, unless its other ranks are working `alone`. Not collective."""
+    """Return the communicator, or refuse it while the ranks work `alone`. Not collective."""
     if not hasattr(comm, "rank"):
         raise InputError(f"comm must be an MPI communicator, such as MPI.COMM_SELF, not {comm!r}.")
     if _alone.get() and comm.size > 1:
@@ -77,7 +77,7 @@ def together(comm: Comm) -> Iterator[None]:
 
 
 def _portable(error: BaseException, rank: int) -> BaseException:
-    """A copy that can pass between ranks, and that tells where a user's own code failed."""
+    """Copy an error so that it can be sent to other ranks, with its traceback as a note."""
     try:
         copy = pickle.loads(pickle.dumps(error))
     except Exception:
@@ -93,6 +93,11 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     """Do `work` on rank 0 alone; the others get None, or its error."""
     with together(comm):
         return work() if comm.rank == 0 else None
+
+
+def gathered(comm: Comm, pieces: Iterable[Array]) -> Array:
+    """Concatenate the arrays of all the ranks, in the order of the ranks, on every rank."""
+    return np.concatenate(comm.allgather(np.concatenate(list(pieces))))
 
 
 def combine(comm: Comm, keys: Array, values: Array, operation: np.ufunc) -> Array:
@@ -148,7 +153,7 @@ class Layout:
 
     @functools.cached_property
     def _plan(self) -> tuple[Array, list[Array], list[Array]]:
-        """Each rank's first index; which copies it fills; which owned entries it wants."""
+        """Each rank's first index, the local copies that it fills, and the entries it copies."""
         starts = np.cumsum([0, *self.comm.allgather(self.owned)])
         owners = np.searchsorted(starts, self.ghosts, side="right") - 1
         slots = [np.flatnonzero(owners == rank) for rank in range(self.comm.size)]

@@ -81,7 +81,7 @@ def _mesh(mesh: Any) -> Recipe:
 
 
 def _new_mesh(comm: Any, element: Any, *arrays: Any) -> Any:
-    """`create_mesh` would number the cells and nodes afresh, so the parts are made one by one."""
+    """Rebuild a mesh from its arrays. `create_mesh` would renumber the cells and nodes."""
     import ufl
 
     corners, vertices, cell_ids, dofmap, x, node_ids = arrays

@@ -9,7 +9,7 @@ from fxacoustics.launch import speaks
 
 
 def progress(label: str, total: float | None = None, unit: str = "step") -> Any:
-    """A tqdm bar that appears after two seconds, and only where a person is watching."""
+    """Return a tqdm bar that appears after two seconds, on a terminal or in a notebook only."""
     notebook = "ipykernel" in sys.modules
     watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
     hidden = not (watched and speaks())

@@ -19,7 +19,7 @@ _SPECIAL = ("__init__", "__call__")
 
 
 def lazy_exports(package: str, file: str) -> tuple[Callable[[str], Any], Any, list[str]]:
-    """A package's `__getattr__`, `__dir__` and `__all__`, for the names in its `__init__.pyi`."""
+    """Make a package's `__getattr__`, `__dir__` and `__all__` from its `__init__.pyi`."""
     find, listing, names = lazy_loader.attach_stub(package, file)
 
     @functools.cache
@@ -46,7 +46,7 @@ def public[T](thing: T) -> T:
 
 
 def is_ours(module: str) -> bool:
-    """Whether a module's name is that of a part of this package."""
+    """Whether the module with this name belongs to this package."""
     return module.partition(".")[0] == "fxacoustics"
 
 

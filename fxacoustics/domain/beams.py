@@ -32,7 +32,7 @@ class BeamSpace(Space):
         return beam_element()
 
     def along(self, cells: Indices, places: Array) -> scipy.sparse.csr_array:
-        """The matrix from local unknowns to the three values at a place, 0 to 1, in each cell."""
+        """Build the matrix from local unknowns to (uₓ, u_y, θ) at a place, 0 to 1, in each cell."""
         part = self.domain.parts[0]
         ends = part.x[part.cells[cells], :2]
         weights = beam_weights(ends[:, 1] - ends[:, 0], places)
@@ -57,7 +57,7 @@ def holds_beams(grid: Grid, components: int) -> bool:
 
 
 def bent(ends: Array, unknowns: Array, places: Array) -> tuple[Array, Array]:
-    """Points along every beam, and the fields there.
+    """Evaluate fields along every beam, and return the points and the values there.
 
     Args:
         ends: Each beam's two nodes, shape (beams, 2, 2).

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fxacoustics.checks import one_of, require_cells
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.editing import keep_cells, tidy
-from fxacoustics.domain.facets import faces_within, facets_within, hanging_facets, lone_facets
+from fxacoustics.domain.facets import faces_within, facets_within, hanging_facets, unpaired
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.hanging_facets import Hanging
 from fxacoustics.domain.keys import face_keys
@@ -37,7 +37,7 @@ from fxacoustics.domain.shape import Shape
 from fxacoustics.domain.simplices import Simplices, subdivide
 from fxacoustics.domain.validity import check_grid
 from fxacoustics.errors import InputError, MeshError, RegionError
-from fxacoustics.parallel import Array, Comm, on_root, together, usable, world
+from fxacoustics.parallel import Array, Comm, gathered, on_root, together, usable, world
 from fxacoustics.pickling import Picklable
 
 type Locator = Callable[[NDArray[np.float64]], Any]
@@ -76,8 +76,7 @@ class Domain(Picklable):
             raise MeshError(
                 "The mesh is a surface in space. Give a volume mesh, or one with gdim=2."
             )
-        with together(part.comm):
-            check_grid(Grid(part.nodes[:, : mesh.geometry.dim], {part.kind.name: part.cells}))
+        _check_cells((part,))
         tags = [tag for tag in (cell_tags, facet_tags) if tag is not None]
         self.parts, self.named = (part,), tagged_regions(part, tags, names or {})
         from fxacoustics.domain.unfused import warn_if_unfused  # which imports this module
@@ -119,13 +118,9 @@ class Domain(Picklable):
 
     def _follow_mesh(self) -> None:
         """Forget what was derived from the coordinates, if they have been changed in place."""
-        if not self.comm.allreduce(sum([part.forget_if_moved() for part in self.parts])):
-            return
-        self._shape = Shape()
-        with together(self.comm):
-            for part in self.parts:
-                points = part.nodes[:, : part.mesh.geometry.dim]
-                check_grid(Grid(points, {part.kind.name: part.cells}))
+        if self.comm.allreduce(sum([part.forget_if_moved() for part in self.parts])):
+            self._shape = Shape()
+            _check_cells(self.parts)
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -161,7 +156,7 @@ class Domain(Picklable):
         return np.array([np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]])
 
     def measure(self, name: Name) -> float:
-        """A face region's area in m², or a cell region's volume in m³; in 2D, length or area."""
+        """Return a face region's area in m², or a cell region's volume in m³; in 2D, m and m²."""
         self._follow_mesh()
         key = self.named.resolve(name)
         if key in self.named.cells and key not in self.named.faces:
@@ -188,9 +183,8 @@ class Domain(Picklable):
         inside = [~outer for outer in self._mesh_boundary]
         among = inside if one_of("inner", inner, (False, True)) else self._mesh_boundary
         faces = faces_within(self.parts, passed, among)
-        if not self.comm.allreduce(len(faces)) and self.comm.allreduce(
-            len(faces_within(self.parts, passed, inside))
-        ):
+        found = self.comm.allreduce(len(faces))
+        if not found and self.comm.allreduce(len(faces_within(self.parts, passed, inside))):
             raise RegionError(
                 f"No boundary faces pass the test for {name!r}, but faces inside the mesh do. "
                 "To name those, as for a baffle, pass inner=True."
@@ -219,7 +213,7 @@ class Domain(Picklable):
         return self._adding("nodes", name, rows, sum(map(len, rows)))
 
     def restrict(self, name: Name, *others: Name) -> "Domain":
-        """A domain of the named cell regions alone, with what lies in them of the other regions."""
+        """Return a domain of these cell regions alone, with the other regions cut to them."""
         keys = [self.named.resolve(region) for region in (name, *others)]
         for key in keys:
             select_cells(self, key)
@@ -228,13 +222,13 @@ class Domain(Picklable):
         return build_domain(lambda: keep_cells(grid, kept), self.comm, self._shape.of_cells(kept))
 
     def _test(self, where: Locator, points: list[Array]) -> list[Array]:
+        """Evaluate a user's test of position on each array of points, and check its answers."""
         if not callable(where):
             raise InputError("The test must be a function of x, as in lambda x: x[0] < 1e-9.")
         with together(self.comm):
             masks = [np.asarray(where(x.T.copy())) for x in points]
-            if any(
-                m.dtype != bool or m.shape != (len(x),) for m, x in zip(masks, points, strict=True)
-            ):
+            shapes = [(len(x),) for x in points]
+            if [m.shape for m in masks] != shapes or any(m.dtype != bool for m in masks):
                 raise InputError(
                     "The test must take x of shape (3, n) and return n booleans, "
                     "as in lambda x: x[0] < 1e-9."
@@ -242,6 +236,7 @@ class Domain(Picklable):
         return masks
 
     def _adding(self, kind: str, name: str, region: Any, count: int) -> "Domain":
+        """Return a copy with one more region. `count` is this rank's number of its members."""
         if not self.comm.allreduce(count):
             low, high = self.bounds.tolist()
             raise RegionError(
@@ -249,9 +244,8 @@ class Domain(Picklable):
                 "check the unit, and allow for round-off."
             )
         kept: dict[str, Any] = {
-            field: {key: value for key, value in regions.items() if key != str(name)}
+            field: {k: v for k, v in getattr(self.named, field).items() if k != str(name)}
             for field in ("cells", "faces", "nodes")
-            for regions in [getattr(self.named, field)]
         }
         kept[kind][str(name)] = region
         domain = copy.copy(self)
@@ -260,7 +254,7 @@ class Domain(Picklable):
 
     @property
     def _outer(self) -> list[Array]:
-        """For each part, which facets bound a field, shape (cells, facets). Thin walls do."""
+        """For each part, a mask of the facets on the boundary or a thin wall, (cells, facets)."""
         if self._thin_walls is None:
             return self._mesh_boundary
         walls = self._thin_walls.masks(self.parts)
@@ -268,7 +262,7 @@ class Domain(Picklable):
 
     @functools.cached_property
     def _mesh_boundary(self) -> list[Array]:
-        """For each part, which facets have a cell on one side only, shape (cells, facets)."""
+        """For each part, a mask of the facets with a cell on one side only, (cells, facets)."""
         if self._hanging is None:
             return self._lone
         return [
@@ -283,8 +277,14 @@ class Domain(Picklable):
 
     @functools.cached_property
     def _lone(self) -> list[Array]:
-        """For each part, which facets have the corners of no other."""
-        return lone_facets(self.parts)
+        """For each part, a mask of the unshared facets: those on the boundary, or hanging."""
+        return unpaired(self.parts[0].comm, [face_keys(p.kind, p.corners) for p in self.parts])
+
+
+def _check_cells(parts: Parts) -> None:
+    with together(parts[0].comm):
+        for part in parts:
+            check_grid(Grid(part.nodes[:, : part.mesh.geometry.dim], {part.kind.name: part.cells}))
 
 
 def build_domain(make: Callable[[], Grid], comm: Comm = None, shape: Shape | None = None) -> Domain:
@@ -305,12 +305,12 @@ def build_domain(make: Callable[[], Grid], comm: Comm = None, shape: Shape | Non
 
 
 def to_grid(domain: Domain) -> Grid | None:
-    """The whole mesh on rank 0, and None elsewhere."""
+    """Gather the whole mesh on rank 0, and return None elsewhere. Collective."""
     return gather_grid(domain.comm, domain.parts, domain.named)
 
 
 def select_cells(domain: Domain, name: Name | None = None) -> Selection:
-    """A cell region, or all the cells."""
+    """Select a cell region, or all the cells."""
     if name is None:
         return Selection(tuple(np.arange(len(part), dtype=np.int32) for part in domain.parts))
     key = domain.named.resolve(name)
@@ -321,8 +321,13 @@ def select_cells(domain: Domain, name: Name | None = None) -> Selection:
     return domain.named.cells[key]
 
 
+def cell_numbers(domain: Domain, cells: Selection) -> Array:
+    """Return the sorted global numbers of some cells, on every rank. Collective."""
+    return np.sort(gathered(domain.comm, cells.pick(part.cell_ids for part in domain.parts)))
+
+
 def select_faces(domain: Domain, name: Name | None = None) -> Selection:
-    """A face region, the boundary faces that a node region covers, or the whole boundary.
+    """Select a face region, the boundary faces that a node region covers, or the boundary.
 
     A face inside the mesh appears twice, once from each side.
     """
@@ -339,6 +344,16 @@ def select_faces(domain: Domain, name: Name | None = None) -> Selection:
     raise RegionError(
         f"The region {key!r} holds no faces. Those that do: {listed(domain.named.faces)}."
     )
+
+
+def face_region(domain: Domain, name: Name) -> str:
+    """Return a face region's exact name, and refuse a region of cells or of nodes."""
+    key = domain.named.resolve(name)
+    if key not in domain.named.faces:
+        select_faces(domain, key)
+        faces = "edges" if domain.dim == 2 else "faces"
+        raise InputError(f"The region {key!r} holds nodes. Name its {faces} with Domain.mark.")
+    return key
 
 
 def node_masks(parts: Parts, rows: tuple[Indices, ...]) -> list[Array]:

@@ -31,7 +31,7 @@ def tidy(grid: Grid) -> Grid:
 
 
 def keep_cells(grid: Grid, numbers: Indices) -> Grid:
-    """The grid of the given cells, with what lies in them of each set."""
+    """Return the grid of the cells with these numbers, with its sets cut down to them."""
     kept = np.unique(numbers)
     cells = {
         name: block[np.isin(grid.offsets[name] + np.arange(len(block)), kept)]

@@ -1,31 +1,25 @@
-"""Sort a mesh's facets. A table of them has, for each part, the shape (cells, facets)."""
+"""Classify a mesh's facets. A mask of facets has the shape (cells, facets) for each part."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from fxacoustics.arrays import split_like
 from fxacoustics.domain.hanging_facets import BOXES, Hanging, match, views
-from fxacoustics.domain.keys import Keys, face_keys
+from fxacoustics.domain.keys import Keys
 from fxacoustics.domain.regions import Parts, Selection
 from fxacoustics.parallel import Array, Comm, combine
 
 
 def unpaired(comm: Comm, keys: list[Keys]) -> list[Array]:
-    """Which keys occur only once, in all the arrays on all the ranks. Collective."""
-    flat = np.concatenate([key.ravel() for key in keys])
-    once = combine(comm, flat, np.ones(len(flat), np.int8), np.add) == 1
-    pieces = np.split(once, np.cumsum([key.size for key in keys])[:-1])
-    return [piece.reshape(key.shape) for piece, key in zip(pieces, keys, strict=True)]
-
-
-def lone_facets(parts: Parts) -> list[Array]:
-    """Which facets have the corners of no other. Collective."""
-    return unpaired(parts[0].comm, [face_keys(part.kind, part.corners) for part in parts])
+    """Mark the keys that occur only once, in all the arrays on all the ranks. Collective."""
+    flat = np.concatenate(keys, axis=None)
+    return split_like(combine(comm, flat, np.ones(len(flat), np.int8), np.add) == 1, keys)
 
 
 def hanging_facets(parts: Parts, lone: list[Array]) -> Hanging | None:
-    """The lone facets of the whole mesh that meet others at hanging nodes. Collective."""
+    """Match the `lone` facets of all ranks that meet at hanging nodes. Collective."""
     if not any(part.kind.shape in BOXES for part in parts):
         return None
     mine = [
@@ -39,7 +33,7 @@ def hanging_facets(parts: Parts, lone: list[Array]) -> Hanging | None:
 
 
 def facets_within(parts: Parts, node_masks: Iterable[Array], rule: Any = np.all) -> list[Array]:
-    """The facets of which all the corners, or with `np.any` some, are among the masked nodes."""
+    """Mark the facets whose corners are all among the masked nodes; with `np.any`, some."""
     return [
         np.stack([rule(mask[part.cells[:, face]], axis=1) for face in part.kind.faces], 1)
         for part, mask in zip(parts, node_masks, strict=True)
@@ -49,5 +43,5 @@ def facets_within(parts: Parts, node_masks: Iterable[Array], rule: Any = np.all)
 def faces_within(
     parts: Parts, node_masks: Iterable[Array], among: list[Array], rule: Any = np.all
 ) -> Selection:
-    """Select those of `facets_within` that are also in the table `among`."""
+    """Select the facets of `facets_within` that are also in the mask `among`."""
     return Selection.where(map(np.logical_and, among, facets_within(parts, node_masks, rule)))

@@ -1,4 +1,4 @@
-"""Facets of hexahedra and quadrilaterals that cover a quarter, or a half, of a neighbour's.
+"""Find the facets of hexahedra or quadrilaterals that cover a quarter or half of a neighbour's.
 
 They are found from the mesh itself, so an adapted mesh keeps them through any file.
 """
@@ -6,11 +6,12 @@ They are found from the mesh itself, so an adapted mesh keeps them through any f
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.keys import Keys, face_keys, set_keys
+from fxacoustics.domain.keys import Keys, face_keys, occur_once, set_keys
 from fxacoustics.elements.cells import CELL_TYPES, CellType
 from fxacoustics.elements.nodal import basis
 from fxacoustics.parallel import Array
@@ -35,14 +36,13 @@ class Hanging:
         return set_keys(np.vstack([self.fine, self.coarse]))
 
 
-@dataclass(frozen=True, eq=False)
-class Views:
-    """Facets that match no other, each seen once from each of its corners.
+class Views(NamedTuple):
+    """Facets that match no other, each listed once from each of its corners.
 
     Attributes:
-        corners: The corners, with that one first, shape (views, corners).
-        x: Where they lie.
-        halfway: Where those of a fine facet at that corner would.
+        corners: The corners' numbers, with that corner first, shape (views, corners).
+        x: The corners' coordinates.
+        halfway: The coordinates that a fine facet at that corner would have.
     """
 
     corners: Indices
@@ -51,7 +51,7 @@ class Views:
 
 
 def views(kind: CellType, points: Array, cells: Indices, ids: Indices, lone: Array) -> list[Views]:
-    """The views of the facets where `lone`, shape (cells, facets), with points numbered `ids`."""
+    """List the `lone` facets once from each corner. `ids` gives the points' global numbers."""
     found = []
     for number, face in enumerate(kind.faces if kind.shape in BOXES else []):
         rows = cells[lone[:, number]]
@@ -65,8 +65,7 @@ def views(kind: CellType, points: Array, cells: Indices, ids: Indices, lone: Arr
 
 def match(pieces: Iterable[Views]) -> Hanging | None:
     """Pair the facets that share a corner, and of which one reaches halfway across the other."""
-    columns = list(zip(*((each.corners, each.x, each.halfway) for each in pieces), strict=True))
-    if not columns:
+    if not (columns := list(zip(*pieces, strict=True))):
         return None
     corners, x, halfway = map(np.concatenate, columns)
     order = np.argsort(corners[:, 0], kind="stable")
@@ -88,14 +87,13 @@ def match(pieces: Iterable[Views]) -> Hanging | None:
 
 
 def lone_facets(grid: Grid) -> dict[str, Array]:
-    """For each cell type, which facets have the corners of no other, shape (cells, facets)."""
-    keys = {name: face_keys(CELL_TYPES[name], cells) for name, cells in grid.cells.items()}
-    every, counts = np.unique(np.concatenate(list(keys.values()), axis=None), return_counts=True)
-    return {name: counts[np.searchsorted(every, key)] == 1 for name, key in keys.items()}
+    """Mark the facets that no other cell shares, shape (cells, facets) for each cell type."""
+    keys = [face_keys(CELL_TYPES[name], cells) for name, cells in grid.cells.items()]
+    return dict(zip(grid.cells, occur_once(*keys), strict=True))
 
 
 def find_hanging(grid: Grid, lone: dict[str, Array] | None = None) -> Hanging | None:
-    """A grid's hanging facets, if it has any."""
+    """Find a grid's hanging facets, or return None if it has none."""
     ids = np.arange(len(grid.points))
     return match(
         each
@@ -105,7 +103,7 @@ def find_hanging(grid: Grid, lone: dict[str, Array] | None = None) -> Hanging | 
 
 
 def outer_facets(grid: Grid) -> dict[str, Array]:
-    """For each cell type, which facets lie on the boundary, shape (cells, facets)."""
+    """Mark the facets on the boundary, shape (cells, facets) for each cell type."""
     lone = lone_facets(grid)
     if (hanging := find_hanging(grid, lone)) is None:
         return lone

@@ -1,4 +1,4 @@
-"""The parts of a mesh that share no node with each other."""
+"""Label the connected components of a mesh, which may be spread over the ranks."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from fxacoustics.arrays import split_like
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import Keys
 from fxacoustics.domain.space import Space
@@ -27,7 +28,7 @@ def islands(space: Space) -> Indices:
 
 
 def cell_islands(comm: Comm, blocks: list[Indices]) -> list[Indices]:
-    """For each cell, the least corner of all the cells joined to it. Collective.
+    """Label each cell with the least corner number in its connected component. Collective.
 
     Args:
         comm: The ranks that hold the cells.
@@ -43,13 +44,12 @@ def cell_islands(comm: Comm, blocks: list[Indices]) -> list[Indices]:
 def facet_islands(comm: Comm, blocks: list[Keys]) -> list[Indices]:
     """As `cell_islands`, but only facets join cells. `blocks` holds their `face_keys`."""
     labels, places = np.unique(np.concatenate(blocks, axis=None), return_inverse=True)
-    pieces = np.split(places, np.cumsum([keys.size for keys in blocks])[:-1])
-    shaped: list[Indices] = [p.reshape(keys.shape) for p, keys in zip(pieces, blocks, strict=True)]
-    return _least_joined(comm, (labels >> np.uint64(1)).astype(np.int64), shaped)
+    signed = (labels >> np.uint64(1)).astype(np.int64)
+    return _least_joined(comm, signed, split_like(places, blocks))
 
 
 def _least_joined(comm: Comm, labels: Indices, blocks: list[Indices]) -> list[Indices]:
-    """For each cell, the least label that is joined to it. `blocks` holds places in `labels`."""
+    """Give each cell the least label in its component. `blocks` holds indices into `labels`."""
     count, local = _components(blocks, len(labels))
     nodes = labels
     while True:
@@ -61,7 +61,7 @@ def _least_joined(comm: Comm, labels: Indices, blocks: list[Indices]) -> list[In
 
 
 def _components(blocks: Sequence[Indices], size: int) -> tuple[int, Indices]:
-    """How many sets of nodes this rank's cells join, and the set of each node."""
+    """Find the connected components of this rank's nodes: their count, and each node's label."""
     firsts = np.concatenate([np.repeat(nodes[:, 0], nodes.shape[1] - 1) for nodes in blocks])
     others = np.concatenate([nodes[:, 1:].ravel() for nodes in blocks])
     links = scipy.sparse.coo_array((np.ones(len(firsts), bool), (firsts, others)), (size, size))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics.arrays import as_array
 from fxacoustics.checks import require_memory
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain
@@ -28,10 +29,7 @@ class Hits:
 
 def as_points(points: ArrayLike, dim: int) -> NDArray[np.float64]:
     """Check one point or a list of them, and pad to shape (points, 3)."""
-    try:
-        x = np.atleast_2d(np.asarray(points, float))
-    except (TypeError, ValueError):
-        x = np.zeros((1, 0))
+    x = np.atleast_2d(as_array(points, float))
     if x.ndim != 2 or not dim <= x.shape[1] <= 3 or not np.isfinite(x).all():
         raise InputError(f"Give points as finite coordinates, in rows: shape (points, {dim}).")
     return np.pad(x, ((0, 0), (0, 3 - x.shape[1])))
@@ -71,7 +69,7 @@ def locate(domain: Domain, points: ArrayLike, strict: bool = True) -> list[Hits]
 
 
 def _nearest(part: Part, x: NDArray[np.float64], padding: float) -> tuple[Hits, NDArray]:
-    """For each point near the part, its best cell and how far outside it lies, in cells."""
+    """Find the best cell for each point near the part, and the point's distance, in cell sizes."""
     size = np.ptp(part.x[part.cells[:, : part.kind.corners]], axis=1).max()
     tree = dolfinx.geometry.bb_tree(
         part.mesh, part.kind.dim, padding=padding * size, entities=np.arange(len(part), dtype="i4")
@@ -89,7 +87,8 @@ def _nearest(part: Part, x: NDArray[np.float64], padding: float) -> tuple[Hits, 
 
 
 def pull_back(part: Part, cells: Indices, x: NDArray[np.float64]) -> tuple[NDArray, NDArray]:
-    """Invert the cells' maps by Newton's method; DOLFINx's raises for a far candidate."""
+    """Find each point's reference coordinates in its cell, and how far outside it lies."""
+    # Newton's method, since DOLFINx's own pull-back raises for a point far from the cell.
     kind, element = part.kind, nodal_element(part.kind)
     nodes = part.nodes[part.cells[cells]] - x[:, None]
     reference = np.tile(kind.nodes[: kind.corners].mean(axis=0), (len(x), 1))

@@ -82,7 +82,7 @@ class Part:
         return self.node_ids[self.cells[:, : self.kind.corners]]
 
     def map(self, reference: NDArray[np.float64], cells: Any = slice(None)) -> NDArray[np.float64]:
-        """Where the reference points lie in each cell, shape (cells, points, 3)."""
+        """Map reference points into each cell, shape (cells, points, 3)."""
         element = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
         weights = element.tabulate(0, np.ascontiguousarray(reference))[0, :, :, 0]
         return weights @ self.x[self.cells[cells]]
@@ -124,7 +124,7 @@ class Part:
 
 
 def wrap_mesh(mesh: Any) -> Part:
-    """Take a user's DOLFINx mesh as it is."""
+    """Wrap a user's DOLFINx mesh as a part, without copying it."""
     if mesh.geometry.x.dtype != np.float64:
         raise MeshError("The mesh is in single precision. Create it with dtype=np.float64.")
     layout = (mesh.topology.cell_name(), mesh.geometry.dofmaps[0].shape[1])

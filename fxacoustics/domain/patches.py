@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import basix
 import numpy as np
 
+from fxacoustics.arrays import split_like
 from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Parts, Selection, selected_corners
 from fxacoustics.elements.cells import CellType
@@ -22,7 +23,7 @@ _SAME_WALL = 0.8  # the cosine of the angle up to which two faces count as one s
 
 
 def face_measures(parts: Parts, faces: Selection, rough: bool = False) -> tuple[Array, Array]:
-    """Each face's area and mean unit normal.
+    """Compute each face's area and mean unit normal.
 
     With `rough`, far fewer points are used. The values are then exact only on flat faces.
     """
@@ -35,7 +36,7 @@ def face_measures(parts: Parts, faces: Selection, rough: bool = False) -> tuple[
 
 
 def _by_facet(parts: Parts, faces: Selection) -> Iterator[tuple[Part, int, Array, Array]]:
-    """For each part and each number of a facet: the cells, and their places among the faces."""
+    """Group faces by part and local facet. Yield both, the cells, and the faces' indices."""
     assert faces.facets is not None
     start = 0
     for part, cells, facets in zip(parts, faces.cells, faces.facets, strict=True):
@@ -56,7 +57,7 @@ def _facet_rule(kind: CellType, facet: int, degree: int) -> tuple[Array, Array]:
 
 
 def _area_vectors(part: Part, cells: Array, facet: int, degree: int) -> Array:
-    """The outward normal times the area at a facet's quadrature points, (cells, points, 3)."""
+    """Compute n dA at a facet's quadrature points, shape (cells, points, 3)."""
     points, weights = _facet_rule(part.kind, facet, degree)
     slopes = nodal_element(part.kind).tabulate(1, points)[1:].swapaxes(0, 1)
     tangents = slopes @ part.nodes[part.cells[cells]][:, None]
@@ -103,7 +104,7 @@ def check_corners(parts: Parts, name: str, faces: Selection, test: Test, drop: b
         f"or the gap between two of its walls. They are {'left out' if drop else 'part of it'}. "
         "To be sure of the region, mark each wall by itself."
     )
-    kept = np.split(~(spanning & drop), np.cumsum(list(map(len, faces.cells)))[:-1])
+    kept = split_like(~(spanning & drop), faces.cells)
     return Selection(*(tuple(map(np.extract, kept, each)) for each in (faces.cells, faces.facets)))
 
 
@@ -153,18 +154,17 @@ def _anywhere(parts: Parts, mask: Array) -> bool:
 
 
 def _tested(parts: Parts, test: Test, points: list[Array]) -> list[Array] | None:
-    """A test's answers at some arrays of points. Collective.
+    """Evaluate a user's test at some arrays of points. Collective.
 
     Returns None if the test works only on the mesh's own nodes or cells, as a stored mask does.
     """
     # With the nodes among the points, a test such as x[0] == x[0].max() keeps its meaning.
-    every = [x.reshape(-1, 3) for x in (*points, *(part.x for part in parts))]
+    every = [*points, *(part.x for part in parts)]
     try:
-        (passed,) = test([np.vstack(every)])
+        (passed,) = test([np.vstack([x.reshape(-1, 3) for x in every])])
     except Exception:
         return None
-    pieces = np.split(passed, np.cumsum(list(map(len, every))))
-    return [piece.reshape(x.shape[:-1]) for piece, x in zip(pieces, points, strict=False)]
+    return split_like(passed, [x[..., 0] for x in every])[: len(points)]
 
 
 def _shares_passing(parts: Parts, faces: Selection, test: Test) -> Array | None:
@@ -185,7 +185,7 @@ def _shares_passing(parts: Parts, faces: Selection, test: Test) -> Array | None:
 def _area_left_out(
     parts: Parts, faces: Selection, taken: Array, shares: Array
 ) -> tuple[float, float]:
-    """The area of the faces that a patch takes, and the area that passes its test but is lost.
+    """Return the area that a patch takes, and the area that passes its test but is left out.
 
     A test with a generous tolerance, such as x < 0.01, also passes on a strip of the walls round
     the corner. So a face counts only if it continues the patch's surface, or mostly passes.

@@ -1,4 +1,4 @@
-"""Named cells, facets and nodes, and their passage between a grid and a domain's parts."""
+"""Named cells, facets and nodes, and their conversion between a grid and a domain's parts."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import face_corners, face_keys, set_keys
 from fxacoustics.domain.part import Part
 from fxacoustics.errors import RegionError, warn
-from fxacoustics.parallel import Array, Comm
+from fxacoustics.parallel import Array, Comm, gathered
 
 type Name = str | int
 type Parts = tuple[Part, ...]
@@ -33,12 +33,12 @@ class Selection:
 
     @classmethod
     def where(cls, masks: Iterable[Array]) -> "Selection":
-        """From one mask for each part, of shape (cells,) or (cells, facets)."""
+        """Select by one mask for each part, of shape (cells,) or (cells, facets)."""
         found = [[index.astype(np.int32) for index in np.nonzero(mask)] for mask in masks]
         return cls(*zip(*found, strict=True))
 
     def masks(self, parts: Parts) -> list[Array]:
-        """Undo `where`, for facets."""
+        """Convert selected facets to one mask for each part, shape (cells, facets)."""
         assert self.facets is not None
         masks = [np.zeros((len(part), len(part.kind.faces)), bool) for part in parts]
         for mask, cells, facets in zip(masks, self.cells, self.facets, strict=True):
@@ -46,7 +46,7 @@ class Selection:
         return masks
 
     def pick(self, tables: Iterable[Array]) -> list[Array]:
-        """The selected entries of each part's table, of shape (cells,) or (cells, facets)."""
+        """Read the selected entries of each part's array, of shape (cells,) or (cells, facets)."""
         places = zip(self.cells, *([] if self.facets is None else [self.facets]), strict=True)
         return [table[place] for table, place in zip(tables, places, strict=True)]
 
@@ -69,7 +69,7 @@ class Regions:
         return list({**self.cells, **self.faces, **self.nodes})
 
     def resolve(self, name: Name) -> str:
-        """The region that a user means: a tag's number will do, and so will another case."""
+        """Return the region's exact name, given its name in any case or its tag's number."""
         names, text = self.names, str(name)
         alike = [known for known in names if known.casefold() == text.casefold()]
         if text in names or len(alike) == 1:
@@ -82,7 +82,7 @@ class Regions:
 
 
 def listed(names: Iterable[str]) -> str:
-    """Names as a message shows them."""
+    """Format names for a message."""
     return ", ".join(map(repr, names)) or "none"
 
 
@@ -109,12 +109,13 @@ def scatter_regions(comm: Comm, grid: Grid | None, parts: Parts) -> Regions:
         name: tuple(np.flatnonzero(np.isin(part.node_ids, ids)) for part in parts)
         for name, ids in nodes.items()
     }
+    named_cells = {
+        name: Selection.where(np.isin(part.cell_ids, ids) for part in parts)
+        for name, ids in cells.items()
+        if len(ids)
+    }
     return Regions(
-        {
-            name: Selection.where(np.isin(part.cell_ids, ids) for part in parts)
-            for name, ids in cells.items()
-            if len(ids)
-        },
+        named_cells,
         named_faces,
         {name: rows for name, rows in named_nodes.items() if comm.allreduce(sum(map(len, rows)))},
         frozenset(comm.bcast(grid and grid.sheets) & named_faces.keys()),
@@ -122,7 +123,7 @@ def scatter_regions(comm: Comm, grid: Grid | None, parts: Parts) -> Regions:
 
 
 def _find(ordered: Array, sorter: Array, wanted: Array) -> tuple[Indices, Indices]:
-    """Where the wanted keys stand among unsorted ones, and how often each does."""
+    """Find and count the wanted keys among some others, which `sorter` sorts into `ordered`."""
     first, last = np.searchsorted(ordered, wanted), np.searchsorted(ordered, wanted, "right")
     counts = last - first
     places = np.repeat(last - np.cumsum(counts), counts) + np.arange(counts.sum())
@@ -148,7 +149,7 @@ def gather_grid(comm: Comm, parts: Parts, regions: Regions) -> Grid | None:
         order = np.argsort(whole([part.cell_ids]))
         grid.cells[part.kind.name] = renumber(whole([part.node_ids[part.cells]])[order])
     for name, chosen in regions.cells.items():
-        ids = whole(part.cell_ids[cells] for part, cells in zip(parts, chosen.cells, strict=True))
+        ids = whole(chosen.pick(part.cell_ids for part in parts))
         grid.cell_sets[name] = np.searchsorted(cell_ids, np.sort(ids))
     for name, chosen in regions.faces.items():
         grid.face_sets[name] = np.unique(renumber(whole(selected_corners(parts, chosen))), axis=0)
@@ -183,7 +184,7 @@ def tagged_regions(part: Part, tags: Iterable[Any], names: Mapping[str, Any]) ->
             topology.create_connectivity(dim, tag.dim)
             entities = topology.connectivity(dim, tag.dim).array
             entities = entities.reshape(-1, len(part.kind.faces))[: len(part)]
-        for value in np.unique(np.concatenate(part.comm.allgather(np.unique(tag.values)))):
+        for value in np.unique(gathered(part.comm, [np.unique(tag.values)])):
             # Gmsh's physical groups carry a dimension; a plain number names tags of both.
             labels = [
                 name

@@ -14,7 +14,7 @@ type SurfaceProjection = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Where new nodes belong. Only rank 0 uses it.
+    """The exact geometry, on which refinement puts new nodes. Only rank 0 uses it.
 
     Attributes:
         place: The true image of each cell, if it is known.
@@ -25,7 +25,7 @@ class Shape:
     surfaces: Mapping[str, SurfaceProjection] = field(default_factory=dict)
 
     def of_cells(self, kept: Indices) -> "Shape":
-        """The shape of a mesh of some of the cells."""
+        """Return the shape of the mesh that keeps only these cells."""
         if (place := self.place) is None:
             return self
         return Shape(lambda cells, reference: place(kept[cells], reference), self.surfaces)

@@ -1,4 +1,4 @@
-"""Share cells and faces out among regions that overlap, so that none has conflicting data."""
+"""Assign cells and faces to regions that overlap, so that none gets conflicting data."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
@@ -52,7 +52,7 @@ def share_faces(
     conflict: Conflict = lambda first, second: True,
     first: Collection[str] = (),
 ) -> list[Selection]:
-    """The faces on which each (region, condition) acts. Collective.
+    """Select the faces on which each (region, condition) acts. Collective.
 
     Where the conditions of two regions conflict, the smaller region takes the common faces. That
     is what a patch on a wall means, so it is silent. If neither region lies inside the other, the
@@ -99,7 +99,7 @@ def warn_of_sums(domain: Domain, conditions: Sequence[tuple[str, Any]]) -> None:
 
 
 def _common_faces(domain: Domain, regions: Sequence[Selection]) -> Array:
-    """How many faces each pair of regions has in common. Collective."""
+    """Count the faces that each pair of regions has in common. Collective."""
     starts = np.cumsum([0, *map(len, domain.parts)])
     columns = [
         _MOST_FACETS * (start + cells) + facets
@@ -115,7 +115,7 @@ def _common_faces(domain: Domain, regions: Sequence[Selection]) -> Array:
 
 
 def _in_any(domain: Domain, regions: Sequence[Selection]) -> list[Array]:
-    """For each part, which facets lie in some of the regions."""
+    """Mark, for each part, the facets that lie in any of the regions."""
     masks = [np.zeros((len(part), len(part.kind.faces)), bool) for part in domain.parts]
     for region in regions:
         for mask, cells, facets in zip(masks, region.cells, region.facets or (), strict=True):
@@ -124,13 +124,13 @@ def _in_any(domain: Domain, regions: Sequence[Selection]) -> list[Array]:
 
 
 def without(domain: Domain, faces: Selection, *others: Selection) -> Selection:
-    """The faces that none of the others holds."""
+    """Select the faces that lie in none of the other selections."""
     pairs = zip(faces.masks(domain.parts), _in_any(domain, others), strict=True)
     return Selection.where(own & ~taken for own, taken in pairs)
 
 
 def inner_faces(domain: Domain, *regions: Selection) -> Selection:
-    """The faces of some regions that have cells on both sides. Collective."""
+    """Select the faces of some regions that have cells on both sides. Collective."""
     pairs = zip(_in_any(domain, regions), domain._mesh_boundary, strict=True)
     return Selection.where(chosen & ~outer for chosen, outer in pairs)
 
@@ -141,5 +141,5 @@ def has_inner_faces(domain: Domain, name: str) -> bool:
 
 
 def count_faces(domain: Domain, faces: Selection) -> int:
-    """The number of faces on all ranks. Collective."""
+    """Count the selected faces on all ranks. Collective."""
     return domain.comm.allreduce(len(faces))

@@ -1,4 +1,4 @@
-"""Cut cells of any type into simplices that conform."""
+"""Cut cells of any type into a conforming mesh of triangles or tetrahedra."""
 
 from dataclasses import dataclass, replace
 
@@ -18,9 +18,9 @@ type Cuts = list[tuple[Indices, Indices]]
 
 
 def cut(kind: CellType, corners: Indices) -> tuple[Indices, Indices]:
-    """Join each cell's least corner to its far facets, each cut from its own least corner.
+    """Cut cells into simplices that join the lowest-numbered corner to the opposite facets.
 
-    Neighbours then cut a shared facet alike.
+    A quadrilateral is cut from its own lowest corner, so neighbours cut a shared facet alike.
 
     Returns:
         Each simplex's cell, and its local corners in that cell.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxacoustics.arrays import split_like
 from fxacoustics.domain.beams import BeamSpace, holds_beams
 from fxacoustics.domain.domain import Domain, build_domain, to_grid
 from fxacoustics.domain.facets import unpaired
@@ -88,8 +89,7 @@ def _by_first_use(blocks: list[Array]) -> list[Indices]:
     flat = np.concatenate([block.ravel() for block in blocks])
     _, first, inverse = np.unique(flat, return_index=True, return_inverse=True)
     numbers = np.argsort(np.argsort(first))[inverse]
-    pieces = np.split(numbers, np.cumsum([block.size for block in blocks])[:-1])
-    return [piece.reshape(block.shape) for piece, block in zip(pieces, blocks, strict=True)]
+    return split_like(numbers, blocks)
 
 
 def gather(space: FieldSpace, values: Array) -> Snapshot | None:

@@ -10,20 +10,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fxacoustics.arrays import split_like
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.keys import Keys, face_keys, set_keys
 from fxacoustics.domain.regions import Parts, Selection, selected_corners
 from fxacoustics.elements.cells import CellType
 from fxacoustics.elements.nodal import face_nodes
 from fxacoustics.errors import MeshError
-from fxacoustics.parallel import Array, combine
+from fxacoustics.parallel import Array, combine, gathered
 
 
 def with_thin_walls(domain: Domain, walls: Selection | None) -> Domain:
-    """The same mesh and regions, on which fields may jump across these inner faces and no others.
-
-    Collective.
-    """
+    """Return a copy on which fields may jump across these inner faces alone. Collective."""
     if walls is not None and not domain.comm.allreduce(len(walls)):
         walls = None
     if walls is None and domain._thin_walls is None:
@@ -58,10 +56,10 @@ def split_keys(
     assert walls.facets is not None
     comm = parts[0].comm
     starts = np.cumsum([0, *(each.size for each in keys)])
-    flat = np.concatenate([each.ravel() for each in keys])
+    flat = np.concatenate(keys, axis=None)
 
     def on_facets(chosen: Selection) -> tuple[Array, Keys]:
-        """Where each facet's nodes stand in `flat`, and a key for each node of each facet."""
+        """Return each facet's nodes as indices into `flat`, and a key for each (facet, node)."""
         assert chosen.facets is not None
         places, facet_keys = [], []
         for number, (cells, facets) in enumerate(zip(chosen.cells, chosen.facets, strict=True)):
@@ -74,12 +72,10 @@ def split_keys(
         return where, set_keys(np.concatenate(facet_keys)[:, None]) + flat[where]
 
     wall_places, wall_links = on_facets(walls)
-    on_wall = np.isin(flat, np.concatenate(comm.allgather(np.unique(flat[wall_places]))))
-    open_facets = []
-    for number, kind in enumerate(kinds):
-        nodes = on_wall[starts[number] : starts[number + 1]].reshape(keys[number].shape)
-        open_facets.append(nodes @ face_nodes(kind).T)
-        open_facets[-1][walls.cells[number], walls.facets[number]] = False
+    on_wall = np.isin(flat, gathered(comm, [np.unique(flat[wall_places])]))
+    # The open facets touch a wall's node but are no wall, so they join cells on one side of it.
+    by_part = zip(kinds, split_like(on_wall, keys), walls.masks(parts), strict=True)
+    open_facets = [(nodes @ face_nodes(kind).T) & ~wall for kind, nodes, wall in by_part]
     places, links = on_facets(Selection.where(open_facets))
 
     # Each group is named after its lowest cell, whose number spreads through the open facets.
@@ -95,8 +91,7 @@ def split_keys(
 
     both = combine(comm, wall_links, flat[wall_places], np.add)
     across = both - flat[wall_places]
-    split = [flat[a:b].reshape(k.shape) for a, b, k in zip(starts, starts[1:], keys, strict=False)]
-    twins = []
+    split, twins = split_like(flat, keys), []
     for kind, new, cells, facets in zip(kinds, split, walls.cells, walls.facets, strict=True):
         on_facet = face_nodes(kind)[facets]
         twins.append(new[cells])

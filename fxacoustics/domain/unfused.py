@@ -9,15 +9,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fxacoustics.arrays import split_like
 from fxacoustics.compat import dolfinx
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.islands import cell_islands, facet_islands
 from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.domain.locate import pull_back
+from fxacoustics.domain.part import Part
 from fxacoustics.elements.nodal import face_normals
 from fxacoustics.errors import warn
-from fxacoustics.parallel import Array, combine
+from fxacoustics.parallel import Array, combine, gathered
 
 # Distances from a facet, in cell heights. The first spans the round-off in a file; the second is
 # more than two meshes of one curved face differ by.
@@ -38,13 +40,12 @@ def warn_if_unfused(domain: Domain, seams: bool = True) -> None:
     """
     if domain.dim == 1:
         return
-    comm = domain.comm
-    islands = cell_islands(comm, [part.corners for part in domain.parts])
+    islands = _joined_by_nodes(domain)
     count = _count(domain, islands)
     island, points = _probes(domain, islands)
     # One piece can meet itself only at its surface. Of several, one may lie deep in another.
     cells = [np.flatnonzero(outer.any(axis=1) | (count > 1)) for outer in domain._outer]
-    trees = [_tree(domain, number, chosen) for number, chosen in enumerate(cells)]
+    trees = list(map(_tree, domain.parts, cells))
     met = _cover(domain, trees, points[:, 0]) > 0
     if not met.any():
         _warn_if_pinched(domain, count)
@@ -78,12 +79,16 @@ def warn_if_unfused(domain: Domain, seams: bool = True) -> None:
 
 
 def is_pinched(domain: Domain) -> bool:
-    """Whether some cells may hang on the others by edges or corners alone. Collective."""
-    comm, parts = domain.comm, domain.parts
-    by_facets = facet_islands(comm, [face_keys(part.kind, part.corners) for part in parts])
-    return _count(domain, by_facets) > _count(
-        domain, cell_islands(comm, [p.corners for p in parts])
-    )
+    """Whether some cells are attached to the others by edges or corners alone. Collective."""
+    return _count(domain, _joined_by_facets(domain)) > _count(domain, _joined_by_nodes(domain))
+
+
+def _joined_by_nodes(domain: Domain) -> list[Indices]:
+    return cell_islands(domain.comm, [part.corners for part in domain.parts])
+
+
+def _joined_by_facets(domain: Domain) -> list[Indices]:
+    return facet_islands(domain.comm, [face_keys(part.kind, part.corners) for part in domain.parts])
 
 
 def _warn_if_pinched(domain: Domain, count: int) -> None:
@@ -91,8 +96,7 @@ def _warn_if_pinched(domain: Domain, count: int) -> None:
     # Hanging cells share no whole facet. Counting surfaces is quick, and clears most meshes.
     if domain._hanging is not None or _surface_count(domain) <= count:
         return
-    comm, parts = domain.comm, domain.parts
-    islands = facet_islands(comm, [face_keys(part.kind, part.corners) for part in parts])
+    comm, parts, islands = domain.comm, domain.parts, _joined_by_facets(domain)
     if _count(domain, islands) == count:
         return
     corners = np.concatenate([part.corners.ravel() for part in parts])
@@ -101,7 +105,7 @@ def _warn_if_pinched(domain: Domain, count: int) -> None:
     )
     shared = labels != combine(comm, corners, labels, np.minimum)
     x = np.vstack([part.nodes[part.cells[:, : part.kind.corners].ravel()] for part in parts])
-    place = min(map(tuple, np.vstack(comm.allgather(x[shared]))))
+    place = min(map(tuple, gathered(comm, [x[shared]])))
     warn(
         f"Parts are joined only along an edge or at a corner, as at ({_written(domain, place)}). "
         "Sound leaks there by an amount that depends on the mesh, and a solid has a hinge. Give "
@@ -110,34 +114,32 @@ def _warn_if_pinched(domain: Domain, count: int) -> None:
 
 
 def _surface_count(domain: Domain) -> int:
-    """How many closed surfaces the boundary has. Those that meet at an edge count separately."""
-    blocks = []
+    """Count the boundary's closed surfaces. Those that meet at an edge count separately."""
+    facets, rims = [], []
     for part, outer in zip(domain.parts, domain._outer, strict=True):
         for face, mask in zip(part.kind.faces, outer.T, strict=True):
             corners = part.corners[mask][:, face]
-            blocks.append((set_keys(corners), set_keys(corners[:, _RIMS[len(face)]])))
-    edges = np.concatenate([rims.ravel() for _, rims in blocks])
+            facets.append(set_keys(corners)[:, None])
+            rims.append(set_keys(corners[:, _RIMS[len(face)]]))
+    edges = np.concatenate(rims, axis=None)
     uses = combine(domain.comm, edges, np.ones(len(edges), int), np.add)
-    split = np.split(uses, np.cumsum([rims.size for _, rims in blocks])[:-1])
-    links = [
-        np.where(each.reshape(rims.shape) == 2, rims, own[:, None])
-        for (own, rims), each in zip(blocks, split, strict=True)
-    ]
+    # Only an edge of exactly two facets joins them. Any other is replaced by its facet's own key.
+    links = list(map(np.where, split_like(uses == 2, rims), rims, facets))
     return _count(domain, facet_islands(domain.comm, links))
 
 
 def _count(domain: Domain, islands: list[Indices]) -> int:
-    return len(np.unique(np.concatenate(domain.comm.allgather(np.unique(np.concatenate(islands))))))
+    return len(np.unique(gathered(domain.comm, map(np.unique, islands))))
 
 
 def _written(domain: Domain, place: Iterable[float]) -> str:
-    """A point's coordinates, with round-off shown as 0. Collective."""
+    """Format a point's coordinates, with round-off shown as 0. Collective."""
     size = np.ptp(domain.bounds, axis=0).max()
     return ", ".join(f"{x if abs(x) > 1e-9 * size else 0:.4g}" for x in list(place)[: domain.dim])
 
 
 def _probes(domain: Domain, islands: list[Indices]) -> tuple[Indices, Array]:
-    """For some boundary facets of all ranks: the piece, and points outside, on and inside each.
+    """Sample the boundary facets. Return each one's piece, and points outside, on and inside it.
 
     The points have shape (facets, 3, 3). Each piece comes in turn, so that a small one is covered.
     """
@@ -146,42 +148,38 @@ def _probes(domain: Domain, islands: list[Indices]) -> tuple[Indices, Array]:
     owners = np.concatenate([each[cells] for each, (cells, _) in zip(islands, facets, strict=True)])
     chosen = np.zeros(len(owners), bool)
     chosen[_in_turn(owners)[: _PROBES // comm.size + 1]] = True
-    masks = np.split(chosen, np.cumsum([len(cells) for cells, _ in facets])[:-1])
+    masks = split_like(chosen, [cells for cells, _ in facets])
     for part, island, (cells, sides), mask in zip(
         domain.parts, islands, facets, masks, strict=True
     ):
-        for side, (face, normal) in enumerate(
-            zip(part.kind.faces, face_normals(part.kind), strict=True)
-        ):
+        for side, normal in enumerate(face_normals(part.kind)):
             rows = cells[mask & (sides == side)]
-            reference = part.kind.nodes[face].mean(axis=0) + np.outer(
-                [_OUTSIDE, 0, _INSIDE], normal
-            )
-            points.append(part.map(reference, rows))
+            centre = part.kind.nodes[part.kind.faces[side]].mean(axis=0)
+            points.append(part.map(centre + np.outer([_OUTSIDE, 0, _INSIDE], normal), rows))
             labels.append(island[rows])
-    island, x = (np.concatenate(comm.allgather(np.concatenate(each))) for each in (labels, points))
+    island, x = gathered(comm, labels), gathered(comm, points)
     order = _in_turn(island)
     return island[order], x[order]
 
 
 def _in_turn(labels: Indices) -> Indices:
-    """An order that takes one entry of each label, then a second of each, in a fixed shuffle."""
+    """Return an order that takes one entry of each label, then a second of each, and so on."""
     shuffled = np.random.default_rng(0).permutation(len(labels))
     order = shuffled[np.argsort(labels[shuffled], kind="stable")]
     turns = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])
     return order[np.argsort(turns, kind="stable")]
 
 
-def _tree(domain: Domain, number: int, cells: Indices) -> object | None:
-    """The bounding boxes of some cells of one part."""
+def _tree(part: Part, cells: Indices) -> object | None:
+    """Build a tree of the bounding boxes of some cells."""
     if not len(cells):
         return None
-    mesh = domain.parts[number].mesh
-    return dolfinx.geometry.bb_tree(mesh, domain.dim, padding=0.0, entities=cells.astype(np.int32))
+    entities = cells.astype(np.int32)
+    return dolfinx.geometry.bb_tree(part.mesh, part.kind.dim, padding=0.0, entities=entities)
 
 
 def _cover(domain: Domain, trees: list, x: Array) -> Indices:
-    """How many cells hold each point, on all ranks."""
+    """Count the cells, on all ranks, that contain each point."""
     cover = np.zeros(len(x))
     for part, tree in zip(domain.parts, trees, strict=True):
         start, step, pairs = 0, 256, 0

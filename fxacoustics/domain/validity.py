@@ -6,6 +6,7 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from fxacoustics.arrays import split_like
 from fxacoustics.compat import MPI
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import face_keys, set_keys
@@ -18,7 +19,7 @@ _CHUNK = 16_384
 
 
 def jacobians(kind: CellType, x: NDArray[np.float64], reference: NDArray[np.float64]) -> NDArray:
-    """∂x/∂ξ of cells with nodes x (cells, nodes, gdim), shape (cells, points, gdim, dim)."""
+    """Compute ∂x/∂ξ of cells with nodes x (cells, nodes, gdim), as (cells, points, gdim, dim)."""
     gradients = nodal_element(kind).tabulate(1, reference)[1:]
     return np.tensordot(x - x[:, :1], gradients, axes=(1, 2)).transpose(0, 3, 1, 2)
 
@@ -34,7 +35,7 @@ def determinants(jacobian: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def orientations(kind: CellType, points: NDArray[np.float64], cells: Indices) -> NDArray[np.int8]:
-    """1 for each right-handed cell, -1 for a mirrored one, and 0 for a tangled or flat one."""
+    """Return 1 for each right-handed cell, -1 for a mirrored one, and 0 if tangled or flat."""
     constant = kind.degree == 1 and kind.corners == kind.dim + 1
     reference, _ = basix.make_quadrature(kind.cell, 1 if constant else 4)
     signs = np.zeros(len(cells), np.int8)
@@ -64,17 +65,16 @@ def check_grid(grid: Grid) -> None:
 
 
 def _check_neighbours(grid: Grid, blocks: list[tuple[CellType, Indices]], signs: list) -> None:
-    """Two cells that share a facet must lie on its two sides, and share all of it."""
-    keys = np.concatenate([face_keys(kind, cells).ravel() for kind, cells in blocks])
+    """Check that two cells which share a facet lie on its two sides, and share all of it."""
+    by_type = [face_keys(kind, cells) for kind, cells in blocks]
+    keys = np.concatenate(by_type, axis=None)
     sides = np.concatenate(
         [(_windings(*block) * s[:, None]).ravel() for block, s in zip(blocks, signs, strict=True)]
     )
     # A cell adds 1 from one side of a facet and 256 from the other.
     tally = combine(MPI.COMM_SELF, keys, np.where(sides > 0, 1, 256), np.add)
     lone = (tally == 1) | (tally == 256)
-    ends = np.cumsum([len(cells) * len(kind.faces) for kind, cells in blocks])[:-1]
-    for (kind, cells), block in zip(blocks, np.split(tally, ends), strict=True):
-        block = block.reshape(len(cells), len(kind.faces))
+    for (kind, cells), block in zip(blocks, split_like(tally, by_type), strict=True):
         overlaps = ((block % 256 > 1) | (block // 256 > 1)).any(axis=1)
         _refuse(grid, kind, cells[overlaps], "is tangled with a neighbour, or listed twice")
         for number, face in enumerate(kind.faces):
@@ -86,7 +86,7 @@ def _check_neighbours(grid: Grid, blocks: list[tuple[CellType, Indices]], signs:
 
 
 def _windings(kind: CellType, cells: Indices) -> NDArray[np.int8]:
-    """Whether each facet, from outside, turns from its least corner to the lesser neighbour."""
+    """Return each facet's sense of rotation as ±1. Two cells that share it must see opposites."""
     columns = []
     for face, normal in zip(kind.faces, face_normals(kind), strict=True):
         edges = kind.nodes[face[1:3]] - kind.nodes[face[0]]

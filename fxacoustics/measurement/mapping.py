@@ -12,6 +12,7 @@ from fxacoustics.domain.locate import locate
 from fxacoustics.errors import InputError, warn
 from fxacoustics.io.curves import Array, Dof, as_dof
 from fxacoustics.measurement import grid
+from fxacoustics.parallel import gathered
 from fxacoustics.results.frf import FRF, as_test_points
 from fxacoustics.results.modes import Modes
 
@@ -107,8 +108,8 @@ def _onto_mesh(domain: Domain, places: Array, dofs: Sequence[Dof], reach: float 
     """Move the points that lie outside, as a sensor's centre does, to the nearest surface."""
     size = float(np.linalg.norm(np.ptp(domain.bounds, axis=0)))
     reach = _REACH * size if reach is None else positive("reach", reach)
-    found = np.concatenate([hits.points for hits in locate(domain, places, strict=False)])
-    outside = np.delete(np.arange(len(places)), np.concatenate(domain.comm.allgather(found)))
+    found = gathered(domain.comm, (hits.points for hits in locate(domain, places, strict=False)))
+    outside = np.delete(np.arange(len(places)), found)
     offers = domain.comm.allgather([_nearest(domain, places[number]) for number in outside])
     moved = places.copy()
     for number, *candidates in zip(outside, *offers, strict=True):

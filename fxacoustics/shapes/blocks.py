@@ -68,7 +68,7 @@ def box(
 
 
 def lattice(axes: Sequence[np.ndarray], name: str, pieces: Sequence[Sequence[int]]) -> Grid:
-    """The grid on a product of axes, each lattice cell cut into pieces, with its sides named."""
+    """Mesh a product of axes with cells of type `name`, and name the sides "xmin" and so on."""
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     numbers = np.arange(points[..., 0].size).reshape(points.shape[:-1])
     windows = [w[::-1] for w in itertools.product((slice(-1), slice(1, None)), repeat=len(axes))]

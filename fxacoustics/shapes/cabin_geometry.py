@@ -28,14 +28,14 @@ _REAR_SEAT = [(1.72, 0.0), (2.3, 0.0), (2.4, 0.8), (2.28, 0.8), (2.14, 0.26), (1
 
 
 def triangles(size: float, seats: bool) -> Grid:
-    """The side view of the air."""
+    """Mesh the side view of the air."""
     with gmsh_model() as gmsh:
         _air(gmsh.model.occ, [_FRONT_SEAT, _REAR_SEAT] if seats else [])
         return _meshed(gmsh, 2, size)
 
 
 def triangles_and_seat(size: float, seats: bool) -> tuple[Grid, NDArray[np.bool_]]:
-    """The side view with the front seat meshed too, and which triangles lie in that seat."""
+    """Mesh the side view with the front seat too, and mark the triangles in that seat."""
     with gmsh_model() as gmsh:
         occ = gmsh.model.occ
         air = _air(occ, [_REAR_SEAT] if seats else [])
@@ -46,7 +46,7 @@ def triangles_and_seat(size: float, seats: bool) -> tuple[Grid, NDArray[np.bool_
 
 
 def tetrahedra(size: float, width: float, spans: NDArray[np.float64]) -> Grid:
-    """The air, with z across the width, and a front seat over each span of z."""
+    """Mesh the air, with z across the width, and a front seat cut out over each span of z."""
     with gmsh_model() as gmsh:
         occ = gmsh.model.occ
 
@@ -67,13 +67,13 @@ def _polygon(occ: Any, outline: Polygon) -> tuple[int, int]:
 
 
 def _air(occ: Any, seats: list[Polygon]) -> list[tuple[int, int]]:
-    """The section without the given seats, as Gmsh's (dimension, tag) pairs."""
+    """Build the side view without the given seats, and return Gmsh's (dimension, tag) pairs."""
     body = [_polygon(occ, [point for panel in PANELS.values() for point in panel[:-1]])]
     return occ.cut(body, [_polygon(occ, seat) for seat in seats])[0] if seats else body
 
 
 def _meshed(gmsh: Any, dim: int, size: float) -> Grid:
-    """Straight simplices on the current model."""
+    """Mesh Gmsh's current model with linear triangles or tetrahedra."""
     model = gmsh.model
     model.occ.synchronize()
     model.mesh.setSize(model.getEntities(0), size)

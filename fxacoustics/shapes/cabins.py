@@ -13,7 +13,7 @@ from fxacoustics.domain.grid import Grid
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.parallel import Array
 from fxacoustics.shapes.cabin_geometry import PANELS, tetrahedra, triangles, triangles_and_seat
-from fxacoustics.shapes.layers import boundary_faces, spaced, stack
+from fxacoustics.shapes.layers import spaced, stack, with_faces
 
 _AREA = 2.7  # m², roughly, for the size limit
 _QUICK = 80_000  # cells that Gmsh makes in two or three seconds
@@ -36,7 +36,7 @@ def cabin_section(size: float = 0.1, *, seats: bool = True) -> Domain:
 
     def make() -> Grid:
         grid = _run_gmsh(_cells(size), triangles, size, bool(seats))
-        return Grid(grid.points, grid.cells, face_sets=boundary_faces(grid, _panels(grid.points)))
+        return with_faces(grid, _panels(grid.points))
 
     return build_domain(make)
 
@@ -68,7 +68,7 @@ def cabin(
             grid = _run_gmsh(count, tetrahedra, size, width, spans)
         across = grid.points[:, 2] / width
         doors = {"left_door": across < 1e-9, "right_door": across > 1 - 1e-9}
-        faces = boundary_faces(grid, doors | _panels(grid.points[:, :2]))
+        faces = with_faces(grid, doors | _panels(grid.points[:, :2])).face_sets
         faces["doors"] = np.vstack([faces[name] for name in doors])
         cells = {name: block[:, CELL_TYPES[name].mirror] for name, block in grid.cells.items()}
         return Grid(grid.points[:, [0, 2, 1]], cells, face_sets=faces)
@@ -82,7 +82,7 @@ def _cells(size: float) -> float:
 
 
 def _run_gmsh[T](cells: float, mesher: Callable[..., T], *arguments: Any) -> T:
-    """Gmsh cannot be interrupted, so it makes a large mesh in a process that Ctrl-C can end."""
+    """Run a mesher. Gmsh cannot be interrupted, so a large mesh is made in a child process."""
     return mesher(*arguments) if cells < _QUICK else in_child("Meshing", mesher, *arguments)
 
 
@@ -96,7 +96,7 @@ def _prisms(size: float, width: float, spans: Array) -> Grid:
 
 
 def _panels(points: Array) -> dict[str, Array]:
-    """Which points of the side view lie on each panel. The seats take the faces that are left."""
+    """Mark the points of the side view on each panel. The seats take the faces that are left."""
 
     def on(start: Array, end: Array) -> Array:
         along = ((points - start) @ (end - start) / np.sum((end - start) ** 2)).clip(0, 1)

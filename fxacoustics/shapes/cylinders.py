@@ -1,17 +1,16 @@
 """Discs, cylinders and combustion chambers, on curved cells."""
 
-import dataclasses
 import numbers
 
 import numpy as np
 
 from fxacoustics.checks import positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
-from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.shapes.layers import boundary_faces, spaced, stack
+from fxacoustics.shapes.layers import spaced, stack, with_faces
 from fxacoustics.shapes.rings import Discs, ring_grid
 
 
@@ -30,8 +29,8 @@ def disc(radius: float, *, size: float | None = None, half: bool = False) -> Dom
     def make() -> Grid:
         grid = ring_grid(Discs(radius, radius), step, half)
         y = grid.points[:, 1]
-        faces = boundary_faces(grid, {"symmetry": y == 0, "wall": np.ones(len(y), bool)})
-        return Grid(grid.points, grid.cells, face_sets=faces)
+        members = {"symmetry": y == 0, "wall": np.ones(len(y), bool)}
+        return with_faces(Grid(grid.points, grid.cells), members)
 
     return build_domain(make, shape=Shape(surfaces={"wall": _round(radius)}))
 
@@ -55,7 +54,7 @@ def cylinder(
         grid = stack(ring_grid(Discs(radius, radius), step, half), spaced(length, step))
         _, y, z = grid.points.T
         members = {"zmin": z == 0, "zmax": z == z.max(), "symmetry": y == 0, "wall": z >= 0}
-        return dataclasses.replace(grid, face_sets=boundary_faces(grid, members))
+        return with_faces(grid, members)
 
     return build_domain(make, shape=Shape(surfaces={"wall": _round(radius)}))
 
@@ -113,7 +112,7 @@ def chamber(
 
 
 def _round(radius: float, centre: float = 0.0) -> SurfaceProjection:
-    """The projection onto a cylinder about an axis along z, at x = centre."""
+    """Return the projection onto a cylinder whose axis is parallel to z, at x = centre."""
 
     def project(x: Array) -> Array:
         scale = radius / np.hypot(x[0] - centre, x[1])
@@ -123,7 +122,7 @@ def _round(radius: float, centre: float = 0.0) -> SurfaceProjection:
 
 
 def _stacked_chamber(section: Grid, levels: np.ndarray) -> Grid:
-    """The section's first disc below z = 0 and its second above, with their regions."""
+    """Extrude the section's first disc below z = 0 and its second above, and name regions."""
     triangles = np.arange(len(section.cells["tri6"]))
     first, second = (np.isin(triangles, cells) for cells in section.cell_sets.values())
     above = levels[:-1] >= 0
@@ -138,11 +137,9 @@ def _stacked_chamber(section: Grid, levels: np.ndarray) -> Grid:
         "cylinder_wall": z <= 0,
         "chamber_wall": z >= 0,
     }
-    cells: dict[str, Indices] = {
-        "cylinder": np.flatnonzero(~in_chamber),
-        "chamber": np.flatnonzero(in_chamber),
-    }
-    return Grid(grid.points, grid.cells, cells, boundary_faces(grid, members))
+    grid.cell_sets["cylinder"] = np.flatnonzero(~in_chamber)
+    grid.cell_sets["chamber"] = np.flatnonzero(in_chamber)
+    return with_faces(grid, members)
 
 
 def _step(size: float | None, radius: float) -> float:

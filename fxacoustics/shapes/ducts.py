@@ -11,6 +11,7 @@ import numpy as np
 from fxacoustics.checks import one_of, positive, require_cells, whole
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.keys import padded
 from fxacoustics.elements.cells import cell_type
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
@@ -107,6 +108,8 @@ def horn(
 
 
 def _walls(hub: RadiusProfile, radius: RadiusProfile, z: Array) -> tuple[Array, Array]:
+    """Evaluate and check the radii of the hub and of the outer wall at each z."""
+
     def sample(name: str, contour: RadiusProfile) -> Array:
         values = np.asarray(contour(z) if callable(contour) else contour)
         if values.shape not in ((), z.shape) or values.dtype.kind not in "fiu":
@@ -141,7 +144,7 @@ def _junctions(junctions: Any, length: float) -> list[float]:
 
 
 def _graded(extent: float, step: float, foci: Sequence[float] = (), least: float = 0.0) -> Array:
-    """Points from 0 to `extent`, at most `step` apart, and about `least` apart at the foci."""
+    """Place points from 0 to `extent`, at most `step` apart, and about `least` at the foci."""
     points = [np.zeros(1)]
     for start, stop in itertools.pairwise(sorted({0.0, *foci, extent})):
         x = start + (stop - start) * (1 - np.cos(np.linspace(0, np.pi, 2001))) / 2
@@ -154,7 +157,7 @@ def _graded(extent: float, step: float, foci: Sequence[float] = (), least: float
 
 
 def _mapped(along: Array, across: Array, place: Callable, cell: str, degree: int) -> Grid:
-    """The image of a lattice under `place`, which takes a column and a row of its coordinates."""
+    """Mesh a lattice, mapped by `place` from a column and a row of its coordinates to (z, r)."""
     kind = cell_type(one_of("cell", cell, _PIECES), degree)
     first, second = (
         np.interp(np.arange(degree * (len(a) - 1) + 1) / degree, np.arange(len(a)), a)
@@ -167,9 +170,7 @@ def _mapped(along: Array, across: Array, place: Callable, cell: str, degree: int
     for corner, *others in np.array(_PIECES[cell]):
         steps = np.rint(degree * (corner + kind.nodes @ (others - corner))).astype(int)
         blocks.append(origins + steps @ [len(second), 1])
-    sides = {"source": ids[0], "exit": ids[-1], "wall": ids[:, -1], "hub": ids[:, 0]}
-    faces = {}
-    for name, line in sides.items():
-        corners = line[::degree]
-        faces[name] = np.pad(np.c_[corners[:-1], corners[1:]], ((0, 0), (0, 2)), constant_values=-1)
+    nodes = ids[::degree, ::degree]
+    sides = {"source": nodes[0], "exit": nodes[-1], "wall": nodes[:, -1], "hub": nodes[:, 0]}
+    faces = {name: padded(np.c_[line[:-1], line[1:]]) for name, line in sides.items()}
     return Grid(points.reshape(-1, 2), {kind.name: np.vstack(blocks)}, face_sets=faces)

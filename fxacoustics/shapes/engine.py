@@ -82,13 +82,11 @@ def engine_block(
         cell: "hex8", or "hex20" or "hex27" for cells that follow the curves.
     """
     given = (pitch, height, crankcase, skirt, bearing, wall, liner, jacket, deck, bulkhead)
-    lengths = {
-        field.name: positive("bore", bore) * field.default  # type: ignore[operator]
-        if value is None
-        else positive(field.name, value)
-        for field, value in zip(dataclasses.fields(_Casting)[2:], given, strict=True)
-    }
-    casting = _Casting(whole("cylinders", cylinders), positive("bore", bore), **lengths)
+    bore, lengths = positive("bore", bore), {}
+    for field, value in zip(dataclasses.fields(_Casting)[2:], given, strict=True):
+        default = bore * getattr(_Casting, field.name)
+        lengths[field.name] = default if value is None else positive(field.name, value)
+    casting = _Casting(whole("cylinders", cylinders), bore, **lengths)
     kind = CELL_TYPES[one_of("cell", cell, ("hex8", "hex20", "hex27"))]
     require_cells(700 * cylinders * whole("refinement", refinement) ** 3, "The engine block")
 
@@ -143,7 +141,7 @@ class _Casting:
 
     @functools.cached_property
     def _planes(self) -> tuple[Array, Array, Array]:
-        """The lattice's x, η and z."""
+        """The coordinates of the lattice's planes, in x, η and z."""
         x = (self.pitch * np.arange(self.cylinders + 1)[:, None] + [0, self.bulkhead]).ravel()
         half = np.array([2 / 3, 1, 1 + self.wall, 1 + self.wall + 0.16 * self.bore])
         low = [-self.skirt - self.deck, -self.skirt, self.deck - self.skirt, 0, self.crankcase / 3]
@@ -161,7 +159,7 @@ class _Casting:
         return np.array([x, inside * half_width + eta - inside, z])
 
     def _metal(self, i: int, j: int, k: int) -> str | None:
-        """A box's cell region, or None where it is empty or left to the rings."""
+        """Return a box's cell region, or None if it is empty or is replaced by rings of cells."""
         strip, layer = _STRIPS[j][0], _LAYERS[k][0]
         bay, end = i % 2 == 1, i in (0, 2 * self.cylinders)
         if (bay and strip in _INNER) or (strip == "middle" and layer in ("foot", "rail", "skirt")):
@@ -183,7 +181,7 @@ class _Casting:
         return None if (strip, layer) == ("middle", "saddle") else "bulkheads"
 
     def _facing(self, i: int, j: int, k: int) -> str:
-        """The region of a face that looks into this box, which may lie beyond the lattice."""
+        """Return the region of a face that looks into this box, which may be off the lattice."""
         if k < 0:
             return f"foot_{1 + (j > 3) + 2 * (i > 0)}"
         if k == len(_LAYERS):
@@ -194,7 +192,7 @@ class _Casting:
         return "outside"
 
     def blocks(self) -> Iterator[Block]:
-        """Every block of metal."""
+        """Yield every block of metal."""
         for i, j, k in np.ndindex(2 * self.cylinders + 1, len(_STRIPS), len(_LAYERS)):
             if region := self._metal(i, j, k):
                 yield self._box(i, j, k, region)
@@ -212,12 +210,11 @@ class _Casting:
         sides = [self._facing(*(step + np.array([i, j, k]))) for step in steps]
         if _LAYERS[k][0] == "rail":
             sides[4] = "pan"
-        return Block(
-            place, (_BAY_CELLS if i % 2 else 1, _STRIPS[j][1], _LAYERS[k][1]), region, sides
-        )
+        divisions = (_BAY_CELLS if i % 2 else 1, _STRIPS[j][1], _LAYERS[k][1])
+        return Block(place, divisions, region, sides)
 
     def _round_bore(self, number: int, quarter: int) -> Iterator[Block]:
-        """A quarter of a liner, and of the deck and the floor between it and its bay's rim."""
+        """Yield a quarter of a liner, and of the deck and the floor that surround it."""
         xs, _, zs = self._planes
         front, back = xs[2 * number + 1 : 2 * number + 3]
         corners = np.array([(back, -1), (back, 1), (front, 1), (front, -1), (back, -1)])
@@ -225,9 +222,8 @@ class _Casting:
         def ring(ring: int, k: int, out: Array, along: Array, up: Array) -> Array:
             angle, z = np.pi / 2 * (quarter + along - 0.5), _between(zs[k : k + 2], up)
             radius = self.bore / 2 + self.liner * (1 if ring else out)
-            circle = np.array(
-                [(front + back) / 2 + radius * np.cos(angle), radius * np.sin(angle), z]
-            )
+            centre = (front + back) / 2
+            circle = np.array([centre + radius * np.cos(angle), radius * np.sin(angle), z])
             x, eta = (_between(ends, along) for ends in corners[quarter : quarter + 2].T)
             return _between((circle, self._bend(x, eta, z)), ring * out)
 
@@ -240,7 +236,7 @@ class _Casting:
                 yield Block(functools.partial(ring, 1, k), divisions, plate, sides)
 
     def _over_bearing(self, number: int, piece: int) -> Iterator[Block]:
-        """A piece of a saddle, and of the bulkhead between it and the lattice."""
+        """Yield a piece of a saddle, and of the bulkhead between it and the lattice."""
         xs, _, zs = self._planes
         corners = np.array([(2 / 3, 0), (2 / 3, zs[4]), (-2 / 3, zs[4]), (-2 / 3, 0)])
         angles = np.pi / 4 * np.array([0, 1, 3, 4])

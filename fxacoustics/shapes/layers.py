@@ -1,23 +1,24 @@
-"""Stack a section of triangles into prisms, and find a grid's faces."""
+"""Extrude triangles into prisms, and name a grid's boundary faces."""
 
+import dataclasses
 import math
 
 import numpy as np
 
-from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.keys import face_corners, face_keys
 from fxacoustics.elements.cells import CELL_TYPES, cell_type
 from fxacoustics.parallel import Array
 
 
 def spaced(length: float, size: float, grading: int = 0) -> Array:
-    """Even steps from 0 to `length`, the first cut `grading` times, each to a quarter."""
+    """Divide 0 to `length` evenly, and then cut the first step to a quarter `grading` times."""
     steps = np.linspace(0, length, max(math.ceil(length / size - 1e-9), 1) + 1)
     return np.r_[0, steps[1] / 4.0 ** np.arange(grading, 0, -1), steps[1:]]
 
 
 def stack(section: Grid, levels: Array, kept: Array | None = None) -> Grid:
-    """Prisms between levels of z: six-node ones on tri3, and PR15 on tri6.
+    """Extrude triangles between levels of z: tri3 to six-node prisms, and tri6 to PR15.
 
     Args:
         section: A plane grid of one type of triangle.
@@ -40,13 +41,13 @@ def stack(section: Grid, levels: Array, kept: Array | None = None) -> Grid:
     return Grid(points, {prism.name: cells.reshape(numbers.shape)})
 
 
-def boundary_faces(grid: Grid, members: dict[str, Array]) -> dict[str, Indices]:
-    """Give each boundary facet of a grid of one cell type to the first name that holds it.
+def with_faces(grid: Grid, members: dict[str, Array]) -> Grid:
+    """Name the boundary facets of a grid of one cell type.
 
     Args:
         grid: The mesh.
-        members: For each name, a mask of points. It holds the facets that have all their corners
-            there. A name that gets none is left out.
+        members: A mask of points for each name. A facet gets the first name whose mask has all
+            its corners. A name that gets no facet is left out.
     """
     ((kind, cells),) = ((CELL_TYPES[name], block) for name, block in grid.cells.items())
     keys = face_keys(kind, cells)
@@ -57,4 +58,4 @@ def boundary_faces(grid: Grid, members: dict[str, Array]) -> dict[str, Indices]:
         held = (member[left] | (left < 0)).all(axis=1)
         if held.any():
             named[name], left = left[held], left[~held]
-    return named
+    return dataclasses.replace(grid, face_sets=named)

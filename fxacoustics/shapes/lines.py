@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import as_array
 from fxacoustics.checks import positive, require_cells, whole
-from fxacoustics.domain.domain import Domain, build_domain, select_faces, to_grid
+from fxacoustics.domain.domain import Domain, build_domain, face_region, to_grid
 from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.domain.regions import Name
@@ -66,10 +67,7 @@ def framework(
         names: A region for each member.
     """
     x = _plane_points(points)
-    try:
-        pairs = np.asarray(members)
-    except ValueError:
-        pairs = np.zeros(0)
+    pairs = as_array(members)
     paired = pairs.ndim == 2 and pairs.shape[1] == 2 and len(pairs) and pairs.dtype.kind in "iu"
     if not paired or pairs.min() < 0 or pairs.max() >= len(x):
         raise InputError(f"members must be pairs of joint numbers, from 0 to {len(x) - 1}.")
@@ -122,11 +120,7 @@ def outline(domain: Domain, *regions: Name) -> Domain:
     """
     if check_domain("outline", domain).dim != 2:
         raise InputError("outline takes a 2D mesh.")
-    names = [domain.named.resolve(region) for region in regions]
-    for name in names:
-        if name not in domain.named.faces:
-            select_faces(domain, name)
-            raise InputError(f"The region {name!r} holds nodes. Name its edges with Domain.mark.")
+    names = [face_region(domain, region) for region in regions]
     grid = to_grid(domain)
 
     def make() -> Grid:
@@ -155,7 +149,7 @@ def outline(domain: Domain, *regions: Name) -> Domain:
 
 
 def _in_turn(beams: Array) -> list[int]:
-    """An order in which each beam starts where the last ended, as far as it can."""
+    """Order the beams so that each starts where the last one ended, wherever that is possible."""
     following = {start: number for number, start in enumerate(beams[:, 0].tolist())}
     order: dict[int, None] = {}
     continues = np.isin(beams[:, 0], beams[:, 1])
@@ -167,10 +161,7 @@ def _in_turn(beams: Array) -> list[int]:
 
 
 def _plane_points(points: ArrayLike) -> Array:
-    try:
-        x = np.array(points, float)
-    except (TypeError, ValueError):
-        x = np.zeros(0)
+    x = as_array(points, float)
     if x.ndim == 2 and x.shape[1] == 3 and (x[:, 2] == x[:1, 2]).all():
         x = x[:, :2]
     if x.ndim != 2 or x.shape[1] != 2 or len(x) < 2 or not np.isfinite(x).all():
@@ -186,15 +177,15 @@ def _members(
     names: Sequence[str] | None,
     node_sets: dict[str, Array],
 ) -> Domain:
+    """Cut the members between the points `x` into beams, and build their domain."""
     chords = x[members[:, 1]] - x[members[:, 0]]
     lengths = np.linalg.norm(chords, axis=1)
     if lengths.min() <= 1e-12 * lengths.max():
         first, second = members[lengths.argmin()]
         raise InputError(f"The points {first} and {second} coincide. Remove one.")
     if size is None:
-        steps = np.full(
-            len(members), float(whole("divisions", 1 if divisions is None else divisions))
-        )
+        count = 1 if divisions is None else whole("divisions", divisions)
+        steps = np.full(len(members), float(count))
     elif divisions is None:
         steps = np.ceil(lengths / positive("size", size) - 1e-9).clip(1)
     else:

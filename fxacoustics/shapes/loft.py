@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import as_array
 from fxacoustics.checks import one_of, positive, require_cells, whole
 from fxacoustics.closures.binding import Bindings
 from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid, Indices
+from fxacoustics.domain.keys import face_keys, occur_once, padded
 from fxacoustics.domain.shape import CellMapping, Shape
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.nodal import basis
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
-from fxacoustics.shapes.multiblock import exposed, right_handed, turned, weld
+from fxacoustics.shapes.multiblock import reoriented, right_handed, weld
 
 type Outline = float | Sequence[float] | Callable[[Array, Array], Any]
 type Passage = Callable[[Array, Array, Array], Any]
@@ -82,7 +84,7 @@ def bend(
 
 
 def _placement(passage: Passage, counts: Sequence[int], split: int | None) -> CellMapping:
-    """The true images of the cells."""
+    """Return the exact map from cells and reference points to positions in the passage."""
     linear = cell_type("tetrahedron" if split else "hexahedron", 1)
 
     def place(cells: Indices, reference: Array) -> Array:
@@ -90,7 +92,7 @@ def _placement(passage: Passage, counts: Sequence[int], split: int | None) -> Ce
         s, u, v = (np.einsum("pc,pcd->pd", basis(linear, reference), corners) / counts).clip(0, 1).T
         return _coordinates(passage(s, u, v), 3, s).T
 
-    return turned(place)
+    return reoriented(place)
 
 
 def _outline(name: str, outline: Outline) -> Callable[[Array, Array], Any]:
@@ -121,9 +123,8 @@ def _along_arc(inlet: Callable, outlet: Callable, radius: float, angle: float) -
 
 def _coordinates(values: Any, count: int, like: Array) -> Array:
     try:
-        return np.array([np.broadcast_to(v, like.shape) for v in values], float).reshape(
-            count, *like.shape
-        )
+        rows = [np.broadcast_to(each, like.shape) for each in values]
+        return np.array(rows, float).reshape(count, *like.shape)
     except (TypeError, ValueError):
         raise InputError(
             f"The section's function must return {count} arrays of coordinates."
@@ -136,10 +137,7 @@ def _sample(passage: Passage, counts: Sequence[int], order: int) -> Array:
 
 
 def _checked(sections: Any, order: int) -> Array:
-    try:
-        nodes = np.asarray(sections, float)
-    except (TypeError, ValueError):
-        nodes = np.zeros(0)
+    nodes = as_array(sections, float)
     if nodes.shape[3:] != (3,) or min(nodes.shape) < 2 or not np.isfinite(nodes).all():
         raise InputError(
             "sections must be two or more equal arrays of finite points, together of shape "
@@ -167,7 +165,7 @@ def _loft(nodes: Array, split: int | None, order: int) -> Grid:
 
 
 def _lattice_corners(counts: Indices, split: int | None) -> Indices:
-    """Each cell's corners in the lattice, shape (cells, corners, 3)."""
+    """Return each cell's corners as lattice indices, shape (cells, corners, 3)."""
     places = np.indices(tuple(counts)).reshape(3, -1).T
     pieces = np.tile(_SPLITS[split], (len(places), 1, 1))
     if split == 5:  # neighbours must be mirror images, so that their diagonals meet
@@ -177,10 +175,9 @@ def _lattice_corners(counts: Indices, split: int | None) -> Indices:
 
 
 def _sides(kind: CellType, cells: Indices, corners: Indices, counts: Indices) -> dict[str, Indices]:
-    """The exposed faces at each end of the lattice, in which the cells have these corners."""
-    outer = exposed(cells[:, kind.faces])
-    faces, places = cells[:, kind.faces][outer], corners[:, kind.faces][outer]
-    faces = np.pad(faces, ((0, 0), (0, 4 - faces.shape[1])), constant_values=-1)
+    """Name the boundary faces at the lattice's six ends. `corners` is from `_lattice_corners`."""
+    (outer,) = occur_once(face_keys(kind, cells))
+    faces, places = padded(cells[:, kind.faces][outer]), corners[:, kind.faces][outer]
     ends = [(places[..., axis] == end).all(1) for axis in range(3) for end in (0, counts[axis])]
     masks = {**dict(zip(_SIDES, ends, strict=True)), "wall": np.any(ends[2:], axis=0)}
     return {name: faces[mask] for name, mask in masks.items() if mask.any()}

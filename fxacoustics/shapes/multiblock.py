@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.keys import set_keys
+from fxacoustics.domain.keys import occur_once, set_keys
 from fxacoustics.domain.shape import CellMapping
 from fxacoustics.domain.validity import orientations
 from fxacoustics.elements.cells import CellType
@@ -18,7 +18,7 @@ from fxacoustics.parallel import Array
 
 @dataclass(frozen=True)
 class Block:
-    """An image of the unit cube.
+    """A structured block of cells, mapped from the unit cube.
 
     Attributes:
         map: From three arrays of coordinates in the cube to x, y and z, stacked.
@@ -34,7 +34,7 @@ class Block:
 
 
 def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Grid:
-    """One grid, with every block's divisions multiplied by `refinement`."""
+    """Mesh the blocks as one grid, with their divisions multiplied by `refinement`."""
     points, regions, sides = [], [], []
     for block in blocks:
         counts = refinement * np.array(block.divisions)
@@ -47,7 +47,7 @@ def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Gri
     cells = numbers.reshape(len(regions), -1)
     ends = [np.flatnonzero(kind.nodes[:8, axis] == end) for axis in range(3) for end in (0, 1)]
     faces, names, labels = cells[:, ends], np.concatenate(sides), np.array(regions)
-    names[~exposed(faces)] = ""
+    names[~occur_once(set_keys(faces))[0]] = ""
     return Grid(
         x,
         {kind.name: right_handed(kind, x, cells)},
@@ -57,7 +57,7 @@ def join_blocks(blocks: Iterable[Block], kind: CellType, refinement: int) -> Gri
 
 
 def block_placement(blocks: Sequence[Block], refinement: int) -> CellMapping:
-    """The true images of the cells of `join_blocks`."""
+    """Return the exact map from the cells of `join_blocks` to positions."""
     counts = refinement * np.array([block.divisions for block in blocks])
     starts = np.cumsum([0, *counts.prod(axis=1)])
 
@@ -70,11 +70,11 @@ def block_placement(blocks: Sequence[Block], refinement: int) -> CellMapping:
             x[rows] = blocks[number].map(*unit.T).T
         return x
 
-    return turned(place)
+    return reoriented(place)
 
 
-def turned(place: CellMapping) -> CellMapping:
-    """A placement of cells, made to suit them after `right_handed`."""
+def reoriented(place: CellMapping) -> CellMapping:
+    """Adapt a map of cells to the node order that `right_handed` gives the mirrored ones."""
 
     def suited(cells: Indices, reference: Array) -> Array:
         distinct, which = np.unique(cells, return_inverse=True)
@@ -87,20 +87,13 @@ def turned(place: CellMapping) -> CellMapping:
 
 
 def weld(points: Array) -> tuple[Array, Indices]:
-    """The distinct points, and each given point's number among them."""
+    """Merge coincident points. Return the distinct ones, and each given point's new number."""
     pairs = KDTree(points).query_pairs(1e-9 * np.ptp(points, axis=0).max(), output_type="ndarray")
     links = scipy.sparse.coo_array((np.ones(len(pairs), bool), pairs.T), (len(points),) * 2)
     _, numbers = connected_components(links, directed=False)
     return points[np.unique(numbers, return_index=True)[1]], numbers.astype(np.int64)
 
 
-def exposed(faces: Indices) -> Array:
-    """Which faces, each a row of corners, appear only once."""
-    keys = set_keys(faces)
-    _, inverse, counts = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
-    return (counts[inverse] == 1).reshape(keys.shape)
-
-
 def right_handed(kind: CellType, points: Array, cells: Indices) -> Indices:
-    """The cells, with the mirrored ones turned."""
+    """Reorder the nodes of mirrored cells, so that all have a positive Jacobian."""
     return np.where(orientations(kind, points, cells)[:, None] < 0, cells[:, kind.mirror], cells)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from fxacoustics.checks import positive
-from fxacoustics.domain.domain import Domain, build_domain, select_faces, to_grid
+from fxacoustics.domain.domain import Domain, build_domain, face_region, to_grid
 from fxacoustics.domain.grid import Grid, Indices
-from fxacoustics.domain.keys import face_keys, set_keys
+from fxacoustics.domain.keys import face_keys, padded, set_keys
 from fxacoustics.domain.regions import Name
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
@@ -33,17 +33,13 @@ def panels(domain: Domain, thicknesses: Mapping[Name, float]) -> Domain:
         raise InputError("panels takes a 3D mesh. For a 2D one, use fx.shapes.outline.")
     if not isinstance(thicknesses, Mapping) or not thicknesses:
         raise InputError("Give each panel's thickness by region, as in {'roof': 0.004}.")
-    wanted = {
-        domain.named.resolve(name): positive("A thickness", t) for name, t in thicknesses.items()
-    }
-    for name in wanted.keys() - domain.named.faces.keys():
-        select_faces(domain, name)
-        raise InputError(f"The region {name!r} holds nodes. Name its faces with Domain.mark.")
+    wanted = {face_region(domain, k): positive("A thickness", t) for k, t in thicknesses.items()}
     grid = to_grid(domain)
     return build_domain(lambda: _grown(grid, wanted), domain.comm)  # type: ignore[arg-type]
 
 
 def _grown(grid: Grid, wanted: dict[str, float]) -> Grid:
+    """Extrude the named walls outwards by their thicknesses."""
     count, thickness = len(grid.points), np.array(list(wanted.values()))
     walls = {corners: _walls(grid, list(wanted), corners) for corners in _CELLS}
     # Each node moves by the least-squares fit to every face's thickness, which mitres the corners.
@@ -53,9 +49,7 @@ def _grown(grid: Grid, wanted: dict[str, float]) -> Grid:
         np.add.at(reach, faces, (normals * thickness[owners, None])[:, None, :, None])
     offsets = (np.linalg.pinv(spread, 0.01, hermitian=True) @ reach)[..., 0]
     owners = np.concatenate([each[2] for each in walls.values()])
-    inside = np.vstack(
-        [np.pad(f, ((0, 0), (0, 4 - n)), constant_values=-1) for n, (f, _, _) in walls.items()]
-    )
+    inside = np.vstack([padded(faces) for faces, _, _ in walls.values()])
     if len(np.unique(set_keys(inside))) < len(inside):
         raise InputError("The panels overlap, or lie inside the mesh. Name separate outer walls.")
     edges = np.vstack([faces[:, _EDGES[n]].reshape(-1, 2) for n, (faces, _, _) in walls.items()])
@@ -72,7 +66,7 @@ def _grown(grid: Grid, wanted: dict[str, float]) -> Grid:
 
 
 def _walls(grid: Grid, names: list[str], corners: int) -> tuple[Indices, Array, Indices]:
-    """The named faces that have so many corners, their outward normals, and their regions."""
+    """Return the named faces with this many corners, their outward normals, and their regions."""
     found = [(np.zeros((0, corners), int), np.zeros((0, 3)), np.zeros(0, int))]
     for label, cells in grid.cells.items():
         kind = CELL_TYPES[label]

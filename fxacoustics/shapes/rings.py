@@ -43,7 +43,7 @@ class Discs:
 
     @property
     def rays(self) -> Array:
-        """The angle of each whole turn. Where the rims cross, one of them passes through."""
+        """The angles of the sectors' borders. Where the rims cross, a border passes through."""
         upper, angle = np.linspace(0, math.pi, 4), self.crossing
         if angle is not None and angle < math.pi / 2:
             upper[1:3] = angle, (angle + math.pi) / 2
@@ -52,7 +52,7 @@ class Discs:
         return np.r_[upper, 2 * math.pi - upper[2::-1]]
 
     def rims(self, turn: Array) -> Array:
-        """How far each rim is from the centre, shape (2, *turn.shape)."""
+        """Return each rim's distance from the centre, shape (2, *turn.shape)."""
         angle = np.interp(turn, np.arange(7), self.rays)
         circles = ((self.first, -self.centre), (self.second, self.offset - self.centre))
         return np.array(
@@ -60,19 +60,19 @@ class Discs:
         )
 
     def reach(self, level: Array, turn: Array) -> Array:
-        """How far points are from the centre."""
+        """Return the distance of points from the centre."""
         inner, outer = np.sort(self.rims(turn), axis=0)
         return np.where(level <= 1, level * inner, inner + (level - 1) * (outer - inner))
 
     def place(self, level: Array, turn: Array) -> Array:
-        """The coordinates of points, on a last axis."""
+        """Return the coordinates of points, along a last axis."""
         angle, reach = np.interp(turn, np.arange(7), self.rays), self.reach(level, turn)
         y = np.where(turn % 3 == 0, 0, reach * np.sin(angle))
         return np.stack([self.centre + reach * np.cos(angle), y], axis=-1)
 
 
 def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -> Grid:
-    """Six-node triangles on the union, with the cell sets "first" and "second".
+    """Mesh the two discs with six-node triangles, in the cell sets "first" and "second".
 
     Args:
         discs: The outline.
@@ -112,7 +112,7 @@ def ring_grid(discs: Discs, size: float, half: bool = False, grading: int = 0) -
 
 
 def _rings(discs: Discs, size: float, grading: int) -> tuple[Array, Indices, float]:
-    """Each ring's level and its number of edges in a sector; and the first level to be curved."""
+    """Choose each ring's level and its edges in a sector, and the first level to be curved."""
     turns = np.linspace(0, 3, 61)
     inner, outer = np.sort(discs.rims(turns), axis=0)
     core, band = inner.max(), (outer - inner).max()
@@ -133,7 +133,7 @@ def _rings(discs: Discs, size: float, grading: int) -> tuple[Array, Indices, flo
 
 
 def _triangles(counts: Indices, sectors: int) -> tuple[Indices, Indices]:
-    """Each corner's ring, and its number along that ring. Both have shape (triangles, 3)."""
+    """Triangulate between the rings. Return each corner's ring and its index on that ring."""
     rings, steps = [], []
     for ring in range(1, len(counts)):
         inner, outer = counts[ring - 1 : ring + 1]
@@ -150,7 +150,7 @@ def _triangles(counts: Indices, sectors: int) -> tuple[Indices, Indices]:
 
 
 def _pinches(discs: Discs, count: int) -> Indices:
-    """The whole turns at which the rims meet, or pass too near for a curved cell between."""
+    """Find the whole turns at which the rims meet, or are too close for a curved cell between."""
     gaps = np.ptp(discs.rims(np.arange(6)), axis=0)
     if discs.crossing is not None:
         return np.array([1, 5] if discs.crossing < math.pi / 2 else [2, 4])

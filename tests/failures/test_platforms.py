@@ -79,14 +79,14 @@ def test_an_old_glibc_is_named_with_the_way_round(tmp_path, monkeypatch, version
     monkeypatch.setattr(platform, "machine", lambda: "x86_64")
     monkeypatch.setitem(sys.modules, "dolfinx", None)
     with pytest.raises(fx.SetupError, match="conda-forge") as caught:
-        compat._stack.__wrapped__()
+        compat._load_dolfinx.__wrapped__()
     assert (f"has glibc {version}" in str(caught.value)) == old
 
 
 def test_an_old_dolfinx_is_named_by_the_package_and_by_the_installer(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "dolfinx", types.SimpleNamespace(__version__="0.10.0.post2"))
     with pytest.raises(fx.SetupError, match=r"0\.10\.0\.post2 is too old.*0\.11"):
-        compat._stack.__wrapped__()
+        compat._load_dolfinx.__wrapped__()
 
     (tmp_path / "dolfinx.py").write_text("__version__ = '0.10.0'")
     refused = run(sys.executable, INSTALLER, env=os.environ | {"PYTHONPATH": str(tmp_path)})

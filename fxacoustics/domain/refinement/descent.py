@@ -1,4 +1,4 @@
-"""Cells that lie inside those of another mesh, and what they inherit from them."""
+"""Track where refined cells lie in their parents, and pass on the geometry and the regions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,16 +30,16 @@ class Descent:
 
     @classmethod
     def identity(cls, kind: CellType, count: int) -> "Descent":
-        """A mesh in itself."""
+        """Return the descent of an unchanged mesh, in which each cell is its own parent."""
         return cls(kind, np.arange(count), np.tile(kind.nodes[: kind.corners], (count, 1, 1)))
 
     def back(self, cells: Indices, reference: Array) -> tuple[Indices, Array]:
-        """One reference point in each of some cells, as cells and points of the earlier mesh."""
+        """Map one reference point in each of some cells to its parent and its place there."""
         weights = basis(cell_type(self.kind.shape, 1), reference)
         return self.parents[cells], np.einsum("pc,pcd->pd", weights, self.corners[cells])
 
     def then(self, later: "Descent") -> "Descent":
-        """Where the cells of a later mesh lie in this one's earlier mesh."""
+        """Compose this descent with a later one, which starts from this one's mesh."""
         flat = later.corners.reshape(-1, later.kind.dim)
         _, corners = self.back(later.parents.repeat(later.kind.corners), flat)
         return Descent(
@@ -54,7 +54,7 @@ def only_block(grid: Grid) -> tuple[CellType, Indices]:
 
 
 def placement(grid: Grid) -> CellMapping:
-    """A grid's own map from reference points to positions."""
+    """Return the function that maps cells and reference points to positions in this grid."""
 
     def place(numbers: Indices, reference: Array) -> Array:
         x = np.empty((len(numbers), grid.points.shape[1]))
@@ -67,14 +67,14 @@ def placement(grid: Grid) -> CellMapping:
 
 
 def homes(kind: CellType, cells: Indices) -> tuple[Indices, Indices, Array]:
-    """Each point that the cells use, one cell that holds it, and its reference point there."""
+    """Return the points that the cells use, one cell for each, and its reference point there."""
     used, first = np.unique(cells, return_index=True)
     holders, places = np.divmod(first, cells.shape[1])
     return used, holders, kind.nodes[places]
 
 
 def descend(grid: Grid, corners: Indices, descent: Descent) -> Grid:
-    """The grid of the cells with these corner numbers. It has the old geometry and regions."""
+    """Build the refined grid from its cells' corners, with the old geometry and regions."""
     kind = descent.kind
     keys = point_keys(kind, corners, kind.nodes)
     cells = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
@@ -88,7 +88,7 @@ def descend(grid: Grid, corners: Indices, descent: Descent) -> Grid:
 
 
 def _by_type(grid: Grid, numbers: Indices) -> Iterator[tuple[CellType, Indices, Indices]]:
-    """Each type, which of some cell numbers are of it, and those cells' rows in its block."""
+    """Yield each cell type, the indices of its cells in `numbers`, and their rows in its block."""
     for name, offset in grid.offsets.items():
         rows = np.flatnonzero((numbers >= offset) & (numbers < offset + len(grid.cells[name])))
         if len(rows):
@@ -96,14 +96,14 @@ def _by_type(grid: Grid, numbers: Indices) -> Iterator[tuple[CellType, Indices, 
 
 
 def on_facets(kind: CellType, reference: Array) -> Array:
-    """Which facets some reference points (..., dim) lie on, shape (..., facets)."""
+    """Mark the facets on which some reference points (..., dim) lie, shape (..., facets)."""
     linear = cell_type(kind.shape, 1)
     weighted = basis(linear, reference.reshape(-1, kind.dim)) > 1e-9
     return ~(weighted @ ~face_nodes(linear).T).reshape(*reference.shape[:-1], -1)
 
 
 def _face_sets(grid: Grid, cells: Indices, descent: Descent) -> dict[str, Indices]:
-    """A facet belongs where the parent's facet that holds it did."""
+    """Put each new facet in the sets of the parent's facet on which it lies."""
     faces, sources = [], []
     for kind, rows, local in _by_type(grid, descent.parents):
         touching = on_facets(kind, descent.corners[rows])
@@ -115,7 +115,7 @@ def _face_sets(grid: Grid, cells: Indices, descent: Descent) -> dict[str, Indice
 
 
 def _node_sets(grid: Grid, cells: Indices, descent: Descent) -> dict[str, Indices]:
-    """A node belongs if those that it lies between do, unless it bridges the inside."""
+    """Put a new node in a set if it lies between members, on the boundary or in a full cell."""
     outer = outer_facets(grid) if grid.node_sets else {}
     spread = basis(cell_type(descent.kind.shape, 1), descent.kind.nodes)
     sets: dict[str, Indices] = {}

@@ -13,6 +13,7 @@ from fxacoustics.domain.domain import (
     Domain,
     Locator,
     build_domain,
+    cell_numbers,
     select_cells,
     select_faces,
     to_grid,
@@ -45,7 +46,7 @@ class Draft:
         return len(shapes) == 1 and shapes[0] not in ("prism", "pyramid")
 
     def split(self, marked: Array) -> tuple["Draft", Descent]:
-        """The mesh with the marked cells split, and as many others as that needs."""
+        """Split the marked cells, and as many others as a valid mesh needs."""
         if not self.splittable:
             simplices, first = self.as_simplices()
             draft, second = simplices.split(marked[first.parents])
@@ -56,7 +57,7 @@ class Draft:
         return self._descended(*cutter(self.grid, marked))
 
     def as_simplices(self) -> tuple["Draft", Descent]:
-        """The mesh cut into triangles or tetrahedra."""
+        """Cut the mesh into triangles or tetrahedra."""
         return self._descended(*cut_into_simplices(self.grid))
 
     def _descended(self, corners: Indices, descent: Descent) -> tuple["Draft", Descent]:
@@ -67,18 +68,17 @@ class Draft:
 
 
 def draft_of(domain: Domain, surfaces: Surfaces | None = None) -> Any:
-    """A domain's `Draft` on rank 0, with a user's surfaces; None elsewhere. Collective."""
+    """Gather a domain on rank 0, with a user's surfaces. Other ranks get None. Collective."""
     if not isinstance(domain, Domain) or domain.dim < 2:
         raise InputError(
             "Only a 2D or 3D fx.Domain can be adapted. Give one, such as model.domain."
         )
-    if not isinstance(surfaces, Mapping | None) or not all(
-        map(callable, (surfaces or {}).values())
-    ):
+    surfaces = {} if surfaces is None else surfaces
+    if not isinstance(surfaces, Mapping) or not all(map(callable, surfaces.values())):
         raise InputError(
             "surfaces must map face regions to functions that put points on their true surface."
         )
-    given = {domain.named.resolve(name): each for name, each in (surfaces or {}).items()}
+    given = {domain.named.resolve(name): each for name, each in surfaces.items()}
     faces = {**domain.named.faces, **{name: select_faces(domain, name) for name in given}}
     grid: Any = to_grid(Domain._of(domain.parts, dataclasses.replace(domain.named, faces=faces)))
 
@@ -134,12 +134,11 @@ def _marked(domain: Domain, where: Any) -> Array:
         raise InputError(
             f"where must be a cell region, a function of x, or {count} booleans, one for each cell."
         )
-    ids = [part.cell_ids[cells] for part, cells in zip(domain.parts, chosen.cells, strict=True)]
-    return np.isin(np.arange(count), np.concatenate(domain.comm.allgather(np.concatenate(ids))))
+    return np.isin(np.arange(count), cell_numbers(domain, chosen))
 
 
 def linear_mesh(domain: Domain) -> Domain:
-    """The mesh of a curved mesh's corners. Refining it puts new nodes on the curves. Collective."""
+    """Straighten a curved mesh, but keep its curves for later refinement. Collective."""
     draft = draft_of(domain)
 
     def straightened() -> Draft:

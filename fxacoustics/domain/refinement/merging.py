@@ -13,12 +13,12 @@ from fxacoustics.parallel import Array
 
 
 def levels(descent: Descent) -> Indices:
-    """How often each cell's first cell was split to make it."""
+    """Count the splits that made each cell from its cell in the first mesh."""
     return np.rint(-np.log2(np.ptp(descent.corners[..., 0], axis=1))).astype(int)
 
 
 def _names(parents: Indices, level: Indices | int, reference: Array) -> Keys:
-    """The names of the cells of a level that hold points inside some first cells."""
+    """Return the keys of the cells of one level that contain these points of first cells."""
     level = np.broadcast_to(level, len(parents))
     places = (reference * 2.0 ** level[:, None]).astype(np.int64)
     columns = np.column_stack([parents, level, places])
@@ -26,7 +26,7 @@ def _names(parents: Indices, level: Indices | int, reference: Array) -> Keys:
 
 
 def merged(first: Draft, descent: Descent, drops: Indices) -> tuple[Draft, Descent]:
-    """The mesh in which each cell has lost some levels, as far as its neighbours agree.
+    """Coarsen each cell by `drops` levels, as far as its neighbours allow.
 
     The splits that are still wanted are made again from the first mesh, which keeps the balance.
     """
@@ -46,7 +46,7 @@ def _own_names(descent: Descent) -> Keys:
 
 
 def find(old: Descent, new: Descent, cells: Indices, reference: Array) -> tuple[Indices, Array]:
-    """Points of new cells, as cells and reference points of an old mesh from the same first one."""
+    """Locate points of `new` cells in the `old` mesh. Both descend from the same first mesh."""
     parents, points = new.back(cells, reference)
     _, inside = new.back(cells, reference + 1e-6 * (0.49 - reference))
     names, depths = _own_names(old), levels(old)

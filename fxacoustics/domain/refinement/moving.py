@@ -37,9 +37,8 @@ def moved(first: Draft, grid: Grid, indicators: Array, step: float) -> Draft:
     """
     kind, cells = only_block(grid)
     corners, count = cells[:, : kind.corners], len(grid.points)
-    weights = (indicators + 1e-3 * indicators.mean()) / np.abs(
-        volume_ratios(kind, grid.points, cells).mean(axis=1)
-    )
+    volumes = np.abs(volume_ratios(kind, grid.points, cells).mean(axis=1))
+    weights = (indicators + 1e-3 * indicators.mean()) / volumes
     places = (corners.ravel(), np.arange(len(cells)).repeat(kind.corners))
     pulls = scipy.sparse.csr_array((weights.repeat(kind.corners), places), (count, len(cells)))
     totals = pulls.sum(axis=1)[:, None]
@@ -55,15 +54,14 @@ def moved(first: Draft, grid: Grid, indicators: Array, step: float) -> Draft:
     surfaces = first.shape.surfaces
     points, _ = settle(grid, project(grid, target, surfaces), _SQUEEZE, first.grid)
     if surfaces:  # a node that was held back has left its surface
-        points, _ = settle(
-            dataclasses.replace(grid, points=points), project(grid, points, surfaces), 0.5
-        )
+        reached = dataclasses.replace(grid, points=points)
+        points, _ = settle(reached, project(grid, points, surfaces), 0.5)
     result = dataclasses.replace(grid, points=points)
     return Draft(result, _carried(first, result))
 
 
 def _carried(first: Draft, grid: Grid) -> Shape:
-    """The true shape of the moved cells: each stands off from it as it did."""
+    """Carry the true shape along with the moved cells, at the same offset from each."""
     if (true := first.shape.place) is None:
         return first.shape
     old, new = placement(first.grid), placement(grid)
@@ -71,7 +69,7 @@ def _carried(first: Draft, grid: Grid) -> Shape:
 
 
 def _freedom(grid: Grid, shape: Shape) -> Array:
-    """For each point, the projection onto the directions that it may take, (points, dim, dim)."""
+    """Build each point's projector onto the directions in which it may move, (points, dim, dim)."""
     kind, cells = only_block(grid)
     barred = np.zeros((len(grid.points), kind.dim, kind.dim))
     keys = face_keys(kind, cells)
@@ -93,7 +91,7 @@ def _freedom(grid: Grid, shape: Shape) -> Array:
 
 
 def _bar_normals(barred: Array, grid: Grid, shape: Shape, mask: Array) -> None:
-    """Bar each facet's normals, from all over it, at all its nodes."""
+    """Forbid the nodes of the masked facets to move along any normal of those facets."""
     kind, cells = only_block(grid)
     keys = face_keys(kind, cells)
     for facet, on in enumerate(face_nodes(kind)):
@@ -111,7 +109,7 @@ def _bar_normals(barred: Array, grid: Grid, shape: Shape, mask: Array) -> None:
 
 
 def _true_normals(projection: SurfaceProjection, x: Array, rough: Array) -> Array:
-    """A surface's normals at facets' nodes: the way back to it from points a little off it."""
+    """Find a surface's normals at the nodes, by projecting points that lie just off it."""
     dim = x.shape[2]
     off = (x + 1e-6 * np.ptp(x, axis=1).max(axis=1)[:, None, None] * rough).reshape(-1, dim)
     back = np.array(projection(np.pad(off, ((0, 0), (0, 3 - dim))).T.copy()))[:dim].T

@@ -7,6 +7,7 @@ import basix
 import numpy as np
 import scipy.sparse
 
+from fxacoustics.arrays import as_array
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.hanging_facets import find_hanging
 from fxacoustics.domain.hanging_nodes import tie
@@ -25,7 +26,7 @@ _OFF = 0.05  # how far a mesh may lie from a surface that is said to be its own,
 
 
 def on_shape(grid: Grid, shape: Shape) -> Grid:
-    """The grid with its nodes on the true shape. Hanging ones stay in their facets."""
+    """Move the nodes onto the true shape. Hanging nodes stay in their facets."""
     if shape.place is None and not shape.surfaces:
         return grid
     target = grid.points.copy()
@@ -43,7 +44,7 @@ def on_shape(grid: Grid, shape: Shape) -> Grid:
 
 
 def project(grid: Grid, points: Array, surfaces: Mapping[str, SurfaceProjection]) -> Array:
-    """Other positions of a grid's points, with those of some face regions put on their surfaces."""
+    """Return a copy of `points`, with those of some face regions projected onto their surfaces."""
     points = points.copy()
     regions = {name: region_points(grid, name) for name in surfaces if name in grid.face_sets}
     rows = np.concatenate([np.zeros(0, int), *regions.values()])
@@ -66,11 +67,7 @@ def region_points(grid: Grid, name: str) -> Indices:
 
 def _projected(name: str, projection: SurfaceProjection, x: Array) -> Array:
     dim = x.shape[1]
-    given = projection(np.pad(x, ((0, 0), (0, 3 - dim))).T.copy())
-    try:
-        result = np.array(given, float)
-    except (TypeError, ValueError):
-        result = np.zeros(0)
+    result = as_array(projection(np.pad(x, ((0, 0), (0, 3 - dim))).T.copy()), float)
     if result.shape not in ((3, len(x)), (dim, len(x))) or not np.isfinite(result).all():
         raise InputError(
             f"The surface of {name!r} must take points x of shape (3, n), and return the nearest "
@@ -96,7 +93,7 @@ def check_surface(grid: Grid, name: str, projection: SurfaceProjection) -> None:
 def settle(
     grid: Grid, target: Array, floor: float, first: Grid | None = None
 ) -> tuple[Array, Array]:
-    """Move points as far towards a target as leaves each cell a share `floor` of its Jacobian.
+    """Move points towards a target, as far as each cell keeps a share `floor` of its Jacobian.
 
     Args:
         grid: A sound mesh of one cell type.
@@ -134,7 +131,7 @@ def volume_ratios(kind: CellType, points: Array, cells: Indices) -> Array:
 
 
 def point_ties(grid: Grid) -> scipy.sparse.csr_array:
-    """The matrix that fills in values at a grid's hanging points."""
+    """Build the matrix that interpolates values at a grid's hanging points from the others."""
     kind, cells = only_block(grid)
     if (hanging := find_hanging(grid)) is None:
         return scipy.sparse.eye_array(len(grid.points), format="csr")

@@ -31,7 +31,7 @@ def split_boxes(grid: Grid, marked: Array) -> tuple[Indices, Descent]:
 
 
 def _lattice(grid: Grid) -> Indices:
-    """Numbers for each cell's corners and then its midpoints. A hanging node keeps its own."""
+    """Number each cell's corners and then its midpoints. A hanging node keeps its number."""
     kind, cells = only_block(grid)
     keys = point_keys(kind, cells, cell_type(kind.shape, 2).nodes[kind.corners :])
     distinct, middles = np.unique(keys, return_inverse=True)

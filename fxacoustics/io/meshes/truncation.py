@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fxacoustics.arrays import Array
 from fxacoustics.domain.grid import Indices
-from fxacoustics.domain.keys import face_keys, set_keys
+from fxacoustics.domain.keys import face_keys, occur_once, set_keys
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import warn
 from fxacoustics.io.meshes.raw import Lookup, RawMesh, dimension
@@ -57,13 +57,10 @@ def check_truncation(mesh: RawMesh, end_mark: str) -> None:
 def _outer_facets(points: Array, cells: dict[str, Indices]) -> tuple[list[Indices], Array, Array]:
     """Return the outer facets' corners in blocks, their centres, and outward vectors."""
     keys = [face_keys(CELL_TYPES[name], block) for name, block in cells.items()]
-    every = np.concatenate(keys, axis=None)
-    _, inverse, counts = np.unique(every, return_inverse=True, return_counts=True)
-    masks = np.split(counts[inverse] == 1, np.cumsum([key.size for key in keys])[:-1])
     faces, middles = [], []
-    for (name, block), lone in zip(cells.items(), masks, strict=True):
+    for (name, block), lone in zip(cells.items(), occur_once(*keys), strict=True):
         kind = CELL_TYPES[name]
-        for face, chosen in zip(kind.faces, lone.reshape(len(block), -1).T, strict=True):
+        for face, chosen in zip(kind.faces, lone.T, strict=True):
             faces.append(block[chosen][:, face])
             middles.append(points[block[chosen, : kind.corners]].mean(axis=1))
     centres = np.vstack([points[block].mean(axis=1) for block in faces])
