@@ -1,4 +1,4 @@
-"""The cavities as the optimiser sees them: a few shapes of pressure, which no design changes."""
+"""Reduce the cavities to a few pressure shapes for the optimiser. No design changes those."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.modes import Modes
 from fxacoustics.results.parts import homes
 
-LEAST_LOSS, USUAL_LOSS = 0.005, 0.02  # the second is for a member with no damping
+LEAST_LOSS, USUAL_LOSS = 0.005, 0.02  # loss factors; the second is for a part with no damping
 _FELT = 1e-3  # the share of a mode's mass that a shape must add, to be kept
 
 
@@ -67,7 +67,7 @@ class Acoustics:
         self.listeners = np.hstack(heard) if len(x) else np.eye(self.forces.shape[1])
 
     def compliances(self, frequencies: Array) -> Array:
-        """The cavities' matrix over ω², shape (frequencies, shapes, shapes)."""
+        """Return the cavities' dynamic stiffness over ω², shape (frequencies, shapes, shapes)."""
         size, start, omega = self.forces.shape[1], 0, 2 * math.pi * frequencies
         require_memory(
             80.0 * len(omega) * size**2, "The optimiser", "Lower the band, or raise loss."
@@ -88,7 +88,7 @@ class Acoustics:
 def _shapes(
     cavity: Model, modes: Modes, sources: Array, swept: Array, top: float
 ) -> tuple[Array, Array]:
-    """The eigenvalues and the owned shapes of the modes, and of Ritz vectors for what they miss."""
+    """Return a cavity's eigenvalues and owned modes, with Ritz pairs for what those miss."""
     free = cavity.constraints
     stiffness, mass = free.matrix(cavity.stiffness), free.matrix(cavity.mass)
     values, shapes = (2 * math.pi * modes.frequencies) ** 2, free.vector(owned(modes))
@@ -102,13 +102,12 @@ def _shapes(
         )
         more = np.hstack([more, extension(mass, more, green[1])])
     ritz, more = diagonalized(stiffness, more)
-    return np.concatenate([values, ritz]), free.expand(np.hstack([shapes, more]))[
-        : free.layout.owned
-    ]
+    basis = free.expand(np.hstack([shapes, more]))[: free.layout.owned]
+    return np.concatenate([values, ritz]), basis
 
 
 def loss_factors(model: Model, natural: Array, shapes: Array, band: tuple[float, float]) -> Array:
-    """The loss factor of each mode, with the damping taken at the band's nearest frequency."""
+    """Compute each mode's loss factor, with the damping taken at the band's nearest frequency."""
     losses, layout = np.zeros(len(natural)), model.space.layout
     for term in model.of_role("damping"):
         if isinstance(term, ByMode):

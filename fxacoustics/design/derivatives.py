@@ -28,7 +28,7 @@ from fxacoustics.results.modes import Modes
 def sensitivities(
     model: Designable | Vibroacoustic, modes: Modes, by: Name | Sequence[Name] = "element"
 ) -> Sensitivities:
-    """How each frequency changes with each element's or region's properties. Collective.
+    """Differentiate each frequency by each element's or region's properties. Collective.
 
     It needs no eigensolve and no factorization.
 
@@ -40,8 +40,9 @@ def sensitivities(
     structure = structure_of(model, "sensitivities")
     values, shapes = free_modes(structure, modes)
     groups, elements = Groups.of(structure.domain, by), Elements(structure)
-    runs = [run for run in clusters(values) if values[run[0]] > 0]
-    pairs = np.array([(j, k) for run in runs for j in run for k in run], int).reshape(-1, 2)
+    # The rates of repeated modes are the eigenvalues of φⱼᵀ(K′ − ω²M′)φₖ within their cluster.
+    elastic = [cluster for cluster in clusters(values) if values[cluster[0]] > 0]
+    pairs = np.array([(j, k) for each in elastic for j in each for k in each], int).reshape(-1, 2)
     require_memory(32.0 * len(pairs) * len(groups.names), "The table", "Give regions in `by`.")
     left, right = shapes[:, pairs[:, 0]], shapes[:, pairs[:, 1]]
     changes = {
@@ -51,12 +52,12 @@ def sensitivities(
     }
     rates = {}
     for variable, exponents in POWERS.items():
-        change = sum(power * changes[role] for role, power in exponents.items())
+        change = np.sum([power * changes[role] for role, power in exponents.items()], axis=0)
         rates[variable] = np.zeros((len(values), len(groups.names)))
-        for run in runs:
-            blocks = change[:, np.isin(pairs[:, 0], run)].reshape(-1, len(run), len(run))  # type: ignore[index]
-            slopes = np.linalg.eigvalsh(blocks).T
-            rates[variable][run] = slopes / (8 * math.pi**2 * modes.frequencies[run, None])
+        for cluster in elastic:
+            blocks = change[:, np.isin(pairs[:, 0], cluster)]
+            slopes = np.linalg.eigvalsh(blocks.reshape(-1, len(cluster), len(cluster))).T
+            rates[variable][cluster] = slopes / (8 * math.pi**2 * modes.frequencies[cluster, None])
     cut = tuple(note for note in modes.notes if "past the count" in note)
     cut += (NO_PLATE,) * elements.thickness_is_doubtful(groups)
     return Sensitivities(
@@ -72,7 +73,7 @@ def coupling_sensitivities(
     *,
     exact: bool = True,
 ) -> CouplingSensitivities:
-    """How C and C′ change with one property of each element or region. Collective.
+    """Differentiate C and C′ by one property of each element or region. Collective.
 
     Args:
         model: A structure with its cavities.
@@ -93,15 +94,15 @@ def coupling_sensitivities(
     require_memory(24.0 * math.prod(shape), "The table", "Give regions in `by`.")
     forces = structure.constraints.vector(forces)
     every, basis = completed(structure, values, shapes, forces) if exact else (values, shapes)
-    reach = structure.constraints.free.inner(basis, forces)  # Cᵀ, for the whole basis
+    modal = structure.constraints.free.inner(basis, forces)  # Cᵀ, for the whole basis
     wet = coupling.eigenvalues[1][:, None]
     c, c_prime = np.zeros(shape), np.zeros(shape)
-    for run in clusters(values):
-        gaps = values[run[0]] - every
-        gaps[run] = np.inf
-        # For each cavity mode: the adjoint field, and its share of this run's own modes.
-        fields = np.hstack([basis @ (reach / gaps[:, None]), shapes[:, run] @ reach[run]])
-        for j in run:
+    for cluster in clusters(values):
+        gaps = values[cluster[0]] - every
+        gaps[cluster] = np.inf
+        # For each cavity mode: the adjoint field, and its share of this cluster's own modes.
+        fields = np.hstack([basis @ (modal / gaps[:, None]), shapes[:, cluster] @ modal[cluster]])
+        for j in cluster:
             shift = np.zeros((len(wet), shape[2]))  # C times the change of ω²
             for role, power in exponents.items():
                 products = power * elements.products(role, groups, fields, shapes[:, [j]])

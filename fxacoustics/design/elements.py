@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from fxacoustics.checks import require_memory
-from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.domain import Domain, cell_numbers, select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
 from fxacoustics.models.coupled.model import Vibroacoustic
@@ -32,7 +32,7 @@ _CHUNK = 2**22  # numbers in one batch of dense work
 
 
 def structure_of(model: Any, caller: str) -> Designable:
-    """A frame or a solid, alone or from a `Vibroacoustic`, as its mesh now is. Collective."""
+    """Return the model's frame or solid, rebuilt if its mesh has been moved. Collective."""
     structure = model.structure if isinstance(model, Vibroacoustic) else model
     if not isinstance(structure, Frame | Solid):
         raise InputError(
@@ -50,7 +50,7 @@ def structure_of(model: Any, caller: str) -> Designable:
 
 
 def free_modes(structure: Designable, modes: Any) -> tuple[Array, Array]:
-    """Each mode's ω² and its free unknowns, once they are known to be this structure's."""
+    """Check that these are the structure's modes. Return each ω² and the free unknowns."""
     if not isinstance(modes, Modes) or not len(modes):
         raise InputError("Give the structure's own modes, from fx.solve_modes(structure).")
     ours, theirs, layout = structure.space, modes.space, structure.space.layout
@@ -77,10 +77,8 @@ def cell_count(domain: Domain) -> int:
 
 
 def cells_of(domain: Domain, name: Name) -> Array:
-    """The numbers of a region's cells, on every rank. Collective."""
-    chosen = select_cells(domain, name).cells
-    mine = [part.cell_ids[cells] for part, cells in zip(domain.parts, chosen, strict=True)]
-    return np.sort(np.concatenate(domain.comm.allgather(np.concatenate(mine))))
+    """Return the numbers of a region's cells, on every rank. Collective."""
+    return cell_numbers(domain, select_cells(domain, name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +90,7 @@ class Groups:
 
     @classmethod
     def of(cls, domain: Domain, by: Any) -> "Groups":
-        """From "element", "region", or the names of regions. Collective."""
+        """Make the groups from "element", "region", or the names of regions. Collective."""
         count = cell_count(domain)
         if isinstance(by, str) and by == "element":
             return cls(range(count), scipy.sparse.eye_array(count, format="csr"))
@@ -119,21 +117,17 @@ class Elements:
         self._kept: dict[str, list[tuple[Array, Array, Array]]] = {}
 
     def _cells(self, role: str) -> list[tuple[Array, Array, Array]]:
-        """Batches of cell numbers, their local unknowns, and their matrices."""
+        """Return batches of cell numbers, their local unknowns, and their matrices."""
         if role not in self._kept:
             space = self.structure.space
             size = sum(8 * len(n) * (3 * n.shape[1]) ** 2 for n in space.nodes)
             require_memory(size, "The matrices of the cells")
-            self._kept[role] = [
-                (
-                    space.domain.parts[number].cell_ids[cells],
-                    (3 * space.nodes[number][cells][:, :, None] + np.arange(3)).reshape(
-                        len(cells), -1
-                    ),
-                    tensors,
-                )
-                for number, cells, tensors in self._matrices(role)
-            ]
+            batches = []
+            for number, cells, tensors in self._matrices(role):
+                unknowns = 3 * space.nodes[number][cells][:, :, None] + np.arange(3)
+                ids = space.domain.parts[number].cell_ids[cells]
+                batches.append((ids, unknowns.reshape(len(cells), -1), tensors))
+            self._kept[role] = batches
         return self._kept[role]
 
     def _matrices(self, role: str) -> Iterator[tuple[int, Array, Array]]:
@@ -164,7 +158,7 @@ class Elements:
         return self.structure.space.filled(self.structure.constraints.expand(free))
 
     def products(self, role: str, groups: Groups, left: Array, right: Array) -> Array:
-        """Each group's xᵀAy for matching columns x and y, or one y: shape (groups, columns)."""
+        """Sum xᵀAy over each group's cells, for matching columns or one y: (groups, columns)."""
         left, right = self._local(left), self._local(right)
         members = groups.members.tocsc()
         total = np.zeros((members.shape[0], left.shape[1]))
@@ -173,7 +167,7 @@ class Elements:
         return self._layout.sum(total)
 
     def projected(self, role: str, groups: Groups, basis: Array) -> Array:
-        """Vᵀ(each group's matrix)V, shape (groups, columns, columns)."""
+        """Project each group's matrix A onto the basis, VᵀAV: shape (groups, columns, columns)."""
         local, width = self._local(basis), basis.shape[1]
         members = groups.members.tocsc()
         total = np.zeros((members.shape[0], width, width))

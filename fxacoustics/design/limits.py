@@ -26,7 +26,7 @@ class Limits:
 
     @classmethod
     def checked(cls, groups: Groups, bounds: Any, masses: Array, added: Any) -> "Limits":
-        """From the arguments of `optimize`, and the mass that each factor scales."""
+        """Check the arguments of `optimize`. `masses` is the mass that each factor scales."""
         if (count := len(masses)) > MAX_VARIABLES:
             raise LimitError(
                 f"There are {count:,} design variables, and the limit is {MAX_VARIABLES:,}. "
@@ -53,7 +53,7 @@ class Limits:
         return cls(lower, upper, masses, min(masses.sum() + added, masses @ upper))
 
     def feasible(self, x: Array) -> Array:
-        """A point moved inside the limits, by thinning all the groups alike."""
+        """Move a design inside the limits, by thinning all the groups alike."""
         x = x.clip(self.lower, self.upper)
         if (excess := self.masses @ x - self.budget) > 0 and (x > self.lower).any():
             x = x - (x - self.lower) * min(excess / (self.masses @ (x - self.lower)), 1)
@@ -62,7 +62,7 @@ class Limits:
     def descend(
         self, function: Callable[[Array], tuple[float, Array]], start: Array, radius: float
     ) -> Array:
-        """The least of a function near a point: within the ratio exp(radius) of it."""
+        """Minimise a function by SLSQP, within the limits and a ratio exp(radius) of `start`."""
         import scipy.optimize
 
         ratio, total = math.exp(radius), self.masses.sum()

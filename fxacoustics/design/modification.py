@@ -1,4 +1,4 @@
-"""A structure with some of its cells stiffer, heavier or thicker."""
+"""Make some of a structure's cells stiffer, heavier or thicker."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ type Factors = ArrayLike | Mapping[Any, float]
 def modify[M: (Designable, Vibroacoustic)](
     model: M, *, stiffness: Factors = 1.0, mass: Factors = 1.0, thickness: Factors = 1.0
 ) -> M:
-    """A copy of a model, with the properties of its structure's cells scaled. Collective.
+    """Return a copy of a model, with the properties of its structure's cells scaled. Collective.
 
     Each factor is a number for all cells, an array with one for each cell in the mesh's order, or
     a dict by region, in which `...` stands for the rest. 1 means no change, and factors multiply.
@@ -49,6 +49,7 @@ def modify[M: (Designable, Vibroacoustic)](
 
 
 def _by_cell(domain: Domain, variable: str, given: Any) -> Array:
+    """Check a factor of `modify`, and expand it to one value for each cell."""
     count = cell_count(domain)
     if isinstance(given, Mapping):
         factors, rest = np.ones(count), np.ones(count, bool)

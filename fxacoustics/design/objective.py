@@ -50,32 +50,32 @@ class Objective:
     amplitudes: Array | None
     weights: Array
     norm: float
-    modes = 1  # how many of the structure's must be known, whatever their frequencies
+    modes = 1  # the least number of structural modes that must be solved for
 
     @property
     def span(self) -> tuple[float, float]:
         """The least and the greatest ω² that matter."""
         return self.poles[0].real, self.poles[-1].real
 
-    def __call__(self, values: Array, reach: Array) -> tuple[float, Array, Array]:
-        """The objective in dB, and its derivatives by both arguments.
+    def __call__(self, values: Array, modal: Array) -> tuple[float, Array, Array]:
+        """Evaluate the objective in dB, and its derivatives by both arguments.
 
         Args:
             values: The structure's ωⱼ², shape (modes,).
-            reach: Each of `forces` times each mode: the coupling, and under it the modal loads.
+            modal: The modal forces, (forces, modes): the coupling, and then the loads.
         """
-        c, loads = np.split(reach, [self.listeners.shape[1]])
+        c, loads = np.split(modal, [self.listeners.shape[1]])
         responses = 1 / (values - self.poles[:, None, None])
         products = (c[:, None] * c).reshape(-1, len(values))
         matrices = self.compliances - _times(responses, products.T).reshape(self.compliances.shape)
 
         def solve(sources: Any, forces: Array) -> tuple[Array, Array]:
-            """The pressure's and the structure's coordinates, each (frequencies, cases, shapes)."""
+            """Solve for the modal pressures and motions, each (frequencies, cases, shapes)."""
             right = sources + _times(responses * forces, c.T)
             pressures = np.linalg.solve(matrices, right.mT).mT
             return pressures, responses * (forces + _times(pressures, c))
 
-        if self.amplitudes is None:  # by reciprocity, each mode's motion under the listener's voice
+        if self.amplitudes is None:  # by reciprocity, put a source at each microphone instead
             pressures, motions = solve(self.listeners, 0 * values)
             heard = motions
         else:
@@ -83,7 +83,7 @@ class Objective:
             heard = _times(pressures, self.listeners.T)
         squares = self.weights * (heard.real**2 + heard.imag**2).sum(axis=(1, 2))
         if not (top := squares.max()) > 0:
-            return -math.inf, 0 * values, 0 * reach
+            return -math.inf, 0 * values, 0 * modal
         half = self.norm / 2
         spans = np.gradient(np.log(self.frequencies))
         total = spans @ (squares / top) ** half
@@ -103,7 +103,7 @@ class Objective:
 
 
 def _times(stack: Array, matrix: Array) -> Array:
-    """A complex stack of rows times a real matrix, in real arithmetic."""
+    """Multiply a stack of complex rows by a real matrix, in real arithmetic for speed."""
     rows = stack.reshape(-1, stack.shape[-1])
     product = np.empty((len(rows), matrix.shape[1]), complex)
     product.real, product.imag = rows.real.copy() @ matrix, rows.imag.copy() @ matrix
@@ -121,7 +121,7 @@ def objective_of(
     loss: float | None = None,
     norm: float = 2.0,
 ) -> Objective:
-    """The objective of a model, for the arguments of `optimize`. Collective."""
+    """Build a model's objective from the arguments of `optimize`. Collective."""
     structure, modes = model.structure, coupling.structure
     elastic = modes.frequencies > 0
     natural, losses = np.ones(1), np.array([loss or USUAL_LOSS])
@@ -154,7 +154,7 @@ def objective_of(
 
 
 def _frequencies(band: tuple[float, float], loss: float, resonances: Array) -> Array:
-    """Several in each resonance: the structure's, which may move anywhere, and the cavities'."""
+    """Sample the band finely enough for a structural peak anywhere, and for the cavities'."""
     step = min(loss / 2.5, 0.02)
     even = np.geomspace(*band, math.ceil(math.log(band[1] / band[0]) / step) + 2)
     natural, losses = resonances[resonances[:, 1] < 2 * step].T[..., None]

@@ -160,7 +160,7 @@ def _check_steps(solid: Solid, factors: Array) -> None:
 def _start(
     model: Vibroacoustic, given: Coupling | None, band: tuple[float, float], plain: bool
 ) -> Coupling:
-    """The coupling that was given, once it is checked, or one that reaches past the band."""
+    """Check the user's coupling, or else solve for one that reaches past the band."""
     if given is None:
         fmax = _REACH * band[1]
         cavities = {name: modes_up_to(each, fmax) for name, each in model.cavities.items()}
@@ -173,7 +173,7 @@ def _start(
 
 
 def _peak(model: Vibroacoustic, objective: Objective, microphones: ArrayLike) -> float:
-    """The highest weighted level at any microphone, from a two-way sweep of the whole model."""
+    """Find the highest weighted level at any microphone, by a two-way sweep of the whole model."""
     grid = objective.frequencies
 
     def levels(frequencies: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The modes of a changed structure, from those of the present one."""
+"""Predict the modes of a changed structure from the present ones, by perturbation theory."""
 
 import dataclasses
 import math
@@ -59,7 +59,7 @@ def perturb[R: (Modes, Coupling)](
 
 
 def coupling_forces(model: Any, coupling: Any) -> Array:
-    """Each cavity mode's load on the structure, once the coupling is known to be the model's."""
+    """Check that the coupling is the model's. Return each cavity mode's load on the structure."""
     if not isinstance(model, Vibroacoustic) or not isinstance(coupling, Coupling):
         raise InputError("Give an fx.Vibroacoustic, and its coupling from fx.solve_coupling.")
     results = [coupling.structure, *coupling.cavities.values()]
@@ -86,19 +86,20 @@ def _perturbed(old: Designable, new: Designable, modes: Modes, order: int, exact
         every, basis = completed(old, values, shapes, forces)
     drives, weights = layout.inner(basis, forces), layout.inner(shapes, inertias)
     predicted, coordinates = np.zeros(len(values)), np.zeros((len(every), len(values)))
-    for run in clusters(values, _CLOSE):
-        gaps = values[run] - every[:, None]
-        gaps[run] = np.inf
-        steps, overlap = drives[:, run] / gaps, weights[np.ix_(run, run)]
-        first = (drives[np.ix_(run, run)] + drives[np.ix_(run, run)].T) / 2
+    for cluster in clusters(values, _CLOSE):
+        gaps = values[cluster] - every[:, None]
+        gaps[cluster] = np.inf
+        steps, overlap = drives[:, cluster] / gaps, weights[np.ix_(cluster, cluster)]
+        first = (drives[np.ix_(cluster, cluster)] + drives[np.ix_(cluster, cluster)].T) / 2
         # The rotation needs the second order too, for the shapes to be right to the first.
-        second = drives[:, run].T @ steps - overlap @ first
-        effective = np.diag(values[run]) + first
+        second = drives[:, cluster].T @ steps - overlap @ first
+        effective = np.diag(values[cluster]) + first
         both, rotation = np.linalg.eigh(effective + (second + second.T) / 2)
-        predicted[run] = both if order == 2 else np.linalg.eigvalsh(effective)
-        steps[run] = np.eye(len(run)) - overlap / 2
+        predicted[cluster] = both if order == 2 else np.linalg.eigvalsh(effective)
+        steps[cluster] = np.eye(len(cluster)) - overlap / 2
         largest = np.abs(rotation).argmax(axis=0)
-        coordinates[:, run] = steps @ (rotation * np.sign(rotation[largest, np.arange(len(run))]))
+        signs = np.sign(rotation[largest, np.arange(len(cluster))])
+        coordinates[:, cluster] = steps @ (rotation * signs)
     if (predicted[values > 0] <= 0).any():
         raise InputError("The change is too large to predict. Use fx.modify, and solve again.")
     ascending = np.argsort(predicted, kind="stable")
@@ -120,7 +121,7 @@ def _perturbed(old: Designable, new: Designable, modes: Modes, order: int, exact
 def completed(
     structure: Designable, values: Array, shapes: Array, loads: Array
 ) -> tuple[Array, Array]:
-    """The modes, and then the Ritz pairs that make their sums exact for some loads."""
+    """Extend the modes by the Ritz pairs that make modal sums exact for these loads."""
     stiffness, mass = map(structure.constraints.matrix, (structure.stiffness, structure.mass))
     more, vectors = remainder(stiffness, mass, values, shapes, loads)
     if len(more) and more[0] <= values[-1] * (1 + REPEATED):

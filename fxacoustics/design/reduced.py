@@ -1,4 +1,4 @@
-"""A structure in a small basis, where a trial design costs no sparse work."""
+"""Project a structure onto a small basis, in which a trial design needs no sparse algebra."""
 
 import numpy as np
 import scipy.linalg
@@ -9,7 +9,7 @@ from fxacoustics.design.objective import Objective
 from fxacoustics.design.weighted_pairs import WeightedPairs
 from fxacoustics.parallel import Array
 
-_HAIR = 1e-8
+_LEAST_GAP = 1e-8  # between eigenvalues, relative
 
 
 class Reduced:
@@ -52,13 +52,13 @@ class Reduced:
             pencil[role == "mass"] += np.tensordot(factors**power - 1, self._parts[role], 1)
         values, shapes = scipy.linalg.eigh(*pencil, check_finite=False)
         values[: self._rigid] = 0
-        # Parting repeated modes by a hair turns the limit of the sum's terms into a quotient.
+        # The shapes' derivatives divide by the gaps between eigenvalues, so open those a little.
         for j in range(1, len(values)):
-            hair = _HAIR * (values[j - 1] + self._objective.span[0])
-            values[j] = max(values[j], values[j - 1] + hair)
-        reach = self._loads @ shapes
-        level, by_values, by_reach = self._objective(values, reach)
-        pulls, gaps = reach.T @ by_reach, values - values[:, None]
+            gap = _LEAST_GAP * (values[j - 1] + self._objective.span[0])
+            values[j] = max(values[j], values[j - 1] + gap)
+        modal = self._loads @ shapes
+        level, by_values, by_modal = self._objective(values, modal)
+        pulls, gaps = modal.T @ by_modal, values - values[:, None]
         np.fill_diagonal(gaps, np.inf)
         adjoint = shapes @ (pulls / gaps) + shapes * by_values
         by_stiffness = adjoint @ shapes.T

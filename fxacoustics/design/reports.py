@@ -22,12 +22,12 @@ _SHOWN = 30  # rows that print
 
 
 def heading(names: Sequence[Any]) -> str:
-    """What the groups are."""
+    """Name the table's first column."""
     return "element" if isinstance(names, range) else "region"
 
 
 def shortened(table: Table, sizes: Array) -> Table:
-    """A table that is fit to print: if it is long, the rows of the greatest sizes."""
+    """Cut a long table down to the rows with the greatest `sizes`, for printing."""
     if len(sizes) <= _SHOWN:
         return table
     rows = np.sort(np.argsort(-sizes, kind="stable")[:_SHOWN])

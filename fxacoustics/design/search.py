@@ -35,10 +35,10 @@ class Trial:
     """A design that was solved in full.
 
     Attributes:
-        factors: Of each group.
-        model: With those factors.
-        modes: Its structure's.
-        basis: Their free unknowns, and then the vectors that stand for the higher modes.
+        factors: The factor of each group.
+        model: The model with those factors.
+        modes: Its structure's modes.
+        basis: Those modes' free unknowns, and then Ritz vectors for the higher modes.
         level: The objective, in dB.
     """
 
@@ -50,7 +50,7 @@ class Trial:
 
 
 class Search:
-    """The designs that one variable of some groups can make of a model. Collective.
+    """Searches over one variable's factors on some groups of cells. Collective.
 
     Attributes:
         first: The model as it is.
@@ -97,19 +97,16 @@ class Search:
         return Trial(factors, model, modes, basis, self.levels[-1])
 
     def reduced(self, best: Trial, others: Sequence[Trial] = ()) -> Reduced:
-        """The objective in a basis that is exact at one design, and holds the modes of others."""
+        """Reduce the objective to a basis that is exact at `best`, and has the others' modes."""
         structure, basis = best.model.structure, best.basis
         mass = structure.constraints.matrix(structure.mass)
         for trial in others:
             basis = np.hstack([basis, extension(mass, basis, trial.basis[:, : len(trial.modes)])])
-        exponents, rigid = (
-            POWERS[self._variable],
-            int((best.modes.frequencies == 0).sum()),
-        )
+        exponents, rigid = POWERS[self._variable], int((best.modes.frequencies == 0).sum())
         return Reduced(self._elements, self._groups, exponents, basis, rigid, self._objective)
 
     def run(self, limits: Limits, tolerance: float, eigensolves: int) -> tuple[Trial, bool]:
-        """The best design, and whether it converged."""
+        """Search, and return the best design and whether the search converged."""
         comm, best, radius = self._model.structure.domain.comm, self.first, _FIRST_RADIUS
         trials, function = [best], self.reduced(best)
         self.rates = comm.bcast(function(best.factors)[1])
@@ -133,7 +130,7 @@ class Search:
 
 
 def modes_up_to(member: Model, fmax: float, least: int = 1) -> Modes:
-    """The modes up to a frequency, and `least` of them in any case.
+    """Solve for the modes up to a frequency, and for at least `least` of them.
 
     They reach past the band, so it is for the caller to check that the mesh resolves the band.
     """

@@ -36,24 +36,24 @@ class WeightedPairs:
         """How many of the structure's modes must be known."""
         return self.weights.shape[1]
 
-    def __call__(self, values: Array, reach: Array) -> tuple[float, Array, Array]:
-        """The sum in dB, and its derivatives by the structure's ωⱼ² and by C, which is `reach`."""
+    def __call__(self, values: Array, modal: Array) -> tuple[float, Array, Array]:
+        """The sum in dB, and its derivatives by the structure's ωⱼ² and by C, which is `modal`."""
         weights = np.pad(self.weights, ((0, 0), (0, len(values) - self.modes)))
         gaps = np.full(weights.shape, np.inf)
         if self.wet is not None:
             gaps = np.where(weights > 0, values - self.wet[:, None], gaps)
             weights = weights / gaps**2
-        terms = weights * reach**2
+        terms = weights * modal**2
         if not (total := terms.sum()) > 0:
-            return -math.inf, 0 * values, 0 * reach
+            return -math.inf, 0 * values, 0 * modal
         rate = 20 / math.log(10) / total
-        return 10 * math.log10(total), -rate * (terms / gaps).sum(axis=0), rate * weights * reach
+        return 10 * math.log10(total), -rate * (terms / gaps).sum(axis=0), rate * weights * modal
 
 
 def weighted_pairs(
     model: Vibroacoustic, coupling: Coupling, prime: bool, given: Any
 ) -> WeightedPairs:
-    """The objective for a coupling that has a band. By default its ranked pairs weigh 1."""
+    """Build the objective from a coupling with a band. By default its ranked pairs weigh 1."""
     dry, wet = coupling.eigenvalues
     weights = np.zeros(coupling.c.shape)
     if given is None:
@@ -68,8 +68,8 @@ def weighted_pairs(
         )
     if prime:
         weights[np.isnan(coupling.c_prime)] = 0
-    for run in clusters(dry):  # any blend of repeated modes is a mode, so they must weigh alike
-        weights[:, run] = weights[:, run].mean(axis=1, keepdims=True)
+    for cluster in clusters(dry):  # any blend of repeated modes is a mode, so they must weigh alike
+        weights[:, cluster] = weights[:, cluster].mean(axis=1, keepdims=True)
     if not weights.any():
         raise InputError("No pair of modes has any weight. Check the band and pair_weights.")
     last = np.flatnonzero(weights.any(axis=0))[-1]
