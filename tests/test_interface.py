@@ -81,6 +81,5 @@ def test_no_two_classes_or_type_aliases_share_a_name():
             if isinstance(node, ast.ClassDef | ast.TypeAlias):
                 name = node.name if isinstance(node, ast.ClassDef) else node.name.id
                 files[name].append(path.resolve())
-    del files["Array"]  # several folders still declare this alias for themselves
     shared = {name: paths for name, paths in files.items() if len(set(paths)) > 1}
     assert [name for name in shared if not name.startswith("_")] == []

@@ -18,7 +18,7 @@ from fxacoustics.elements.nodal import basis
 from fxacoustics.parallel import Array
 
 # The vector w at points, from their positions and the fluid's unit normals, all (..., dimension).
-type Weight = Callable[[Array, Array], Array]
+type Scale = Callable[[Array, Array], Array]
 
 _FACING = 0.85  # the cosine of the widest angle between faces that can touch
 _NEAR = 0.3  # faces this close, relative to their size, may be meant to touch
@@ -46,7 +46,7 @@ class Overlaps:
     blocks: Array
 
 
-def overlaps(fluid: Faces, structure: Faces, gap: float, weight: Weight) -> Iterator[Overlaps]:
+def overlaps(fluid: Faces, structure: Faces, gap: float, weight: Scale) -> Iterator[Overlaps]:
     """Yield, in chunks, the pairs that face each other and nearly touch or lie within `gap`."""
     if not len(fluid.x) or not len(structure.x):
         return
@@ -150,7 +150,7 @@ def _clipped(polygons: Array, start: Array, end: Array) -> Array:
 
 
 def _integrate(
-    fluid: Faces, structure: Faces, wet: Indices, dry: Indices, simplices: Array, weight: Weight
+    fluid: Faces, structure: Faces, wet: Indices, dry: Indices, simplices: Array, weight: Scale
 ) -> Overlaps:
     fields = (fluid.field, structure.field)
     degree = sum(kind.degree * (2 if kind.corners == 4 else 1) for kind in fields)

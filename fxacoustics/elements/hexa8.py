@@ -21,10 +21,9 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from fxacoustics.arrays import Array
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.elements.nodal import face_normals, nodal_element
-
-type Array = NDArray[np.float64]
 
 HEX8 = CELL_TYPES["hex8"]
 

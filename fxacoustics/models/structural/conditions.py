@@ -32,7 +32,7 @@ from fxacoustics.models.supports import hold, unused_name, warn_if_held
 from fxacoustics.models.terms import Summand, summand, valued_term
 from fxacoustics.parallel import Array
 
-type Support = Fixed | Displacement | Symmetric | Antisymmetric
+type SupportCondition = Fixed | Displacement | Symmetric | Antisymmetric
 type Placed = Force | Moment | Spring | PointMass
 
 _SUPPORTS = (Fixed, Displacement, Symmetric, Antisymmetric)
@@ -91,7 +91,7 @@ class StructuralConditions:
         for item in _checked("loads", loads, self.in_loads):
             self._apply(None, item)
 
-    def _prescribed(self, region: str, support: Support) -> list[tuple[int, Value | None]]:
+    def _prescribed(self, region: str, support: SupportCondition) -> list[tuple[int, Value | None]]:
         """Each component that a support prescribes, with its value; None for a plain `Fixed`."""
         count = len(self._axes)
         motions = self._axes.ljust(self._space.components, "r")
