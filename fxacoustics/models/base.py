@@ -39,8 +39,7 @@ type StressError = Callable[
 class Model(Picklable):
     """A space, its constraints, and the named terms of M ü + C u̇ + K u = F + Ġ.
 
-    Terms are assembled when first needed. The methods are collective. A term must not refer to its
-    model: that cycle would keep the matrices and the communicators until a garbage collection.
+    Terms are assembled when first needed. The methods are collective.
 
     Attributes:
         space: Where the field lives.
@@ -50,6 +49,8 @@ class Model(Picklable):
     """
 
     space: Space
+    # A term must not refer to its model. That cycle would keep the matrices and the mesh's
+    # communicators alive until a garbage collection.
     summands: dict[str, Summand]
     quantity: str
     symmetric: bool = True

@@ -37,7 +37,7 @@ class Conduction(Model):
         degree: 1, 2 or 3; by default, the mesh's own.
 
     Attributes:
-        supports: For each region with a given temperature, the local mask of its nodes.
+        supports: For each region with a prescribed temperature, the local mask of its nodes.
         exchanges: For each region with a film or a flux, the names of its terms.
     """
 
@@ -90,7 +90,7 @@ class Conduction(Model):
             self._add("source" if cells is None else f"source in {cells}", term)
 
     def require_held(self, **known: float) -> None:
-        """Refuse a body whose temperature nothing sets. Collective."""
+        """Refuse a body that has neither a prescribed temperature nor convection. Collective."""
         if self.summands.get("conductance") is not self._own_conductance:
             return
         films = [

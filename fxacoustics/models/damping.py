@@ -1,4 +1,4 @@
-"""A structure's damping as terms of its equation."""
+"""Turn a structure's damping into terms of its equation."""
 
 import dataclasses
 import math
@@ -19,7 +19,7 @@ from fxacoustics.parallel import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Loss(Summand):
-    """A complex stiffness or mass, held as damping so that the undamped modes leave it out.
+    """A complex stiffness or mass, stored as damping so that the undamped modes leave it out.
 
     Attributes:
         acts_as: "stiffness" or "mass".
@@ -50,7 +50,7 @@ class ByMode(Summand):
             shapes: Their owned, mass-normalised columns.
             stiffness: K, between all the unknowns.
             mass: M, likewise.
-            held: An owned mask of the constrained unknowns.
+            held: An owned mask of the prescribed unknowns.
         """
         omega = 2 * math.pi * frequencies
         forces = mass @ shapes
