@@ -1,4 +1,4 @@
-"""Draw a mesh with one colour for each cell, and the course of its adaptation."""
+"""Draw a mesh with one colour for each cell."""
 
 from typing import Any
 
@@ -12,8 +12,7 @@ from fxacoustics.domain.hanging_facets import outer_facets
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.elements.nodal import basis
 from fxacoustics.parallel import Array
-from fxacoustics.plotting.fields import _add_colorbar
-from fxacoustics.plotting.figures import drawing
+from fxacoustics.plotting.figures import add_colorbar, camera, drawing
 
 
 def plot_cells(
@@ -34,7 +33,7 @@ def plot_cells(
     outlines, cells, outward = _outlines(grid)
     with drawing(path, ax) as ax:
         if grid.points.shape[1] == 3:
-            frame = _camera(azimuth, elevation)
+            frame = camera(azimuth, elevation)
             seen = np.flatnonzero(outward @ frame[2] > 0)
             seen = seen[np.argsort(outlines[seen].mean(axis=1) @ frame[2])]  # far faces first
             outlines, cells = outlines[seen] @ frame[:2].T, cells[seen]
@@ -57,12 +56,12 @@ def plot_cells(
         ax.set_aspect("equal")
         ax.set_title(title)
         if colorbar:
-            _add_colorbar(ax, faces, label)
+            add_colorbar(ax, faces, label)
     return ax.figure
 
 
 def _outlines(grid: Grid) -> tuple[Array, Array, Array]:
-    """Twelve points round each visible face; its cell; and in 3D, its outward direction."""
+    """For each visible face, return twelve points round it, its cell and its outward direction."""
     solid = grid.points.shape[1] == 3
     outer, found = outer_facets(grid) if solid else {}, []
     for name, cells in grid.cells.items():
@@ -80,11 +79,3 @@ def _outlines(grid: Grid) -> tuple[Array, Array, Array]:
             found.append((outline, grid.offsets[name] + rows, outward))
     outlines, numbers, directions = map(np.concatenate, zip(*found, strict=True))
     return outlines, numbers, directions
-
-
-def _camera(azimuth: float, elevation: float) -> Array:
-    """The directions to the right, upward and towards the viewer, in rows."""
-    across, up = np.radians([azimuth, elevation])
-    towards = np.array([np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)])
-    right = np.array([-np.sin(across), np.cos(across), 0])
-    return np.array([right, np.cross(towards, right), towards])

@@ -15,7 +15,7 @@ from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.curves import plot_curve
-from fxacoustics.plotting.figures import drawing, figure_of
+from fxacoustics.plotting.figures import add_colorbar, drawing, figure_of
 from fxacoustics.plotting.frames import plot_frame
 from fxacoustics.plotting.scene import render
 from fxacoustics.plotting.surface import Triangles, visible_surface
@@ -100,7 +100,7 @@ def plot_field(
             ax.set_axis_off()
         ax.set_title(title)
         if colorbar:
-            _add_colorbar(ax, ScalarMappable(Normalize(*limits), palette), label)
+            add_colorbar(ax, ScalarMappable(Normalize(*limits), palette), label)
     return ax.figure
 
 
@@ -148,12 +148,3 @@ def _draw_plane(
         ax.tricontour(*mesh, colours, [0.0], colors="black", linewidths=1.8)
     rim = surface.points[surface.rim(), :2]
     ax.add_collection(LineCollection(list(rim), colors="dimgray", linewidths=1))
-
-
-def _add_colorbar(ax: Any, scale: ScalarMappable, label: str) -> None:
-    """Beside the picture, or under a long and thin one."""
-    box = ax.dataLim
-    if box.width > 3 * box.height:
-        ax.figure.colorbar(scale, ax=ax, label=label, location="bottom", shrink=0.6, aspect=30)
-    else:
-        ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0.1, 0.035, 0.8)), label=label)

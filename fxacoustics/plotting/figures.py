@@ -8,6 +8,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike, check_target, replacing
 from fxacoustics.errors import InputError
 
@@ -96,3 +99,20 @@ def _show_once(figure: Any) -> None:
 def figure_of(axes: Any) -> Any:
     """The figure of one set of axes, or of an array of them."""
     return (axes.flat[0] if hasattr(axes, "flat") else axes).figure
+
+
+def camera(azimuth: float, elevation: float) -> Array:
+    """The directions to the right, upward and towards the viewer, in rows. Angles are in °."""
+    across, up = np.radians([azimuth, elevation])
+    towards = np.array([np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)])
+    right = np.array([-np.sin(across), np.cos(across), 0])
+    return np.array([right, np.cross(towards, right), towards])
+
+
+def add_colorbar(ax: Any, scale: Any, label: str) -> None:
+    """Put a colour bar beside a picture, or under a long and thin one."""
+    box = ax.dataLim
+    if box.width > 3 * box.height:
+        ax.figure.colorbar(scale, ax=ax, label=label, location="bottom", shrink=0.6, aspect=30)
+    else:
+        ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0.1, 0.035, 0.8)), label=label)

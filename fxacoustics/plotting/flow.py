@@ -13,7 +13,7 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.domain.snapshot import Snapshot
 from fxacoustics.parallel import Array
 from fxacoustics.plotting.fields import plot_field
-from fxacoustics.plotting.figures import drawing, figure_of
+from fxacoustics.plotting.figures import camera, drawing, figure_of
 from fxacoustics.plotting.surface import visible_surface
 
 # Points (n, 3), their triangles or segments, and a value at each point.
@@ -48,13 +48,11 @@ def plot_interior(
     azimuth: float = -60.0,
     elevation: float = 28.0,
 ) -> Any:
-    """Draw lines of points and values, and cuts, inside glass walls. Returns the figure."""
+    """Draw coloured streamlines and cuts inside transparent walls, and return the figure."""
     import pyvista
 
-    across, up = np.radians([azimuth, elevation])
-    eye = np.array([np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up)])
-    right = np.array([-np.sin(across), np.cos(across), 0])
-    screen = np.array([right, np.cross(eye, right)]).T
+    frame = camera(azimuth, elevation)
+    screen, eye = frame[:2].T, frame[2]
     levels = _levels(np.concatenate([each[-1] for each in (*lines, *cuts)]), 24)
     scale = ScalarMappable(Normalize(levels[0], levels[-1]), "viridis")
     surface = visible_surface(snapshot)

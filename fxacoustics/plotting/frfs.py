@@ -15,8 +15,7 @@ _FREQUENCY = "frequency (Hz)"
 
 def _legend(ax: Any, **options: Any) -> None:
     if len(ax.get_legend_handles_labels()[1]) <= 8:
-        for text in ax.legend(fontsize="small", **options).get_texts():
-            text.set_parse_math(False)
+        ax.legend(fontsize="small", **options)
 
 
 def plot_bode(
@@ -29,7 +28,7 @@ def plot_bode(
     fit: Array | None = None,
     modes: Any = (),
 ) -> Any:
-    """Magnitude and phase of values (lines, FRFs), with a fit and the modes' frequencies."""
+    """Draw the magnitude and phase of values (lines, FRFs), with any fit and modal frequencies."""
     if ax is not None and np.size(ax) != 2:
         raise InputError("A Bode plot needs two axes, for the magnitude and the phase.")
     layout = {"nrows": 2, "sharex": True, "height_ratios": (2.5, 1), "figsize": (8, 5.5)}
@@ -59,7 +58,7 @@ def plot_bode(
 def plot_coherence(
     frequencies: Array, coherence: Array, names: Sequence[str], path: PathLike | None, ax: Any
 ) -> Any:
-    """Coherence, with shape (lines, FRFs)."""
+    """Draw the coherence, which has shape (lines, FRFs)."""
     with drawing(path, ax, figsize=(8, 3.2)) as ax:
         for curve, name in zip(coherence.T, names, strict=True):
             ax.plot(frequencies, curve, lw=0.9, label=name)
@@ -78,7 +77,7 @@ def plot_nyquist(
     path: PathLike | None,
     ax: Any,
 ) -> Any:
-    """Points round one resonance, and the circle through those that are `used`."""
+    """Draw the points round one resonance, and the circle through those that are `used`."""
     centre, radius = circle
     with drawing(path, ax, figsize=(5.5, 5.5)) as ax:
         ring = centre + radius * np.exp(2j * np.pi * np.linspace(0, 1, 200))
@@ -97,7 +96,7 @@ def plot_nyquist(
         ax.set(xlabel=f"real part{suffix}", ylabel=f"imaginary part{suffix}")
         ax.set_aspect("equal", "datalim")
         ax.ticklabel_format(scilimits=(-2, 3))
-        ax.set_title(title, parse_math=False)
+        ax.set_title(title)
         _legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3)
     return ax.figure
 
@@ -113,7 +112,7 @@ def plot_stabilisation(
     path: PathLike | None,
     ax: Any,
 ) -> Any:
-    """The poles' frequencies against the model order, over the level of all FRFs."""
+    """Draw the poles' frequencies against the model order, over the level of all FRFs."""
     with drawing(path, ax, figsize=(8, 4.8)) as ax:
         behind = ax.twinx()
         behind.semilogy(frequencies, level, color="darkgray", lw=1)

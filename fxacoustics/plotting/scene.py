@@ -9,6 +9,7 @@ import numpy as np
 
 from fxacoustics.errors import SetupError
 from fxacoustics.parallel import Array
+from fxacoustics.plotting.figures import camera
 from fxacoustics.plotting.surface import Triangles
 
 
@@ -55,9 +56,8 @@ def render(
         ]
         if nodal_lines:
             lines.append((mesh.contour([0.0], scalars="colours"), "black", 5))
-        across, up = np.radians([azimuth, elevation])
-        direction = (np.cos(up) * np.cos(across), np.cos(up) * np.sin(across), np.sin(up))
-        lift = 0.002 * mesh.length * np.array(direction)  # or the surface hides parts of a line
+        direction = camera(azimuth, elevation)[2]
+        lift = 0.002 * mesh.length * direction  # or the surface hides parts of a line
         for line, colour, width in lines:
             if line.n_points:
                 plotter.add_mesh(
@@ -72,7 +72,7 @@ def render(
 
 
 def _require_opengl() -> None:
-    """VTK crashes the process where it finds no way to draw."""
+    """Raise an error if there is no OpenGL, since VTK would crash the process."""
     import vtkmodules.vtkCommonCore as core
 
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):

@@ -19,7 +19,7 @@ def plot_grid_shape(
     path: PathLike | None,
     ax: Any,
 ) -> Any:
-    """Points (n, 3) at rest and displaced, joined along `runs` or else to their neighbours."""
+    """Draw points (n, 3) at rest and displaced, joined along `runs` or to their neighbours."""
     if ax is not None and getattr(ax, "name", None) != "3d":
         raise InputError("A shape needs 3D axes. Make them with projection='3d'.")
     size = np.ptp(places, axis=0).max() or 1.0
@@ -44,7 +44,7 @@ def plot_grid_shape(
 
 
 def _neighbours(places: Array) -> list[tuple[int, int]]:
-    """The pairs with no third point in or near the sphere between them: a grid's own lines."""
+    """The edges of the Gabriel graph: pairs with no third point in or near the sphere on them."""
     squares = ((places[:, None] - places) ** 2).sum(axis=2)
     pairs = []
     for first, row in enumerate(squares):
@@ -59,7 +59,7 @@ def _neighbours(places: Array) -> list[tuple[int, int]]:
 def plot_mac(
     mac: Array, rows: Array, columns: Array, pairs: Array, path: PathLike | None, ax: Any
 ) -> Any:
-    """A MAC matrix of test modes by model modes, with their frequencies, and the pairs framed."""
+    """Draw the MAC matrix of test modes against model modes, and frame the pairs."""
     from matplotlib.patches import Rectangle
 
     size = np.clip(2.5 + 0.45 * np.array(mac.shape[::-1]), 4, 14) + np.array([1, 0])

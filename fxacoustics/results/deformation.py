@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike
 from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.errors import InputError
@@ -18,8 +17,6 @@ from fxacoustics.results.static import Static
 
 if TYPE_CHECKING:
     from dolfinx.fem import Function
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +26,9 @@ class Deformation(Static):
     The fields that `at`, `peak` and `plot` know are "displacement", "reaction", "stress",
     "von_mises", and the components "stress_xx" to "stress_xy". Where materials meet, a node has
     the stress of the one that is stressed most; `within` gives each its own.
+
+    `plot` draws the deformed body, by default with its von Mises stress. Its `deformation` is the
+    largest displacement as a share of the body's size: 0.04 by default, and 0 for none.
     """
 
     _recover: Callable[[Selection], Array] | None = None  # the nodal stress of some cells
@@ -83,21 +83,8 @@ class Deformation(Static):
             return von_mises(super().at(points, "stress"))
         return super().at(points, quantity)
 
-    def plot(
-        self,
-        path: PathLike | None = None,
-        *,
-        quantity: str | None = None,
-        ax: "Axes | None" = None,
-        whole: bool = False,
-        **view: Any,
-    ) -> "Figure | None":
-        """Draw the deformed body as `Static.plot` does, by default with its von Mises stress.
-
-        `deformation=0` leaves it undeformed; the default, 0.04, is the drawn share of its size.
-        """
-        quantity = "von_mises" if quantity in (None, "stress") else quantity
-        return super().plot(path, quantity=quantity, ax=ax, whole=whole, **view)
+    def _drawn(self, quantity: str | None) -> str:
+        return "von_mises" if quantity is None or quantity == "stress" else quantity
 
     def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
         field = fields[name]

@@ -14,7 +14,7 @@ from fxacoustics.domain.domain import Domain, to_grid
 from fxacoustics.domain.snapshot import gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.io.archive import Arrays, Header, Packed
-from fxacoustics.io.paraview.cellwise import write_cell_vtu
+from fxacoustics.io.paraview.vtu import to_pyvista, write_grid
 from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
 from fxacoustics.parallel import Array, Comm
 from fxacoustics.results.base import Result
@@ -140,7 +140,8 @@ class ErrorEstimate(Result):
 
     def _export(self, target: Path) -> None:
         snapshot: Any = gather(*self._bare_mesh())
-        self._on_root(lambda: write_cell_vtu(target, snapshot, {"indicator": self.indicators}))
+        cell_data = {"indicator": self.indicators}
+        self._on_root(lambda: write_grid(target, to_pyvista(snapshot, [], cell_data)))
 
     def _pack(self) -> Packed:
         header, arrays = self._pack_attributes()

@@ -34,6 +34,7 @@ from fxacoustics.results.streamlines import along, inlet_seeds, trace
 from fxacoustics.results.table import Table
 
 if TYPE_CHECKING:
+    from dolfinx.fem import Function
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -49,8 +50,8 @@ LABELS = {
 _QUANTITIES = (*LABELS, "velocity", "gradient")
 
 
-def _function(name: str, doc: str) -> Any:
-    def make(flow: "Flow") -> Any:
+def _function(name: str, doc: str) -> "functools.cached_property[Function]":
+    def make(flow: "Flow") -> "Function":
         space, values = flow.field(name)
         return space.function(values, name)
 
@@ -163,7 +164,7 @@ class Flow(FieldResult):
         return self.gas.rho * self._outflow(region)
 
     def _outflow(self, region: Name) -> float:
-        """Where there is a condition, the discrete equations' own flux, which is conserved."""
+        """The flux out of a region: the conserved discrete one, if the region has a condition."""
         if (name := self.domain.named.resolve(region)) in self._outflows:
             return self._outflows[name]
         return self._integrate(name, self.field("density")[1][:, None] / self.gas.rho)
@@ -202,7 +203,7 @@ class Flow(FieldResult):
         return Table({"region": list(self._outflows), **columns}, formats, note + ".")
 
     def _on_grid[T](self, work: Callable[[Any], T]) -> T:
-        """What `work` makes of `_grid` on rank 0, for every rank."""
+        """Call `work` with the PyVista grid on rank 0, and send its result to every rank."""
         grid = self._grid
         return self._comm.bcast(self._on_root(lambda: work(grid)))
 

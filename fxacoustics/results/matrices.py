@@ -1,23 +1,17 @@
 """The modes and the equilibrium of a model that has no mesh."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.atomic import PathLike
-from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
 from fxacoustics.results.base import Result
 from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
 from fxacoustics.results.table import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class MatrixModes(Modes):
@@ -34,24 +28,6 @@ class MatrixModes(Modes):
     def dofs(self) -> int:
         """The number of unknowns."""
         return len(self.vectors)
-
-    def plot(
-        self,
-        index: int,
-        path: PathLike | None = None,
-        *,
-        ax: "Axes | None" = None,
-        whole: bool = False,
-        **view: Any,
-    ) -> "Figure | None":
-        """Draw one shape against the numbers of the unknowns. `view` takes a `title`."""
-        from fxacoustics.plotting.histories import plot_unknowns
-
-        if whole:
-            raise InputError("whole=True needs a mesh, and a MatrixModel has none. Leave it out.")
-        number = self._number(index)
-        shape, options = self.vectors[:, number].real, self._view(number) | view
-        return self._on_root(lambda: plot_unknowns(shape, self.quantity, path, ax, **options))
 
     def _pack_field(self) -> Packed:
         return {}, {"vectors": self.vectors}

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics import checks
 from fxacoustics.atomic import PathLike
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
@@ -70,11 +70,6 @@ class ModeShapes(FieldResult):
             return self._across(points, lambda part, x: part.at(x))
         return sample(self.space, self.vectors, points)
 
-    def _number(self, index: int) -> int:
-        if not len(self):
-            raise InputError("There is no mode to plot. Raise fmax.")
-        return checks.whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
-
     def _view(self, number: int) -> dict[str, Any]:
         """The title of a mode's picture, and any other default options."""
         raise NotImplementedError
@@ -90,7 +85,8 @@ class ModeShapes(FieldResult):
     ) -> "Figure | None":
         """Draw one mode's real part: a scalar with its nodal lines, a vector as the deformed mesh.
 
-        Several `parts` are drawn side by side.
+        Several `parts` are drawn side by side. Without a mesh, the shape is drawn against the
+        numbers of the unknowns, and `view` takes only a `title`.
 
         Args:
             index: The mode's number.
@@ -104,14 +100,23 @@ class ModeShapes(FieldResult):
             The Matplotlib figure, on rank 0.
         """
         from fxacoustics.plotting.fields import plot_fields
+        from fxacoustics.plotting.histories import plot_unknowns
 
-        number = self._number(index)
+        if not len(self):
+            raise InputError("There is no mode to plot. Raise fmax.")
+        number = checks.whole("The mode's number", index, -len(self), len(self) - 1) % len(self)
+        view = self._view(number) | view
+        if self.space is None and not whole:
+            shape, title = self.vectors[:, number].real, view.pop("title")
+            if view:
+                warn(f"Without a mesh, plot has no use for {', '.join(view)}.", UserWarning)
+            return self._on_root(lambda: plot_unknowns(shape, self.quantity, path, ax, title))
         panes = [
             (part._gathered(part.vectors[:, number], whole), name, f"relative {part.quantity}")
             for name, part in (self._parts or {"": self}).items()
         ]
-        options = {"relative": True, **self._view(number), **view}
-        return self._on_root(lambda: plot_fields(panes, path, ax=ax, **options))
+        view.setdefault("relative", True)
+        return self._on_root(lambda: plot_fields(panes, path, ax=ax, **view))
 
     def _field_data(self) -> dict[str, Array]:
         """The values for each mode that go into a .vtu file."""

@@ -11,14 +11,14 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 
-_STEPS = 17  # in a row, with a steady sawtooth; noise in a load does not keep one up so long
-_SHARE = 0.05  # of a curve's peak, from which a sawtooth matters
-_FAINT = 1e-3  # of the largest curve's peak, below which a curve may be round-off
+_STEPS = 17  # a sawtooth must last so many steps, which noise in a load does not
+_SHARE = 0.05  # a sawtooth matters from this share of its curve's peak
+_FAINT = 1e-3  # a curve below this share of the largest one's peak may be round-off
 _CURVES = 64  # how many are searched at most
 
 
 def some_of(columns: Array) -> Array:
-    """Those to search. They are drawn at random, since a stride could miss a whole component."""
+    """Choose the columns to search, at random, since a stride could miss a whole component."""
     return np.random.default_rng(0).permutation(columns)[:_CURVES]
 
 
@@ -27,7 +27,7 @@ def sawtooth_share(curves: Array) -> float:
     if len(curves) < _STEPS + 4 or not curves.size:
         return 0.0
     curves = curves[:, some_of(np.arange(curves.shape[1]))]
-    peaks = np.abs(curves[:-2] + 2 * curves[1:-1] + curves[2:]).max(axis=0) / 4  # without it
+    peaks = np.abs(curves[:-2] + 2 * curves[1:-1] + curves[2:]).max(axis=0) / 4  # with no sawtooth
     # The fourth difference leaves little of a resolved motion, and 16 times a sawtooth.
     teeth = np.diff(curves, 4, axis=0) / 16
     teeth[::2] *= -1

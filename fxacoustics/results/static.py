@@ -21,8 +21,7 @@ from fxacoustics.domain.snapshot import Snapshot, gather, restore
 from fxacoustics.domain.space import Space
 from fxacoustics.domain.wheel import vector_rotation, whole_wheel
 from fxacoustics.io.archive import Arrays, Header, Packed
-from fxacoustics.io.paraview.nodal import write_nodal_vtu
-from fxacoustics.io.paraview.vtu import write_vtu
+from fxacoustics.io.paraview.vtu import to_pyvista, write_grid, write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_snapshot
 from fxacoustics.materials.stress import stress_rotation
 from fxacoustics.models.rigid import point
@@ -109,14 +108,14 @@ class Static(FieldResult):
         return fields[one_of("The field", name or self.quantity, fields)]
 
     def _columns(self, *fields: Array) -> Array:
-        """Nodal arrays of any widths, cut and padded into fields of the solution's space."""
+        """Rearrange nodal arrays of any widths as columns that the solution's space can hold."""
         table, width = np.hstack(fields), self.space.components
         table = np.pad(table, ((0, 0), (0, -table.shape[1] % width)))
         count = table.shape[1] // width
         return table.reshape(len(table), count, width).mT.reshape(len(table) * width, count)
 
     def _snapshot(self, *fields: Array) -> Snapshot | None:
-        """On rank 0, the fields side by side as the components of one."""
+        """Gather nodal arrays on rank 0, side by side, as the components of one field."""
         if (snapshot := gather(self.space, self._columns(*fields))) is None:
             return None
         table = snapshot.values.mT.reshape(len(snapshot.values), -1, 1)
@@ -228,7 +227,7 @@ class Static(FieldResult):
 
         if self._parts:
             return self._holder(quantity).plot(path, quantity=quantity, ax=ax, whole=whole, **view)
-        name = one_of("The field", quantity or self.quantity, self._fields())
+        name = one_of("The field", self._drawn(quantity), self._fields())
         # A built-in model keeps a deck's own units, so only a unit that the user gave is shown.
         has_unit = name == self.quantity and not Quantity(self.quantity).kind
         label = _words(amplitude_label(self.quantity) if has_unit else name)
@@ -242,6 +241,10 @@ class Static(FieldResult):
             return plot_field(snapshot, path, ax=ax, **{"label": label, **options, **view})
 
         return self._on_root(draw)
+
+    def _drawn(self, quantity: str | None) -> str:
+        """The field that `plot` draws when it is asked for this one."""
+        return quantity or self.quantity
 
     def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
         """The nodal values that draw one of the fields, and the options for `plot_field`."""
@@ -266,7 +269,7 @@ class Static(FieldResult):
         else:
             fields = self._for_paraview()
             snapshot = self._snapshot(*fields.values())
-            self._on_root(lambda: write_nodal_vtu(target, snapshot, _widths(fields)))
+            self._on_root(lambda: write_grid(target, to_pyvista(snapshot, _widths(fields))))
 
     def _for_paraview(self) -> dict[str, Array]:
         return dict(self.nodal)

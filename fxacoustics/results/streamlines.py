@@ -14,7 +14,7 @@ from fxacoustics.parallel import Array
 
 
 def inlet_seeds(space: Space, velocity: Array, count: int) -> Array:
-    """Points just inside the inflow, each amid an equal share of ∫ u·n ds. Collective."""
+    """Place seeds just inside the inflow, so that each stands for an equal flux. Collective."""
     x, inflow = map(
         np.concatenate, zip(*space.domain.comm.allgather(_inflow(space, velocity)), strict=True)
     )

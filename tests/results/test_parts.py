@@ -130,3 +130,11 @@ def test_a_static_result_without_a_mesh_reopens(tmp_path):
     springs = fx.MatrixModel(np.eye(2), [[2.0, -1], [-1, 2]], load=[3.0, 0])
     fx.solve_static(springs).save(tmp_path / "x.npz")
     assert fx.load(tmp_path / "x.npz").values == pytest.approx([2, 1])
+
+
+def test_a_mode_without_a_mesh_is_drawn_against_its_unknowns():
+    springs = fx.MatrixModel(np.eye(2), [[2.0, -1], [-1, 2]], damping=0.1 * np.eye(2))
+    for result in (fx.solve_modes(springs, 2), fx.solve_damped_modes(springs, 2)):
+        with pytest.warns(UserWarning, match="no use for colorbar"):
+            shape = result.plot(1, colorbar=False).axes[0].lines[-1].get_ydata()
+        assert shape * np.sign(shape[0]) == pytest.approx(np.array([1, -1]) / np.sqrt(2))

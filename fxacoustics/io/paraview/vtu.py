@@ -47,8 +47,19 @@ def vtk_nodes(kind: CellType) -> Array:
     return kind.nodes[np.argsort(kind.order(nodes[:, : kind.dim]))]
 
 
-def to_pyvista(snapshot: Snapshot, names: Sequence[str]) -> Any:
-    """A PyVista grid with one point array for each field; a complex one gives two."""
+def to_pyvista(
+    snapshot: Snapshot,
+    names: Sequence[str] | Mapping[str, int],
+    cell_data: Mapping[str, Array] = {},
+) -> Any:
+    """Make a PyVista grid with a point array for each field, or two for a complex one.
+
+    Args:
+        snapshot: The mesh and the fields.
+        names: The fields' names. Or, if the components of the snapshot's one field are several
+            fields side by side, the number of components under each name.
+        cell_data: Further arrays, with a value for each of the snapshot's cells.
+    """
     import pyvista
 
     grid, patches, types, completed = snapshot.grid, [], [], False
@@ -70,7 +81,12 @@ def to_pyvista(snapshot: Snapshot, names: Sequence[str]) -> Any:
     result = pyvista.UnstructuredGrid(np.concatenate(lists), np.concatenate(types), points)
     if completed:
         result.field_data[WEDGE_NODES] = [15]
-    for name, field in zip(names, np.moveaxis(values, 2, 0), strict=True):
+    order = np.concatenate([grid.offsets[patch.name] + patch.cells for patch in patches])
+    result.cell_data.update({name: array[order] for name, array in cell_data.items()})
+    fields = list(np.moveaxis(values, 2, 0))
+    if isinstance(names, Mapping):
+        fields = np.split(fields[0], np.cumsum([*names.values()])[:-1], axis=1)
+    for name, field in zip(names, fields, strict=True):
         field = np.pad(field, ((0, 0), (0, 1))) if field.shape[1] == 2 else field.squeeze()
         if np.iscomplexobj(field):
             result.point_data.update({f"{name}_real": field.real, f"{name}_imag": field.imag})
