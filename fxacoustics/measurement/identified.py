@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import whole
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
-from fxacoustics.io.curves import KINDS, Array, Dof
+from fxacoustics.io.curves import KINDS, Dof
 from fxacoustics.io.frf import uff_writing
 from fxacoustics.measurement import grid, single_modes
 from fxacoustics.measurement.doubts import DoubtfulPole

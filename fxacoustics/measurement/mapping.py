@@ -6,11 +6,12 @@ from typing import Any
 import basix
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.checks import positive
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.locate import locate
 from fxacoustics.errors import InputError, warn
-from fxacoustics.io.curves import Array, Dof, as_dof
+from fxacoustics.io.curves import Dof, as_dof
 from fxacoustics.measurement import grid
 from fxacoustics.parallel import gathered
 from fxacoustics.results.frf import FRF, as_test_points

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from fxacoustics.arrays import Array
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, positive
 from fxacoustics.errors import InputError, warn
 from fxacoustics.io.archive import Arrays, Header, Packed
-from fxacoustics.io.curves import KINDS, UNITS, Array, Curve, Dof, as_dof, decay_remark
+from fxacoustics.io.curves import KINDS, UNITS, Curve, Dof, as_dof, decay_remark
 from fxacoustics.io.frf import uff_writing
 from fxacoustics.io.frf.uff_geometry import TestGeometry
 from fxacoustics.parsing.messages import shortlist

@@ -53,8 +53,8 @@ def read_cavity(
 ) -> Cavity:
     """Read the fluid cells of an Abaqus, CalculiX or Nastran deck, in its own units. Collective.
 
-    The cavity has the deck's fluids, and p = 0 where the deck holds the pressure. Any structure is
-    left out, with a warning, so the other walls are rigid.
+    The cavity has the deck's fluids, and p = 0 where the deck prescribes the pressure. Any
+    structure is left out, with a warning, so the other walls are rigid.
 
     Args:
         path: The deck.

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import basix
 import numpy as np
 
-from fxacoustics.arrays import Array
+from fxacoustics.arrays import Array, split_like
 from fxacoustics.domain.grid import Grid, Indices
 from fxacoustics.domain.keys import face_keys, point_keys, set_keys
 from fxacoustics.domain.validity import determinants, jacobians
@@ -205,9 +205,9 @@ def without_cubic_wedges(grid: Grid) -> Grid:
         places.append(x[:, new.corners :].reshape(-1, 3))
     every = np.concatenate(keys, axis=None)
     _, first, inverse = np.unique(every, return_index=True, return_inverse=True)
-    numbers = np.split(len(grid.points) + inverse, np.cumsum([key.size for key in keys])[:-1])
+    numbers = split_like(len(grid.points) + inverse, keys)
     blocks = {
-        kind.name: np.hstack([cells[:, : kind.corners], added.reshape(len(cells), -1)])
+        kind.name: np.hstack([cells[:, : kind.corners], added])
         for kind, cells, added in zip(kinds, grid.cells.values(), numbers, strict=True)
     }
     if len(blocks) < len(grid.cells):  # one shape at two orders, which `tidy` refuses
