@@ -187,9 +187,8 @@ class History(FieldResult):
         slack = 1e-9 * times[-1]
         if not (isinstance(t, numbers.Real) and times[0] - slack <= t <= times[-1] + slack):
             raise InputError(f"Give one time from {times[0]:g} to {times[-1]:g} s, not {t!r}.")
-        return interpolate(
-            times, whole_run, np.array([t]), checks.whole("derivative", derivative, 0, 2)
-        )[0]
+        checks.whole("derivative", derivative, 0, 2)
+        return interpolate(times, whole_run, np.array([t]), derivative)[0]
 
     @property
     def _mesh_space(self) -> FieldSpace:
@@ -253,9 +252,8 @@ class History(FieldResult):
         return Table(columns, formats | {"step_s": ".3g"}, note)
 
     def _label(self, derivative: int) -> str:
-        name = field_names(self.quantity)[checks.whole("derivative", derivative, 0, 2)].replace(
-            "_", " "
-        )
+        checks.whole("derivative", derivative, 0, 2)
+        name = field_names(self.quantity)[derivative].replace("_", " ")
         unit = Quantity(self.quantity).unit
         base = re.sub("/s²?$", "", unit)
         order = _PER_SECOND.index(unit.removeprefix(base)) + derivative

@@ -232,9 +232,10 @@ class Static(FieldResult):
         has_unit = name == self.quantity and not Quantity(self.quantity).kind
         label = _words(amplitude_label(self.quantity) if has_unit else name)
         gathered: Any = self._snapshot(*self.nodal.values())
+        turn = functools.partial(_rotation, _widths(self.nodal), self.space.directions)
 
         def draw() -> "Figure":
-            snapshot = whole_wheel(gathered, self._rotation) if whole else gathered
+            snapshot = whole_wheel(gathered, turn) if whole else gathered
             nodal = _split(snapshot.values[:, :, 0], _widths(self.nodal))
             values, options = self._picture(self._fields(nodal), name)
             snapshot = dataclasses.replace(snapshot, values=values[:, :, None])
@@ -249,18 +250,6 @@ class Static(FieldResult):
     def _picture(self, fields: Mapping[str, Array], name: str) -> tuple[Array, dict[str, Any]]:
         """The nodal values that draw one of the fields, and the options for `plot_field`."""
         return fields[name], {"signed": False}
-
-    def _rotation(self, rotation: Array) -> Array:
-        """The matrix that turns all the stored fields, side by side."""
-        directions = self.space.directions
-        return scipy.linalg.block_diag(
-            *(
-                stress_rotation(rotation)
-                if (name, width) == ("stress", 6)
-                else vector_rotation(rotation, width, directions)
-                for name, width in _widths(self.nodal).items()
-            )
-        )
 
     def _export_field(self, target: Path) -> None:
         if self._of_frame:
@@ -307,6 +296,17 @@ def _widths(fields: Mapping[str, Array]) -> dict[str, int]:
 def _split(table: Array, widths: Mapping[str, int]) -> dict[str, Array]:
     """Cut nodal fields that stand side by side, and drop any padding after them."""
     return dict(zip(widths, np.split(table, np.cumsum([*widths.values()]), axis=1), strict=False))
+
+
+def _rotation(widths: Mapping[str, int], directions: int, rotation: Array) -> Array:
+    """The matrix that turns nodal fields that stand side by side."""
+    blocks = [
+        stress_rotation(rotation)
+        if (name, width) == ("stress", 6)
+        else vector_rotation(rotation, width, directions)
+        for name, width in widths.items()
+    ]
+    return scipy.linalg.block_diag(*blocks)
 
 
 def _by_support(
