@@ -2,7 +2,7 @@ from . import forms as forms
 from . import shapes as shapes
 from .analyses.adaptivity.adapt import adapt as adapt
 from .analyses.adaptivity.estimate import estimate_error as estimate_error
-from .analyses.coupled.modes import solve_coupling as solve_coupling
+from .analyses.coupled.coupling import solve_coupling as solve_coupling
 from .analyses.damped_modes import solve_damped_modes as solve_damped_modes
 from .analyses.ducts.modes import solve_duct_modes as solve_duct_modes
 from .analyses.harmonic import solve_harmonic as solve_harmonic
@@ -23,6 +23,9 @@ from .conditions.acoustic import Rigid as Rigid
 from .conditions.acoustic import Symmetric as Symmetric
 from .conditions.acoustic import TransferImpedance as TransferImpedance
 from .conditions.acoustic import Velocity as Velocity
+from .conditions.constraints import Cyclic as Cyclic
+from .conditions.constraints import Equation as Equation
+from .conditions.constraints import Periodic as Periodic
 from .conditions.damping import LossFactor as LossFactor
 from .conditions.damping import ModalDamping as ModalDamping
 from .conditions.damping import Rayleigh as Rayleigh
@@ -108,6 +111,7 @@ from .measurement.updating import update_model as update_model
 from .models.base import Model as Model
 from .models.cavity import Cavity as Cavity
 from .models.conduction import Conduction as Conduction
+from .models.coupled.composite import Composite as Composite
 from .models.coupled.model import Vibroacoustic as Vibroacoustic
 from .models.custom.model import FormModel as FormModel
 from .models.custom.source import generate_c as generate_c
@@ -128,6 +132,7 @@ from .results.coupled.response import CoupledResponse as CoupledResponse
 from .results.coupled.results import CoupledDampedModes as CoupledDampedModes
 from .results.coupled.results import CoupledHistory as CoupledHistory
 from .results.coupled.results import CoupledModes as CoupledModes
+from .results.coupled.results import CoupledStatic as CoupledStatic
 from .results.damped_modes import DampedModes as DampedModes
 from .results.deformation import Deformation as Deformation
 from .results.ducts.modes import DuctModes as DuctModes

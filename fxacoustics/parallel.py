@@ -7,7 +7,7 @@ import pickle
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from fxacoustics.compat import MPI
 from fxacoustics.diagnosis import raised_by_user
 from fxacoustics.errors import Error, InputError
 from fxacoustics.launch import thread_count as thread_count
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 type Comm = Any
 
@@ -209,6 +212,19 @@ class Layout:
     def norms(self, x: Array) -> Any:
         """The Euclidean norm of an owned vector, or of each column."""
         return np.sqrt(self.sum(np.einsum("i...,i...->...", x.conj(), x).real))
+
+    def gather(self, values: Array) -> Array:
+        """The whole of an owned or a local array, on every rank."""
+        owned = values[: self.owned]
+        return owned if usable(self.comm).size == 1 else np.concatenate(self.comm.allgather(owned))
+
+    def gather_rows(self, rows: "csr_array") -> "csr_array":
+        """Every rank's rows over its local entries, as one matrix over the global entries."""
+        import scipy.sparse
+
+        arrays = (rows.data, self.indices[rows.indices], rows.indptr)
+        mine = scipy.sparse.csr_array(arrays, (rows.shape[0], self.size))
+        return scipy.sparse.csr_array(scipy.sparse.vstack(self.comm.allgather(mine), "csr"))
 
     def subset(self, keep: Array) -> "Layout":
         """The layout of the entries where the local mask `keep` is true."""

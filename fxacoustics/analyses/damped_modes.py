@@ -6,21 +6,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.system import RateSystem
+from fxacoustics.analyses.parts import checked_model, joined
 from fxacoustics.analyses.soundness import check_contrast, check_mass, check_round_off
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.values import Value, evaluate, variables
+from fxacoustics.domain.fields import Field
 from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.damped_spectrum import lowest_damped, undamped_pairs
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
-from fxacoustics.models.coupled.model import Vibroacoustic
-from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import Loss
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
-from fxacoustics.results.coupled.results import CoupledDampedModes
 from fxacoustics.results.damped_modes import DampedModes
 
 MAX_DAMPED_MODES = 500
@@ -28,7 +26,7 @@ _FREQUENCY_ERROR, _DECAY_ERROR = 1e-3, 1e-2  # relative errors that earn a warni
 
 
 def solve_damped_modes(
-    model: Model | Vibroacoustic, count: int = 10, *, frequency: float | None = None
+    model: Model, count: int = 10, *, frequency: float | None = None
 ) -> DampedModes:
     """Find the lowest modes that oscillate, with their damping ratios. Collective.
 
@@ -43,42 +41,23 @@ def solve_damped_modes(
             approximate if it decays or grows. A warning names the modes whose frequency this may
             move by over 0.1 %, or whose decay rate by over 1 %.
     """
-    if not isinstance(model, Model | Vibroacoustic):
-        raise InputError(
-            f"solve_damped_modes takes a model, such as fx.Cavity, not {type(model).__name__}."
-        )
+    model = checked_model("solve_damped_modes", model)
     whole("count", count, 1, MAX_DAMPED_MODES)
     known = {} if frequency is None else {"f": positive("frequency", frequency)}
-    model._follow_changes()
     notes = [f"The terms are evaluated at {frequency:g} Hz."] if known else []
-    members = model.members if isinstance(model, Vibroacoustic) else [model]
+    members = [member for _, member, _ in model._members]
     if any(each.width is not None for each in members):
         notes.append("Only the modes that are uniform across the width are given.")
-    if isinstance(model, Vibroacoustic):
-        return _coupled(model, count, known, notes)
-    values, residuals, shapes = _solve(model, [model], count, known, notes)
-    space = getattr(model, "space", None)
-    return DampedModes(values, residuals, space, shapes, model.quantity, tuple(notes))
+    system = model._in_time(driven=False, **known)
+    values, residuals, shapes = _solve(system, members, count, known, notes)
 
+    def part(_: str, field: Field | None) -> DampedModes:
+        if field is None:
+            return DampedModes(values, residuals, None, shapes, model.quantity, tuple(notes))
+        own = field.of(shapes) / values if field.is_integral else field.of(shapes)
+        return DampedModes(values, residuals, field.space, own, field.quantity, tuple(notes))
 
-def _coupled(
-    model: Vibroacoustic, count: int, known: dict[str, float], notes: list[str]
-) -> CoupledDampedModes:
-    system, layout = RateSystem(model, **known), model.joint.layout
-    values, residuals, shapes = _solve(system, model.members, count, known, notes)
-    shapes = shapes[: layout.owned]
-    # The velocity leads the pressure by a quarter turn, which flips the sign of its square.
-    signs = np.where(model.joint.fluid[: layout.owned], 1.0, -1.0)
-    velocities, *pressures = system.split(
-        shapes * np.exp(-0.5j * np.angle(layout.sum(signs @ shapes**2)))
-    )
-    structure, *cavities = (
-        DampedModes(
-            values, residuals, each.space, each.space.layout.expand(x), each.quantity, tuple(notes)
-        )
-        for each, x in zip(model.members, [velocities / values, *pressures], strict=True)
-    )
-    return CoupledDampedModes._of(structure, dict(zip(model.cavities, cavities, strict=True)))
+    return joined(model, DampedModes, part)
 
 
 def _solve(
@@ -90,20 +69,29 @@ def _solve(
     """
     matrices = [model.constraints.matrix(each) for each in _polynomial(model, known)]
     check_mass(model)
-    doubts = check_contrast(members[0])
+    doubts = check_contrast(model)
     undamped = undamped_pairs(matrices[0], matrices[2], count)
     notes += check_round_off(members, undamped, doubts)
-    symmetric = all(map(is_symmetric, matrices))
+    symmetric = all(each.is_symmetric() for each in matrices)
     values, vectors, residuals = lowest_damped(matrices, undamped, count, symmetric)
 
     layout = matrices[0].layout
     masses = layout.sum((vectors.conj() * times(matrices[2], vectors)).sum(axis=0))
-    phases = np.angle(layout.sum((vectors**2).sum(axis=0))) / 2
-    vectors = vectors * np.exp(-1j * phases) / np.sqrt(np.abs(masses))
+    vectors = vectors / np.sqrt(np.abs(masses))
     if known:
         _check_held_terms(model, matrices, values, vectors, known["f"])
     notes += _check_mesh(model, np.abs(values) / (2 * math.pi))
-    return values, residuals, model.constraints.expand(vectors)
+    shapes = model.constraints.expand(vectors)
+    return values, residuals, shapes * np.exp(-0.5j * np.angle(_squares(model, shapes)))
+
+
+def _squares(model: Model, shapes: Array) -> Array:
+    """Σx² for each local column. A shape is most nearly real when this is positive."""
+    layout, squares = model.constraints.layout, shapes**2
+    for field in model.fields.values():
+        if field.is_integral:  # a rate leads by a quarter turn, which flips its square's sign
+            squares[field.places] *= -1
+    return layout.sum(squares[: layout.owned].sum(axis=0))
 
 
 def _check_mesh(model: Model, frequencies: Array) -> list[str]:
@@ -143,8 +131,8 @@ def _check_held_terms(
     model: Model, matrices: list[Matrix], values: Array, vectors: Array, frequency: float
 ) -> None:
     """Warn of modes that would move if the terms were taken at each one's complex frequency."""
-    held, layout = model.constraints, model.constraints.layout
-    shapes = held.expand(vectors)[: layout.owned]
+    held = model.constraints
+    shapes = held.expand_owned(vectors)
     changes = np.zeros(len(values), complex)
     for term in model.of_role(*MATRIX_ROLES):
         role, factor = _acting(term)

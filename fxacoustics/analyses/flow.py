@@ -5,7 +5,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
 from fxacoustics.domain.islands import islands
 from fxacoustics.errors import InputError, SolverError
@@ -50,7 +51,7 @@ def solve_flow(
         compression = model.compression(state.layout.expand(state.phi))
         state.require_balance(compression)
 
-    phi = model.space.filled(state.layout.expand(state.centred()))
+    phi = state.layout.expand(state.centred())
     vectors, velocity = model.velocity(phi)
     if compressible:
         speeds = np.linalg.norm(velocity.reshape(-1, vectors.components), axis=1)
@@ -80,15 +81,19 @@ class _State:
     def __init__(self, model: PotentialFlow, backend: str | None) -> None:
         self.model, self.layout, self.backend = model, model.space.layout, backend
         self.stiffness, self.load = model.stiffness, model.vector("load")
-        self.phi, self.diagonal = model.vector("given"), self.stiffness.diagonal()
+        self.phi, self.diagonal = model.prescribed(), self.stiffness.diagonal()
         owned, numbers, labels = self.layout.owned, self.layout.indices, islands(model.space)
         firsts = np.unique(np.concatenate(self.layout.comm.allgather(np.unique(labels))))
         self.island, self.count = np.searchsorted(firsts, labels[:owned]), len(firsts)
         leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
-        held = self.sums((model.constraints.fixed & ~model.space.hanging)[:owned]) > 0
+        fixed, equations = model.constraints.fixed, model.constraints.equations
+        if model.constraints.is_complex or np.iscomplexobj(self.phi):
+            raise InputError("A steady flow is real, so its constraints can have no phase.")
+        level = model.constraints.expand_owned(np.ones(model.constraints.free.owned))
+        held = self.sums(np.abs(level - 1)) > 1e-6  # the constraints forbid a uniform potential
         self.floating = ~held & (leak <= 1e-14 * self.sums(self.diagonal))
         pinned = np.isin(numbers, firsts[self.floating])
-        self.constraints = Constraints(self.layout, model.constraints.fixed | pinned)
+        self.constraints = Constraints(self.layout, fixed | pinned, equations)
         self.weights = np.abs(self.load) * self.floating[self.island]
         self.spill = np.zeros(self.count)
 
@@ -104,7 +109,7 @@ class _State:
     def converge(self, tolerance: float, iterations: int, compressible: bool) -> list[float]:
         """Take Newton steps, and return the relative residual before each and after the last."""
         model, free, norm = self.model, self.model.constraints.vector, self.layout.norms
-        scale = norm(free(self.load - self.stiffness @ model.vector("given"))) or 1.0
+        scale = norm(free(self.load - self.stiffness @ model.prescribed())) or 1.0
         history = []
         with progress("Potential flow") as bar:
             for _ in range(iterations + 1):
@@ -146,7 +151,7 @@ class _State:
 
             def solve(load: Array) -> Array:
                 free = factor.solve(constraints.vector(-load))
-                return constraints.expand(free)[: self.layout.owned]
+                return constraints.expand_owned(free)
 
             step = solve(residual)
             if not self.floating.any():
@@ -205,7 +210,7 @@ class _State:
     def outflows(self, compression: Compression) -> dict[str, float]:
         """The mass flow out of each region that has a condition, over the density at rest."""
         model, loads, flows = self.model, self._loads(compression), {}
-        reactions = self.residual(compression)
+        reactions = model.constraints.reactions(self.residual(compression))[0]
         for name in reversed(model.conditions):  # where potentials overlap, the last holds
             nodal = loads.get(f"inflow:{name}", np.zeros(self.layout.owned))
             nodal = nodal - self.spill[self.island] * np.abs(nodal)

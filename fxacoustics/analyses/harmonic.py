@@ -1,33 +1,40 @@
 """The steady response to harmonic loads."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.analyses.parts import checked_model
 from fxacoustics.analyses.soundness import check_contrast, check_mass
 from fxacoustics.analyses.sweep.equation import Segment
-from fxacoustics.analyses.sweep.modal import modal, modal_basis
+from fxacoustics.analyses.sweep.modal import (
+    has_modal_damping,
+    modal,
+    modal_basis,
+    with_modal_damping,
+)
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
-from fxacoustics.analyses.sweep.recording import ResponseRecorder
-from fxacoustics.analyses.sweep.separation import drivers, equations, weights_of
+from fxacoustics.analyses.sweep.recording import ModalShares, ResponseRecorder
+from fxacoustics.analyses.sweep.separation import drivers, expansions, weights_of
 from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
-from fxacoustics.models.coupled.model import Vibroacoustic
-from fxacoustics.models.damping import ByMode, check_ground_drag
-from fxacoustics.models.ducts.model import Duct
+from fxacoustics.models.damping import check_ground_drag
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.progress import progress
-from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
 from fxacoustics.results.response import Response
+
+if TYPE_CHECKING:
+    from fxacoustics.results.ducts.response import DuctResponse
 
 _FEW_LOADS = 16
 
 
-def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
+def solve_harmonic(
+    model: Model, frequencies: ArrayLike, **options: Any
+) -> "Response | DuctResponse":
     """Find a model's steady response at some frequencies, with the time factor exp(+iωt).
 
     Collective.
@@ -59,33 +66,19 @@ def solve_harmonic(model: Any, frequencies: ArrayLike, **options: Any) -> Any:
     Returns:
         A `Response`. A `Duct` and a `Vibroacoustic` give results of their own.
     """
-    if isinstance(model, Model | Vibroacoustic):
-        model._follow_changes()
-    if isinstance(model, Duct):
-        from fxacoustics.analyses.ducts.harmonic import solve_duct
-
-        _check_options(solve_duct, options)
-        return solve_duct(model, frequencies, **options)
-    if isinstance(model, Vibroacoustic):
-        from fxacoustics.analyses.coupled.harmonic import solve_coupled
-
-        _check_options(solve_coupled, options)
-        return solve_coupled(model, frequencies, **options)
-    if not isinstance(model, Model):
-        raise InputError(
-            f"solve_harmonic takes a model, such as fx.Cavity, not {type(model).__name__}."
-        )
-    _check_options(_sweep, options)
-    return _sweep(model, frequencies, **options)
-
-
-def _check_options(solver: Callable[..., Any], options: dict[str, Any]) -> None:
-    known = solver.__kwdefaults__ or {}
+    model = checked_model("solve_harmonic", model)
+    solve: Callable[..., Response | DuctResponse] = _sweep
+    if model._family == "duct":
+        from fxacoustics.analyses.ducts.harmonic import solve_duct as solve
+    elif model._family == "coupled":
+        from fxacoustics.analyses.coupled.harmonic import solve_coupled as solve
+    known = solve.__kwdefaults__ or {}
     if unknown := options.keys() - known.keys():
         raise InputError(
             f"solve_harmonic has no option {min(unknown)!r} for this model. "
             f"It takes {', '.join(known)}."
         )
+    return solve(model, frequencies, **options)
 
 
 def _sweep(
@@ -114,42 +107,42 @@ def _sweep(
     loads = drivers(model)
     separate = len(loads) <= _FEW_LOADS if contributions is None else contributions
     cases = loads if separate or len(loads) == 1 else ()
-    space = getattr(model, "space", None)
-    points = None if probes is None else checked_points(space, probes, model.dofs, len(frequencies))
-    order = np.argsort(frequencies, kind="stable")
-    weights = weights_of(model, frequencies[order])
-
+    recorder = ResponseRecorder(model, frequencies, probes, fields)
+    weights = weights_of(model, frequencies)
     check_ground_drag(model)
     check_contrast(model)
     check_mass(model, refuse=False)
     model._check_band(frequencies)
 
-    by_mode = {name: each for name, each in model.summands.items() if isinstance(each, ByMode)}
-    basis, damping = None, {}
-    if chosen.name == "modal" or by_mode or modes is not None:
-        basis = modal_basis(model, modes, frequencies.max(), backend)
-        damping = {name: basis.damping(each) for name, each in by_mode.items()}
-    keep_fields = points is None if fields is None else fields
-    recorder = ResponseRecorder(model, frequencies, cases, points, keep_fields, basis)
+    top, is_simple = frequencies.max(), len(model._members) == 1
+    basis = shares = None
+    if chosen.name == "modal" or modes is not None or (is_simple and has_modal_damping(model)):
+        basis = modal_basis(model, modes, top, backend)
+        shares = ModalShares(basis.frequencies, basis.shapes, basis.mass @ basis.shapes)
+    own = basis if is_simple else None
+    model = with_modal_damping(model, lambda part: own or modal_basis(part, None, top, backend))
+    recorder.start(model, shares)
+
     with progress("Sweeping", len(frequencies), "frequency") as bar:
-        for equation in equations(model, frequencies[order], weights, cases, damping):
-            places, order = np.split(order, [len(equation.frequencies)])
+        for terms in expansions(model, frequencies, weights, cases):
+            system = terms.constrained()
             segments: Iterator[Segment]
             if chosen.name == "modal" and basis is not None:
-                segments = modal(equation, bar.update, backend, basis, static_correction)
+                segments = modal(
+                    system, bar.update, backend, basis.between_free(), static_correction
+                )
             else:
-                segments = chosen.solve(equation, bar.update)
+                segments = chosen.solve(system, bar.update)
             for segment in segments:
-                recorder.take(equation, segment, places)
+                recorder.take(terms, segment)
                 del segment  # or its basis would live on beside the next
-    return recorder.finish(chosen.name)
+    return recorder.finish(chosen.name, cases)
 
 
 def _require_held(model: Model) -> None:
     """At 0 Hz only the stiffness resists. A model that cannot tell is judged by its solve."""
     try:
-        if hasattr(model, "require_held"):
-            model.require_held(f=0.0)
+        model.require_held(f=0.0)
     except InputError as error:
         raise InputError(
             f"0 Hz is a resonance of this model, so start the band above zero. {error}"

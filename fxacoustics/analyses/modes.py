@@ -1,33 +1,32 @@
 """Undamped modes."""
 
-import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-import fxacoustics
+from fxacoustics.analyses.parts import aligning, checked_model, joined, signatures
 from fxacoustics.analyses.soundness import check_contrast, check_mass, check_round_off
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import MAX_MODES, positive, whole
+from fxacoustics.domain.fields import Field
 from fxacoustics.errors import InputError, LimitError
+from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.linalg.spectrum import LowestPairs, lowest_eigenpairs
 from fxacoustics.models.base import Model
 from fxacoustics.results.matrices import MatrixModes
 from fxacoustics.results.modes import Modes
 
-if TYPE_CHECKING:  # a cavity's modes need not wait for the structures' code to load
-    from fxacoustics.models.coupled.model import Vibroacoustic
-
 
 def solve_modes(
-    model: "Model | Vibroacoustic",
+    model: Model,
     count: int | None = None,
     *,
     fmax: float | None = None,
     verify: bool = True,
     tolerance: float = 1e-8,
     backend: str | None = None,
-) -> Any:
+) -> Modes:
     """Find a model's lowest undamped modes, rigid ones included. Collective.
 
     Args:
@@ -44,10 +43,7 @@ def solve_modes(
     Returns:
         `Modes`; for a `Vibroacoustic`, `CoupledModes`.
     """
-    if not isinstance(model, Model) and not isinstance(model, fxacoustics.Vibroacoustic):
-        raise InputError(
-            f"solve_modes takes a model, such as fx.Cavity, not {type(model).__name__}."
-        )
+    model = checked_model("solve_modes", model)
     if count is not None and fmax is not None:
         raise InputError("Give either count or fmax, not both.")
     limit, by_default = None, count is None
@@ -57,33 +53,50 @@ def solve_modes(
         limit = (2 * math.pi * min(positive("fmax", fmax), 1e100)) ** 2
     if not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance!r}.")
-    model._follow_changes()
-    if not isinstance(model, Model):
-        from fxacoustics.analyses.coupled.modes import coupled_modes
+    options = {"verify": verify, "tolerance": tolerance, "backend": backend}
+    if (pencil := model._pencil()) is None:
+        found = _symmetric_modes(model, count, limit, or_fewer=by_default, **options)
+    else:
+        found = _coupled_modes(model, pencil, count, limit, **options)
+    # The band counts up to fmax, since a coarse mesh pushes modes out of it.
+    if model._check_band(np.r_[0.0, found["frequencies"], fmax or 0.0], undamped=True):
+        found["notes"] += ("The mesh is too coarse for the top of this band.",)
 
-        coupled = coupled_modes(model, count, limit, verify, tolerance, backend)
-        model._check_band(np.r_[0.0, coupled.frequencies, fmax or 0.0], undamped=True)
-        return coupled
+    def part(_: str, field: Field | None) -> Modes:
+        if field is None:
+            return MatrixModes(**found, space=None, quantity=model.quantity)  # type: ignore[arg-type]
+        own: dict[str, Any] = found | {"vectors": field.of(found["vectors"])}
+        return Modes(**own, space=field.space, quantity=field.quantity)
 
+    return joined(model, Modes, part)
+
+
+def _require_real(*matrices: Matrix) -> None:
+    if any(each.dtype.kind == "c" for each in matrices):
+        raise InputError("Undamped modes need a real stiffness and a real mass.")
+
+
+def _symmetric_modes(
+    model: Model, count: int | None, limit: float | None, **options: Any
+) -> dict[str, Any]:
+    """The attributes of the result, for `count` modes or for those up to ω² = `limit`."""
     model.require_symmetric()
     check_mass(model, undamped=True)
     doubts = check_contrast(model)
     free = model.constraints
-    mass = free.matrix(model.mass)
+    _require_real(mass := model.mass)
+    mass = free.matrix(mass)
     families: list[LowestPairs] = []
     for stiffness in model.modal_stiffnesses():
-        if np.iscomplexobj(stiffness.local.data) or np.iscomplexobj(mass.local.data):
-            raise InputError("Undamped modes need a real stiffness and a real mass.")
+        _require_real(stiffness)
+        wanted = None if families else count
         spectrum = lowest_eigenpairs(
             free.matrix(stiffness),
             mass,
-            count=None if families else count,
+            count=wanted,
             limit=limit,
-            verify=verify,
-            tolerance=tolerance,
-            backend=backend,
             unknowns=model.unknowns,
-            or_fewer=by_default,
+            **options,
         )
         families.append(spectrum)
         values = np.concatenate([family.pairs.values for family in families])
@@ -99,11 +112,7 @@ def solve_modes(
                 f"The band holds more than {MAX_MODES:,} modes. Lower fmax, and check that "
                 "lengths are in metres."
             )
-    modes = _merged(model, families, count, doubts)
-    # The band counts up to fmax, since a coarse mesh pushes modes out of it.
-    doubt = model._check_band(np.r_[0.0, modes.frequencies, fmax or 0.0], undamped=True)
-    note = "The mesh is too coarse for the top of this band."
-    return dataclasses.replace(modes, notes=(*modes.notes, note)) if doubt else modes
+    return _merged(model, families, count, doubts)
 
 
 def _foreseen(families: list[LowestPairs], limit: float) -> float:
@@ -117,11 +126,12 @@ def _foreseen(families: list[LowestPairs], limit: float) -> float:
 
 def _merged(
     model: Model, families: list[LowestPairs], count: int | None, doubts: list[str]
-) -> Modes:
+) -> dict[str, Any]:
     values = np.concatenate([family.pairs.values for family in families])
     kept = np.argsort(values, kind="stable")[:count]
     vectors = np.hstack([family.pairs.vectors for family in families])[:, kept]
-    vectors = model.constraints.expand(_signed(model, vectors))
+    vectors = model.constraints.expand(vectors)
+    vectors *= aligning(np.sum(signatures(model, vectors), axis=0))
     properties = model.modal_properties(values[kept], vectors[: model.constraints.layout.owned])
     if model.width is not None:
         orders = np.repeat(np.arange(len(families)), [len(family.pairs) for family in families])
@@ -129,35 +139,64 @@ def _merged(
     judged = families[0].pairs
     if "hourglass_share" in properties:  # those modes have had a warning of their own
         judged = judged.selected(properties["hourglass_share"] <= 0.5)
-    doubts = check_round_off([model], judged, doubts)
-    notes = model.modal_notes() + doubts
+    doubts = check_round_off([member for _, member, _ in model._members], judged, doubts)
+    notes = model.modal_notes() + _sector_notes(model) + doubts
     if len(families) == 1 and families[0].twins:
         notes.append(f"The last frequency has {families[0].twins} more past the count.")
-    space: Any = getattr(model, "space", None)
-    return (MatrixModes if space is None else Modes)(
-        frequencies=np.sqrt(values[kept]) / (2 * math.pi),
-        residuals=np.concatenate([family.pairs.residuals for family in families])[kept],
-        verified=not doubts and all(family.verified for family in families),
-        space=space,
-        vectors=vectors,
-        quantity=model.quantity,
-        properties=properties,
-        totals=model.modal_totals(),
-        width=model.width,
-        notes=tuple(notes),
+    return {
+        "frequencies": np.sqrt(values[kept]) / (2 * math.pi),
+        "residuals": np.concatenate([family.pairs.residuals for family in families])[kept],
+        "verified": not doubts and all(family.verified for family in families),
+        "vectors": vectors,
+        "properties": properties,
+        "totals": model.modal_totals(),
+        "width": model.width,
+        "notes": tuple(notes),
+    }
+
+
+def _sector_notes(model: Model) -> list[str]:
+    """What the modes of one sector stand for."""
+    sectors = {field.space.sector for field in model.fields.values()}
+    return [
+        f"These are the modes of order {each.order} of {each.count} sectors, and masses are one "
+        "sector's. Each stands for "
+        + ("a pair of the wheel's modes." if 2 * each.order % each.count else "one of the wheel's.")
+        for each in sectors
+        if each is not None
+    ]
+
+
+def _coupled_modes(
+    model: Model, pencil: Pencil, count: int | None, limit: float | None, **options: Any
+) -> dict[str, Any]:
+    """The attributes of the result, for a structure and then its cavities."""
+    from fxacoustics.linalg.coupled_spectrum import lowest_coupled  # only these modes need it
+
+    structure, *cavities = (member for _, member, _ in model._members)
+    _require_real(
+        *(each for part in (structure, *cavities) for each in (part.stiffness, part.mass))
     )
-
-
-def _signed(model: Model, vectors: np.ndarray) -> np.ndarray:
-    """Fix each sign by the geometry, so that it depends on neither the solver nor the ranks."""
-    if not hasattr(model, "space"):
-        weights = np.sqrt(np.arange(len(vectors), 0, -1) + 0.5)
-        return vectors * np.where(weights @ vectors < 0, -1, 1)
-    space, free = model.space, model.constraints
-    low, high = model.domain.bounds
-    x = space.coordinates[: space.node_layout.owned, : len(low)]
-    # Any weight will do that has no symmetry.
-    weight = 1 / (0.1 + (x - low) @ np.sqrt([2, 3, 5][: len(low)]) / (high - low).max())
-    weights = np.outer(weight, np.sqrt(np.arange(1, space.components + 1))).ravel()
-    vectors *= np.where(free.free.inner(free.vector(weights), vectors) < 0, -1, 1)
-    return vectors
+    doubts = check_contrast(model)
+    pairs = lowest_coupled(pencil, count, limit, **options)
+    motion = pairs.vectors * ~pencil.fluid[: pencil.mass.layout.owned, None]
+    kinetic, potential = (
+        matrix.layout.sum((motion.conj() * (matrix @ motion)).real.sum(axis=0))
+        for matrix in (pencil.mass, pencil.stiffness)
+    )
+    strain = np.divide(potential, pairs.values, np.ones(len(potential)), where=pairs.values > 0)
+    shares = ((kinetic + strain) / 2).clip(0, 1)
+    vectors = model.constraints.expand(pairs.vectors)
+    # The side that holds most of the energy sets the sign, so that round-off cannot.
+    dry, *wet = signatures(model, vectors)
+    vectors *= aligning(np.where(shares > 0.5, dry, np.sum(wet, axis=0)))
+    alone, fluid = pairs.uncoupled
+    doubts = check_round_off([structure], alone, doubts) + check_round_off(cavities, fluid)
+    return {
+        "frequencies": np.sqrt(pairs.values) / (2 * math.pi),
+        "residuals": pairs.residuals,
+        "verified": pairs.verified and not doubts,
+        "vectors": vectors,
+        "properties": {"structure_share": shares},
+        "notes": tuple(dict.fromkeys(model.modal_notes() + _sector_notes(model) + doubts)),
+    }

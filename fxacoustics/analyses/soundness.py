@@ -2,23 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
-from fxacoustics.domain.beams import BeamSpace
-from fxacoustics.domain.unfused import is_pinched
+from fxacoustics.domain.fields import Field
 from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.contrast import has_contrast, swamped_motion
-from fxacoustics.linalg.eigenpairs import Eigenpairs, real_symmetric
+from fxacoustics.linalg.eigenpairs import Eigenpairs
+from fxacoustics.linalg.hermitian import hermitian_part
 from fxacoustics.linalg.inertia import is_indefinite
 from fxacoustics.models.base import Model
-from fxacoustics.models.cavity import Cavity
-from fxacoustics.models.custom.summands import is_symmetric
-from fxacoustics.models.matrices import MatrixModel
-from fxacoustics.models.rigid import count_free_motions, plane_motions, point, rigid_motions
-from fxacoustics.models.structure import Structure
+from fxacoustics.models.rigid import count_free_motions, point
 
 # An eigenvalue whose round-off may be this share of it is in doubt. Its frequency has then been
 # seen to be up to 0.1 % off.
@@ -30,18 +26,18 @@ ROUND_OFF_CAUSES = (
 
 
 def check_mass(model: Model, undamped: bool = False, refuse: bool = True) -> None:
-    """Refuse a `MatrixModel` whose mass is not positive, or only warn of it. Collective.
+    """Refuse a model of matrices whose mass is not positive, or only warn of it. Collective.
 
     A user's forms may mean such a mass, as in a buckling problem. They get a warning, and only
     from an analysis of `undamped` modes, whose count then proves nothing.
     """
-    given = isinstance(model, MatrixModel)
-    own = model._changes or not isinstance(model, Cavity | Structure)
+    given = not model.fields
+    own = any(each._changes or each._rigid_motions() is None for _, each, _ in model._members)
     if not (given or (own and undamped)):
         return
     mass = model.constraints.matrix(model.mass)
     # An unsymmetric mass, as of a structure that is coupled to a pressure, is no energy.
-    if not is_symmetric(mass) or not is_indefinite(mass):
+    if not mass.is_symmetric() or not is_indefinite(mass):
         return
     message = "The mass matrix is not positive: some motion has a negative kinetic energy. " + (
         "Check the signs and sizes of its off-diagonal entries."
@@ -58,6 +54,10 @@ def check_contrast(model: Model, static: bool = False) -> list[str]:
 
     A `static` model is held, and need not have a mass.
     """
+    return [doubt for _, each, _ in model._members for doubt in _contrast(each, static)]
+
+
+def _contrast(model: Model, static: bool) -> list[str]:
     held = model.constraints
 
     def terms(role: str) -> list[tuple[complex, Matrix]]:
@@ -65,16 +65,18 @@ def check_contrast(model: Model, static: bool = False) -> list[str]:
 
     def diagonal(matrices: list[tuple[complex, Matrix]]) -> np.ndarray:
         sizes = (abs(weight * matrix.diagonal()) for weight, matrix in matrices)
-        return held.vector(sum(sizes, np.zeros(held.layout.owned)))
+        return held.select(sum(sizes, np.zeros(held.layout.owned)))
 
     if not has_contrast(held.free, diagonal(springs := terms("stiffness"))):
         return []
-    stiffness = real_symmetric(held.matrix(weighted_sum(springs)))
+    stiffness = hermitian_part(held.matrix(weighted_sum(springs)))
+    if stiffness.dtype.kind == "c":  # the test is for real matrices
+        return []
     sizes = swamped_motion(stiffness, diagonal([] if static else terms("mass")))
     if sizes is None:
         return []
     doubt = (
-        f"The model is so much stiffer at {largest(model, sizes)[0]} than beside it that "
+        f"The model is so much stiffer at {largest(model, sizes).place} than beside it that "
         "round-off may act as a support there, and spoil the whole answer. Merge the ends of a "
         "very short beam, or soften the spring, penalty or material that stands for a rigid part."
     )
@@ -82,21 +84,34 @@ def check_contrast(model: Model, static: bool = False) -> list[str]:
     return [doubt]
 
 
-def largest(model: Model, free: np.ndarray) -> tuple[str, np.ndarray]:
-    """Name the place where a field of the free unknowns is largest, and give its value there.
+class Peak(NamedTuple):
+    """Where a field is largest: its size, its value, the place in words, and which field it is."""
 
-    Collective.
-    """
-    field = model.constraints.expand(free)
-    if (space := getattr(model, "space", None)) is None:
-        number = np.abs(field).argmax()
-        return f"unknown {number}", field[[number]]
-    points, bounds = space.coordinates, model.domain.bounds  # a rank with no node must ask too
-    nodal = field.reshape(-1, space.components)
-    sizes = np.linalg.norm(nodal, axis=1)
-    mine = [(sizes[i], points[i].tolist(), nodal[i].real.tolist()) for i in sizes.argsort()[-1:]]
-    _, x, value = max(each for rank in space.layout.comm.allgather(mine) for each in rank)
-    return point(np.array(x[: bounds.shape[1]]), np.ptp(bounds, axis=0).max()), np.array(value)
+    size: float
+    value: list[float]
+    place: str
+    field: Field | None
+
+
+def largest(model: Model, free: np.ndarray) -> Peak:
+    """Find where a vector of the free unknowns is largest. Collective."""
+    local = model.constraints.expand(free)
+    if not model.fields:
+        number = np.abs(local).argmax()
+        return Peak(abs(local[number]), [local[number].real], f"unknown {number}", None)
+    peaks = []
+    for field in model.fields.values():
+        space, values = field.space.nodal(field.of(local))
+        points, bounds = space.coordinates, space.domain.bounds  # a rank with no node must ask too
+        nodal = values.reshape(-1, space.components)
+        sizes = np.linalg.norm(nodal, axis=1)
+        mine = [
+            (sizes[i], points[i].tolist(), nodal[i].real.tolist()) for i in sizes.argsort()[-1:]
+        ]
+        size, x, value = max(each for rank in space.layout.comm.allgather(mine) for each in rank)
+        place = point(np.array(x[: bounds.shape[1]]), np.ptp(bounds, axis=0).max())
+        peaks.append(Peak(size, value, place, field))
+    return max(peaks, key=lambda peak: peak.size)
 
 
 def check_round_off(
@@ -151,20 +166,9 @@ def _is_held(model: Model, by_springs: bool) -> bool:
     Springs count only if asked, since very soft ones often stand for a free suspension, whose
     elastic modes are still right.
     """
-    if not isinstance(model, Structure) or not model.keeps("stiffness"):
+    if (motions := model._rigid_motions()) is None or model._may_be_mechanism():
         return False
-    if isinstance(model.space, BeamSpace):
-        motions = plane_motions
-    elif is_pinched(model.domain) or _may_hourglass(model):
-        return False
-    else:
-        motions = rigid_motions
     return not (_rigid_motions(model, 1) if by_springs else count_free_motions(model, motions, []))
-
-
-def _may_hourglass(solid: Any) -> bool:
-    """Whether some cells have reduced integration without hourglass control. Collective."""
-    return bool(solid.space.layout.sum(sum(group.element == "reduced" for group in solid.groups)))
 
 
 def _false_zeros(models: Sequence[Model], zeros: np.ndarray) -> int:
@@ -177,11 +181,7 @@ def _false_zeros(models: Sequence[Model], zeros: np.ndarray) -> int:
 
 def _rigid_motions(model: Model, enough: int) -> int:
     """The number of a model's rigid motions; or `enough`, if it has so many or cannot tell."""
-    if isinstance(model, Structure) and model.keeps("stiffness"):
-        motions = plane_motions if isinstance(model.space, BeamSpace) else rigid_motions
-    elif isinstance(model, Cavity) and not any("stiffness" in each for each in model._changes):
-        motions = _uniform
-    else:
+    if (motions := model._rigid_motions()) is None:
         return enough
     springs = [e for e in model.of_role("stiffness") if e is not model.summands["stiffness"]]
     if any(each.variables for each in springs):
@@ -192,17 +192,12 @@ def _rigid_motions(model: Model, enough: int) -> int:
     return count_free_motions(model, motions, [each.value() for each in springs if each.weight()])
 
 
-def _uniform(x: np.ndarray) -> np.ndarray:
-    """The one field that costs a cavity no energy: the same pressure everywhere."""
-    return np.ones((len(x), 1, 1))
-
-
 def _hidden_band(model: Model, noise: np.ndarray) -> float:
-    """The frequency below which round-off may hide an elastic mode of a `MatrixModel`, or 0.
+    """The frequency below which round-off may hide an elastic mode of a model of matrices.
 
     Such a model has no known supports, so its rigid motions cannot be counted.
     """
-    if not len(noise) or not isinstance(model, MatrixModel):
+    if not len(noise) or model.fields:
         return 0.0
     springs, masses = model.stiffness.diagonal().real, model.mass.diagonal().real
     both = (springs > 0) & (masses > 0)

@@ -1,28 +1,30 @@
 """Equilibrium: K u = F."""
 
-import functools
 import math
 import numbers
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
+from fxacoustics.analyses.parts import checked_model, joined
 from fxacoustics.analyses.soundness import check_contrast, largest
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.domain.fields import Field
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor, Kind, SingularError
 from fxacoustics.models.base import Model
-from fxacoustics.models.conduction import Conduction
-from fxacoustics.models.potential_flow import PotentialFlow
 from fxacoustics.models.rigid import point
-from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Array, Layout
-from fxacoustics.results.deformation import Deformation
+from fxacoustics.results.load import reader
 from fxacoustics.results.matrices import MatrixStatic
-from fxacoustics.results.static import Static, TemperatureField
+from fxacoustics.results.static import Static
+
+if TYPE_CHECKING:
+    from fxacoustics.results.flow import Flow
 
 # A step of iterative refinement measures round-off. Past the second, the matrix counts as singular.
 _SETTLED, _UNSAFE = 1e-6, 1e-3
@@ -30,7 +32,7 @@ _SETTLED, _UNSAFE = 1e-6, 1e-3
 
 def solve_static(
     model: Model, *, t: float | None = None, backend: str | None = None, **options: Any
-) -> Any:
+) -> "Static | MatrixStatic | Flow":
     """Find a model's steady state. Collective.
 
     Args:
@@ -42,50 +44,55 @@ def solve_static(
 
     Returns:
         A `Deformation` for a `Solid`, a `TemperatureField` for a `Conduction`, a `Flow` for a
-        `PotentialFlow`, a `MatrixStatic` for a `MatrixModel`, and a `Static` for any other.
+        `PotentialFlow`, a `MatrixStatic` for a `MatrixModel`, a `CoupledStatic` for a
+        `Vibroacoustic`, and a `Static` for any other.
     """
-    if not isinstance(model, Model):
-        raise InputError(
-            f"solve_static takes a model, such as fx.Solid, not {type(model).__name__}."
-        )
-    model._follow_changes()
-    allowed = ("tolerance", "iterations") if isinstance(model, PotentialFlow) else ()
+    model = checked_model("solve_static", model)
+    allowed = ("tolerance", "iterations") if model._family == "flow" else ()
     if unknown := [name for name in options if name not in allowed]:
         raise InputError(f"solve_static has no option {unknown[0]!r} for a {type(model).__name__}.")
-    if isinstance(model, PotentialFlow):
+    if model._family == "flow":
         from fxacoustics.analyses.flow import solve_flow
 
-        return solve_flow(model, backend=backend, **options)
+        return solve_flow(model, backend=backend, **options)  # type: ignore[arg-type]
     if t is not None and not (isinstance(t, numbers.Real) and math.isfinite(t)):
         raise InputError(f"t must be a finite number of seconds, not {t!r}.")
 
     known = {"f": 0.0} if t is None else {"f": 0.0, "t": t}
-    if hasattr(model, "require_held"):
-        model.require_held(**known)
-    if (stiffness := model.matrix("stiffness", **known)) is None:
-        raise InputError(f"Statics needs a stiffness, and this {type(model).__name__} has none.")
-    check_contrast(model, static=True)
-    load = model.vector("load", **known)
-    solution, residual, error = solve_linear(
-        model, stiffness, load, model.vector("given", **known), backend
-    )
-    if not hasattr(model, "space"):
-        return MatrixStatic(solution, residual, error)
-    return _result(model, stiffness, load, solution, residual, error, known)
+    state = equilibrium(model, known, backend)
+    if not model.fields:
+        return MatrixStatic(state.solution, state.residual, state.round_off)
+    return _result(model, state, known)
 
 
-def solve_linear(
-    model: Model, matrix: Matrix, load: Array, given: Array, backend: str | None = None
-) -> tuple[Array, float, float]:
-    """Solve with a model's constraints, whose values are the owned vector `given`. Collective.
+class Equilibrium(NamedTuple):
+    """A solution of K u = F.
 
-    Returns:
-        The owned solution, its relative residual, and an estimate of its relative round-off.
+    Attributes:
+        solution: The owned vector u.
+        imbalance: The owned forces K u − F, which the constraints exert.
+        residual: The relative residual of the free unknowns' equations.
+        round_off: An estimate of the solution's relative error.
     """
-    held, layout = model.constraints, model.constraints.free
-    free, right = held.matrix(matrix), held.vector(load - matrix @ given)
+
+    solution: Array
+    imbalance: Array
+    residual: float = 0.0
+    round_off: float = 0.0
+
+
+def equilibrium(model: Model, known: Mapping[str, float], backend: str | None) -> Equilibrium:
+    """Solve a model's static equation, with its terms at the `known` f and t. Collective."""
+    model.require_held(**known)
+    name, model = type(model).__name__, model._at_rest(**known)
+    if (stiffness := model.matrix("stiffness", **known)) is None:
+        raise InputError(f"Statics needs a stiffness, and this {name} has none.")
+    check_contrast(model, static=True)
+    load, prescribed = model.vector("load", **known), model.prescribed(**known)
+    constraints, layout = model.constraints, model.constraints.free
     if not layout.size:
-        return given, 0.0, 0.0
+        return Equilibrium(prescribed, stiffness @ prescribed - load)
+    free, right = constraints.matrix(stiffness), constraints.vector(load - stiffness @ prescribed)
     # The load may happen to leave a mechanism alone, so an arbitrary one is solved beside it.
     loads = np.column_stack([right, _arbitrary(layout)])
     for kind in _kinds(free):
@@ -96,8 +103,8 @@ def solve_linear(
             continue
         if errors.max() <= _UNSAFE:
             residual = layout.norms(right - free @ solutions[:, 0]) / (layout.norms(right) or 1.0)
-            whole = given + held.expand(solutions[:, 0])[: held.layout.owned]
-            return whole, float(residual), float(errors[0])
+            whole = prescribed + constraints.expand_owned(solutions[:, 0])
+            return Equilibrium(whole, stiffness @ whole - load, float(residual), float(errors[0]))
         break
     raise SolverError(_singularity(model, free, backend))
 
@@ -139,64 +146,84 @@ def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
     with factorize(stiffened, "general", backend) as factor:
         for _ in range(3):
             shape = factor.solve(diagonal * shape / layout.norms(shape))
-    place, motion = largest(model, shape)
-    if not hasattr(model, "space"):
+    _, motion, place, field = largest(model, shape)
+    if field is None:
         return f"The stiffness is singular: nothing holds {place}. Add a spring."
-    if isinstance(model, Solid):
-        direction = np.round(motion / np.linalg.norm(motion), 3)
+    if field.quantity.kind == "displacement" and field.space.directions == len(motion) == 3:
+        direction = np.round(np.divide(motion, np.linalg.norm(motion)), 3)
         return (
             f"A part of the structure can move freely, or nearly so: the point {place} moves "
-            f"most, along {point(direction)}. Look for cells that hang "
+            f"most, along {point(direction)}. Look for missing supports, for cells that hang "
             "on one node or one edge, for springs that are far too soft, for walls thinner than a "
             "3000th of their span, and for hourglass modes."
         )
     return (
-        f"The stiffness is singular: nothing holds the {model.quantity}, least of all at {place}. "
+        f"The stiffness is singular: nothing holds the {field.quantity}, least of all at {place}. "
         "Give its value on a region, or add a support."
     )
 
 
-def _result(
-    model: Model,
-    stiffness: Matrix,
-    load: Array,
-    solution: Array,
-    residual: float,
-    error: float,
-    known: dict[str, float],
-) -> Static:
-    space, layout = model.space, model.space.layout
-    internal, local = stiffness @ solution, space.filled(layout.expand(solution))
-    reaction = (internal - load) * model.constraints.fixed[: layout.owned]
-    forces = {
-        name: reaction * mask[: layout.owned]
-        for name, mask in getattr(model, "supports", {}).items()
-    }
-    nodal = {model.quantity: local, "reaction": layout.expand(reaction)}
-    nodal = {name: values.reshape(-1, space.components) for name, values in nodal.items()}
+def _result(model: Model, state: Equilibrium, known: Mapping[str, float]) -> Static:
+    """Each field's solution, with the forces that its supports and constraints exert on it."""
+    layout = model.constraints.layout
+    supported, tied = model.constraints.reactions(state.imbalance)
+    solution, supported = layout.expand(state.solution), layout.expand(supported)
+    tied = {name: layout.expand(forces) for name, forces in tied.items()}
+    members = [(*each, own) for each in model._members for own in each[1].fields.values()]
+    owners = dict(zip(model.fields, members, strict=True))
 
-    def supplied(name: str) -> Array:
-        term = model.summands[name]
+    def part(name: str, _: Field | None) -> Static:
+        prefix, member, places, field = owners[name]
+        own, reaction = solution[places], supported[places]
+        forces = {region: reaction * mask for region, mask in member.supports.items()}
+        for label, each in tied.items():
+            if layout.sum(int(label.startswith(prefix) or each[places].any())):
+                forces[label.removeprefix(prefix)] = each[places]
+                reaction = reaction + each[places]
+        for label, terms in member._exchanges().items():
+            forces[label] = forces.get(label, 0) + _exerted(member, terms, own, known)
+        return _field_result(member, field, own, reaction, forces, state, known)
+
+    return joined(model, Static, part)
+
+
+def _exerted(model: Model, names: Any, solution: Array, known: Mapping[str, float]) -> Array:
+    """The local forces of some loads and springs."""
+    layout = model.constraints.layout
+    total = np.zeros(layout.owned)
+    for term in (model.summands[name] for name in names if name in model.summands):
         value = term.value(**known)
-        return term.weight(**known) * (value if term.role == "load" else -(value @ solution))
-
-    kind: Callable[..., Static] = Static
-    if isinstance(model, Solid):
-        recover = model.stress_recovery(local, **known)
-        kind, nodal["stress"] = functools.partial(Deformation, _recover=recover), recover(None)
-        forces |= {name: supplied(name) for name in model.ground_springs()}
-    elif isinstance(model, Conduction):
-        kind = TemperatureField
-        for region, names in model.exchanges.items():
-            flows = (supplied(name) for name in names if name in model.summands)
-            forces[region] = sum(flows, forces.get(region, np.zeros(layout.owned)))
-    totals = {name: layout.sum(_resultant(model, each)) for name, each in forces.items()}
-    return kind(space, nodal, totals, residual, error)
+        force = value if term.role == "load" else -(value @ solution[: layout.owned])
+        total = total + term.weight(**known) * force
+    return layout.expand(total)
 
 
-def _resultant(model: Model, owned: Array) -> Array:
-    """This rank's sum of nodal forces; for a solid, then their moment about the origin."""
-    forces = owned.reshape(-1, model.space.components)
-    if isinstance(model, Solid):
-        forces = np.hstack([forces, np.cross(model.space.coordinates[: len(forces)], forces)])
-    return forces.sum(axis=0)
+def _field_result(
+    model: Model,
+    field: Field,
+    solution: Array,
+    reaction: Array,
+    forces: Mapping[str, Array],
+    state: Equilibrium,
+    known: Mapping[str, float],
+) -> Static:
+    """One field's result, from local vectors of a model that has no parts."""
+    space, values = field.space.nodal(field.of(solution))
+    nodal, totals, extras = {field.quantity: values}, {}, {}
+    recover = model.stress_recovery(solution, **known)
+    if isinstance(field.space, Space):  # other unknowns have no nodal forces to sum
+        nodal |= {"reaction": field.of(reaction)}  # type: ignore[dict-item]
+        totals = {n: _resultant(space, field.of(f), recover is not None) for n, f in forces.items()}
+    nodal = {name: each.reshape(-1, space.components) for name, each in nodal.items()}
+    if recover is not None:
+        nodal["stress"], extras["_recover"] = recover(None), recover  # type: ignore[index]
+    kind: Any = reader(model._static_kind)
+    return kind(space, nodal, totals, state.residual, state.round_off, **extras)
+
+
+def _resultant(space: Space, local: Array, with_moment: bool) -> Array:
+    """The sum of some nodal forces, and then their moment about the origin. Collective."""
+    forces = local[: space.layout.owned].reshape(-1, space.components)
+    if with_moment:
+        forces = np.hstack([forces, np.cross(space.coordinates[: len(forces)], forces)])
+    return space.layout.sum(forces.sum(axis=0))

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.coupled.system import RateSystem
+from fxacoustics.analyses.parts import checked_model
 from fxacoustics.analyses.soundness import check_contrast
+from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.stepping.loop import TimeLoop
 from fxacoustics.analyses.stepping.modal import with_modal_matrix
 from fxacoustics.analyses.stepping.run import Outputs, Run
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.signals import find_signals
 from fxacoustics.analyses.stepping.stepper import Stepper
+from fxacoustics.analyses.stepping.system import require_time
 from fxacoustics.atomic import PathLike, as_path, check_target
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, LimitError
@@ -23,16 +25,16 @@ from fxacoustics.io.paraview.series import MAX_FRAMES
 from fxacoustics.io.paraview.staging import Stage, publishing
 from fxacoustics.linalg.backends import requested_backend
 from fxacoustics.models.base import Model
-from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import check_ground_drag
 from fxacoustics.parallel import Array, on_root, world
 from fxacoustics.results.history import History
+from fxacoustics.results.parts import part_paths
 
 _FRAMES = 100  # intervals of a series, by default
 
 
 def solve_transient(
-    model: Model | Vibroacoustic,
+    model: Model,
     duration: float,
     *,
     tolerance: float | None = None,
@@ -55,7 +57,7 @@ def solve_transient(
     checkpoint: PathLike | None = None,
     resume: bool = False,
     backend: str | None = None,
-) -> Any:
+) -> History:
     """Integrate M ü + C u̇ + K u = F + Ġ in time. Collective.
 
     Args:
@@ -66,6 +68,7 @@ def solve_transient(
         step: Alone, a fixed step in s. With a tolerance, the first step to try.
         u0: The field at the start: an array, a number, a function of x, a DOLFINx Function, a
             static result, or "static" for the equilibrium under the first loads. By default, zero.
+            For a model with several fields, a dict of these by the fields' names.
         v0: Its rate, given in the same ways.
         start: The time at the start.
         min_step: The least variable step; by default, 1e-10 of the time at the end.
@@ -80,7 +83,8 @@ def solve_transient(
         fields: Whether to keep the fields at every step, so that any point can be read later.
         observe: Called as `observe(t, u, v, a)` at the start and after each step, with the fields
             at this rank's unknowns.
-        output: A .pvd file for ParaView, to which the fields are streamed.
+        output: A .pvd file for ParaView, to which the fields are streamed. Several fields get
+            a file each, as in `History.save`.
         output_interval: The time between its frames; by default, a hundredth of the duration.
         checkpoint: An .npz file from which the run can resume. With an `output` named "run.pvd",
             it is "run.checkpoint.npz" by default.
@@ -90,18 +94,7 @@ def solve_transient(
     Returns:
         A `History`; for a `Vibroacoustic`, a `CoupledHistory`.
     """
-    if isinstance(model, Model | Vibroacoustic):
-        model._follow_changes()
-    if isinstance(model, Vibroacoustic):
-        options = {name: value for name, value in locals().items() if name != "model"}
-        from fxacoustics.analyses.coupled.transient import coupled_transient
-
-        return coupled_transient(solve_transient, model, options)
-    if not isinstance(model, Model):
-        raise InputError(
-            "solve_transient takes an fx.Solid, fx.Frame, fx.Cavity, fx.Vibroacoustic, "
-            f"fx.FormModel or fx.MatrixModel, not {type(model).__name__}."
-        )
+    model = checked_model("solve_transient", model)
     bounds = (min_step, max_step)
     settings = Settings.checked(
         start, duration, tolerance, step, bounds, tuning, norm, method, rho_infinity
@@ -119,19 +112,25 @@ def solve_transient(
     checkpoint = _target(checkpoint, ".npz")
 
     check_ground_drag(model, in_time=True)
-    if not isinstance(model, RateSystem):  # its structure has been checked alone
-        check_contrast(model)
-    model = with_modal_matrix(model)
+    check_contrast(model)
+    for _, member, _ in model._members:
+        require_time(member)
+    for t in np.linspace(settings.start, settings.finish, 8) if model.constraints.equations else ():
+        model.prescribed(t=t)  # which refuses values that break a constraint
+    system = with_modal_matrix(model)._in_time(driven=True)
     reuse = settings.tolerance is None or tuning != "proportional"
-    with contextlib.closing(Stepper(model, settings.scheme, backend, reuse)) as stepper:
-        signals = find_signals(model, settings.start, settings.finish, resolution)
-        stage = _stage(model, series, checkpoint, resume)
+    with contextlib.closing(Stepper(system, settings.scheme, backend, reuse)) as stepper:
+        signals = find_signals(system, settings.start, settings.finish, resolution)
+        u, v = (initial_field(model, *pair, settings.start) for pair in (("u0", u0), ("v0", v0)))
+        paths = _series_paths(model, series)
+        stage = _stage(model, paths, checkpoint, resume)
         if stage is not None and checkpoint is not None:
-            series, checkpoint = stage.waiting(stage.series), stage.waiting(checkpoint)
+            paths, checkpoint = list(map(stage.waiting, paths)), stage.waiting(checkpoint)
         is_stated = output_interval is not None
-        outputs = Outputs(probes, keep, series, interval, is_stated, checkpoint, observe)
-        with contextlib.closing(Run(loop := TimeLoop(stepper, settings, signals), outputs)) as run:
-            position = run.begin(u0, v0, resume)
+        outputs = Outputs(probes, keep, paths, interval, is_stated, checkpoint, observe)
+        loop = TimeLoop(stepper, settings, signals)
+        with contextlib.closing(Run(loop, outputs)) as run:
+            position = run.begin(u, v, resume)
             with publishing(model.constraints.layout.comm, stage):
                 history = run.complete(position)
     # A slow local load raises the first of these, and the ringing of Newmark's rule the second.
@@ -139,11 +138,18 @@ def solve_transient(
     return history
 
 
-def _stage(model: Model, series: Path | None, saved: Path | None, resume: bool) -> Stage | None:
+def _series_paths(model: Model, series: Path | None) -> list[Path]:
+    """The .pvd file of each field."""
+    if series is None or len(model.fields) == 1:
+        return [series] if series else []
+    return part_paths(series, model.fields, model._family == "coupled")
+
+
+def _stage(model: Model, paths: list[Path], saved: Path | None, resume: bool) -> Stage | None:
     """Where the run's files wait, if they are to replace an earlier run's."""
-    if series is None:
+    if not paths:
         return None
-    stage, comm = Stage(series, saved), model.domain.comm
+    stage, comm = Stage(paths[0], saved, tuple(paths[1:])), model.constraints.layout.comm
     return stage if comm.bcast(on_root(comm, lambda: stage.open(resume))) else None
 
 
@@ -166,7 +172,7 @@ def _series(
 ) -> tuple[Path | None, float]:
     if output is None and interval is not None:
         raise InputError("output_interval needs an output, such as output='run.pvd'.")
-    if output is not None and getattr(model, "space", None) is None:
+    if output is not None and not model.fields:
         raise InputError("A ParaView series needs a mesh. Save the history as .csv.")
     interval = duration / _FRAMES if interval is None else positive("output_interval", interval)
     if duration / interval > MAX_FRAMES:

@@ -57,7 +57,7 @@ def scatter_matrix(space: Space, work: Sequence[CellMatrices]) -> Matrix:
             batch.scatter(pattern, data)
     arrays: tuple = (data.astype(dtype, copy=False), pattern.indices, pattern.indptr)
     local = scipy.sparse.csr_array(arrays, (space.layout.local,) * 2)
-    return Matrix(space.condensed_matrix(local), space.layout)
+    return Matrix(local, space.layout)
 
 
 def assemble_jumps(space: Space, *integrals: Integral) -> Matrix:
@@ -83,7 +83,7 @@ def assemble_jumps(space: Space, *integrals: Integral) -> Matrix:
     local = scipy.sparse.csr_array((local + local.T) / 2)  # the solvers want a symmetric pattern
     local.sum_duplicates()
     local.indices, local.indptr = local.indices.astype(np.int32), local.indptr.astype(np.int32)
-    return Matrix(space.condensed_matrix(local), space.layout)
+    return Matrix(local, space.layout)
 
 
 def assemble_vector(space: Space, *integrals: Integral) -> Array:
@@ -93,7 +93,7 @@ def assemble_vector(space: Space, *integrals: Integral) -> Array:
     for batch in work:
         nodes = batch.nodes
         np.add.at(local, nodes, batch.tensors().reshape(*nodes.shape, space.components))
-    return space.layout.reduce(space.condensed(local.ravel()))
+    return space.layout.reduce(local.ravel())
 
 
 def assemble_scalar(space: Space, *integrals: Integral) -> Any:

@@ -1,4 +1,4 @@
-"""A sparse matrix spread over the ranks, and the unknowns that constraints leave free."""
+"""A sparse matrix spread over the ranks."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -31,6 +31,22 @@ class Matrix:
     def diagonal(self) -> Array:
         """The owned part of the diagonal. Collective."""
         return self.layout.reduce(self.local.diagonal())
+
+    def adjoint(self) -> "Matrix":
+        """The conjugate transpose."""
+        return Matrix(self.local.conj().T.tocsr(), self.layout)
+
+    def is_symmetric(self) -> bool:
+        """Whether the matrix equals its transpose. Collective."""
+        layout = self.layout
+        x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned)
+        product, other = self @ x, layout.reduce(self.local.T @ layout.expand(x))
+        return bool(layout.norms(product - other) <= 1e-12 * layout.norms(product))
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the entries."""
+        return self.local.dtype
 
     def without_zeros(self) -> "Matrix":
         """The matrix without its stored zeros."""
@@ -79,37 +95,3 @@ def _places(part: scipy.sparse.csr_array, whole: scipy.sparse.csr_array) -> slic
     lookup = scipy.sparse.csr_array((numbers, whole.indices, whole.indptr), whole.shape)
     found = lookup[part.tocoo().coords]
     return found - 1 if found.all() else None
-
-
-class Constraints:
-    """Unknowns with given values. They are eliminated, so they add no false modes.
-
-    Args:
-        layout: The layout of all the unknowns.
-        fixed: A local mask, the same on every rank that holds an unknown.
-
-    Attributes:
-        free: The layout of the unknowns that are left.
-    """
-
-    def __init__(self, layout: Layout, fixed: Array | None = None) -> None:
-        self.layout = layout
-        self.fixed = np.zeros(layout.local, bool) if fixed is None else fixed
-        self.free = layout.subset(~self.fixed)
-
-    def matrix(self, matrix: Matrix) -> Matrix:
-        """A matrix between the free unknowns."""
-        keep = np.flatnonzero(~self.fixed)
-        return Matrix(matrix.local[keep][:, keep] if self.fixed.any() else matrix.local, self.free)
-
-    def vector(self, owned: Array) -> Array:
-        """The free rows of an owned load, or of several in columns."""
-        return owned[~self.fixed[: self.layout.owned]]
-
-    def expand(self, free: Array) -> Array:
-        """The local field of a solution, with zeros where it is fixed. Collective."""
-        owned = free
-        if self.fixed.any():
-            owned = np.zeros((self.layout.owned, *free.shape[1:]), free.dtype)
-            owned[~self.fixed[: self.layout.owned]] = free
-        return self.layout.expand(owned)

@@ -8,6 +8,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.assemble import assemble_matrix, assemble_vector
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.site import Integral, Site
 from fxacoustics.domain.regions import Selection
@@ -49,8 +50,9 @@ def project(space: Space, moments: Array, *regions: Selection | None) -> Array:
     if space.components > 1:
         scalars = Space(space.domain, space.degree, 1, any(k.serendipity for k in space.kinds))
     mass = assemble_matrix(scalars, *(Integral(_mass, cells) for cells in regions or [None]))
-    nodal = _solve_mass(mass, moments.reshape(-1, space.components))
-    return space.filled(space.layout.expand(nodal.ravel()))
+    conforming = Constraints.on(scalars)
+    loads = conforming.vector(moments.reshape(-1, space.components))
+    return conforming.expand(_solve_mass(conforming.matrix(mass), loads)).ravel()
 
 
 def _mass(site: Site) -> ufl.Form:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.modes import owned
+from fxacoustics.analyses.coupled.coupling import owned
 from fxacoustics.checks import require_memory
 from fxacoustics.linalg.enrichment import diagonalized, extension, remainder
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
-from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.damping import ByMode
 from fxacoustics.parallel import Array
@@ -45,7 +44,7 @@ class Acoustics:
         x, owners = np.zeros((0, 3)), np.zeros(0, int)
         if microphones is not None:
             x, owners = homes([cavity.space for cavity in cavities], microphones)
-        swept = joint.split(transposed(joint.coupling) @ joint.embed(0, owned(coupling.structure)))
+        swept = joint.split(joint.coupling.adjoint() @ joint.embed(0, owned(coupling.structure)))
         self._members, columns, heard, resonances = [], [], [], []
         for number, modes in enumerate(coupling.cavities.values()):
             cavity, mine = cavities[number], owners == number

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.modes import owned
+from fxacoustics.analyses.coupled.coupling import owned
 from fxacoustics.conditions.values import evaluate
 from fxacoustics.design.acoustics import LEAST_LOSS, USUAL_LOSS, Acoustics, loss_factors
 from fxacoustics.errors import InputError

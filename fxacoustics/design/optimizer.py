@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.analyses.coupled.coupling import coupling_of
 from fxacoustics.analyses.coupled.harmonic import solve_coupled
-from fxacoustics.analyses.coupled.modes import coupling_of
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.design.elements import POWERS, Elements, Groups, free_modes, structure_of
 from fxacoustics.design.limits import Limits

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.modes import modal_forces, owned
+from fxacoustics.analyses.coupled.coupling import modal_forces, owned
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.checks import one_of
 from fxacoustics.design.elements import Designable, free_modes, structure_of

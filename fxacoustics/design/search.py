@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.modes import owned, uncoupled_modes
+from fxacoustics.analyses.coupled.coupling import owned, uncoupled_modes
 from fxacoustics.design.elements import POWERS, Elements, Groups
 from fxacoustics.design.limits import Limits
 from fxacoustics.design.modification import modify

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from scipy.sparse import csr_array
+
 from fxacoustics.checks import positive
 from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.errors import InputError
-from fxacoustics.parallel import Array
+from fxacoustics.parallel import Array, Layout
 
 # The unit of each quantity that is known by name, and the rms value of 0 dB, after ISO 1683.
 _KNOWN = {
@@ -66,16 +68,25 @@ class Field:
         places: For each local unknown of the space, its place among the model's local unknowns.
             None means that the field has them all, in their order.
         scale: The field is this multiple of those unknowns.
+        is_integral: Whether those unknowns are the field's rate, so that it is their integral.
     """
 
     space: FieldSpace
     quantity: Quantity
     places: Array | None = None
     scale: float = 1.0
+    is_integral: bool = False
 
     def of(self, local: Array) -> Array:
         """The field's local values, from a model's local vector or from several in columns."""
         return local if self.places is None else self.scale * local[self.places]
+
+    def reading(self, rows: csr_array, layout: Layout) -> csr_array:
+        """Rows that read the field's local values, as rows that read a model's with this layout."""
+        if self.places is None:
+            return rows
+        arrays = (self.scale * rows.data, self.places[rows.indices], rows.indptr)
+        return csr_array(arrays, (rows.shape[0], layout.local))
 
 
 type NamedFields = Mapping[str, Field]

@@ -1,7 +1,6 @@
 """The values of hanging nodes, from the nodes of the coarse facets that they lie in.
 
-With T the matrix that fills them in, a model's matrices are TᵀAT and its loads Tᵀf. The rows of
-hanging nodes are then empty, and are left out as those of fixed nodes are. That is exact.
+`Constraints.on` makes these weights the rows of a model's T.
 """
 
 from dataclasses import dataclass

@@ -31,7 +31,7 @@ class Space(FieldSpace):
     """Fields with `components` values at each node. Its methods are collective.
 
     A field is a local array (see `Layout`), with each node's components side by side. Further
-    axes hold further fields. What a field holds at a hanging node is ignored: see `filled`.
+    axes hold further fields.
 
     Args:
         domain: The mesh.
@@ -119,28 +119,6 @@ class Space(FieldSpace):
         if self.ties is None or not values.size:
             return values
         return (self.ties.matrix @ values.reshape(self.node_layout.local, -1)).reshape(values.shape)
-
-    def condensed(self, loads: Array) -> Array:
-        """Local loads with those on hanging nodes passed to the others. Not collective."""
-        if self.ties is None or not loads.size:
-            return loads
-        return (self.ties.matrix.T @ loads.reshape(self.node_layout.local, -1)).reshape(loads.shape)
-
-    def condensed_matrix(self, local: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
-        """A local matrix with the hanging nodes eliminated. Not collective."""
-        if self.ties is None:
-            return local
-        fill = scipy.sparse.kron(self.ties.matrix, scipy.sparse.eye_array(self.components), "csr")
-        fill.eliminate_zeros()
-        values = fill.T.tocsr() @ (local @ fill)
-        # Products drop the entries that cancel, and the solvers want one symmetric pattern.
-        ones = (np.ones(local.nnz, bool), local.indices, local.indptr)
-        links = fill.astype(bool)
-        pattern = links.T.tocsr() @ (scipy.sparse.csr_array(ones, local.shape) @ links)
-        pattern.sum_duplicates()
-        values.sum_duplicates()
-        data = values[pattern.tocoo().coords] if pattern.nnz else values.data
-        return scipy.sparse.csr_array((data, pattern.indices, pattern.indptr), local.shape)
 
     def element(self, number: int) -> Element:
         """The UFL element on one part."""
@@ -272,7 +250,7 @@ class Space(FieldSpace):
                 places = (np.repeat(hits.points, nodes.shape[1]), nodes[hits.cells].ravel())
                 weights = basis(kind, hits.reference).ravel()
                 matrix += scipy.sparse.csr_array((weights, places), shape=shape)
-        return matrix if self.ties is None else matrix @ self.ties.matrix
+        return matrix
 
     def probe(self, points: ArrayLike, strict: bool = True) -> scipy.sparse.csr_array:
         """As `sampler`, between unknowns: row `point * components + component`."""

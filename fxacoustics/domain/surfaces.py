@@ -150,9 +150,9 @@ def _facets(space: Space, number: int, facet: int, cells: Indices) -> Faces:
     layout, height = space.node_layout, len(cells) * len(weights)
     data = np.tile(weights[rows, columns], len(cells))
     local = scipy.sparse.csr_array((data, places), (height, layout.local))
-    tied = (local if space.ties is None else local @ space.ties.matrix).tocoo()
-    places = (tied.row, layout.indices[tied.col])
-    nodal = scipy.sparse.csr_array((tied.data, places), (height, layout.size))
+    entries = local.tocoo()
+    places = (entries.row, layout.indices[entries.col])
+    nodal = scipy.sparse.csr_array((entries.data, places), (height, layout.size))
     trace = scipy.sparse.kron(nodal, scipy.sparse.eye_array(space.components), "csr")
     faces = Faces(geometry, field, x, np.ones(len(cells)), scipy.sparse.csr_array(trace))
     faces.signs[np.einsum("fd,fd->f", faces.directions, outward) < 0] = -1

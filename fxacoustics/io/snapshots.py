@@ -7,7 +7,6 @@ from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.grid import Grid
 from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
-from fxacoustics.domain.space import Space
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
@@ -24,7 +23,7 @@ def pack_columns(space: FieldSpace | None, columns: Array) -> Packed:
     return ({}, {}) if snapshot is None else pack_snapshot(snapshot)
 
 
-def unpack_columns(header: Header, arrays: Arrays) -> tuple[Space | None, Array]:
+def unpack_columns(header: Header, arrays: Arrays) -> tuple[FieldSpace | None, Array]:
     """Undo `pack_columns`. Collective."""
     if "cells" not in header:
         return None, arrays["values"]

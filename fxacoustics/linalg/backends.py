@@ -94,7 +94,9 @@ def factorize(
     Give `unknowns` where few solves will follow: a large positive matrix then gets multigrid.
     """
     real = not np.iscomplexobj(matrix.local.data)
-    if kind == "positive" and real and matrix.layout.size:
+    if kind == "positive" and not real:  # Hermitian, and so not equal to its transpose
+        kind = "general"
+    if kind == "positive" and matrix.layout.size:
         choice = BackendChoice(matrix, backend, unknowns)
         if (backend := choice.backend()) == "cholesky":
             return Cholesky(matrix, choice.analysis)

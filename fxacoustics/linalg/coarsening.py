@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.nodal import basis
 from fxacoustics.linalg.native.blocks import sparse_product
@@ -15,10 +16,14 @@ from fxacoustics.parallel import Array, Layout
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """What a matrix's rows stand for: the unknowns of a space that constraints leave free."""
+    """What a matrix's rows stand for: the unknowns of a space that constraints leave free.
+
+    With `copies=2`, each has a row for its real part and one for its imaginary part.
+    """
 
     space: Space
     constraints: Constraints
+    copies: int = 1
 
     def motions(self) -> tuple[Array, Array]:
         """Each owned unknown's node, and the fields that cost no energy, in columns."""
@@ -28,8 +33,9 @@ class Unknowns:
         fields = [np.tile(axis, (owned, 1)) for axis in np.eye(components)]
         for i, j in itertools.combinations(range(components if components == len(low) else 0), 2):
             fields.append(fields[i] * x[:, [j]] - fields[j] * x[:, [i]])
-        nodes = self.constraints.vector(np.repeat(np.arange(owned), components))
-        return nodes, self.constraints.vector(np.column_stack([f.ravel() for f in fields]))
+        nodes = self.constraints.select(np.repeat(np.arange(owned), components))
+        motions = self.constraints.select(np.column_stack([field.ravel() for field in fields]))
+        return nodes.repeat(self.copies), np.kron(motions, np.eye(self.copies))
 
 
 class Transfer:
@@ -56,16 +62,50 @@ class Transfer:
 
 
 def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
-    """Degree 1 on the same mesh. Collective."""
-    space, fixed = fine.space, fine.constraints.fixed
+    """The same field at degree 1 on the same mesh, and the interpolation from it. Collective."""
+    space, constraints = fine.space, fine.constraints
     coarse = Space(space.domain, 1, space.components)
+    local = scipy.sparse.kron(
+        _interpolation(space, coarse), scipy.sparse.eye_array(space.components), "csr"
+    )
+
+    def anywhere(mask: Array) -> Array:
+        return coarse.layout.expand(coarse.layout.reduce(mask.ravel(), np.logical_or))
+
+    def at_corners(mask: Array) -> Array:
+        found = np.zeros((coarse.node_layout.local, space.components), bool)
+        for kind, nodes, corners in zip(space.kinds, space.nodes, coarse.nodes, strict=True):
+            found[corners] = mask.reshape(-1, space.components)[nodes[:, : kind.corners]]
+        return anywhere(found)
+
+    local, dropped = local[np.flatnonzero(~constraints.eliminated)], at_corners(constraints.fixed)
+    if constraints.equations:
+        # A corner that depends on other unknowns stays, if it alone moves some free unknown.
+        # Otherwise its column could be a combination of others, and the coarse matrix singular.
+        dependent = at_corners(constraints.eliminated & ~constraints.fixed)
+        alone = (local != 0) @ dependent.astype(int) == 1
+        dropped |= dependent & ~anywhere(local.T @ alone != 0)
+    left = Constraints(coarse.layout, dropped)
+    local, layouts = local[:, np.flatnonzero(~dropped)], [constraints.free, left.free]
+    if constraints.equations and coarse.layout.comm.size > 1:  # they reach into others' cells
+        local = left.free.gather_rows(local[: constraints.free.owned])[constraints.free.indices]
+        ghosts = np.setdiff1d(local.indices, left.free.indices[: left.free.owned])
+        layouts[1] = Layout(left.free.comm, left.free.owned, ghosts)
+        local = local[:, layouts[1].indices]
+    if fine.copies > 1:
+        local = scipy.sparse.kron(local, scipy.sparse.eye_array(fine.copies), "csr")
+        layouts = [each.blocked(fine.copies) for each in layouts]
+    local.indices, local.indptr = local.indices.astype(np.int32), local.indptr.astype(np.int32)
+    return Transfer(local, *layouts), Unknowns(coarse, left, fine.copies)
+
+
+def _interpolation(space: Space, coarse: Space) -> scipy.sparse.csr_array:
+    """The matrix from the local nodes of a linear space to those of a richer one."""
     shape = (space.node_layout.local, coarse.node_layout.local)
     between, taken = scipy.sparse.csr_array(shape), np.zeros(shape[0], bool)
-    held = np.zeros((shape[1], space.components), bool)
     for kind, linear, nodes, corners in zip(
         space.kinds, coarse.kinds, space.nodes, coarse.nodes, strict=True
     ):
-        held[corners] = fixed.reshape(-1, space.components)[nodes[:, : kind.corners]]
         # Any one cell that holds a node gives its weights.
         source = np.full(shape[0], -1)
         source[nodes.ravel()] = np.arange(nodes.size)
@@ -75,11 +115,7 @@ def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
         weights = basis(linear, kind.nodes).round(12)[places].ravel()
         entries = (np.repeat(rows, kind.corners).astype(np.int32), corners[cells].ravel())
         between += scipy.sparse.csr_array((weights, entries), shape)
-    mask = coarse.layout.expand(coarse.layout.reduce(held.ravel(), np.logical_or))
-    constraints = Constraints(coarse.layout, mask)
-    local = scipy.sparse.kron(between, scipy.sparse.eye_array(space.components), "csr")
-    local = local[np.flatnonzero(~fixed)][:, np.flatnonzero(~mask)]
-    return Transfer(local, fine.constraints.free, constraints.free), Unknowns(coarse, constraints)
+    return between
 
 
 def aggregate(

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Constraints, weighted_sum
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.checks import MAX_MODES, require_memory
 from fxacoustics.errors import InputError, LimitError, SolverError
 from fxacoustics.linalg.backends import choose_backend
 from fxacoustics.linalg.coupled import CoupledFactor, Pencil, couple_modes
 from fxacoustics.linalg.eigenpairs import Eigenpairs
 from fxacoustics.linalg.enrichment import diagonalized, extension
+from fxacoustics.linalg.hermitian import as_complex, as_real, distinct
 from fxacoustics.linalg.pardiso import Pardiso
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.parallel import Array
@@ -49,6 +51,11 @@ def lowest_coupled(
     backend: str | None,
 ) -> CoupledPairs:
     """Find the `count` lowest pairs, or else all up to λ = `limit`. Collective."""
+    if pencil.stiffness.dtype.kind == "c":
+        matrices = map(as_real, (pencil.stiffness, pencil.mass, pencil.push, pencil.sweep))
+        real = Pencil(*matrices, pencil.fluid.repeat(2))  # type: ignore[call-arg, arg-type]
+        doubled = lowest_coupled(real, count and 2 * count, limit, verify, tolerance, backend)
+        return _halved(pencil, doubled, count)
     search = _Search(pencil, tolerance, backend)
     if count is not None:
         if count > search.available:
@@ -76,6 +83,23 @@ def lowest_coupled(
     verified = expected is not None or (verify and limit == 0)
     found = pairs.values[kept], pairs.vectors[:, kept], pairs.residuals[kept]
     return CoupledPairs(*found, verified, (search.dry.lowest, search.wet.lowest))
+
+
+def _halved(pencil: Pencil, pairs: CoupledPairs, count: int | None) -> CoupledPairs:
+    """The pairs of a complex pencil, from the doubled ones of its real form."""
+    layout, vectors = pencil.mass.layout, as_complex(pairs.vectors)
+    fluid = pencil.fluid[: layout.owned, None]
+    # The modes are orthonormal in their kinetic energy. The fluid's displacement is ∇p/(ρλ).
+    u, p = vectors * ~fluid, vectors * fluid / np.where(pairs.values > 0, pairs.values, np.inf)
+    gram = layout.inner(u, pencil.mass @ u) + layout.inner(p, pencil.stiffness @ p)
+    chosen, mixing = layout.comm.bcast(distinct(gram))
+    return CoupledPairs(
+        pairs.values[chosen][:count],
+        (vectors[:, chosen] @ mixing)[:, :count],
+        (pairs.residuals[chosen] @ np.abs(mixing))[:count],
+        pairs.verified,
+        tuple(each.selected(slice(0, None, 2)) for each in pairs.uncoupled),
+    )
 
 
 class _Side:
@@ -112,7 +136,7 @@ class _Side:
 
     def joint(self, vectors: Array) -> Array:
         """This side's owned vectors as joint ones."""
-        return self.own.expand(vectors)[: self.own.layout.owned]
+        return self.own.expand_owned(vectors)
 
 
 class _Search:

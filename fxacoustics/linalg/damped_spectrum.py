@@ -9,7 +9,8 @@ import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.errors import InputError, LimitError, SolverError
-from fxacoustics.linalg.eigenpairs import Eigenpairs, real_symmetric
+from fxacoustics.linalg.eigenpairs import Eigenpairs
+from fxacoustics.linalg.hermitian import hermitian_part
 from fxacoustics.linalg.polynomial import NearestPairs
 from fxacoustics.linalg.span import times
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
@@ -23,8 +24,8 @@ _TARGET = 0.01 + 0.5j
 
 
 def undamped_pairs(stiffness: Matrix, mass: Matrix, count: int) -> Eigenpairs:
-    """The rigid pairs and `count` more, or all, of the real, symmetric parts. Collective."""
-    pencil, rigid = (real_symmetric(stiffness), real_symmetric(mass)), 6
+    """The rigid pairs and `count` more, or all, of the Hermitian parts. Collective."""
+    pencil, rigid = (hermitian_part(stiffness), hermitian_part(mass)), 6
     while True:
         pairs = lowest_eigenpairs(
             *pencil, count=count + rigid, verify=False, tolerance=1e-4, or_fewer=True
@@ -81,7 +82,9 @@ def lowest_damped(
 def _estimates(matrices: Sequence[Matrix], shapes: Array) -> Array:
     """The eigenvalue that each undamped shape would have alone, if it would oscillate."""
     layout = matrices[0].layout
-    k, c, m = (layout.sum((shapes * times(each, shapes)).sum(axis=0)) + 0j for each in matrices)
+    k, c, m = (
+        layout.sum((shapes.conj() * times(each, shapes)).sum(axis=0)) + 0j for each in matrices
+    )
     values = -c / (2 * m) + 1j * np.sqrt(k / m - (c / (2 * m)) ** 2)
     return values[values.imag > 0.1 * np.abs(values)]
 

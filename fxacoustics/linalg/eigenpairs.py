@@ -119,12 +119,6 @@ def _graded_eigh(a: Array, b: Array) -> tuple[Array, Array, Array]:
     return values, vectors, errors
 
 
-def real_symmetric(matrix: Matrix) -> Matrix:
-    """The symmetric part of a matrix's real part."""
-    local = matrix.local.real
-    return Matrix(((local + local.T) / 2).tocsr(), matrix.layout)
-
-
 def dense(matrix: Matrix) -> Array:
     """The whole of a small matrix, on every rank. Collective."""
     layout, entries = matrix.layout, matrix.local.tocoo()

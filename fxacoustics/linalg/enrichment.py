@@ -16,7 +16,7 @@ def extension(mass: Matrix, basis: Array, vectors: Array) -> Array:
     layout = mass.layout
 
     def lengths(block: Array, weighted: Array) -> Array:
-        return np.sqrt(np.abs(layout.sum(np.einsum("ij,ij->j", block, weighted))))
+        return np.sqrt(np.abs(layout.sum(np.einsum("ij,ij->j", block.conj(), weighted))))
 
     # The second pass mends the first one's cancellation. What cancels again was only round-off.
     for least in (1e-12, 1e-3):
@@ -61,14 +61,14 @@ def remainder(
         mass: M.
         values: The modes' eigenvalues, ascending.
         vectors: The modes, in owned, M-orthonormal columns.
-        loads: Real, owned columns.
+        loads: Owned columns, which are real if the matrices are.
         exact: Whether to go on past the static remainder.
         top: By default, the last mode's eigenvalue. No mode below it may be missing.
         tolerance: The last block's share of those solutions, at which to stop.
         backend: The factorization's.
     """
     layout, top = mass.layout, values.max(initial=0) if top is None else top
-    typical = layout.sum(stiffness.diagonal().sum()) / layout.sum(mass.diagonal().sum())
+    typical = abs(layout.sum(stiffness.diagonal().sum()) / layout.sum(mass.diagonal().sum()))
     shifted = weighted_sum([(1, stiffness), (0.01 * top + 1e-11 * typical, mass)])
     loads = loads - mass @ (vectors @ layout.inner(vectors, loads))
     basis, forces = vectors, loads
@@ -79,7 +79,7 @@ def remainder(
             added = basis[:, len(values) :]
             ritz, rotation = np.linalg.eigh(layout.inner(added, stiffness @ added))
             apart = np.abs(ritz - top) > REPEATED * top
-            shares = rotation[:, apart].T @ layout.inner(added, loads)
+            shares = rotation[:, apart].conj().T @ layout.inner(added, loads)
             solution = rotation[:, apart] @ (shares / (ritz[apart, None] - top))
             last = np.linalg.norm(solution[len(ritz) - block.shape[1] :], axis=0)
             if not exact or (last <= tolerance * np.linalg.norm(solution, axis=0)).all():

@@ -30,7 +30,7 @@ class Gamg(Factor):
     @exclusive()
     def refactor(self, matrix: Matrix) -> None:
         """Set up for another matrix."""
-        layout, components = matrix.layout, self._unknowns.space.components
+        layout, components = matrix.layout, self._unknowns.space.components * self._unknowns.copies
         nodes, motions = self._unknowns.motions()
         whole = not layout.sum(int((np.bincount(nodes)[nodes] != components).sum()))
         operator = to_petsc(matrix, symmetric=True, block=components if whole else 1)

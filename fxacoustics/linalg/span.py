@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.parallel import Array, Layout
 
 
@@ -82,9 +81,8 @@ def project(layout: Layout, basis: Array, vectors: Array) -> Array:
 
 
 def times(operator: Any, vectors: Array) -> Array:
-    """A `Matrix` or an array times vectors, with no complex copy of a real operator."""
-    entries = operator.local if isinstance(operator, Matrix) else operator
-    if entries.dtype.kind == "c" or vectors.dtype.kind != "c":
+    """Any matrix times vectors, with no complex copy of a real matrix."""
+    if operator.dtype.kind == "c" or vectors.dtype.kind != "c":
         return operator @ vectors
     pairs = np.ascontiguousarray(vectors[:, None] if vectors.ndim == 1 else vectors).view(float)
     product = np.ascontiguousarray(operator @ pairs).view(complex)

@@ -1,6 +1,7 @@
 """The lowest eigenpairs of K x = λ M x, with a count that proves that none was missed."""
 
 import contextlib
+import dataclasses
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,6 +14,7 @@ from fxacoustics.linalg.backends import BackendChoice, factorize
 from fxacoustics.linalg.base import StalledError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import Eigenpairs, condensed_span, dense_span, rayleigh_ritz
+from fxacoustics.linalg.hermitian import as_complex, as_real, distinct
 from fxacoustics.linalg.inertia import count_negative
 from fxacoustics.linalg.lanczos import BlockLanczos
 from fxacoustics.linalg.lobpcg import Lobpcg
@@ -63,10 +65,24 @@ def lowest_eigenpairs(
 ) -> LowestPairs:
     """Find the `count` lowest pairs, or else all up to λ = `limit`. Collective.
 
-    With `or_fewer`, a model that has fewer than `count` modes gives them all.
+    The matrices are real and symmetric, or complex and Hermitian. With `or_fewer`, a model
+    that has fewer than `count` modes gives them all.
     """
     if count is not None and count > mass.layout.size and not or_fewer:
         raise _too_few(count, mass.layout.size)
+    if "c" in (stiffness.dtype.kind, mass.dtype.kind):
+        found = lowest_eigenpairs(
+            as_real(stiffness),
+            as_real(mass),
+            count=count and 2 * count,
+            limit=limit,
+            verify=verify,
+            tolerance=tolerance,
+            backend=backend,
+            unknowns=unknowns and dataclasses.replace(unknowns, copies=2),
+            or_fewer=True,
+        )
+        return _halved(found, mass, count, or_fewer)
     search = _Search(stiffness, mass, tolerance, backend, unknowns)
     with contextlib.closing(search):
         if count is None:
@@ -77,6 +93,18 @@ def lowest_eigenpairs(
         if len(search.pairs) < count and not or_fewer:
             raise _too_few(count, len(search.pairs))
         return _lowest(search, min(count, len(search.pairs)), verify)
+
+
+def _halved(found: LowestPairs, mass: Matrix, count: int | None, or_fewer: bool) -> LowestPairs:
+    """The pairs of a Hermitian problem, from the doubled ones of its real form."""
+    vectors = as_complex(found.pairs.vectors)
+    chosen, mixing = mass.layout.comm.bcast(distinct(mass.layout.inner(vectors, mass @ vectors)))
+    if count is not None and len(chosen) < count and not or_fewer:
+        raise _too_few(count, len(chosen))
+    pairs = found.pairs.selected(chosen)
+    residuals = pairs.residuals @ np.abs(mixing)  # a bound on those of the mixtures
+    pairs = dataclasses.replace(pairs, vectors=vectors[:, chosen] @ mixing, residuals=residuals)
+    return LowestPairs(pairs.selected(slice(count)), found.verified, found.twins // 2)
 
 
 def _band(search: "_Search", limit: float, verify: bool) -> LowestPairs:

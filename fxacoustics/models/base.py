@@ -1,17 +1,20 @@
 """What an analysis may ask of any model."""
 
 import copy
+import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 import numpy as np
 from ufl import Form
 
-from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of
 from fxacoustics.closures.binding import Bindings
+from fxacoustics.conditions.constraints import Cyclic, Equation, Periodic
 from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.grid import Indices
@@ -19,13 +22,22 @@ from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
+from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.models.changes import checksums
-from fxacoustics.models.custom.summands import is_symmetric, own_summand
+from fxacoustics.models.custom.summands import own_summand
 from fxacoustics.models.custom.weights import Weight
+from fxacoustics.models.equations import constrain
 from fxacoustics.models.resolution import warn_of_coarse_mesh
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
 from fxacoustics.pickling import Picklable
+
+if TYPE_CHECKING:
+    from fxacoustics.models.elastic.stresses import Recovery
+    from fxacoustics.models.walls import PlanePort
+
+type Constraint = Equation | Periodic | Cyclic
+type Motions = Callable[[Array], Array]
 
 _REGIONS_CHECKED = 64  # each costs a pass over the mesh
 
@@ -54,6 +66,12 @@ class Model(Picklable):
     summands: dict[str, Summand]
     quantity: str
     symmetric: bool = True
+    supports: Mapping[str, Array] = {}  # each supported region's local mask of prescribed unknowns
+    ports: Mapping[str, "PlanePort"] = {}
+    # The three kinds of model that need analyses of their own say so here.
+    _family: Literal["coupled", "duct", "flow"] | None = None
+    _static_kind = "static"  # the kind of stored result that its equilibrium is
+    _stated: Mapping[str, Constraint] = {}  # those from `with_constraints`
     _declared_symmetric = False  # whether a user has promised it of their own terms
     _integral_weight: Weight | None = None  # such as 2πr, which added terms need too
     _recipe: tuple[tuple[Any, ...], dict[str, Any]]
@@ -71,14 +89,14 @@ class Model(Picklable):
 
     @property
     def constraints(self) -> Constraints:
-        """The unknowns whose values are given, and those that hang on others."""
+        """The prescribed unknowns, and the equations between the others."""
         return self._constraints
 
     @constraints.setter
     def constraints(self, given: Constraints) -> None:
         space = getattr(self, "space", None)
         if isinstance(space, Space) and space.ties is not None and given.layout is space.layout:
-            given = Constraints(given.layout, given.fixed | space.hanging)
+            given = given if given.equations else Constraints.on(space, given.fixed)
         self._constraints = given
 
     def on(self, domain: Domain) -> Self:
@@ -97,7 +115,7 @@ class Model(Picklable):
         model = type(self)(*arguments, **options)
         for terms in self._changes:
             model = model.with_terms(terms)
-        return model
+        return model.with_constraints(self._stated) if self._stated else model
 
     def _follow_changes(self) -> None:
         """Build the model again if its mesh or one of its Functions has been changed in place.
@@ -125,7 +143,7 @@ class Model(Picklable):
             The warning of a coarse mesh, if there was one.
         """
         f, layout = float(frequencies.max()), self.constraints.layout
-        if getattr(self, "space", None) is None or not f:
+        if not self._is_nodal or not f:
             return None
         stiffness, mass = (
             sum(
@@ -137,7 +155,7 @@ class Model(Picklable):
         )
         # At six nodes to a wavelength, a node's inertia is about a third of its stiffness.
         coarse = np.where((2 * np.pi * f) ** 2 * mass > stiffness / 3, 1, -1)
-        votes = coarse * (stiffness > 0) * ~self.constraints.fixed[: layout.owned]
+        votes = coarse * (stiffness > 0) * ~self.constraints.eliminated[: layout.owned]
         for name in [None, *list(self.domain.named.cells)[:_REGIONS_CHECKED]]:
             nodes = self.space.nodes_in(select_cells(self.domain, name))
             if layout.sum(votes @ nodes.repeat(self.space.components)[: layout.owned]) > 0:
@@ -151,7 +169,8 @@ class Model(Picklable):
     @property
     def fields(self) -> NamedFields:
         """The physical fields among the unknowns, by name. A model without a mesh has none."""
-        return {self.quantity: Field(self.space, Quantity(self.quantity))}
+        space = vars(self).get("space")
+        return {} if space is None else {self.quantity: Field(space, Quantity(self.quantity))}
 
     @property
     def domain(self) -> Domain:
@@ -164,15 +183,15 @@ class Model(Picklable):
         return self.constraints.layout.size
 
     @property
+    def _is_nodal(self) -> bool:
+        """Whether the unknowns are one field's values at nodes."""
+        fields = list(self.fields.values())
+        return len(fields) == 1 and isinstance(fields[0].space, Space)
+
+    @property
     def unknowns(self) -> Unknowns | None:
         """What the free unknowns stand for, which multigrid needs; None if they are not nodal."""
-        space = getattr(self, "space", None)
-        nodal = (
-            space is not None
-            and type(self.constraints) is Constraints
-            and self.constraints.layout is space.layout
-        )
-        return Unknowns(self.space, self.constraints) if nodal else None
+        return Unknowns(self.space, self.constraints) if self._is_nodal else None
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -206,6 +225,26 @@ class Model(Picklable):
             if self.summands[name].role in MATRIX_ROLES:
                 self.symmetric = self._declared_symmetric
 
+    def with_constraints(self, constraints: Mapping[str, Constraint | None]) -> Self:
+        """A copy with constraints added, or replaced where the name is taken. None removes one.
+
+        An `Equation` may have any name, under which a static result lists its reaction. The name
+        of a `Periodic` or a `Cyclic` is that of its face. Every analysis keeps them exactly.
+        """
+        if not isinstance(constraints, Mapping):
+            raise InputError("Give the constraints by name, as in {'link': fx.Equation([...])}.")
+        model = copy.copy(self)
+        model._bindings = Bindings(self._bindings)
+        model._constrain(constraints := model._bindings.take(constraints))
+        model._stated = {n: c for n, c in {**self._stated, **constraints}.items() if c is not None}
+        for name in (name for name, each in constraints.items() if each is None):
+            one_of("The constraint to remove", name, self._stated)
+        return model
+
+    def _constrain(self, constraints: Mapping[str, Constraint | None]) -> None:
+        if constraints:
+            constrain(self, constraints)
+
     def _add(self, name: str, *terms: Term) -> None:
         self.summands[name] = summand(self.space, *terms, label=f"The term {name!r}")
 
@@ -225,6 +264,28 @@ class Model(Picklable):
         parts = (each.weight(**known) * each.value(**known) for each in self.of_role(role))
         return sum(parts, np.zeros(self.constraints.layout.owned))
 
+    def prescribed_values(self) -> dict[str, Summand]:
+        """The terms of g in u = T q + g. Dependent unknowns follow the prescribed ones in each."""
+        lift = self.constraints.lift
+
+        def lifted(name: str, term: Summand, /, **known: float) -> Array:
+            return lift(term.value(**known), name)
+
+        return {
+            name: dataclasses.replace(each, build=functools.partial(lifted, name, each), stale=None)
+            for name, each in self.summands.items()
+            if each.role == "given"
+        }
+
+    def prescribed(self, **known: float) -> Array:
+        """The owned vector g at `f` or `t`. Values that break a constraint are refused."""
+        terms = self.prescribed_values()
+        weights = {name: each.weight(**known) for name, each in terms.items()}
+        parts = (weights[name] * each.value(**known) for name, each in terms.items())
+        total = sum(parts, np.zeros(self.constraints.layout.owned))
+        self.constraints.require_consistent(total, weights)
+        return total
+
     def _required(self, role: str) -> Matrix:
         if (matrix := self.matrix(role)) is None:
             raise InputError(f"This analysis needs a {role}, and {type(self).__name__} has none.")
@@ -233,7 +294,7 @@ class Model(Picklable):
     def require_symmetric(self) -> None:
         """Refuse a stiffness or a mass that has no real modes."""
         for role in () if self.symmetric else ("stiffness", "mass"):
-            if not is_symmetric(self._required(role)):
+            if not self._required(role).is_symmetric():
                 raise InputError(
                     f"Undamped modes need a symmetric {role}, and this model's is not. "
                     "Use fx.solve_damped_modes."
@@ -265,6 +326,46 @@ class Model(Picklable):
     def _stress_error(self) -> StressError | None:
         """A measure of the error from the recovered stress, if the elements need their own."""
         return None
+
+    @property
+    def _members(self) -> list[tuple[str, "Model", Array | slice]]:
+        """The simple models in this one: each with its terms' prefix, and its unknowns' places."""
+        return [("", self, slice(None))]
+
+    def _with_members(self, change: Callable[["Model"], "Model"]) -> "Model":
+        """The model with each of those replaced by another on the same unknowns."""
+        return change(self)
+
+    def _in_time(self, driven: bool, **known: float) -> "Model":
+        """An equivalent model that suits time steps and damped modes."""
+        return self
+
+    def _at_rest(self, **known: float) -> "Model":
+        """An equivalent model that suits statics."""
+        return self
+
+    def _pencil(self) -> Pencil | None:
+        """The matrices for undamped modes, if those need the coupled eigensolver."""
+        return None
+
+    def _rigid_motions(self) -> Motions | None:
+        """The fields that cost the term "stiffness" no energy, as in `rigid_motions`, if known."""
+        return None
+
+    def _may_be_mechanism(self) -> bool:
+        """Whether other motions than the rigid ones may cost no energy."""
+        return True
+
+    def require_held(self, **known: float) -> None:
+        """Refuse a model that can move freely, if it can tell. Otherwise its solve finds out."""
+
+    def stress_recovery(self, displacement: Array, **known: float) -> "Recovery | None":
+        """What gives the nodal stress of a local field from some cells, if the model has one."""
+        return None
+
+    def _exchanges(self) -> Mapping[str, Sequence[str]]:
+        """The terms that count as reactions, such as springs to the ground, by reported name."""
+        return {}
 
     def modal_stiffnesses(self) -> Iterator[Matrix]:
         """K for each family of modes, each stiffer than the last: for a prism, each order."""

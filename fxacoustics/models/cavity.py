@@ -10,7 +10,8 @@ import numpy as np
 from ufl import Form
 from ufl.core.expr import Expr
 
-from fxacoustics.assembly.matrix import Constraints, Matrix, weighted_sum
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of, positive, whole
 from fxacoustics.conditions.acoustic import (
@@ -35,12 +36,13 @@ from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
 from fxacoustics.materials.porous import Porous
-from fxacoustics.models.base import Model, boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.base import Model, Motions, boundaries_third, check_boundaries, check_domain
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.damping import loss
 from fxacoustics.models.dirichlet import Prescribed, given_values
 from fxacoustics.models.fluid_checks import in_cells, warn_if_curved, warn_if_normalised
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
+from fxacoustics.models.periodic import split_periodic
 from fxacoustics.models.resolution import (
     CELLS_FOR_MODES,
     CELLS_PER_WAVELENGTH,
@@ -48,6 +50,7 @@ from fxacoustics.models.resolution import (
     check_waves,
     place_of,
 )
+from fxacoustics.models.rigid import uniform_field
 from fxacoustics.models.terms import Summand, Term, summand
 from fxacoustics.models.wall_conflicts import place_conditions
 from fxacoustics.models.walls import PlanePort, Walls, point_sources
@@ -69,13 +72,14 @@ class Cavity(Model):
             here instead, third as in `Solid`.
         boundaries: A condition, or a list of them, for each region. A term of the model takes
             its region's name. Where regions overlap and their conditions conflict, the smaller
-            one's holds. `Rigid` on faces inside the mesh is a thin wall.
+            one's holds. `Rigid` on faces inside the mesh is a thin wall. `Periodic` and `Cyclic`
+            pair two faces.
         sources: Point sources, in a list or by name.
         width: Makes a 2D mesh the section of a prism this wide, between rigid side walls.
         azimuthal_order: Makes a 2D mesh, with x = (z, r), the section of a body of revolution
             whose pressure varies as cos mθ with this m.
         quadrature: "exact"; or, on prisms, "lorimer" for the points of Lorimer's program, and
-            "centroids" for those that she meant.
+            "centroids" for the same with their four misplaced ones corrected.
 
     Attributes:
         ports: The plane-wave ports, by region.
@@ -106,6 +110,7 @@ class Cavity(Model):
         media = assign_cells(domain, fluids, "fluid")
         self._media = [(medium, cells, place_of(medium, fluids)) for medium, cells in media]
         self._fluids = [(m.fluid if isinstance(m, Porous) else m, cells) for m, cells in media]
+        boundaries, periodic = split_periodic(domain, boundaries)
         self._boundaries = check_boundaries("Cavity", domain, boundaries, _CONDITIONS)
         self._width = None if width is None else positive("width", width)
         self._order = (
@@ -135,6 +140,14 @@ class Cavity(Model):
             if isinstance(medium, Porous):
                 key = next(key for key, each in fluids.items() if each == medium)
                 self._add_losses("porous" if key is ... else str(key), medium, cells)
+        self._constrain(periodic)
+        if self._order is not None and self.space.sector:
+            raise InputError(
+                "An azimuthal_order is a symmetry about the axis already. Drop Cyclic."
+            )
+
+    def _rigid_motions(self) -> Motions | None:
+        return None if any("stiffness" in each for each in self._changes) else uniform_field
 
     def _unused(self, name: str) -> str:
         numbered = (f"{name} {number}" for number in itertools.count(2))

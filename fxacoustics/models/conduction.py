@@ -21,7 +21,8 @@ from fxacoustics.materials.fluid import checked
 from fxacoustics.models.base import Model, check_boundaries, check_domain
 from fxacoustics.models.elastic.cells import assign_materials, displacement_space, material_symbol
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
-from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.periodic import split_periodic
+from fxacoustics.models.rigid import loose_body, uniform_field
 from fxacoustics.models.supports import hold, unused_name, warn_if_held
 from fxacoustics.models.terms import Term, valued_term
 
@@ -33,6 +34,7 @@ class Conduction(Model):
         domain: A 2D or 3D mesh.
         material: One material with a `conductivity`, or one for each cell region.
         boundaries: A `Temperature`, `HeatFlux` or `Convection`, or a list of them, by region.
+            `Periodic` and `Cyclic` pair two faces.
         source: The heat that arises in the body, in W/m³: one value, or one for some regions.
         degree: 1, 2 or 3; by default, the mesh's own.
 
@@ -42,6 +44,7 @@ class Conduction(Model):
     """
 
     quantity = "temperature"
+    _static_kind = "temperature_field"
 
     def __init__(
         self,
@@ -59,6 +62,7 @@ class Conduction(Model):
                 "Conduction needs every material's conductivity, "
                 "as in fx.Elastic(..., conductivity=50.0)."
             )
+        boundaries, periodic = split_periodic(domain, boundaries)
         placed = check_boundaries(
             "Conduction", domain, boundaries, (Temperature, HeatFlux, Convection)
         )
@@ -88,6 +92,10 @@ class Conduction(Model):
             check_value("source", value)
             term = valued_term("load", _heating, value, "source", cells=cells)
             self._add("source" if cells is None else f"source in {cells}", term)
+        self._constrain(periodic)
+
+    def _exchanges(self) -> Mapping[str, list[str]]:
+        return self.exchanges
 
     def require_held(self, **known: float) -> None:
         """Refuse a body that has neither a prescribed temperature nor convection. Collective."""
@@ -96,7 +104,7 @@ class Conduction(Model):
         films = [
             s.value(**known) for s in self.of_role("stiffness") if s is not self._own_conductance
         ]
-        find = functools.partial(loose_body, self, lambda x: np.ones((len(x), 1, 1)))
+        find = functools.partial(loose_body, self, uniform_field)
         # A changed conductance may itself let the cells lose heat.
         if find(films) and (loose := find([*films, self._own_conductance.value()])):
             raise InputError(

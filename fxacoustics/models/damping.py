@@ -50,7 +50,7 @@ class ByMode(Summand):
             shapes: Their owned, mass-normalised columns.
             stiffness: K, between all the unknowns.
             mass: M, likewise.
-            held: An owned mask of the prescribed unknowns.
+            held: An owned mask of the unknowns on which constraints exert a force.
         """
         omega = 2 * math.pi * frequencies
         forces = mass @ shapes
@@ -68,8 +68,8 @@ class ByMode(Summand):
 
 def check_ground_drag(model: Model, in_time: bool = False) -> None:
     """Warn where Rayleigh's αM resists the motion of the supports themselves."""
-    moving = [each for each in model.of_role("given") if each.variables or not in_time]
-    if moving and "mass damping" in model.summands:
+    dragged = [each for _, each, _ in model._members if "mass damping" in each.summands]
+    if any(term.variables or not in_time for each in dragged for term in each.of_role("given")):
         warn(
             "A support moves, and Rayleigh's mass factor damps the absolute motion, as dashpots "
             "to the ground would. That drag bends the structure below its resonances. To damp the "
@@ -93,15 +93,20 @@ def loss(source: Summand, scale: Value, label: str) -> Loss:
     )
 
 
+def scaled(value: Value, number: complex) -> Value:
+    """A number, or a function of f or t, times another number."""
+    if not callable(value):
+        return number * value
+    if "t" in variables(value):
+        return lambda t: number * value(t)
+    return lambda f: number * value(f)
+
+
 def _product(scale: Value, source: Summand) -> Value:
     """`scale`, a number or a function of f, times a summand's own factor."""
     if callable(scale):
         return lambda f: scale(f) * source.weight(f=f)
-    if "t" in variables(source.factor):
-        return lambda t: scale * source.weight(t=t)
-    if callable(source.factor):
-        return lambda f: scale * source.weight(f=f)
-    return scale * source.factor
+    return scaled(source.factor, scale)
 
 
 def damping_summands(

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.damping import LossFactor, ModalDamping, Rayleigh
 from fxacoustics.conditions.spectrum import finite_array
 from fxacoustics.conditions.values import variables
-from fxacoustics.domain.fields import NamedFields
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import damping_summands
@@ -57,11 +57,6 @@ class MatrixModel(Model):
 
     def __repr__(self) -> str:
         return f"<MatrixModel: {self.dofs:,} unknowns; {', '.join(self.terms)}>"
-
-    @property
-    def fields(self) -> NamedFields:
-        """A model of matrices has none."""
-        return {}
 
     @property
     def domain(self) -> NoReturn:

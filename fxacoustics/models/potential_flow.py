@@ -10,7 +10,8 @@ import ufl
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.assemble import assemble_matrix, assemble_vector
-from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.assembly.recovery import recover
 from fxacoustics.assembly.site import Integral, Site
 from fxacoustics.checks import one_of, positive
@@ -59,6 +60,7 @@ class PotentialFlow(Model):
     """
 
     quantity = "potential"
+    _family = "flow"
 
     def __init__(
         self,

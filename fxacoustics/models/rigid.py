@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from fxacoustics.assembly.constraints import HANGING
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.domain.islands import islands
 from fxacoustics.domain.space import Space
@@ -35,11 +37,9 @@ def count_free_motions(
     space, layout = model.space, model.space.layout
     count, body = _bodies(space)
     fields, owner = _fields(space, motions, count, body)[:2]
-    width = fields.shape[1]
-    places = np.arange(len(fields)).repeat(width), (width * owner[:, None] + range(width)).ravel()
-    basis = scipy.sparse.csr_array((fields.ravel(), places), (len(fields), count * width))
-    held = model.constraints.fixed & ~space.hanging & (np.arange(layout.local) < layout.owned)
-    resistance = scipy.sparse.csr_array((count * width,) * 2)
+    basis = _basis(fields, owner, count)
+    held = model.constraints.fixed & (np.arange(layout.local) < layout.owned)
+    resistance = _violations(model, basis)
     for matrix in [scipy.sparse.diags_array(1.0 * held), *(each.local.real for each in springs)]:
         resistance += layout.sum(basis.T @ matrix @ basis) / (layout.sum(abs(matrix).sum()) or 1.0)
     # Bodies that no spring joins are judged separately, which keeps the dense problems small.
@@ -66,12 +66,17 @@ def loose_body(
     count, labels = _bodies(space)
     for number, body in [(count, labels)] + [(1, 0 * labels)] * (count > 1):
         fields, owner, centres, sizes = _fields(space, motions, number, body)
-        held = np.flatnonzero((model.constraints.fixed & ~space.hanging)[: space.layout.owned])
+        held = np.flatnonzero(model.constraints.fixed[: space.layout.owned])
         entries = [(held, held, np.ones(len(held)))]
         entries += [(*m.coords, m.data.real) for m in (each.local.tocoo() for each in springs)]
-        resistance = np.zeros((number, fields.shape[1], fields.shape[1]))
+        width, ties = fields.shape[1], _violations(model, _basis(fields, owner, number)).tocoo()
+        resistance = np.zeros((number, width, width), ties.dtype)
+        own = ties.row // width == ties.col // width
+        resistance[ties.row[own] // width, ties.row[own] % width, ties.col[own] % width] = (
+            ties.data[own]
+        )
         for rows, columns, data in entries:
-            energy, scale = np.zeros_like(resistance), np.zeros((number, 1, 1))
+            energy, scale = np.zeros(resistance.shape), np.zeros((number, 1, 1))
             data = data * (owner[rows] == owner[columns])
             for k, field in enumerate(fields.T):
                 np.add.at(
@@ -85,8 +90,35 @@ def loose_body(
             first = int(free.any(axis=1).argmax())
             place = point(centres[first], sizes[first])
             name = f"Of its {number} separate bodies, the one round {place}" if number > 1 else "It"
-            return name, centres[first], sizes[first], vectors[first][:, free[first]]
+            span = vectors[first][:, free[first]]
+            if np.iscomplexobj(span):  # a motion with a phase passes through both its parts
+                span = scipy.linalg.orth(np.hstack([span.real, span.imag]), 1e-6)
+            return name, centres[first], sizes[first], span
     return None
+
+
+def _basis(fields: Array, owner: Array, count: int) -> scipy.sparse.csr_array:
+    """The local field of each motion of each body, in columns."""
+    width = fields.shape[1]
+    places = np.arange(len(fields)).repeat(width), (width * owner[:, None] + range(width)).ravel()
+    return scipy.sparse.csr_array((fields.ravel(), places), (len(fields), count * width))
+
+
+def _violations(model: Model, basis: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """How far some local fields break the model's equations, as a matrix of sums of squares."""
+    layout, total = model.space.layout, scipy.sparse.csr_array((basis.shape[1],) * 2)
+    for name, each in model.constraints.equations.items():
+        if name != HANGING:
+            misses = layout.sum(
+                each.matrix[:, layout.indices[: layout.owned]] @ basis[: layout.owned]
+            )
+            total = total + misses.conj().T @ misses / abs(each.matrix).power(2).sum()
+    return scipy.sparse.csr_array(total)
+
+
+def uniform_field(x: Array) -> Array:
+    """The one field that costs a scalar no energy, such as a pressure: the same everywhere."""
+    return np.ones((len(x), 1, 1))
 
 
 def _bodies(space: Space) -> tuple[int, Array]:

@@ -19,6 +19,7 @@ from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
+from fxacoustics.domain.unfused import is_pinched
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
 from fxacoustics.models.base import StressError, check_domain
@@ -39,6 +40,7 @@ from fxacoustics.models.elastic.preload import preload_stiffness
 from fxacoustics.models.elastic.strains import InitialStrain
 from fxacoustics.models.elastic.stresses import Recovery, stress_errors, stress_recovery
 from fxacoustics.models.elastic.waves import shortest_wave
+from fxacoustics.models.periodic import split_periodic
 from fxacoustics.models.resolution import check_waves, place_of
 from fxacoustics.models.rigid import describe_motions, point, rigid_motions
 from fxacoustics.models.structural.loads import distribution
@@ -56,6 +58,7 @@ class Solid(Structure):
         domain: A 3D mesh of hexahedra, tetrahedra, wedges or pyramids, alone or mixed.
         material: One material, or one for each cell region; the key `...` stands for the rest.
         boundaries: Supports, loads, springs and masses by region: one, or a list, for each.
+            `Periodic` and `Cyclic` pair two faces.
         element: For hex8 cells: "enhanced", the default; "incompatible"; "full"; "reduced"; or a
             `DirectionalHexa8`. Quadratic hexahedra heed "reduced" alone. A dict sets it by region.
         mass: "consistent" or "lumped".
@@ -69,6 +72,8 @@ class Solid(Structure):
         supports: For each supported region, the local mask of its prescribed unknowns.
         groups: This rank's cells, by type, material and element.
     """
+
+    _static_kind = "deformation"
 
     def __init__(
         self,
@@ -100,6 +105,7 @@ class Solid(Structure):
         self.groups = check_directions(domain, group_cells(self.space, material, element, _scales))
 
         given = SolidConditions(self.space, self.groups, _scales)
+        boundaries, periodic = split_periodic(domain, boundaries)
         given.apply(boundaries, loads, attachments)
         self.constraints, self.supports = given.constraints, given.supports
         self._strainings, self._springs = given.strainings, given.springs
@@ -108,6 +114,7 @@ class Solid(Structure):
             role: Summand(role, functools.partial(assemble, role), label=f"The {role}")
             for role in ("stiffness", "mass")
         } | given.summands
+        self._constrain(periodic)
         self._origin = _origin
         if _origin:
             _origin.check_loads(loads)
@@ -174,7 +181,10 @@ class Solid(Structure):
 
     def modal_properties(self, values: Array, vectors: Array) -> dict[str, Array]:
         """Participation factors, effective masses, and the share of hourglass energy."""
-        properties = modal.participation(self.space, self.mass, vectors)
+        # A rigid motion of one period or sector is not one of the whole body.
+        is_whole = all(each.phase is None for each in self.constraints.equations.values())
+        properties = modal.participation(self.space, self.mass, vectors) if is_whole else {}
+        vectors = np.sqrt(2) * vectors.real if np.iscomplexobj(vectors) else vectors
         if self.space.layout.sum(sum(map(modal.under_integrated, self.groups))):
             whole = values
             if "preload" in self.summands:  # which may cancel nearly all the elastic energy
@@ -252,9 +262,13 @@ class Solid(Structure):
         closed = self.space.layout.sum(sum(group.closed_form for group in self.groups))
         return error if closed and self.keeps("stiffness") else None
 
-    def ground_springs(self) -> list[str]:
-        """The names of the terms that are springs to the ground."""
-        return [name for name in self._springs if name in self.summands]
+    def _exchanges(self) -> Mapping[str, Sequence[str]]:
+        return {name: [name] for name in self._springs if name in self.summands}
+
+    def _may_be_mechanism(self) -> bool:
+        """Whether cells meet at only a node or an edge, or may move in hourglass modes."""
+        reduced = sum(group.element == "reduced" for group in self.groups)
+        return is_pinched(self.domain) or bool(self.space.layout.sum(reduced))
 
 
 def _batches(

@@ -12,8 +12,8 @@ from fxacoustics.conditions.structural import Force, PointMass, Spring
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name
-from fxacoustics.models.base import Model
-from fxacoustics.models.rigid import loose_body
+from fxacoustics.models.base import Model, Motions
+from fxacoustics.models.rigid import loose_body, plane_motions, rigid_motions
 from fxacoustics.models.structural.conditions import as_list
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
@@ -43,13 +43,13 @@ class Structure(Model):
     def replace(self, **changes: Any) -> Self:
         """The structure built again with some other arguments, such as `material` or `loads`.
 
-        Terms from `with_terms` are not carried over.
+        Terms from `with_terms` are not carried over. Constraints from `with_constraints` are.
         """
         public = [name for name in self._arguments if not name.startswith("_")]
         for name in changes:
             if name not in self._arguments:
                 one_of(f"An argument of {type(self).__name__}", name, public)
-        return type(self)(**self._arguments | changes)
+        return type(self)(**self._arguments | changes).with_constraints(self._stated)
 
     def _on_refined(self, domain: Domain, parents: Indices) -> Self:
         given, space = self._arguments, self.space
@@ -72,6 +72,13 @@ class Structure(Model):
     def keeps(self, role: str) -> bool:
         """Whether the cells' own "stiffness" or "mass" is still among the terms."""
         return self.summands.get(role) is self._built[role]
+
+    def _rigid_motions(self) -> Motions | None:
+        motions = plane_motions if self.space.directions == 2 else rigid_motions
+        return motions if self.keeps("stiffness") else None
+
+    def _may_be_mechanism(self) -> bool:
+        return False
 
     def _loose_body(
         self, motions: Callable[[Array], Array], **known: float

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Constraints
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.conditions.values import Value
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import warn

@@ -94,12 +94,13 @@ class Summand:
     """A term as the analyses see it: `weight(...)` times `value(...)`.
 
     Attributes:
-        role: A term's role, or "given" for the values of constrained unknowns.
+        role: A term's role, or "given" for the values of prescribed unknowns.
         build: Makes a `Matrix` between all the unknowns, or an owned vector. Collective.
         factor: A number, or a function of f or t.
         depends: Which of "f" and "t" `build` takes, by name. With neither, it is called once.
         label: What messages call it.
         terms: The forms that it is made of, if they take a site.
+        keep: Whether a value that is built once is then kept.
         stale: Tells whether data that `build` read have changed since. Collective.
     """
 
@@ -109,6 +110,7 @@ class Summand:
     depends: tuple[str, ...] = ()
     label: str = "A term"
     terms: tuple[Term, ...] = field(default=(), kw_only=True)
+    keep: bool = field(default=True, kw_only=True)
     stale: Callable[[], bool] | None = field(default=None, kw_only=True)
 
     @property
@@ -123,7 +125,7 @@ class Summand:
     def value(self, **known: float) -> Any:
         """The matrix or vector at `f` or `t`. Never change it in place. Collective."""
         require_known(self.label, self.depends, known)
-        if self.depends:
+        if self.depends or not self.keep:
             return self.build(**{name: known[name] for name in self.depends})
         if self.stale is not None and self.stale():
             vars(self).pop("_kept", None)

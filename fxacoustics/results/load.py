@@ -20,6 +20,7 @@ _READERS = {
     "coupled_history": "CoupledHistory",
     "coupled_modes": "CoupledModes",
     "coupled_response": "CoupledResponse",
+    "coupled_static": "CoupledStatic",
     "coupling": "Coupling",
     "damped_modes": "DampedModes",
     "deformation": "Deformation",

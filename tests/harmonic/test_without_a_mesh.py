@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse
 
 import fxacoustics as fx
-from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.models.base import Model
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.terms import Summand

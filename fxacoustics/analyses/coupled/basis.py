@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.system import System
 from fxacoustics.analyses.sweep.direct import solve_refined
 from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse, ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
+from fxacoustics.analyses.sweep.recording import ModalShares
 from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.enrichment import remainder
 from fxacoustics.linalg.span import times
-from fxacoustics.models.coupled.joint import transposed
+from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.parallel import Array
 from fxacoustics.results.coupled.coupling import Coupling
@@ -43,6 +43,17 @@ def member_modes(model: Vibroacoustic, modes: Any, top: float, wanted: int) -> l
     ]
 
 
+def modal_shares(model: Vibroacoustic, form: Model, modes: Sequence[ModalBasis]) -> ModalShares:
+    """Every member's modes, in the unknowns of a rewritten form of the model."""
+    shapes, momenta, owners = [], [], []
+    for number, (own, (name, field)) in enumerate(zip(modes, form.fields.items(), strict=True)):
+        shapes.append(model.joint.embed(number, own.shapes / field.scale))
+        momenta.append(model.joint.embed(number, own.mass @ own.shapes * field.scale))
+        owners += [name] * len(own.frequencies)
+    frequencies = np.concatenate([own.frequencies for own in modes])
+    return ModalShares(frequencies, np.hstack(shapes), np.hstack(momenta), np.array(owners))
+
+
 def bases(
     model: Vibroacoustic,
     equation: SweepSystem,
@@ -58,42 +69,49 @@ def bases(
     if not correct:
         return shapes
     embedded = np.hstack([joint.embed(number, each) for number, each in enumerate(shapes)])
-    damping = equation.apply(len(equation.frequencies) // 2, embedded, "damping")
-    loads = np.hstack([equation.forces, damping])
-    loads = np.hstack([loads.real, loads.imag])
+    damping = equation.apply(
+        len(equation.frequencies) // 2, model.constraints.select(embedded), "damping"
+    )
+    forces = np.hstack([equation.forces, damping])
+    forces = forces if model.constraints.is_complex else np.hstack([forces.real, forces.imag])
+    loads = np.zeros((joint.layout.owned, forces.shape[1]), forces.dtype)
+    loads[~model.constraints.eliminated[: len(loads)]] = forces
 
     def completed(number: int, others: Array) -> Array:
         free, own = model.members[number].constraints, modes[number]
         forces = free.vector(joint.split(np.hstack([loads, others]))[number])
-        values, vectors = (2 * math.pi * own.frequencies) ** 2, free.vector(own.shapes)
+        values, vectors = (2 * math.pi * own.frequencies) ** 2, free.select(own.shapes)
         stiffness, mass = free.matrix(own.stiffness), free.matrix(own.mass)
         missed = forces - mass @ (vectors @ free.free.inner(vectors, forces))
         missed = missed[:, free.free.norms(missed) > 1e-6 * free.free.norms(forces)]
         if not missed.shape[1]:  # as with proportional damping and nothing else
             return own.shapes
         more = remainder(stiffness, mass, values, vectors, missed, exact=False, backend=backend)[1]
-        return np.hstack([own.shapes, free.expand(more)[: free.layout.owned]])
+        return np.hstack([own.shapes, free.expand_owned(more)])
 
     dry = completed(0, joint.coupling @ embedded)
-    swept = transposed(joint.coupling) @ joint.embed(0, dry)
+    swept = joint.coupling.adjoint() @ joint.embed(0, dry)
     return [dry, *(completed(number, swept) for number in range(1, len(modes)))]
 
 
 def truncation_error(
-    system: System, equation: SweepSystem, segment: Segment, backend: str | None
+    model: Vibroacoustic, equation: SweepSystem, segment: Segment, backend: str | None
 ) -> float:
     """The pressure's relative error against direct solves at its peak and its top. Collective."""
     layout = equation.layout
-    pressures = np.vstack(system.split(segment.basis)[1:])
+    fluid = model.constraints.select(
+        np.arange(model.joint.layout.owned) >= model.structure.constraints.layout.owned
+    )
+    pressures = segment.basis[fluid]
     coordinates = segment.coordinates[:, :, 0]
     squares = np.einsum(
-        "ki,ki->k", coordinates.conj(), coordinates @ layout.inner(pressures, pressures)
+        "ki,ki->k", coordinates.conj(), coordinates @ layout.inner(pressures, pressures).T
     )
     errors = {}
     with contextlib.closing(Inverse(equation, backend)) as inverse:
         for k in layout.comm.bcast(sorted({squares.real.argmax(), len(squares) - 1})):
             inverse.move_to(k)
-            exact = np.vstack(system.split(solve_refined(equation, inverse, k)[0])[1:])
+            exact = solve_refined(equation, inverse, k)[0][fluid]
             sizes = (
                 layout.norms(times(pressures, segment.coordinates[k]) - exact),
                 layout.norms(exact),

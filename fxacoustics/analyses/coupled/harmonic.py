@@ -3,31 +3,29 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.coupled.basis import bases, member_modes, truncation_error
+from fxacoustics.analyses.coupled.basis import bases, member_modes, modal_shares, truncation_error
 from fxacoustics.analyses.coupled.panels import PanelSolver
-from fxacoustics.analyses.coupled.recording import Sides
-from fxacoustics.analyses.coupled.system import COUPLING, System
 from fxacoustics.analyses.soundness import check_contrast
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem, SweepTerms
+from fxacoustics.analyses.sweep.modal import has_modal_damping, with_modal_damping
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
 from fxacoustics.analyses.sweep.projection import projected
 from fxacoustics.analyses.sweep.recording import ResponseRecorder
-from fxacoustics.analyses.sweep.separation import equations, weights_of
-from fxacoustics.checks import require_readings
+from fxacoustics.analyses.sweep.separation import drivers, expansions, weights_of
 from fxacoustics.errors import InputError
+from fxacoustics.linalg.span import times
+from fxacoustics.models.coupled.formulations import COUPLING, symmetric_form
 from fxacoustics.models.coupled.model import Vibroacoustic
-from fxacoustics.models.damping import ByMode, check_ground_drag
-from fxacoustics.models.terms import MATRIX_ROLES
+from fxacoustics.models.damping import check_ground_drag
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 from fxacoustics.results.coupled.coupling import Coupling
 from fxacoustics.results.coupled.response import CoupledResponse
-from fxacoustics.results.parts import homes
 
 
 def solve_coupled(
@@ -48,73 +46,73 @@ def solve_coupled(
 ) -> CoupledResponse:
     """`solve_harmonic` for a `Vibroacoustic`, whose modes are the uncoupled ones. Collective."""
     frequencies = check_frequencies(frequencies, sound=True)
-    chosen = Method.checked(
-        model.joint.layout, len(frequencies), method, tolerance, spread, backend
-    )
+    joint, first = model.joint, next(iter(model.parts))
+    chosen = Method.checked(joint.layout, len(frequencies), method, tolerance, spread, backend)
     modal = chosen.name == "modal"
-    if all(len(each.of_role(*MATRIX_ROLES)) == len(each.summands) for each in model.members):
-        raise InputError(
-            "Nothing drives this Vibroacoustic. Give the structure a force, or a cavity a source."
-        )
-    listed = not isinstance(contributions, bool | np.bool_ | None)
-    names: Any = contributions if listed else None
-    if listed:
+    drivers(model)
+    names: Any = None if isinstance(contributions, bool | np.bool_ | None) else contributions
+    if names is not None:
         if probes is None:
             raise InputError(
                 "A list of panels needs probes=. Or give it to response.contributions."
             )
         model.panels(names)
-    panels = probes is not None and (listed or bool(contributions))
-    points = None
-    if probes is not None:
-        points, _ = homes([each.space for each in model.cavities.values()], probes)
-        require_readings(len(frequencies), len(points))
-
-    check_ground_drag(model.structure)
-    check_contrast(model.structure)
+    by_panel = probes is not None and (names is not None or bool(contributions))
+    check_ground_drag(model)
+    check_contrast(model)
     model._check_band(frequencies)
-    by_mode = {n: each for n, each in model.structure.summands.items() if isinstance(each, ByMode)}
-    wanted = len(model.members) if modal or modes is not None else int(bool(by_mode))
+
+    every = modal or modes is not None
+    wanted = len(model.members) if every else int(has_modal_damping(model))
     known = member_modes(model, modes, frequencies.max(), wanted)
-    typical = math.sqrt(frequencies.min() * frequencies.max())
-    system = System(
-        model, typical, two_way, {n: known[0].damping(each) for n, each in by_mode.items()}
-    )
-    keep = points is None if fields is None else fields
-    solver = _Solver(model, chosen)
-    sides = Sides(model, system, frequencies, known, points, keep, panels)
-    recorder = ResponseRecorder(system, frequencies, (), None, False, None)
-    order, errors = np.argsort(frequencies, kind="stable"), []
-    ascending = frequencies[order]
+    damped = cast(Vibroacoustic, with_modal_damping(model, lambda _: known[0]))
+    form = symmetric_form(damped, math.sqrt(frequencies.min() * frequencies.max()), two_way)
+    recorder = ResponseRecorder(form, frequencies, probes, fields)
+    shares = modal_shares(model, form, known) if every else None
+    recorder.start(form, shares, [first] * by_panel)
+
+    solver, errors, extras = _Solver(model, chosen), [], {}
+    if shares is not None:
+        wet = shares.shapes[:, shares.within(model.cavities)]
+        sweeps = joint.layout.inner(joint.split(joint.coupling @ wet)[0], known[0].shapes)
+        extras = {
+            "sweeps": sweeps,
+            "receptances": np.zeros((len(frequencies), len(sweeps)), complex),
+        }
     with progress("Sweeping", len(frequencies), "frequency") as bar:
-        for equation in equations(system, ascending, weights_of(system, ascending), (), {}):
-            places, order = np.split(order, [len(equation.frequencies)])
+        for terms in expansions(form, frequencies, weights_of(form, frequencies)):
+            system = terms.constrained()
             if modal and not solver.bases:
-                solver.bases = bases(model, equation, known, static_correction, backend)
-            sides.take_equation(equation, places)
-            for segment in solver(None, equation, bar.update):
+                solver.bases = bases(model, system, known, static_correction, backend)
+            if shares is not None:
+                extras["receptances"][terms.rows] = _receptances(terms, wet)
+            for segment in solver(None, system, bar.update):
                 if modal and check:
-                    errors.append(truncation_error(system, equation, segment, backend))
-                recorder.take(equation, segment, places)
-                sides.take(equation, segment, places)
+                    errors.append(truncation_error(model, system, segment, backend))
+                recorder.take(terms, segment)
                 del segment  # or its basis would live on beside the next
 
-    whole = recorder.finish(chosen.name)
     if not two_way:  # the walls then work on the fluid at no cost to the structure
-        dissipated = dict(whole.power.dissipated)
-        supplied = {**whole.power.supplied, "walls": -dissipated.pop(COUPLING)}
-        whole = dataclasses.replace(
-            whole,
-            balance=dataclasses.replace(whole.power, supplied=supplied, dissipated=dissipated),
-        )
-    panel_solver = PanelSolver(model, frequencies, sides.pieces[0], solver)
-    return sides.finish(
-        whole,
+        recorder.power.count_as_source(COUPLING, "walls")
+    panels = PanelSolver(model, frequencies, recorder.record.pieces.get(first, []), solver)
+    response = recorder.finish(
+        chosen.name,
         two_way=two_way,
         error=max(errors, default=None),
-        panels=panel_solver(points, names) if panels else {},
-        panel_solver=panel_solver if keep else None,
+        panels=panels(recorder.probes.points, names) if recorder.probes and by_panel else {},
+        panel_solver=panels if recorder.keeps_fields else None,
+        **extras,
     )
+    return cast(CoupledResponse, response)
+
+
+def _receptances(terms: SweepTerms, shapes: Array) -> Array:
+    """How each cavity mode answers a swept volume, with its own share of the damping."""
+    sums = [(shapes.conj() * times(each.value, shapes)).sum(axis=0) for each in terms.matrices]
+    weights = np.column_stack([each.weights for each in terms.matrices])
+    impedances = weights @ terms.constraints.layout.sum(np.array(sums))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (2 * math.pi * terms.frequencies[:, None]) ** 2 / impedances
 
 
 @dataclasses.dataclass(eq=False)
@@ -126,13 +124,15 @@ class _Solver:
     bases: Sequence[Array] = ()
 
     def __call__(
-        self, member: int | None, equation: SweepSystem, tick: Any = int
+        self, member: int | None, system: SweepSystem, tick: Any = int
     ) -> Iterable[Segment]:
+        model = self.model
         if self.method.name != "modal":
-            return self.method.solve(equation, tick)
+            return self.method.solve(system, tick)
         if member is not None:
-            return [projected(equation, self.bases[member], tick)]
-        columns = [self.model.joint.embed(n, basis) for n, basis in enumerate(self.bases)]
+            basis = model.members[member].constraints.select(self.bases[member])
+            return [projected(system, basis, tick)]
+        columns = [model.joint.embed(n, basis) for n, basis in enumerate(self.bases)]
         # Each member's columns have its own unit; alike in size, they keep the solves accurate.
-        basis = np.hstack(columns)
-        return [projected(equation, basis / equation.layout.norms(basis), tick)]
+        basis = model.constraints.select(np.hstack(columns))
+        return [projected(system, basis / system.layout.norms(basis), tick)]

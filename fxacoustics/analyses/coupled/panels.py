@@ -4,6 +4,7 @@ It is the pressure that the panel's motion would cause between walls that are ot
 ω² ∫ G u·n dS over the panel. By reciprocity, one sweep with a source at the point gives G.
 """
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,10 +14,8 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.sweep.equation import Segment, Share, SweepSystem
-from fxacoustics.analyses.sweep.separation import equations, weights_of
+from fxacoustics.analyses.sweep.separation import expansions, weights_of
 from fxacoustics.linalg.span import times
-from fxacoustics.models.base import Model
-from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
@@ -48,37 +47,36 @@ class PanelSolver:
         shares = {name: np.zeros((len(self.frequencies), len(x)), complex) for name in panels}
         for number in np.unique(owners).tolist():
             columns = np.flatnonzero(owners == number)
-            for rows, segment in self._green(number, x[columns]):
-                green = joint.embed(number + 1, segment.basis)
+            for rows, basis, coordinates in self._green(number, x[columns]):
+                green = joint.embed(number + 1, basis)
                 for name, matrix in panels.items():
                     forces = joint.split(times(matrix, green))[0]
-                    shares[name][np.ix_(rows, columns)] = self._work(
-                        rows, forces, segment.coordinates
-                    )
+                    shares[name][np.ix_(rows, columns)] = self._work(rows, forces, coordinates)
         return {
             name: each * (2 * math.pi * self.frequencies[:, None]) ** 2
             for name, each in shares.items()
         }
 
-    def _green(self, number: int, x: Array) -> Iterator[tuple[Array, Segment]]:
-        """Green's function of each point, with the caller's numbers of its frequencies."""
-        cavity = list(self.model.cavities.values())[number]
+    def _green(self, number: int, x: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Green's function of each point, in turn for some frequencies.
+
+        Yields:
+            The caller's numbers of those frequencies, an owned basis, and the coordinates in it.
+        """
+        cavity = copy.copy(list(self.model.cavities.values())[number])
         sources = cavity.space.layout.reduce(cavity.space.probe(x).T.toarray())
-        listening = Model()
-        listening.constraints = cavity.constraints
-        listening.summands = {str(n): each for n, each in enumerate(cavity.of_role(*MATRIX_ROLES))}
         cases = tuple(f"point {n}" for n in range(len(x)))
-        listening.summands |= {
+        cavity.summands = {str(n): each for n, each in enumerate(cavity.of_role(*MATRIX_ROLES))}
+        cavity.summands |= {
             c: Summand("load", s.copy) for c, s in zip(cases, sources.T, strict=True)
         }
-        order = np.argsort(self.frequencies, kind="stable")
-        ascending = self.frequencies[order]
-        for equation in equations(
-            listening, ascending, weights_of(listening, ascending), cases, {}
+        for terms in expansions(
+            cavity, self.frequencies, weights_of(cavity, self.frequencies), cases
         ):
-            places, order = np.split(order, [len(equation.frequencies)])
-            for segment in self.solve(number + 1, equation.mapped(_adjoint)):
-                yield places[segment.rows], segment
+            adjoint = dataclasses.replace(terms, matrices=list(map(_adjoint, terms.matrices)))
+            for segment in self.solve(number + 1, adjoint.constrained()):
+                basis = cavity.constraints.expand_owned(segment.basis)
+                yield terms.rows[segment.rows], basis.conj(), segment.coordinates.conj()
 
     def _work(self, rows: Array, forces: Array, coordinates: Array) -> Array:
         """The motion at some frequencies times combinations of forces: shape (rows, points)."""
@@ -94,5 +92,7 @@ class PanelSolver:
 
 
 def _adjoint(share: Share) -> Share:
-    """A user's term need not be symmetric."""
-    return share if share.symmetric else dataclasses.replace(share, value=transposed(share.value))
+    """The conjugate transpose, which serves for a user's terms and for periodic faces too."""
+    same = share.symmetric and share.value.dtype.kind != "c"
+    value = share.value if same else share.value.adjoint()
+    return dataclasses.replace(share, value=value, weights=share.weights.conj())

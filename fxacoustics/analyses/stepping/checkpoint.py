@@ -13,17 +13,17 @@ from fxacoustics.analyses.stepping.loop import Position, TimeLoop
 from fxacoustics.analyses.stepping.recording import HistoryRecorder
 from fxacoustics.analyses.stepping.stepper import State
 from fxacoustics.domain.snapshot import gather
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.archive import Arrays, read_archive, write_archive
 from fxacoustics.parallel import Array, on_root, together, world
 
 VERSION = 1
-_VECTORS = ("u", "v", "a", "w", "rate")
 _PATIENCE, _LEAST_WAIT = 20, 0.2  # between saves: times the cost of the last, and seconds
 
 
 class Checkpoint:
-    """One file, replaced whole. It does not depend on the number of ranks. Collective.
+    """One file, replaced whole. For nodal fields it serves any number of ranks. Collective.
 
     Args:
         path: The file.
@@ -37,14 +37,17 @@ class Checkpoint:
     ) -> None:
         self.path, self._loop, self._recorder = path, loop, recorder
         self._system, settings = loop.stepper.system, loop.settings
-        self._space = getattr(self._system.model, "space", None)
-        self._comm = world() if self._space is None else self._space.domain.comm
+        fields = list(self._system.model.fields.values())
+        self._comm = self._system.layout.comm if fields else world()
+        # Nodal fields are stored by cell. Other unknowns are numbered by the ranks' partition.
+        self._nodal = fields if all(isinstance(each.space, Space) for each in fields) else []
+        by_rank = choices["fields"] or len(self._nodal) < len(fields)
         self._choices = choices | {
             "start": settings.start,
             "method": [settings.scheme.alpha_m, settings.scheme.alpha_f],
             "tolerance or fixed step": [settings.tolerance, settings.tolerance or settings.most],
-            "probes": None if recorder.probe is None else recorder.probe.points.tolist(),
-            "number of ranks, with the fields kept": choices["fields"] and self._comm.size,
+            "probes": recorder.probes and recorder.probes.points.tolist(),
+            "number of ranks, with the fields kept": by_rank and self._comm.size,
         }
         self._identity, self._next = Identity(loop), 0.0
 
@@ -71,14 +74,18 @@ class Checkpoint:
         count, layout = position.taken + 1, self._system.constraints.layout
         history = recorder.history(count, position.rejected, factorizations, False)
         header, arrays = history._pack()
-        columns = self._system.constraints.expand(np.array([getattr(state, n) for n in _VECTORS]).T)
+        vectors = [state.u, state.v, state.a, state.w, state.rate]
+        vectors += [] if state.integral is None else [state.integral]
+        columns = self._system.constraints.expand(np.column_stack(vectors))
         if state.given is not None:
             columns = np.hstack([columns, layout.expand(state.given)])
-        if self._space is None:
-            arrays["state"] = columns
-        elif (snapshot := gather(self._space, columns)) is not None:
-            arrays["state"] = snapshot.values
-            arrays |= {f"state_nodes_{name}": nodes for name, nodes in snapshot.nodes.items()}
+        if not self._nodal:
+            arrays["state"] = layout.gather(columns)
+        for number, field in enumerate(self._nodal):
+            if (snapshot := gather(field.space, field.of(columns))) is not None:
+                key = _key(number)
+                arrays[key] = snapshot.values
+                arrays |= {f"{key}_nodes_{name}": nodes for name, nodes in snapshot.nodes.items()}
         header["checkpoint"] = {
             "identity": self._identity.describe(history.times),
             "version": VERSION,
@@ -93,7 +100,7 @@ class Checkpoint:
         with together(self._comm):
             if recorder.spool is not None:
                 recorder.spool.flush()
-        on_root(self._comm, lambda: write_archive(self.path, "history", header, arrays))
+        on_root(self._comm, lambda: write_archive(self.path, history._kind, header, arrays))
         now = time.monotonic()
         self._next = now + max(_PATIENCE * (now - began), _LEAST_WAIT)
 
@@ -147,17 +154,29 @@ class Checkpoint:
 
     def _scattered(self, arrays: Arrays) -> Array:
         """The saved columns, as owned vectors."""
-        values, space = arrays["state"], self._space
-        if space is None:
-            return values
-        nodal, first = np.zeros((space.node_layout.local, *values.shape[1:])), 0
-        for part, nodes in zip(space.domain.parts, space.nodes, strict=True):
-            rows = arrays[f"state_nodes_{part.kind.name}"]
-            nodal[nodes] = values[rows[part.cell_ids - first]]
-            first += len(rows)
-        return nodal.reshape(space.layout.local, values.shape[2])[: space.layout.owned]
+        layout = self._system.constraints.layout
+        if not self._nodal:
+            return arrays["state"][layout.indices[: layout.owned]]
+        columns = np.zeros((layout.local, arrays["state"].shape[2]))
+        for number, field in enumerate(self._nodal):
+            space: Any = field.space
+            key, first = _key(number), 0
+            nodal = np.zeros((space.node_layout.local, *arrays[key].shape[1:]))
+            for part, nodes in zip(space.domain.parts, space.nodes, strict=True):
+                rows = arrays[f"{key}_nodes_{part.kind.name}"]
+                nodal[nodes] = arrays[key][rows[part.cell_ids - first]]
+                first += len(rows)
+            own = nodal.reshape(space.layout.local, columns.shape[1]) / field.scale
+            columns[slice(None) if field.places is None else field.places] = own
+        return columns[: layout.owned]
 
     def _state(self, t: float, step: float, columns: Array) -> State:
-        u, v, a, w, rate = (self._system.free(column) for column in columns.T[: len(_VECTORS)])
-        given = columns[:, len(_VECTORS) :]
-        return State(t, u, v, a, w, rate, step, given if given.shape[1] else None)
+        count = 5 + any(field.is_integral for field in self._system.model.fields.values())
+        u, v, a, w, rate, *integral = self._system.constraints.select(columns[:, :count]).T.copy()
+        given = columns[:, count:] if columns.shape[1] > count else None
+        return State(t, u, v, a, w, rate, step, given, *integral)
+
+
+def _key(field: int) -> str:
+    """The name of a field's array in the file."""
+    return f"state{field or ''}"

@@ -11,7 +11,6 @@ from fxacoustics.checks import free_memory
 from fxacoustics.linalg.backends import BackendChoice, factorize
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.native.cholesky import Cholesky
-from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.parallel import Array
 
 DENSE = 100  # unknowns, up to which dense matrices are quicker
@@ -56,7 +55,7 @@ class Factorizer:
         """A factor of the cheapest kind that the matrix allows."""
         if isinstance(matrix.local, np.ndarray):
             return Dense(matrix)
-        if not is_symmetric(matrix):
+        if not matrix.is_symmetric():
             return factorize(matrix, "general", self._backend)
         choice = self._choice = self._choice or BackendChoice(matrix, self._backend, None)
         try:

@@ -74,7 +74,10 @@ class Identity:
     @functools.cached_property
     def _terms(self) -> list[list[float]]:
         """Three numbers for the supports, and three for each matrix at the start."""
-        held, t = self._model.constraints.fixed[: self._layout.owned], self._loop.settings.start
+        held, t = (
+            self._model.constraints.eliminated[: self._layout.owned],
+            self._loop.settings.start,
+        )
         return [[-1.0, *self._layout.sum(self._rows @ held).tolist()]] + [
             [MATRIX_ROLES[each.role], *self._matrix(weight, each.value(t=t))]
             for each in self._model.of_role(*MATRIX_ROLES)
@@ -84,7 +87,7 @@ class Identity:
     def _matrix(self, weight: float, matrix: Matrix) -> list[float]:
         """Sums in which every row counts alike, so that a large entry hides no small one."""
         sizes = np.abs(weight * matrix.diagonal())
-        if hasattr(self._model, "space"):  # assembly leaves round-off in place of some zeros
+        if self._model.fields:  # assembly leaves round-off in place of some zeros
             sizes += 1e-6 * max(self._layout.comm.allgather(sizes.max(initial=0)))
         sizes[sizes == 0] = 1.0
         left, right = self._rows / np.sqrt(sizes)

@@ -1,17 +1,21 @@
 """The start of a run: its fields, the size that its motion will have, and its first step."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.static import solve_static
+from fxacoustics.analyses.static import equilibrium
 from fxacoustics.analyses.stepping.signals import Signal
 from fxacoustics.analyses.stepping.stepper import State, Stepper
+from fxacoustics.checks import one_of
 from fxacoustics.conditions.spectrum import finite_array
+from fxacoustics.domain.field_space import FieldSpace
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
-from fxacoustics.parallel import Array, together
+from fxacoustics.parallel import Array, Layout, together
 from fxacoustics.results.matrices import MatrixStatic
 from fxacoustics.results.static import Static
 
@@ -23,15 +27,33 @@ def initial_field(model: Model, name: str, given: Any, t: float) -> Array | None
     """An owned vector, from any of the things that `u0` and `v0` may be. Collective."""
     if given is None:
         return None
-    layout, space = model.constraints.layout, getattr(model, "space", None)
+    layout, fields = model.constraints.layout, model.fields
     if name == "u0" and isinstance(given, str) and given == "static":
-        return _equilibrium(model, t)
+        return equilibrium(model, {"f": 0.0, "t": t}, None).solution
+    if isinstance(given, Static) and given.parts:
+        given = given.parts
+    if not isinstance(given, Mapping):
+        if len(model._members) > 1:
+            raise InputError(f"Give {name} by part, as in {{{next(iter(fields))!r}: ...}}.")
+        return _values(model.space if fields else None, layout, name, given)
+    whole = np.zeros(layout.owned)
+    for label, each in given.items():
+        field = fields[one_of(f"A field in {name}", label, fields)]
+        own = _values(field.space, field.space.layout, f"{name}[{label!r}]", each)
+        whole[slice(None) if field.places is None else field.places[: len(own)]] = own
+    return whole
+
+
+def _values(space: FieldSpace | None, layout: Layout, name: str, given: Any) -> Array:
+    """The owned values of one field."""
     if isinstance(given, MatrixStatic):
         given = given.values
     if space is not None:
         if isinstance(given, Static):
-            same = given.domain.parts == space.domain.parts and given.space.kinds == space.kinds
-            given = given.values if same else given.field
+            same = isinstance(space, Space) and given.space.kinds == space.kinds
+            given = (
+                given.values if same and given.domain.parts == space.domain.parts else given.field
+            )
         if callable(given):  # as a DOLFINx Function is too
             given = space.values_of(given, name)
     with together(layout.comm):
@@ -47,10 +69,6 @@ def initial_field(model: Model, name: str, given: Any, t: float) -> Array | None
             f"{name} has {len(values)} values. Give one for each of the {layout.owned} "
             f"unknowns, or one for all{others}."
         )
-
-
-def _equilibrium(model: Model, t: float) -> Array:
-    return np.asarray(solve_static(model, t=t).values)[: model.constraints.layout.owned]
 
 
 def expected_sizes(

@@ -19,8 +19,12 @@ MAX_DOFS = 2000
 _REMEDY = "Use fx.Rayleigh.from_ratios((low, high), ratio) for the band."
 
 
-def with_modal_matrix[M: Model](model: M) -> M:
-    """The model, with any `ModalDamping` replaced by its matrix over all its modes."""
+def with_modal_matrix(model: Model) -> Model:
+    """The model, with each part's `ModalDamping` as a matrix over all of that part's modes."""
+    return model._with_members(_with_matrix)
+
+
+def _with_matrix(model: Model) -> Model:
     modal = {
         name: _summand(model, each)
         for name, each in model.summands.items()
@@ -46,7 +50,7 @@ def _summand(model: Model, term: ByMode) -> Summand:
     omegas, shapes = _all_modes(model)
     term.check_count(len(omegas))
     columns = term.columns(
-        omegas / (2 * np.pi), held.expand(shapes), model.stiffness, model.mass, held.fixed
+        omegas / (2 * np.pi), held.expand(shapes), model.stiffness, model.mass, held.reacting
     )
     full = columns @ columns.T
     matrix = Matrix(scipy.sparse.csr_array((full + full.T) / 2), held.layout)

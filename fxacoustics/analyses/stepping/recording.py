@@ -2,15 +2,18 @@
 
 import array
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.analyses.parts import joined, probes_at
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
-from fxacoustics.domain.beams import BeamSpace
+from fxacoustics.checks import require_memory
+from fxacoustics.domain.fields import Field
 from fxacoustics.domain.snapshot import gather
 from fxacoustics.io.paraview.series import Series
 from fxacoustics.io.spool import Spool
@@ -18,7 +21,7 @@ from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array, on_root, together
 from fxacoustics.results.fields import Readings
 from fxacoustics.results.history import History
-from fxacoustics.results.motion import Motion, Probe, field_names, interpolate
+from fxacoustics.results.motion import Motion, field_names, interpolate
 
 _WIDTH = 8  # the numbers that are kept for each step
 
@@ -27,21 +30,20 @@ class HistoryRecorder:
     """Builds a `History`. The methods are collective.
 
     Attributes:
-        probe: Reads the probes, if there are any.
+        probes: Reads the probes, if there are any.
         spool: Where the whole fields go, if they are kept.
     """
 
     def __init__(self, model: Model, settings: Settings, probes: ArrayLike | None) -> None:
         self._model, self._settings = model, settings
-        self._space = getattr(model, "space", None)
-        self.probe = None if probes is None else Probe(self._space, probes, model.dofs)
+        self.probes = None if probes is None else probes_at(model, probes)
         self.spool: Spool | None = None
         self._numbers, self._readings = array.array("d"), array.array("d")
 
     def take(self, t: float, step: float, measures: Measures, error: float, fields: Any) -> None:
         """Record a step. `fields` has shape (3, local unknowns), or is None if none are wanted."""
-        if self.probe is not None:
-            self._readings.frombytes(self.probe(fields).tobytes())
+        if self.probes is not None:
+            self._readings.frombytes(self.probes(fields.T).tobytes())
         if self.spool is not None:
             with together(self._model.constraints.layout.comm):
                 self.spool.append(fields)
@@ -66,36 +68,39 @@ class HistoryRecorder:
         if count > 1:  # the start has no step of its own
             k[0], radii[0] = k[1], radii[1]
         probes = None
-        if self.probe is not None:
-            size = count * 3 * math.prod(self.probe.shape)
-            values = np.frombuffer(self._readings[:size]).reshape(count, 3, *self.probe.shape)
-            probes = Readings(self.probe.points, values)
+        if self.probes is not None:
+            shape = (count, 3, *self.probes.shape)
+            probes = Readings(
+                self.probes.points, np.frombuffer(self._readings[: math.prod(shape)]).reshape(shape)
+            )
         kept = self.spool.array() if fields and self.spool is not None else None
-        return History(
+        if kept is not None and len(self._model.fields) > 1:
+            require_memory(2.0 * kept.nbytes, "Keeping the fields", "Give probes=, and no fields.")
+        steps_taken = (
             times,
             steps,
             errors,
             energy_errors,
             np.sqrt(k.clip(0)) / (2 * math.pi),
             radii,
-            kinetic,
-            potential,
-            quantity=self._model.quantity,
-            method=settings.method,
-            tolerance=settings.tolerance,
-            rejected=rejected,
-            factorizations=factorizations,
-            components=self._components(),
-            motion=Motion(times, self._space, kept, probes),
         )
 
-    def _components(self) -> str:
-        if self._space is None:
-            return ""
-        count = self._space.components
-        if isinstance(self._space, BeamSpace):
-            return "xyr"
-        return "xyz"[:count] if count <= 3 else "".join(chr(ord("A") + n) for n in range(count))
+        def part(_: str, field: Field | None) -> History:
+            own = kept if field is None or kept is None else field.of(kept.T).T
+            return History(
+                *steps_taken,
+                kinetic,
+                potential,
+                quantity=field.quantity if field else self._model.quantity,
+                method=settings.method,
+                tolerance=settings.tolerance,
+                rejected=rejected,
+                factorizations=factorizations,
+                components=field.space.letters if field else "",
+                motion=Motion(times, field.space if field else None, own, None),
+            )
+
+        return joined(self._model, History, part, motion=Motion(times, None, None, probes))
 
 
 class Stream:
@@ -103,19 +108,20 @@ class Stream:
 
     Args:
         stepper: Of a model with a mesh.
-        path: The .pvd file.
+        paths: The .pvd file of each field.
         start: The time of the first frame.
         interval: The time between frames.
         count: How many are written already.
     """
 
     def __init__(
-        self, stepper: Stepper, path: Path, start: float, interval: float, count: int = 0
+        self, stepper: Stepper, paths: Sequence[Path], start: float, interval: float, count: int = 0
     ) -> None:
-        self._stepper, self._model = stepper, stepper.system.model
+        self._stepper, self._fields = stepper, list(stepper.system.model.fields.values())
+        self._comm = stepper.system.layout.comm
         self._start, self.interval, self.count = start, interval, count
         times = [start + number * interval for number in range(count)]
-        self._series: Any = on_root(self._model.domain.comm, lambda: Series(path, times))
+        self._series: Any = on_root(self._comm, lambda: [Series(path, times) for path in paths])
 
     def take(self, before: State, after: State) -> None:
         """Write the frames that are due by the end of a step."""
@@ -127,10 +133,12 @@ class Stream:
             self._write(t, np.column_stack([interpolate(times, ends, at, n)[0] for n in range(3)]))
             self.count += 1
 
-    def _write(self, t: float, fields: Array) -> None:
-        snapshot, names = gather(self._model.space, fields), field_names(self._model.quantity)
-        on_root(self._model.domain.comm, lambda: self._series.add(t, snapshot, names))
+    def _write(self, t: float, columns: Array) -> None:
+        frames = [(gather(f.space, f.of(columns)), field_names(f.quantity)) for f in self._fields]
+        on_root(
+            self._comm, lambda: [s.add(t, *f) for s, f in zip(self._series, frames, strict=True)]
+        )
 
     def finish(self) -> None:
-        """Clear away what an earlier series of this name left."""
-        on_root(self._model.domain.comm, lambda: self._series.tidy())
+        """Delete the later frames that an earlier series of this name left."""
+        on_root(self._comm, lambda: [series.tidy() for series in self._series])

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.soundness import DOUBTFUL, ROUND_OFF_CAUSES
 from fxacoustics.analyses.stepping.checkpoint import Checkpoint
-from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.stepping.loop import Position, TimeLoop
 from fxacoustics.analyses.stepping.recording import HistoryRecorder, Stream
 from fxacoustics.analyses.stepping.signals import INSTANT
 from fxacoustics.analyses.stepping.stepper import Measures, State
 from fxacoustics.errors import Error, warn
 from fxacoustics.io.spool import Spool
-from fxacoustics.parallel import together, world
+from fxacoustics.parallel import Array, together, world
 from fxacoustics.progress import progress
 from fxacoustics.results.history import History
 
@@ -30,7 +29,7 @@ class Outputs:
 
     probes: ArrayLike | None
     fields: bool
-    series: Path | None
+    series: list[Path]
     interval: float
     is_interval_stated: bool
     checkpoint: Path | None
@@ -44,17 +43,17 @@ class Run:
         self._loop, self._outputs, self._stepper = loop, outputs, loop.stepper
         self._model = loop.stepper.system.model
         self._recorder = HistoryRecorder(self._model, loop.settings, outputs.probes)
+        self._scales = self._model.constraints.layout.expand(self._stepper.scales)
         self._stream: Stream | None = None
         self._earlier = 0  # factorizations before a resumption
         self._checkpoint = None
         if outputs.checkpoint is not None:
-            choices = {"fields": outputs.fields, "output": outputs.series is not None}
+            choices = {"fields": outputs.fields, "output": bool(outputs.series)}
             self._checkpoint = Checkpoint(outputs.checkpoint, loop, self._recorder, choices)
 
-    def begin(self, u0: Any, v0: Any, resume: bool) -> Position:
-        """Start afresh, or take up the checkpoint."""
+    def begin(self, u: Array | None, v: Array | None, resume: bool) -> Position:
+        """Start afresh from the owned field and its rate, or take up the checkpoint."""
         checkpoint, start = self._checkpoint, self._loop.settings.start
-        u, v = (initial_field(self._model, *pair, start) for pair in (("u0", u0), ("v0", v0)))
         if checkpoint is not None and resume and (saved := checkpoint.load(u, v)) is not None:
             position, self._earlier, stream = saved
             asked, earlier = self._outputs.interval, stream["interval"]
@@ -74,7 +73,7 @@ class Run:
 
     def _open(self, rows: int, interval: float, frames: int) -> None:
         outputs, layout = self._outputs, self._model.constraints.layout
-        if outputs.series is not None:
+        if outputs.series:
             start = self._loop.settings.start
             self._stream = Stream(self._stepper, outputs.series, start, interval, frames)
         if outputs.fields:
@@ -88,7 +87,7 @@ class Run:
             fields = self._stepper.fields(position.state).T
         self._recorder.take(t, position.state.step, measures, error, fields)
         if outputs.observe is not None and fields is not None:
-            outputs.observe(t, *np.ascontiguousarray(fields))
+            outputs.observe(t, *np.ascontiguousarray(fields * self._scales))
 
     def complete(self, position: Position) -> History:
         """Step to the end. If that fails, the checkpoint holds the last step that was whole."""

@@ -32,7 +32,8 @@ class State:
         w: The scheme's own acceleration.
         rate: The load Ġ − C ġ that `a` answers.
         step: The step that led here, or 0.
-        given: g, ġ and g̈ in owned columns, if the model has given values.
+        given: g, ġ and g̈ in owned columns, if the model has prescribed values.
+        integral: The integral of u in time, if some of the unknowns are a field's rate.
     """
 
     time: float
@@ -43,6 +44,7 @@ class State:
     rate: Array
     step: float = 0.0
     given: Array | None = None
+    integral: Array | None = None
 
 
 class Measures(NamedTuple):
@@ -82,6 +84,13 @@ class Stepper:
     ) -> None:
         self.system, self.scheme = TimeSystem(model, backend), scheme
         self.factors = StepFactors(backend, reuse)
+        # Each owned unknown's factor to its field's unit, and whether it is that field's rate.
+        self.scales = np.ones(model.constraints.layout.owned)
+        self._rates_only = np.zeros(len(self.scales), bool)
+        self._integrates = any(field.is_integral for field in model.fields.values())
+        for field in (each for each in model.fields.values() if each.places is not None):
+            places = field.places[: field.space.layout.owned]  # type: ignore[index]
+            self.scales[places], self._rates_only[places] = field.scale, field.is_integral
 
     def start(self, t: float, u: Array | None, v: Array | None, span: float) -> State:
         """A state with the acceleration that the equation demands.
@@ -93,14 +102,22 @@ class Stepper:
             span: A short time, over which to take the slopes of the loads.
         """
         system = self.system
-        zero = np.zeros(system.constraints.layout.owned)
+        select, zero, integral = system.constraints.select, np.zeros(len(self.scales)), None
+        at_rest = v is None
+        u, v = (zero if each is None else each / self.scales for each in (u, v))
+        if self._integrates:
+            integral, u = select(u * self._rates_only), np.where(self._rates_only, v, u)
         rate, _, given = self._rates(t, span, at_start=True)
         extension = (zero, zero) if given is None else given.T
-        y = system.free((zero if u is None else u) - extension[0])
-        speed = (
-            system.solve_mass(system.momentum(t)) if v is None else system.free(v - extension[1])
-        )
-        return self._balanced(State(t, y, speed, y, y, rate, 0.0, given))
+        y, speed = select(u - extension[0]), select(v - extension[1])
+        if at_rest:
+            speed = system.solve_mass(system.momentum(t))
+        if integral is not None:  # the rate of a velocity follows from the forces at the start
+            forces = system.momentum(t) - system.resistance(t, integral, y)
+            if given is not None:
+                forces -= system.pull("damping", t, given[:, 0])
+            speed = np.where(select(self._rates_only), system.solve_mass(forces), speed)
+        return self._balanced(State(t, y, speed, y, y, rate, 0.0, given, integral))
 
     def cross(self, state: State, t: float) -> State:
         """The state at `t`, just after a jump in the loads that `state` lies just before."""
@@ -175,7 +192,8 @@ class Stepper:
         to_v, to_u = scheme.implicit(h)
         shift += to_u * new
         w = new if scheme == Scheme() else w + scheme.gain * new
-        after = State(end, state.u + shift, v + to_v * new, new, w, rate, h, given)
+        integral = None if state.integral is None else state.integral + h * (state.u + shift / 2)
+        after = State(end, state.u + shift, v + to_v * new, new, w, rate, h, given, integral)
         # What is left of Taylor's series: for Newmark's method, (β − ⅙) h² (a₊ − a).
         remainder = shift - h * state.v - h * h * (a / 3 + new / 6)
         return after, self._measure(state, after, shift, remainder, negligible)
@@ -215,9 +233,12 @@ class Stepper:
         return Measures(_root(mass[0]), mass[1] / 2, stiffness[0] / 2, k, c, error, energy_error)
 
     def fields(self, state: State) -> Array:
-        """The whole field, its rate and its acceleration, in local columns."""
-        constraints = self.system.constraints
-        fields = constraints.expand(np.column_stack([state.u, state.v, state.a]))
+        """The whole field, its rate and its acceleration in local columns, without their scales."""
+        constraints, free = self.system.constraints, np.column_stack([state.u, state.v, state.a])
+        if state.integral is not None:
+            rows = constraints.select(self._rates_only)
+            free[rows] = np.column_stack([state.integral, free[:, :2]])[rows]
+        fields = constraints.expand(free)
         return fields if state.given is None else fields + constraints.layout.expand(state.given)
 
     def close(self) -> None:

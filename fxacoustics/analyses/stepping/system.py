@@ -69,6 +69,11 @@ def _real(summand: Summand, values: Any) -> Any:
 
 def require_time(model: Model) -> None:
     """Refuse a term that depends on frequency, with the remedy that fits its kind."""
+    if model.constraints.is_complex:
+        raise InputError(
+            "A phase between periodic or cyclic faces belongs to one frequency, and has no meaning "
+            "in time. Use a phase of 0 or π, or order 0 or sectors/2; or model the whole body."
+        )
     terms = (each for each in model.summands.values() if not isinstance(each, ByMode))
     if (summand := next((each for each in terms if "f" in each.variables), None)) is None:
         return
@@ -148,7 +153,7 @@ class TimeSystem:
         self._forces = _Sum(model.of_role("load"), self.constraints.vector)
         self.momentum = _Sum(model.of_role("load_rate"), self.constraints.vector)
         extend = functools.partial(TimeSystem._extend, weakref.proxy(self))  # to avoid a cycle
-        self.given = _Sum(model.of_role("given"), extend)
+        self.given = _Sum(model.prescribed_values().values(), extend)
 
     def _assemble(self, t: float) -> None:
         if self._time is not None and (t == self._time or not self.varying):
@@ -193,7 +198,7 @@ class TimeSystem:
         return force if damping is None else force + damping @ v
 
     def load(self, t: float, given: Array | None = None) -> Any:
-        """F − K g, where g is `given` if that is known already. It may be a plain zero."""
+        """F − K g, or 0 if there is neither. Pass g as `given` if it is known already."""
         if not self.given:
             return self._forces(t)
         return self._forces(t) - self.pull(
@@ -201,28 +206,13 @@ class TimeSystem:
         )
 
     def pull(self, role: str, t: float, owned: Array) -> Any:
-        """The free rows of a matrix times a whole field. It may be a plain zero."""
+        """Multiply by a whole field and return the free rows, or 0 if the matrix is absent."""
         self._assemble(t)
-        matrix = getattr(self._whole, role)
+        matrix = self._whole[_ROLES.index(role)]
         return 0.0 if matrix is None else self.constraints.vector(matrix @ owned)
 
     def _extend(self, given: Array) -> Array:
-        return given - self.whole(self.solve_mass(self.pull("mass", 0.0, given)))
-
-    def whole(self, free: Array) -> Array:
-        """T y, as an owned vector or in columns."""
-        return self.constraints.expand(free)[: self.constraints.layout.owned]
-
-    def free(self, owned: Array) -> Array:
-        """The y for which T y is nearest to a whole field."""
-        held = self.constraints
-        rows = held.vector(owned)
-        if not self.layout.norms(held.vector(self.whole(rows)) - rows):
-            return rows  # T only selects
-        ones = np.pad(np.ones(held.layout.owned), (0, len(held.layout.ghosts)))
-        identity = Matrix(scipy.sparse.diags_array(ones, format="csr"), held.layout)
-        with Factorizer(self._backend)(held.matrix(identity)) as factor:
-            return factor.solve(rows)
+        return given - self.constraints.expand_owned(self.solve_mass(self.pull("mass", 0.0, given)))
 
     def solve_mass(self, forces: Any) -> Array:
         """The acceleration that forces give, or zero for an unknown that has no mass."""
@@ -247,7 +237,7 @@ class TimeSystem:
         self._assemble(t)
         matrices, x = self._free, free
         if given is not None:
-            matrices, x = self._whole, self.whole(free) + given
+            matrices, x = self._whole, self.constraints.expand_owned(free) + given
         sums = np.zeros((3, x.shape[1]))
         for row, matrix in enumerate(matrices):
             if matrix is not None:

@@ -2,32 +2,21 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Constraints, Matrix
-from fxacoustics.linalg.span import project, times
+from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.linalg.low_rank import LowRank
+from fxacoustics.linalg.span import times
 from fxacoustics.parallel import Array, Layout
 
 
 @dataclass(frozen=True, eq=False)
-class LowRank:
-    """The real matrix U Uᵀ, from the owned columns U. It is the form of modal damping."""
-
-    columns: Array
-    layout: Layout
-    dtype = np.dtype(float)
-
-    def __matmul__(self, vectors: Array) -> Array:
-        return self.columns @ project(self.layout, self.columns, vectors)
-
-
-@dataclass(frozen=True, eq=False)
 class Share:
-    """A term, or a share of one: `weights[k] * value` at the k-th frequency.
+    """A term, or one piece of its expansion: `weights[k] * value` at the k-th frequency.
 
     Attributes:
         name: The term's name.
@@ -44,14 +33,9 @@ class Share:
     symmetric: bool = True
 
     @property
-    def complex_entries(self) -> bool:
-        """Whether the value is a complex matrix."""
-        return isinstance(self.value, Matrix) and np.iscomplexobj(self.value.local.data)
-
-    @property
     def real(self) -> bool:
-        """Whether the weighted matrix is real at every frequency."""
-        return not self.complex_entries and not self.weights.imag.any()
+        """Whether the weighted value is real at every frequency."""
+        return self.value.dtype.kind != "c" and not self.weights.imag.any()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +43,8 @@ class Segment:
     """The solutions at some frequencies, as combinations of a few vectors.
 
     Attributes:
-        rows: The frequencies' places in their equation.
-        basis: Owned columns that are zero at the constrained unknowns.
+        rows: The frequencies' places in their system.
+        basis: Owned columns of the free unknowns.
         coordinates: Shape (frequencies, columns, cases).
         residuals: For each frequency, the largest relative residual of its cases.
     """
@@ -73,49 +57,31 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class SweepSystem:
-    """A(f) u = b(f), for one or several cases of load. The methods are collective.
-
-    Vectors are owned and whole: their constrained rows are kept, and hold zeros.
+    """A(f) q = b(f) between the free unknowns, for some cases of load. The methods are collective.
 
     Attributes:
         frequencies: In Hz, ascending.
-        constraints: The unknowns whose values are given.
+        layout: How the free unknowns are spread.
         matrices: The shares of A.
         loads: The shares of b.
-        givens: The shares of the given values.
         cases: The names of the loads that are solved for separately; empty for their sum alone.
     """
 
     frequencies: Array
-    constraints: Constraints
+    layout: Layout
     matrices: list[Share]
     loads: list[Share]
-    givens: list[Share]
     cases: tuple[str, ...]
-
-    @property
-    def layout(self) -> Layout:
-        """How the unknowns are spread."""
-        return self.constraints.layout
 
     @property
     def case_count(self) -> int:
         """The number of solutions at each frequency."""
         return max(len(self.cases), 1)
 
-    def case_of(self, share: Share) -> int:
-        """The case that a load or a given value belongs to."""
-        return self.cases.index(share.name) if self.cases else 0
-
     @functools.cached_property
     def dtype(self) -> type:
         """The scalar type of A."""
         return float if all(share.real for share in self.matrices) else complex
-
-    @functools.cached_property
-    def free(self) -> Array:
-        """An owned mask of the free unknowns."""
-        return ~self.constraints.fixed[: self.layout.owned]
 
     @functools.cached_property
     def weights(self) -> Array:
@@ -124,38 +90,25 @@ class SweepSystem:
         return weights.real if self.dtype is float else weights
 
     @functools.cached_property
-    def _forcing(self) -> list[Share]:
-        """The loads, and the forces with which the given values pull on the free unknowns."""
-        pulls = [
-            Share(given.name, "load", times(each.value, given.value), -each.weights * given.weights)
-            for given in self.givens
-            for each in self.matrices
-        ]
-        return [*self.loads, *pulls]
-
-    @functools.cached_property
     def forces(self) -> Array:
         """The columns that b is made of."""
-        return np.column_stack([share.value * self.free for share in self._forcing])
+        return np.column_stack([share.value for share in self.loads])
 
     def amplitudes(self, k: int) -> Array:
         """The weights of `forces` at the k-th frequency, shape (columns, cases)."""
-        amplitudes = np.zeros((len(self._forcing), self.case_count), complex)
-        for row, share in zip(amplitudes, self._forcing, strict=True):
-            row[self.case_of(share)] = share.weights[k]
-        return amplitudes
+        return by_case(self.loads, self.cases, k)
 
     def load(self, k: int) -> Array:
         """The columns b at the k-th frequency, one for each case."""
         return times(self.forces, self.amplitudes(k))
 
     def apply(self, k: int, columns: Array, role: str | None = None) -> Array:
-        """The free rows of A times some columns, or those of one role's share of A."""
+        """Multiply some columns by A at the k-th frequency, or by one role's share of A."""
         total = np.zeros(columns.shape, np.result_type(columns, self.dtype))
         for weight, share in zip(self.weights[k], self.matrices, strict=True):
             if role in (None, share.role):
                 total += weight * times(share.value, columns)
-        return total * self.free[:, None]
+        return total
 
     @functools.cached_property
     def _diagonals(self) -> dict[int, Array]:
@@ -167,8 +120,76 @@ class SweepSystem:
         sizes = sum(abs(self.weights[k, n]) * each for n, each in self._diagonals.items())
         return np.where(sizes > 0, sizes, 1.0)
 
-    def mapped(self, change: Callable[[Share], Share], **fields: Any) -> "SweepSystem":
-        """A copy with every share changed, and other fields replaced."""
-        for group in ("matrices", "loads", "givens"):
-            fields[group] = [change(share) for share in getattr(self, group)]
-        return dataclasses.replace(self, **fields)
+
+@dataclass(frozen=True, eq=False)
+class SweepTerms:
+    """A model's terms between all its unknowns, at some frequencies.
+
+    Attributes:
+        frequencies: In Hz, ascending.
+        rows: The caller's number for each of them.
+        constraints: The model's.
+        matrices: The shares of A.
+        loads: The shares of b.
+        prescribed: The shares of g, the prescribed values.
+        cases: As for `SweepSystem`.
+    """
+
+    frequencies: Array
+    rows: Array
+    constraints: Constraints
+    matrices: list[Share]
+    loads: list[Share]
+    prescribed: list[Share]
+    cases: tuple[str, ...]
+
+    def constrained(self) -> SweepSystem:
+        """TᴴAT q = Tᴴ(b − A g). Collective."""
+        constraints = self.constraints
+        pulls = [
+            Share(g.name, "load", times(each.value, g.value), -each.weights * g.weights)
+            for g in self.prescribed
+            for each in self.matrices
+        ]
+        loads = [
+            dataclasses.replace(each, value=constraints.vector(each.value))
+            for each in (*self.loads, *pulls)
+        ]
+        matrices = [
+            dataclasses.replace(
+                each,
+                value=self._between_free(each.value),
+                symmetric=each.symmetric and not constraints.is_complex,
+            )
+            for each in self.matrices
+        ]
+        return SweepSystem(self.frequencies, constraints.free, matrices, loads, self.cases)
+
+    def _between_free(self, matrix: Matrix | LowRank) -> Matrix | LowRank:
+        if isinstance(matrix, Matrix):
+            return self.constraints.matrix(matrix)
+        left, right = map(self.constraints.vector, (matrix.left, matrix.right))
+        return LowRank(left, right, self.constraints.free)
+
+    def fields(self, segment: Segment) -> tuple[Array, Array]:
+        """The whole fields T q + g of a segment, as a local basis and its coordinates. Collective.
+
+        The basis ends with a column for each share of g.
+        """
+        basis = self.constraints.expand(segment.basis)
+        if not self.prescribed:
+            return basis, segment.coordinates
+        values = np.column_stack([share.value for share in self.prescribed])
+        weights = [by_case(self.prescribed, self.cases, k) for k in segment.rows]
+        return (
+            np.hstack([basis, self.constraints.layout.expand(values)]),
+            np.concatenate([segment.coordinates, weights], axis=1),
+        )
+
+
+def by_case(shares: list[Share], cases: tuple[str, ...], k: int) -> Array:
+    """The weight of each share in each case at the k-th frequency, shape (shares, cases)."""
+    weights = np.zeros((len(shares), max(len(cases), 1)), complex)
+    for row, share in zip(weights, shares, strict=True):
+        row[cases.index(share.name) if cases else 0] = share.weights[k]
+    return weights

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import LowRank, SweepSystem
+from fxacoustics.analyses.sweep.equation import SweepSystem
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor, SingularError
+from fxacoustics.linalg.low_rank import LowRank
 from fxacoustics.linalg.span import project, times
 from fxacoustics.parallel import Array
 
@@ -27,9 +28,7 @@ class Inverse:
         """Factorize at the k-th frequency."""
         equation = self._equation
         shares = list(zip(equation.weights[k], equation.matrices, strict=True))
-        dense = [
-            (w, share.value.columns) for w, share in shares if isinstance(share.value, LowRank)
-        ]
+        dense = [(w, share.value) for w, share in shares if isinstance(share.value, LowRank)]
         # Without its modal damping the matrix may be singular. Iteration undoes this nudge.
         nudge = {"mass": 1 - 1e-6j} if dense else {}
         sparse = [
@@ -37,7 +36,7 @@ class Inverse:
             for weight, share in shares
             if not isinstance(share.value, LowRank)
         ]
-        matrix = equation.constraints.matrix(weighted_sum(sparse))
+        matrix = weighted_sum(sparse)
         try:
             if self._factor is None:
                 symmetric = all(share.symmetric for share in equation.matrices)
@@ -49,21 +48,18 @@ class Inverse:
             raise resonance(equation.frequencies[k]) from None
         self._update = None
         if dense:  # Woodbury's identity
-            columns = np.hstack([each for _, each in dense])
-            solved = self.solve(np.hstack([weight * each for weight, each in dense]))
+            columns = np.hstack([each.right for _, each in dense])
+            solved = self.solve(np.hstack([weight * each.left for weight, each in dense]))
             core = np.eye(columns.shape[1]) + project(equation.layout, columns, solved)
             self._update = (columns, solved @ np.linalg.inv(core))
 
     def solve(self, loads: Array) -> Array:
         """The solutions for a block of owned columns."""
         assert self._factor is not None
-        free = self._equation.free
-        solved = self._factor.solve(loads[free])
-        result = np.zeros(loads.shape, solved.dtype)
-        result[free] = solved
+        result = self._factor.solve(loads)
         if self._update is not None:
             columns, correction = self._update
-            result -= times(correction, project(self._equation.layout, columns, result))
+            result = result - times(correction, project(self._equation.layout, columns, result))
         return result
 
     def close(self) -> None:

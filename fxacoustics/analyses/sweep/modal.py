@@ -1,6 +1,6 @@
 """The response in the undamped modes, with static shapes for the modes that are left out."""
 
-import contextlib
+import copy
 import functools
 import math
 from collections.abc import Callable, Generator
@@ -9,18 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.analyses.soundness import check_mass, check_round_off
-from fxacoustics.analyses.sweep.equation import LowRank, Segment, SweepSystem
+from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import ratio, resonance
 from fxacoustics.analyses.sweep.projection import projected
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, whole
 from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.backends import factorize
+from fxacoustics.linalg.low_rank import LowRank
 from fxacoustics.linalg.span import project, times
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.models.base import Model
-from fxacoustics.models.custom.summands import is_symmetric
 from fxacoustics.models.damping import ByMode
+from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
 from fxacoustics.results.modes import Modes
 
@@ -38,7 +40,7 @@ class ModalBasis:
         shapes: Owned, mass-normalised columns.
         stiffness: K.
         mass: M.
-        held: An owned mask of the constrained unknowns.
+        constraints: The model's.
         offered: How many modes there are to damp: those that the user chose, or all the model's.
     """
 
@@ -46,14 +48,43 @@ class ModalBasis:
     shapes: Array
     stiffness: Matrix
     mass: Matrix
-    held: Array
+    constraints: Constraints
     offered: int
 
-    def damping(self, term: ByMode) -> LowRank:
-        """The matrix of modal damping in these modes. Collective."""
+    def damping(self, term: ByMode) -> Summand:
+        """Modal damping in these modes, as a matrix of low rank. Collective."""
         term.check_count(self.offered)
-        columns = term.columns(self.frequencies, self.shapes, self.stiffness, self.mass, self.held)
-        return LowRank(columns, self.mass.layout)
+        modes = (self.frequencies, self.shapes, self.stiffness, self.mass)
+        columns = term.columns(*modes, self.constraints.reacting)
+        return Summand("damping", lambda: LowRank(columns, columns, self.mass.layout))
+
+    def between_free(self) -> "ModalBasis":
+        """The same modes and matrices, in the free unknowns alone. Collective."""
+        free = self.constraints
+        matrices = free.matrix(self.stiffness), free.matrix(self.mass)
+        shapes = free.select(self.shapes)
+        return ModalBasis(self.frequencies, shapes, *matrices, Constraints(free.free), self.offered)
+
+
+def has_modal_damping(model: Model) -> bool:
+    """Whether one of the model's terms needs its modes."""
+    return any(isinstance(each, ByMode) for each in model.summands.values())
+
+
+def with_modal_damping(model: Model, modes: Callable[[Model], ModalBasis]) -> Model:
+    """The model, in which each part's `ModalDamping` has a matrix from that part's `modes`."""
+
+    def damped(part: Model) -> Model:
+        if not has_modal_damping(part):
+            return part
+        basis, changed = modes(part), copy.copy(part)
+        changed.summands = {
+            name: basis.damping(each) if isinstance(each, ByMode) else each
+            for name, each in part.summands.items()
+        }
+        return changed
+
+    return model._with_members(damped)
 
 
 def modal_basis(
@@ -61,7 +92,7 @@ def modal_basis(
 ) -> ModalBasis:
     """The given modes, so many of the lowest, or enough for frequencies up to `top`."""
     stiffness, mass, free = model.stiffness, model.mass, model.constraints
-    if any(np.iscomplexobj(m.local.data) or not is_symmetric(m) for m in (stiffness, mass)):
+    if any(np.iscomplexobj(m.local.data) or not m.is_symmetric() for m in (stiffness, mass)):
         raise InputError("Modes need a real, symmetric stiffness and mass. Use method='reduced'.")
     if isinstance(modes, Modes):
         return _checked_reach(model, _adopted(model, modes, stiffness, mass), top, backend)
@@ -72,16 +103,19 @@ def modal_basis(
     )
     limit = (2 * math.pi * _REACH * top) ** 2 if count is None else None
     pairs = lowest(count=count, limit=limit).pairs
-    damped = any(isinstance(each, ByMode) for each in model.summands.values())
-    if damped and limit and not pairs.values.any() and len(pairs.values) < free.free.size:
+    if (
+        has_modal_damping(model)
+        and limit
+        and not pairs.values.any()
+        and len(pairs.values) < free.free.size
+    ):
         # A band below the first elastic mode would otherwise have no damping at all.
         first = lowest(count=len(pairs.values) + 1, limit=None).pairs.values[-1]
         pairs = lowest(count=None, limit=max(limit, _REACH**2 * first)).pairs
-    check_round_off([model], pairs)
-    shapes = free.expand(pairs.vectors)[: free.layout.owned]
-    frequencies, held = np.sqrt(pairs.values) / (2 * math.pi), free.fixed[: free.layout.owned]
+    check_round_off([member for _, member, _ in model._members], pairs)
+    shapes, frequencies = free.expand_owned(pairs.vectors), np.sqrt(pairs.values) / (2 * math.pi)
     offered = free.free.size if count is None else len(frequencies)
-    basis = ModalBasis(frequencies, shapes, stiffness, mass, held, offered)
+    basis = ModalBasis(frequencies, shapes, stiffness, mass, free, offered)
     return basis if count is None else _checked_reach(model, basis, top, backend)
 
 
@@ -106,20 +140,33 @@ def _checked_reach(model: Model, basis: ModalBasis, top: float, backend: str | N
 
 
 def _adopted(model: Model, modes: Modes, stiffness: Matrix, mass: Matrix) -> ModalBasis:
-    layout, fixed = mass.layout, model.constraints.fixed
+    layout, free = mass.layout, model.constraints
     foreign = InputError("These modes are not this model's. Pass modes=fx.solve_modes(model, ...).")
-    if layout.sum(int(len(modes.vectors) != layout.local or modes.vectors[fixed].any())):
+    parts = list(modes.parts.values()) or [modes]
+    sizes = [field.space.layout.local for field in model.fields.values()] or [layout.local]
+    if layout.sum(int([len(part.vectors) for part in parts] != sizes)):
+        raise foreign
+    vectors = modes.vectors
+    if len(parts) > 1:
+        vectors = np.zeros((layout.local, len(modes)), vectors.dtype)
+        for field, part in zip(model.fields.values(), parts, strict=True):
+            vectors[field.places] = part.vectors
+    vectors = vectors[: layout.owned]
+    if (
+        layout.norms(free.expand_owned(free.select(vectors)) - vectors)
+        > 1e-9 * layout.norms(vectors)
+    ).any():
         raise foreign
     # Uniform loads excite only the modes that are uniform across a prism's width.
     kept = modes.properties["order"] == 0 if modes.width else np.ones(len(modes), bool)
-    shapes, frequencies = modes.vectors[: layout.owned, kept], modes.frequencies[kept]
+    shapes, frequencies = vectors[:, kept], modes.frequencies[kept]
     values = (2 * math.pi * frequencies) ** 2
-    noise = 1e-13 * layout.sum(stiffness.diagonal() @ shapes**2).max(initial=0)
+    noise = 1e-13 * layout.sum(stiffness.diagonal() @ np.abs(shapes) ** 2).max(initial=0)
     for matrix, expected, slack in ((mass, values * 0 + 1, 0), (stiffness, values, noise)):
         error = np.abs(layout.inner(shapes, matrix @ shapes) - np.diag(expected)).max(initial=0)
         if error > 1e-6 * expected.max(initial=0) + slack:
             raise foreign
-    return ModalBasis(frequencies, shapes, stiffness, mass, fixed[: layout.owned], len(frequencies))
+    return ModalBasis(frequencies, shapes, stiffness, mass, free, len(frequencies))
 
 
 def modal(
@@ -129,25 +176,18 @@ def modal(
     modes: ModalBasis,
     correct: bool,
 ) -> Generator[Segment]:
-    """Solve in the modes, with the damping's whole projected matrix."""
+    """Solve in some modes of the free unknowns, with the damping's whole projected matrix."""
     if not equation.frequencies[0] and not modes.frequencies.all():
         raise resonance(0.0)
     # The shift lets a free body take a static load, and barely moves the modes that are left out.
     shift = (0.2 * math.pi * max(equation.frequencies[-1], modes.frequencies.max(initial=0))) ** 2
     energy = weighted_sum([(1, modes.stiffness), (shift, modes.mass)])
-    constraints = equation.constraints
-    with contextlib.closing(factorize(constraints.matrix(energy), "positive", backend)) as factor:
-
-        def deflect(loads: Array) -> Array:
-            fields = np.zeros_like(loads)
-            fields[equation.free] = factor.solve(loads[equation.free])
-            return fields
-
+    with factorize(energy, "positive", backend) as factor:
         basis = modes.shapes
         if correct:
-            basis = np.hstack([basis, _static_shapes(equation, modes, energy, deflect)])
+            basis = np.hstack([basis, _static_shapes(equation, modes, energy, factor.solve)])
         segment = projected(equation, basis, tick)
-        _check_truncation(equation, segment, modes, deflect)
+        _check_truncation(equation, segment, modes, factor.solve)
     yield segment
 
 
@@ -156,11 +196,11 @@ def _static_shapes(
 ) -> Array:
     """What the modes miss of the deflections by the loads, their inertia and the damping."""
     layout, shapes = equation.layout, modes.shapes
-    momenta = modes.mass @ shapes
+    momenta, is_real = modes.mass @ shapes, energy.dtype.kind != "c"
 
     def missed(loads: Array) -> Array:
-        sizes = layout.norms(loads := np.hstack([loads.real, loads.imag]) * equation.free[:, None])
-        loads -= momenta @ project(layout, shapes, loads) * equation.free[:, None]
+        sizes = layout.norms(loads := np.hstack([loads.real, loads.imag]) if is_real else loads)
+        loads = loads - momenta @ project(layout, shapes, loads)
         loads = loads[:, layout.norms(loads) > 1e-6 * sizes]  # proportional damping leaves nothing
         return deflect(loads) if loads.shape[1] else loads
 

@@ -10,7 +10,6 @@ from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import check_resonance, ratio, resonance
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import project, times
-from fxacoustics.models.coupled.joint import transposed
 from fxacoustics.parallel import Array
 
 _SKETCH = 256  # rows of the random sketch, which keeps a vector's norm to about 5 %
@@ -37,7 +36,7 @@ class Solution:
 
 
 class Projection:
-    """Vᵀ A V q = Vᵀ b for a real basis V that may grow. Only `update` is collective.
+    """VᴴA V q = Vᴴb for a basis V, which may grow if it is real. Only `update` is collective.
 
     Args:
         equation: What is projected.
@@ -51,14 +50,14 @@ class Projection:
         self._sketcher = _sketcher(equation, self._diagonal**-0.5)
         self._sketched_forces = self._sketch(equation.forces)
         self._forces = np.zeros((0, equation.forces.shape[1]))
-        dtype = complex if any(share.complex_entries for share in equation.matrices) else float
+        dtype = np.result_type(*(share.value.dtype for share in equation.matrices))
         self._matrices = np.zeros((count, 0, 0), dtype)
         self._sketches = np.zeros((count + 1, _SKETCH, 0), dtype)  # of each A V, and D V
         self._sampler = _sampler(equation, self._diagonal**0.5)
         self._patches = np.zeros((self._sampler.shape[0], 0))
         self._masses = np.array([share.role == "mass" for share in equation.matrices])
         self._uncoupled = False
-        self._transposes = [None if s.symmetric else transposed(s.value) for s in equation.matrices]
+        self._adjoints = [None if s.symmetric else s.value.adjoint() for s in equation.matrices]
 
     def _sketch(self, columns: Array) -> Array:
         return self._layout.sum(self._sketcher @ columns)
@@ -80,11 +79,11 @@ class Projection:
                 self._sketches[number, :, new] = self._sketch(product)
             # One pass over the basis serves every matrix.
             blocks = np.hsplit(project(self._layout, basis, np.hstack(products)), len(shares))
-            for matrix, other, block in zip(self._matrices, self._transposes, blocks, strict=True):
+            for matrix, other, block in zip(self._matrices, self._adjoints, blocks, strict=True):
                 matrix[:, new] = block
-                if other is not None:
-                    block = project(self._layout, basis, other @ columns)
-                matrix[new, :] = block.T
+                if other is not None and old:
+                    block = project(self._layout, basis[:, :old], other @ columns).conj()
+                matrix[new, :old] = block[:old].T
 
     def uncouple(self) -> None:
         """Solve entry by entry from now on, if every projected matrix is diagonal."""
@@ -162,23 +161,23 @@ def _batched(matrices: Array, columns: Array) -> Array:
 
 
 def _sketcher(equation: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
-    """Adds each free, scaled row, with a random sign, into one random row in each of 4 groups."""
+    """Adds each scaled row, with a random sign, into one random row in each of 4 groups."""
     layout, groups = equation.layout, 4
     random, height = np.random.default_rng(layout.comm.rank), _SKETCH // groups
     shape = (layout.owned, groups)
     rows = random.integers(height, size=shape) + height * np.arange(groups)
     signs = random.choice([-1.0, 1.0], size=shape) / np.sqrt(groups)
-    entries = (signs * (scale * equation.free)[:, None]).ravel()
+    entries = (signs * scale[:, None]).ravel()
     starts = groups * np.arange(layout.owned + 1)
     return scipy.sparse.csc_array((entries, rows.ravel(), starts), (_SKETCH, layout.owned))
 
 
 def _sampler(equation: SweepSystem, scale: Array) -> scipy.sparse.csr_array:
-    """Picks runs of free, scaled rows. A mesh's numbering makes each run a patch of neighbours."""
-    free, rows = equation.constraints.free, np.flatnonzero(equation.free)
+    """Picks runs of scaled rows. A mesh's numbering makes each run a patch of neighbours."""
+    free = equation.layout
     count = min(_PATCHES, free.size // _PATCH + 1)
     starts = np.linspace(0, max(free.size - _PATCH, 0), count).astype(int)
     wanted = np.add.outer(starts, np.arange(_PATCH)).ravel()
     mine = np.flatnonzero(np.isin(wanted, free.indices[: free.owned]))
-    columns = rows[np.searchsorted(free.indices[: free.owned], wanted[mine])]
+    columns = np.searchsorted(free.indices[: free.owned], wanted[mine])
     return scipy.sparse.csr_array((scale[columns], (mine, columns)), (len(wanted), len(scale)))

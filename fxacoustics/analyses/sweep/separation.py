@@ -1,7 +1,7 @@
 """Write any model's terms as fixed matrices and vectors times weights.
 
 A term whose form depends on f is assembled at each frequency and expanded in an orthonormal basis,
-which for smooth data is short. Where it is not, the band is cut into several equations.
+which for smooth data is short. Where it is not, the band is cut into several.
 """
 
 import math
@@ -10,26 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import LowRank, Share, SweepSystem
+from fxacoustics.analyses.sweep.equation import Share, SweepTerms
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.values import require_known
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import Span, stack
 from fxacoustics.models.base import Model
-from fxacoustics.models.custom.summands import is_symmetric
-from fxacoustics.models.damping import ByMode
 from fxacoustics.models.terms import LOAD_ROLES, MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array, Layout
 
 _POWERS = {**MATRIX_ROLES, **LOAD_ROLES, "given": 0}
-_PATTERN = ("indptr", "indices")
 _EXACT = 1e-13
 _MOST_TERMS = 64  # in one expansion,
 _MOST_ENTRIES = 400  # which may hold this many numbers for each unknown
 
 
 def drivers(model: Model) -> tuple[str, ...]:
-    """The names of the loads and the given values."""
+    """The names of the loads and the prescribed values."""
     names = tuple(name for name, each in model.summands.items() if each.role not in MATRIX_ROLES)
     if not names:
         raise InputError(
@@ -50,52 +47,48 @@ def weights_of(model: Model, frequencies: Array) -> dict[str, Array]:
             factors = each.weight()
         weights[name] = factors * (np.ones_like(turn), turn, turn * turn)[_POWERS[each.role]]
         if each.depends:
-            each.value(f=float(frequencies[0]))
-            each.value(f=float(frequencies[-1]))
+            each.value(f=float(frequencies.min()))
+            each.value(f=float(frequencies.max()))
     return weights
 
 
-def equations(
-    model: Model,
-    frequencies: Array,
-    weights: Mapping[str, Array],
-    cases: tuple[str, ...],
-    by_mode: Mapping[str, LowRank],
-) -> Iterator[SweepSystem]:
-    """Equations that cover ascending frequencies in turn; one, for most models. Collective."""
-    layout, start = model.constraints.layout, 0
-    while start < len(frequencies):
-        varying = {
-            n: _Expansion(each, layout) for n, each in model.summands.items() if each.depends
-        }
-        stop = start if varying else len(frequencies)
-        while stop < len(frequencies):
-            values = [(e, e.summand.value(f=float(frequencies[stop]))) for e in varying.values()]
+def expansions(
+    model: Model, frequencies: Array, weights: Mapping[str, Array], cases: tuple[str, ...] = ()
+) -> Iterator[SweepTerms]:
+    """The model's terms for successive bands; for most models, one band. Collective."""
+    layout, summands = model.constraints.layout, model.summands | model.prescribed_values()
+    order, start = np.argsort(frequencies, kind="stable"), 0
+    if model.constraints.equations:
+        for f in frequencies[order[np.linspace(0, len(order) - 1, 3).astype(int)]].tolist():
+            model.prescribed(f=f)  # which refuses values that break a constraint
+    while start < len(order):
+        varying = {n: _Expansion(each, layout) for n, each in summands.items() if each.depends}
+        stop = start if varying else len(order)
+        while stop < len(order):
+            f = float(frequencies[order[stop]])
+            values = [(expansion, expansion.summand.value(f=f)) for expansion in varying.values()]
             if not all(expansion.has_room(value) for expansion, value in values):
                 break
             for expansion, value in values:
                 expansion.add(value)
             stop += 1
-        shares = []
-        for name, each in model.summands.items():
-            if name in varying:
-                pieces = varying[name].pieces()
-            else:
-                pieces = [(by_mode[name] if isinstance(each, ByMode) else each.value(), 1.0)]
-            shares += [
-                Share(name, each.role, value, factor * weights[name][start:stop], _symmetric(value))
-                for value, factor in pieces
-            ]
+
+        rows = order[start:stop]
+        shares = [
+            Share(name, each.role, value, factor * weights[name][rows], _symmetric(value))
+            for name, each in summands.items()
+            for value, factor in (varying[name].pieces() if each.depends else [(each.value(), 1.0)])
+        ]
         roles = (MATRIX_ROLES, LOAD_ROLES, ("given",))
-        matrices, loads, givens = ([s for s in shares if s.role in group] for group in roles)
-        yield SweepSystem(
-            frequencies[start:stop], model.constraints, matrices, loads, givens, cases
+        matrices, loads, prescribed = ([s for s in shares if s.role in group] for group in roles)
+        yield SweepTerms(
+            frequencies[rows], rows, model.constraints, matrices, loads, prescribed, cases
         )
         start = stop
 
 
-def _symmetric(value: object) -> bool:
-    return not isinstance(value, Matrix) or is_symmetric(value)
+def _symmetric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) or value.is_symmetric()
 
 
 class _Expansion:
@@ -112,7 +105,9 @@ class _Expansion:
             return True
         if isinstance(value, Matrix) and isinstance(self._first, Matrix):
             new, old = value.local, self._first.local
-            same = all(np.array_equal(getattr(new, n), getattr(old, n)) for n in _PATTERN)
+            same = np.array_equal(new.indptr, old.indptr) and np.array_equal(
+                new.indices, old.indices
+            )
             if self._layout.sum(int(not same)):
                 return False
         entries = self._layout.sum(self._span.vectors.size)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import LowRank, Segment, Share, SweepSystem
-from fxacoustics.assembly.matrix import Constraints, Matrix
+from fxacoustics.analyses.sweep.equation import Segment, Share, SweepSystem
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.linalg.low_rank import LowRank
 from fxacoustics.parallel import Layout, together
 
 type Solver = Callable[[SweepSystem], Generator[Segment]]
@@ -40,7 +41,7 @@ def _replica(equation: SweepSystem, rows: Any) -> SweepSystem:
 
     def whole(value: Any) -> Any:
         if isinstance(value, LowRank):
-            return LowRank(whole(value.columns), serial)
+            return LowRank(whole(value.left), whole(value.right), serial)
         if not isinstance(value, Matrix):
             return np.concatenate(layout.comm.allgather(value))
         entries = value.local.tocoo()
@@ -51,5 +52,5 @@ def _replica(equation: SweepSystem, rows: Any) -> SweepSystem:
     def copy(share: Share) -> Share:
         return dataclasses.replace(share, value=whole(share.value), weights=share.weights[rows])
 
-    constraints = Constraints(serial, whole(~equation.free))
-    return equation.mapped(copy, frequencies=equation.frequencies[rows], constraints=constraints)
+    matrices, loads = (list(map(copy, each)) for each in (equation.matrices, equation.loads))
+    return SweepSystem(equation.frequencies[rows], serial, matrices, loads, equation.cases)

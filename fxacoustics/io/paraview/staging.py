@@ -22,10 +22,12 @@ class Stage:
     Attributes:
         series: The .pvd file that is to be replaced.
         checkpoint: The file that goes with it, if there is one.
+        others: The series of the run's other fields, in the same folder.
     """
 
     series: Path
     checkpoint: Path | None = None
+    others: tuple[Path, ...] = ()
 
     def waiting(self, path: Path) -> Path:
         """Where the file that will replace `path` is written."""
@@ -41,7 +43,8 @@ class Stage:
         if carried is not None and self.waiting(carried).exists():
             return True
         self.discard()
-        if not self.series.exists() or (carried is not None and carried.exists()):
+        earlier = any(series.exists() for series in (self.series, *self.others))
+        if not earlier or (carried is not None and carried.exists()):
             return False
         for folder in self._folders:
             try:
@@ -57,12 +60,13 @@ class Stage:
 
     def publish(self) -> None:
         """Move what waits into place, if it holds a frame."""
-        if (listing := self.waiting(self.series)).exists():
-            frames = sorted(frames_folder(listing).glob("frame_*.vtu"))
-            for frame in frames:
-                _move(frame, frames_folder(self.series))
-            _move(listing, self.series.parent)
-            remove_frames(self.series, len(frames))
+        if self.waiting(self.series).exists():
+            for series in (self.series, *self.others):
+                frames = sorted(frames_folder(self.waiting(series)).glob("frame_*.vtu"))
+                for frame in frames:
+                    _move(frame, frames_folder(series))
+                _move(self.waiting(series), series.parent)
+                remove_frames(series, len(frames))
             if self.checkpoint is not None:
                 if not self.waiting(self.checkpoint).exists():
                     self.checkpoint.unlink(missing_ok=True)  # its frames are gone

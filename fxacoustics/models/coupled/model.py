@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,17 +13,19 @@ from fxacoustics.domain.regions import Name, listed
 from fxacoustics.domain.surfaces import Surface
 from fxacoustics.errors import InputError, MeshError, RegionError, warn
 from fxacoustics.linalg.coupled import Pencil
-from fxacoustics.models.base import Model
+from fxacoustics.models.base import Constraint, Model
 from fxacoustics.models.cavity import Cavity
+from fxacoustics.models.coupled import formulations
+from fxacoustics.models.coupled.composite import Composite
 from fxacoustics.models.coupled.interface import SLACK, Interface
-from fxacoustics.models.coupled.joint import Joint, transposed
+from fxacoustics.models.coupled.joint import Joint
 from fxacoustics.models.frame import Frame
 from fxacoustics.models.solid import Solid
+from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array
-from fxacoustics.pickling import Picklable
 
 
-class Vibroacoustic(Picklable):
+class Vibroacoustic(Composite):
     """A frame round a 2D cavity, or a solid against 3D cavities. Collective.
 
     The meshes need not match, and their normals may point either way. Each model keeps its own
@@ -35,11 +37,10 @@ class Vibroacoustic(Picklable):
         interface: Regions of the cavities' walls, or else of the structure, that must be in
             contact all over. Only those are joined. By default, all that touches is.
         gap: A distance between the meshes to bridge, in m, such as half a beam's thickness.
-
-    Attributes:
-        structure: The structure.
-        cavities: The cavities, by name.
     """
+
+    quantity = "pressure"
+    _family = "coupled"
 
     def __init__(
         self,
@@ -49,14 +50,17 @@ class Vibroacoustic(Picklable):
         *,
         gap: float | None = None,
     ) -> None:
-        self.structure, self.cavities = structure, _check_members(structure, cavity)
+        cavities = _check_members(structure, cavity)
+        first = "structure"
+        while first in cavities:
+            first += "_"
+        self.parts = {first: structure, **cavities}
         _check_depth(structure, self.cavities)
         if isinstance(structure, Solid) and structure._origin:
             structure._origin.check_coupling()
         for member in self.members:
             member._follow_changes()
         self._options: dict[str, Any] = {"interface": interface, "gap": gap}
-        self._checksums = [member._checksums for member in self.members]
         reach = 0.0 if gap is None or gap == 0 else positive("gap", gap)
         least = min(np.ptp(each.domain.bounds, axis=0).min() for each in self.cavities.values())
         if 2 * reach > least:
@@ -82,19 +86,53 @@ class Vibroacoustic(Picklable):
         for name, faces in dry.items():
             self._check_wetted(name, faces)
         couplings = self._couplings([each.pairs() for each in self._interfaces.values()])
-        self.joint = Joint([member.constraints for member in self.members], couplings)
+        self.joint = Joint([member.constraints.layout for member in self.members], couplings)
+        self._join(self.parts)
 
-    def _follow_changes(self) -> None:
-        """Join the members again if a mesh or a Function of theirs has been changed in place."""
-        for member in self.members:
-            member._follow_changes()
-        if self.joint.layout.sum(int([m._checksums for m in self.members] != self._checksums)):
-            vars(self).update(vars(type(self)(self.structure, self.cavities, **self._options)))
+    def _join(self, parts: dict[str, Model]) -> None:
+        _check_symmetries(list(parts.values()))
+        super()._join(parts)
 
-    def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
-        """Check every member, as `Model._check_band` does."""
-        doubts = [member._check_band(frequencies, undamped) for member in self.members]
-        return "\n".join(filter(None, doubts)) or None
+    def _joined_again(self) -> Self:
+        return type(self)(self.structure, self.cavities, **self._options)
+
+    def _prefix(self, name: str) -> str:
+        if name not in self.cavities:
+            return "structure "
+        return f"{name} " if len(self.cavities) > 1 else ""
+
+    def _coupling_terms(self) -> dict[str, Summand]:
+        push = self.joint.coupling
+        return {
+            "pressure on the structure": Summand("stiffness", lambda: push, -1.0),
+            "volume swept by the structure": Summand("mass", push.adjoint, keep=False),
+        }
+
+    def _constrain(self, constraints: Mapping[str, Constraint | None]) -> None:
+        if constraints:
+            raise InputError(
+                f"The constraint {next(iter(constraints))!r} must lie within one part. Give it to "
+                f"the structure or a cavity, or end each term with one of {listed(self.parts)}."
+            )
+
+    def _in_time(self, driven: bool, **known: float) -> Model:
+        return formulations.velocity_form(self, driven, **known)
+
+    def _at_rest(self, **known: float) -> Model:
+        return formulations.sealed_form(self, **known)
+
+    def _pencil(self) -> Pencil:
+        return formulations.pencil(self)
+
+    @property
+    def structure(self) -> Frame | Solid:
+        """The structure."""
+        return cast(Frame | Solid, self.members[0])
+
+    @property
+    def cavities(self) -> dict[str, Cavity]:
+        """The cavities, by name."""
+        return cast(dict[str, Cavity], dict(list(self.parts.items())[1:]))
 
     @property
     def cavity(self) -> Cavity:
@@ -104,12 +142,7 @@ class Vibroacoustic(Picklable):
     @property
     def members(self) -> list[Model]:
         """The structure, and then the cavities."""
-        return [self.structure, *self.cavities.values()]
-
-    @property
-    def dofs(self) -> int:
-        """The number of unknowns, the constrained ones included."""
-        return self.joint.layout.size
+        return list(self.parts.values())
 
     @property
     def area(self) -> float:
@@ -143,20 +176,10 @@ class Vibroacoustic(Picklable):
         )
         if not same:
             raise InputError("The structure has another mesh or degree. Make a new Vibroacoustic.")
-        model = copy.copy(self)
-        model.structure, model._surface = structure, copy.copy(self._surface)
+        model = copy.copy(self._with_parts({next(iter(self.parts)): structure}))
+        model._surface = copy.copy(self._surface)
         model._surface.space = structure.space  # its domain may have more regions
-        couplings = self._couplings([each.pairs() for each in self._interfaces.values()])
-        model.joint = Joint([member.constraints for member in model.members], couplings)
         return model
-
-    def pencil(self, **known: float) -> Pencil:
-        """The undamped matrices, between the free joint unknowns."""
-        joint, free = self.joint, self.joint.constraints
-        blocks = [[m.matrix(role, **known) for m in self.members] for role in ("stiffness", "mass")]
-        stiffness, mass = (free.matrix(joint.diagonal(each)) for each in blocks)
-        push = free.matrix(joint.coupling)
-        return Pencil(stiffness, mass, push, transposed(push), joint.fluid[~free.fixed])
 
     def panels(self, names: Name | Sequence[Name] | None = None) -> dict[str, Matrix]:
         """A for each panel, and for the "other walls" that are joined. Collective.
@@ -229,6 +252,20 @@ def _names(argument: str, given: Any) -> list[str]:
     if not all(isinstance(name, str | int | np.integer) for name in names):
         raise InputError(f"{argument} must be a region's name, or a list of them, not {given!r}.")
     return list(dict.fromkeys(map(str, names)))
+
+
+def _check_symmetries(members: Sequence[Model]) -> None:
+    """Refuse parts that repeat in different ways, since they could not stay in contact."""
+    kinds = [
+        {(e.sector, round(e.phase.real, 9)) for e in each.constraints.equations.values() if e.phase}
+        - {(None, 1.0)}
+        for each in members
+    ]
+    if any(each != kinds[0] for each in kinds):
+        raise InputError(
+            "The structure and the cavities must repeat alike. Give each a Cyclic with the same "
+            "sectors, order and axis, or a Periodic with the same phase."
+        )
 
 
 def _check_depth(structure: Frame | Solid, cavities: Mapping[str, Cavity]) -> None:

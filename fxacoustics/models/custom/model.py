@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fxacoustics.assembly.matrix import Constraints
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.checks import one_of, whole
 from fxacoustics.conditions.acoustic import PointSource
 from fxacoustics.conditions.values import Value, check_value, variables
@@ -92,7 +92,7 @@ class FormModel(Model):
     @property
     def fields(self) -> NamedFields:
         """The physical fields among the unknowns, by name: one for each sub-space."""
-        return self._fields
+        return super().fields if isinstance(self.space, Space) else self._fields
 
     @property
     def unknowns(self) -> Unknowns | None:

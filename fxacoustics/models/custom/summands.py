@@ -190,16 +190,8 @@ def _check_value(value: Matrix | Array, layout: Layout, symmetric: bool) -> None
             "The form is not finite everywhere. Look for a division by zero, and for the root or "
             "the logarithm of a negative number: a form without complex data is real."
         )
-    if symmetric and isinstance(value, Matrix) and not is_symmetric(value):
+    if symmetric and isinstance(value, Matrix) and not value.is_symmetric():
         raise InputError(
             "The model is declared symmetric, and this form changes when u and v swap. "
             "Mend the form, or leave out symmetric=True."
         )
-
-
-def is_symmetric(matrix: Matrix) -> bool:
-    """Whether a matrix equals its transpose. Collective."""
-    layout = matrix.layout
-    x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned)
-    product, other = matrix @ x, layout.reduce(matrix.local.T @ layout.expand(x))
-    return bool(layout.norms(product - other) <= 1e-12 * layout.norms(product))

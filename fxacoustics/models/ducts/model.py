@@ -13,7 +13,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from fxacoustics.assembly.assemble import assemble_scalar
-from fxacoustics.assembly.matrix import Constraints
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.site import Integral, Site, per_cell, placement
 from fxacoustics.assembly.trace import trace
 from fxacoustics.checks import whole
@@ -68,6 +68,7 @@ class Duct(Model):
     """
 
     quantity = "sound"
+    _family = "duct"
     symmetric = False
 
     _integral_weight = Weight(1.0, radial=True)

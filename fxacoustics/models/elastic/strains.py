@@ -164,7 +164,7 @@ def initial_load(space: Space, groups: Iterable[Group], strain: InitialStrain) -
     with together(space.domain.comm):
         for group, samples in sampled(group.within(strain.cells) for group in groups):
             np.add.at(load, group.nodes, samples.forces(strain.at(group, samples)))
-    return space.layout.reduce(space.condensed(load.ravel()))
+    return space.layout.reduce(load.ravel())
 
 
 def nodal_stress(

@@ -52,9 +52,7 @@ class PointPlace:
         """A region's nodes. They share the total evenly, unless `each` gives each one all of it."""
         layout = space.node_layout
         rows = np.flatnonzero(space.nodes_on(region)[: layout.owned])
-        every = (
-            space.ties.matrix if space.ties else scipy.sparse.eye_array(layout.local, format="csr")
-        )
+        every = scipy.sparse.eye_array(layout.local, format="csr")
         probe = scipy.sparse.kron(every[rows], scipy.sparse.eye_array(space.components), "csr")
         share = 1.0 if each else 1 / layout.sum(len(rows))
         return cls(space, space.coordinates[rows], probe, share)

@@ -1,14 +1,16 @@
 """The modes and the history of a structure and its cavities together."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
 from fxacoustics.results.damped_modes import DampedModes
 from fxacoustics.results.field_result import FieldResult
 from fxacoustics.results.history import History
+from fxacoustics.results.load import reader
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.static import Static
 
 
 def part_names(cavities: Iterable[str]) -> list[str]:
@@ -83,6 +85,15 @@ class CoupledDampedModes(Coupled[DampedModes], DampedModes):
     _kind, _part_kind = "coupled_damped_modes", "damped_modes"
 
 
+class CoupledStatic(Coupled[Static], Static):
+    """The pressure in a `Vibroacoustic` at rest, as a `Static`. A sealed cavity acts as a spring.
+
+    `structure` has the displacements, and for a solid the stresses.
+    """
+
+    _kind, _part_kind = "coupled_static", "static"
+
+
 class CoupledHistory(Coupled[History], History):
     """The pressure in a `Vibroacoustic`, as a `History`. Points may lie in any of its cavities.
 
@@ -92,3 +103,8 @@ class CoupledHistory(Coupled[History], History):
     """
 
     _kind, _part_kind = "coupled_history", "history"
+
+
+def coupled_kind[R: FieldResult](kind: type[R]) -> type[R]:
+    """The class that stands for a kind of result where the model is a `Vibroacoustic`."""
+    return cast(type[R], reader(f"coupled_{kind._kind}"))

@@ -1,0 +1,259 @@
+"""Linear constraints, as the substitution u = T q + g.
+
+u holds all of a model's unknowns, q the free ones, and g the prescribed values. An analysis solves
+TᴴAT q = Tᴴ(b − A g), so constrained unknowns add no false modes. Where unknowns are only
+prescribed, T is a mask. Hanging nodes, periodic faces and a user's equations add rows to it.
+"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import scipy.sparse
+
+from fxacoustics.assembly.elimination import eliminate
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.domain.sectors import Sector
+from fxacoustics.domain.space import Space
+from fxacoustics.errors import InputError
+from fxacoustics.parallel import Array, Layout
+
+HANGING = "hanging nodes"
+_BROKEN = 1e-3  # of the largest prescribed value, which allows for the round-off in a mesh file
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """The equations C u = c between global unknowns. Every rank holds all of them.
+
+    Attributes:
+        matrix: C.
+        leading: The entries of C at which the equations' reaction is reported. Each equation is
+            solved for the unknown that has its largest entry here, if that is stable.
+        values: c, which a model's term of the same name scales; None for zero.
+        phase: For periodic faces, the factor from one face to the other.
+        sector: For cyclic faces, the wheel's symmetry.
+    """
+
+    matrix: scipy.sparse.csr_array
+    leading: scipy.sparse.csr_array
+    values: Array | None = None
+    phase: complex | None = None
+    sector: Sector | None = None
+
+
+class Constraints:
+    """Prescribed (Dirichlet) unknowns, and equations between unknowns. The methods are collective.
+
+    Args:
+        layout: How all the unknowns are spread over the ranks.
+        fixed: A local mask of the prescribed unknowns, the same on every rank that holds one.
+        equations: Sets of equations, by name. They may overlap, and may repeat each other.
+
+    Attributes:
+        free: How the free unknowns are spread. They are some of the unknowns, in the same order.
+        eliminated: A local mask of the other unknowns.
+        is_complex: Whether T is, as it is where a periodic face has a phase.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        fixed: Array | None = None,
+        equations: Mapping[str, Equations] | None = None,
+    ) -> None:
+        self.layout, self.equations = layout, dict(equations or {})
+        self.eliminated = self.fixed = np.zeros(layout.local, bool) if fixed is None else fixed
+        self._rows: scipy.sparse.csr_array | None = None  # T, from local to local unknowns
+        self.is_complex = False
+        if self.equations:
+            self._eliminate()
+        else:
+            self.free = layout.subset(~self.fixed)
+
+    @classmethod
+    def on(cls, space: Space, fixed: Array | None = None) -> Self:
+        """The constraints of a nodal field. A hanging node follows its neighbours in any case."""
+        if space.ties is None:
+            return cls(space.layout, fixed)
+        nodes, identity = space.node_layout, scipy.sparse.eye_array(space.components)
+        own = scipy.sparse.eye_array(nodes.local, format="csr")[: nodes.owned]
+        hanging = space.ties.hanging[: nodes.owned]
+        leading, masters = (
+            scipy.sparse.kron(nodes.gather_rows(each[np.flatnonzero(hanging)]), identity, "csr")
+            for each in (own, space.ties.matrix)
+        )
+        fixed = None if fixed is None else fixed & ~space.hanging
+        return cls(space.layout, fixed, {HANGING: Equations(leading - masters, leading)})
+
+    def _eliminate(self) -> None:
+        layout, sets = self.layout, self.equations.values()
+        # Each set's right-hand side is one more known value, after the unknowns.
+        sides = [np.zeros(s.matrix.shape[0]) if s.values is None else -s.values for s in sets]
+        blocks = [
+            scipy.sparse.vstack([each.matrix for each in sets]),
+            scipy.sparse.block_diag([side[:, None] for side in sides]),
+        ]
+        self._matrix = matrix = scipy.sparse.csr_array(scipy.sparse.hstack(blocks, "csr"))
+        matrix.eliminate_zeros()
+        preferred = np.concatenate([np.ravel(abs(each.leading).argmax(axis=1)) for each in sets])
+        known = np.r_[layout.gather(self.fixed), np.ones(len(sides), bool)]
+        self._solution = solution = eliminate(matrix, preferred, known)
+        self._offsets = solution.weights @ scipy.sparse.diags_array(1.0 * known)
+
+        is_free = ~known
+        is_free[solution.dependents] = False
+        self.eliminated = ~is_free[layout.indices]
+        identity = scipy.sparse.eye_array(len(known), format="csr")
+        whole = identity[:, solution.dependents] @ solution.weights + identity
+        rows = whole[layout.indices][:, np.flatnonzero(is_free)]
+        # This rank needs a copy of each free unknown on which its own depend.
+        own = layout.subset(~self.eliminated)
+        ghosts = np.r_[own.ghosts, np.setdiff1d(rows.indices, own.indices)]
+        self.free = Layout(layout.comm, own.owned, ghosts)
+        self.is_complex = bool(solution.weights[:, : layout.size].data.imag.any())
+        self._rows = (
+            rows[:, self.free.indices] if self.is_complex else rows[:, self.free.indices].real
+        )
+
+    @functools.cached_property
+    def _adjoint(self) -> scipy.sparse.csr_array:
+        assert self._rows is not None
+        return self._rows[: self.layout.owned].conj().T.tocsr()
+
+    @property
+    def transformation(self) -> scipy.sparse.csr_array:
+        """T, from the local free unknowns to the local unknowns. Not collective."""
+        if self._rows is not None:
+            return self._rows
+        return scipy.sparse.eye_array(self.layout.local, format="csr")[
+            :, np.flatnonzero(~self.fixed)
+        ]
+
+    @property
+    def reacting(self) -> Array:
+        """An owned mask of the unknowns on which constraints exert a force. Not collective."""
+        mask = self.fixed[: self.layout.owned]
+        if not self.equations:
+            return mask
+        return mask | np.isin(self.layout.indices[: self.layout.owned], self._matrix.indices)
+
+    def matrix(self, matrix: Matrix) -> Matrix:
+        """TᴴAT, the matrix between the free unknowns. Not collective."""
+        if self._rows is not None:
+            return Matrix(_congruent(matrix.local, self._rows), self.free)
+        keep = np.flatnonzero(~self.fixed)
+        return Matrix(matrix.local[keep][:, keep] if self.fixed.any() else matrix.local, self.free)
+
+    def vector(self, loads: Array) -> Array:
+        """Tᴴb, the loads on the free unknowns, from an owned load or from several in columns."""
+        return self.select(loads) if self._rows is None else self.free.reduce(self._adjoint @ loads)
+
+    def select(self, owned: Array) -> Array:
+        """The values q of the free unknowns in owned fields. Not collective."""
+        return owned[~self.eliminated[: self.layout.owned]]
+
+    def expand(self, free: Array) -> Array:
+        """T q, the local field of owned free values, or of several in columns."""
+        if self._rows is not None:
+            return self._rows @ self.free.expand(free)
+        owned = free
+        if self.fixed.any():
+            owned = np.zeros((self.layout.owned, *free.shape[1:]), free.dtype)
+            owned[~self.fixed[: self.layout.owned]] = free
+        return self.layout.expand(owned)
+
+    def expand_owned(self, free: Array) -> Array:
+        """The owned rows of T q."""
+        return self.expand(free)[: self.layout.owned]
+
+    def lift(self, values: Array, name: str = "") -> Array:
+        """The owned vector g, in which the dependent unknowns follow some prescribed values.
+
+        Args:
+            values: An owned vector, of which the prescribed rows are read.
+            name: The set of equations whose right-hand side g must also meet, if any.
+        """
+        if not self.equations:
+            return values
+        known = np.r_[self.layout.gather(values), [each == name for each in self.equations]]
+        follow = self._offsets @ known
+        whole = known.astype(follow.dtype)
+        whole[self._solution.dependents] = follow
+        return whole[self.layout.indices[: self.layout.owned]]
+
+    def require_consistent(self, lifted: Array, factors: Mapping[str, complex]) -> None:
+        """Refuse prescribed values that break an equation.
+
+        Args:
+            lifted: The sum of all the vectors from `lift`.
+            factors: The factor of each right-hand side, by the name of its set.
+        """
+        if not self.equations:
+            return
+        rows = self._matrix[self._solution.leftover]
+        whole = np.r_[self.layout.gather(lifted), [factors.get(n, 0) for n in self.equations]]
+        sizes = np.r_[
+            np.full(self.layout.size, np.abs(whole[: self.layout.size]).max()),
+            np.abs(whole[self.layout.size :]),
+        ]
+        if len(
+            broken := self._solution.leftover[np.abs(rows @ whole) > _BROKEN * (abs(rows) @ sizes)]
+        ):
+            name = next(name for name, span in self._spans().items() if broken[0] < span.stop)
+            raise InputError(
+                f"The constraint {name!r} contradicts the prescribed values, or another "
+                "constraint. Remove one of them, or make their values agree. A value that is "
+                "prescribed on both of two periodic faces must differ by their phase."
+            )
+
+    def _spans(self) -> dict[str, slice]:
+        """The rows of each set among all the equations."""
+        ends = np.cumsum([each.matrix.shape[0] for each in self.equations.values()]).tolist()
+        return dict(zip(self.equations, map(slice, [0, *ends], ends), strict=False))
+
+    def reactions(self, residual: Array) -> tuple[Array, dict[str, Array]]:
+        """Split the owned forces A u − b among the constraints that exert them.
+
+        Returns:
+            The owned forces of the supports, and those of each set of equations at its `leading`
+            entries. Hanging nodes pass theirs on to their neighbours, and are left out.
+        """
+        owned, fixed = self.layout.indices[: self.layout.owned], self.fixed[: self.layout.owned]
+        if not self.equations:
+            return residual * fixed, {}
+        from scipy.sparse.linalg import spsolve  # loaded late, to keep start-up quick
+
+        # The residual is Cᴴλ wherever nothing is prescribed, and that gives the multipliers λ.
+        dependents, pivots = self._solution.dependents, self._solution.pivots
+        adjoint, forces = self._matrix.conj().T.tocsr(), self.layout.gather(residual)[dependents]
+        multipliers = np.zeros(adjoint.shape[1], np.result_type(adjoint.dtype, forces))
+        if len(pivots):
+            multipliers[pivots] = spsolve(
+                adjoint[dependents][:, pivots].astype(multipliers.dtype), forces
+            )
+        by_set = {
+            name: (self.equations[name].leading.conj().T @ multipliers[span])[owned]
+            for name, span in self._spans().items()
+            if not name.endswith(HANGING)
+        }
+        return (residual - adjoint[owned] @ multipliers) * fixed, by_set
+
+
+def _congruent(
+    local: scipy.sparse.csr_array, rows: scipy.sparse.csr_array
+) -> scipy.sparse.csr_array:
+    """TᴴAT, with the zeros that SciPy's product drops, since the solvers want one pattern."""
+    values = rows.conj().T.tocsr() @ (local @ rows)
+    ones = scipy.sparse.csr_array(
+        (np.ones(local.nnz, bool), local.indices, local.indptr), local.shape
+    )
+    links = rows.astype(bool)
+    pattern = links.T.tocsr() @ (ones @ links)
+    pattern.sum_duplicates()
+    values.sum_duplicates()
+    data = values[pattern.tocoo().coords] if pattern.nnz else values.data
+    places = (pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32))
+    return scipy.sparse.csr_array((data, *places), values.shape)
