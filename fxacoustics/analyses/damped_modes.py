@@ -57,7 +57,7 @@ def solve_damped_modes(
         own = field.of(shapes) / values if field.is_integral else field.of(shapes)
         return DampedModes(values, residuals, field.space, own, field.quantity, tuple(notes))
 
-    return joined(model, DampedModes, part)
+    return joined(system, DampedModes, part)
 
 
 def _solve(

@@ -60,7 +60,7 @@ def label_modes(
 def _check_round(modes: Modes, along: int, centre: Sequence[float], covered: Array) -> None:
     """Refuse a cavity of which too little lies on rings that are whole at the covered angles."""
     points = _polar_lattice(modes, along, as_points(centre, 2)[0], rings=40)[1]
-    sampler = modes.space.sampler(points.reshape(-1, 3), strict=False)
+    sampler = modes.space.probe(points.reshape(-1, 3), strict=False)
     inside = modes.space.layout.sum(np.diff(sampler.indptr)).reshape(points.shape[:-1]) > 0
     volumes = inside * _middles(40)[:, None]
     share = (volumes[covered] * inside[covered].all(axis=0)).sum() / volumes.sum()
@@ -80,7 +80,7 @@ def _check_round(modes: Modes, along: int, centre: Sequence[float], covered: Arr
 def _polar_lattice(modes: Modes, along: int, centre: Array, rings: int = 0) -> tuple[Array, Array]:
     """Angles, and points of shape (angles, radii, heights, 3), by default to resolve the modes."""
     first, second = (along + 1) % 3, (along + 2) % 3
-    x = modes.space.coordinates - centre
+    x = modes.space.nodal(modes.vectors[:, :1])[0].coordinates - centre
     radius = max(modes.domain.comm.allgather(np.hypot(x[:, first], x[:, second]).max(initial=0)))
     heights = np.zeros(1)
     # Of N modes, none has more than N planes, or more than about √N circles.

@@ -56,10 +56,9 @@ def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:
 def sample_modes(modes: Modes, points: Array) -> tuple[Array, Array]:
     """Shapes, as (points, components, modes), and which points lie in the mesh. Collective."""
     space = modes.space
-    sampler = space.sampler(points, strict=False)
-    nodal = modes.vectors.reshape(sampler.shape[1], space.components * len(modes))
-    values = space.layout.sum(sampler @ nodal).reshape(len(points), space.components, len(modes))
-    return values, space.layout.sum(np.diff(sampler.indptr)) > 0
+    probe, shape = space.probe(points, strict=False), (len(points), space.components, len(modes))
+    values = space.layout.sum(probe @ modes.vectors).reshape(shape)
+    return values, space.layout.sum(np.diff(probe.indptr[:: space.components])) > 0
 
 
 @dataclass(frozen=True, eq=False)

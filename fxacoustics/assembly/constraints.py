@@ -94,7 +94,7 @@ class Constraints:
         sides = [np.zeros(s.matrix.shape[0]) if s.values is None else -s.values for s in sets]
         blocks = [
             scipy.sparse.vstack([each.matrix for each in sets]),
-            scipy.sparse.block_diag([side[:, None] for side in sides]),
+            scipy.sparse.block_diag([scipy.sparse.coo_array(side[:, None]) for side in sides]),
         ]
         self._matrix = matrix = scipy.sparse.csr_array(scipy.sparse.hstack(blocks, "csr"))
         matrix.eliminate_zeros()

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     lines = [
         source.describe(mesh, arguments, problem.si),
         f"model    {problem.description}",
-        f"unknowns {modes.dofs:,}, of degree {modes.space.degree}",
+        f"unknowns {modes.dofs:,}, of degree {problem.model.space.degree}",
         "",
         repr(modes),
     ]

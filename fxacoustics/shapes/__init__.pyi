@@ -13,3 +13,4 @@ from .lines import polyline as polyline
 from .lines import ring as ring
 from .loft import bend as bend
 from .panelled import panels as panels
+from .sectors import sector as sector

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import fxacoustics as fx
 from fxacoustics.assembly.assemble import assemble_scalar
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.site import Integral
 from fxacoustics.domain.domain import select_cells, select_faces
 from fxacoustics.domain.space import Space
@@ -54,7 +55,8 @@ def test_any_splits_leave_a_balanced_mesh_with_continuous_fields(seed, dim, degr
     space = Space(domain, degree)
     polynomial = space.interpolate(lambda x: (x[0] - 2 * x[1] + x[2]) ** degree)
     assert np.allclose(space.filled(polynomial * ~space.hanging), polynomial)
-    field = rng.normal(size=space.layout.local)
+    constraints = Constraints.on(space)
+    field = constraints.expand(rng.normal(size=constraints.free.size))
     x = space.coordinates[space.hanging, :dim] + rng.uniform(0, 0.01, dim) * np.eye(dim)[0]
     sides = [space.evaluate(field, (x + step).clip(0, 1)) for step in (-1e-8, 1e-8)]
     assert np.allclose(*sides, atol=1e-4)

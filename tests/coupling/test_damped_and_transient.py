@@ -102,7 +102,7 @@ def test_a_source_in_time_settles_to_the_harmonic_response():
 def test_what_has_no_meaning_in_time_is_refused():
     with pytest.raises(fx.InputError, match="depends on frequency"):
         fx.solve_transient(boomer(), 0.01)
-    with pytest.raises(fx.InputError, match="starts at rest"):
+    with pytest.raises(fx.InputError, match="Give u0 by part"):
         fx.solve_transient(boomer(None), 0.01, u0=1.0)
     shaken = fx.Vibroacoustic(hoop(boundaries={"start": fx.Displacement(1e-3, 0)}), room())
     with pytest.raises(fx.InputError, match="only forces"):

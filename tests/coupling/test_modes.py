@@ -65,7 +65,7 @@ def test_a_piston_between_two_columns_has_the_roots_of_its_equation(backend):
 @pytest.mark.parametrize(("fluid", "count"), [(AIR, 25), (WATER, 25), (WATER, 170)])
 def test_they_are_the_eigenvalues_of_the_unsymmetric_pencil(fluid, count):
     model = fx.Vibroacoustic(hoop(), room(fluid))
-    modes, pencil = fx.solve_modes(model, count), model.pencil()
+    modes, pencil = fx.solve_modes(model, count), model._pencil()
     k, m, a = (each.local.toarray() for each in (pencil.stiffness, pencil.mass, pencil.push))
     values = np.sort(scipy.linalg.eigvals(np.linalg.solve(m + a.T, k - a)).real)
     assert not modes.frequencies[:3].any()  # the fourth zero would change the fluid's mass

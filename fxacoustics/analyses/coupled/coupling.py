@@ -72,7 +72,9 @@ def coupling_of(model: Vibroacoustic, structure: Modes, cavities: dict[str, Mode
     for name, modes in cavities.items():
         depth = model.cavities[name].width or 1.0
         product = Integral(lambda site: ufl.inner(site.u, site.v) * site.measure)
-        squares = owned(modes) * (assemble_matrix(modes.space, product) @ owned(modes))
+        squares = owned(modes) * (
+            assemble_matrix(model.cavities[name].space, product) @ owned(modes)
+        )
         moduli.append(depth * modes.space.layout.sum(squares.sum(axis=0)))
     bulk = np.concatenate(moduli)
     forces = modal_forces(model, cavities, bulk)
