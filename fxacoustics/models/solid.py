@@ -18,8 +18,8 @@ from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.space import Space
-from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.domain.unfused import is_pinched
+from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
 from fxacoustics.models.base import StressError, check_domain

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.locate import as_points
-from fxacoustics.domain.space import Space
 from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
@@ -39,7 +39,7 @@ class Modes(ModeShapes):
     frequencies: NDArray[np.float64]
     residuals: NDArray[np.float64]
     verified: bool
-    space: Space
+    space: FieldSpace
     vectors: Array
     quantity: str
     properties: Mapping[str, Array] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from fxacoustics.domain.domain import Domain, build_domain
 from fxacoustics.domain.grid import Grid
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
-from fxacoustics.shapes.layers import boundary_faces
+from fxacoustics.shapes.layers import with_faces
 
 
 def sector(
@@ -51,7 +51,6 @@ def sector(
         grid = Grid(np.column_stack([r * np.cos(theta), r * np.sin(theta), *z]), cells)
         ends = [row == end for row in index for end in (0, row.max())]
         names = ("inner", "outer", "start", "end", "zmin", "zmax")
-        faces = boundary_faces(grid, dict(zip(names, ends, strict=False)))
-        return Grid(grid.points, cells, face_sets=faces)
+        return with_faces(grid, dict(zip(names, ends, strict=False)))
 
     return build_domain(make)

@@ -112,11 +112,17 @@ class Stepper:
         y, speed = select(u - extension[0]), select(v - extension[1])
         if at_rest:
             speed = system.solve_mass(system.momentum(t))
-        if integral is not None:  # the rate of a velocity follows from the forces at the start
+        if integral is not None:
+            rates = select(self._rates_only)
+            if not system.layout.norms(v * ~self._rates_only):  # a moving wall compresses the fluid
+                speed = system.solve_mass(
+                    system.momentum(t) - system.resistance(t, 0 * y, y * rates)
+                )
+            # The rate of a velocity follows from the forces at the start.
             forces = system.momentum(t) - system.resistance(t, integral, y)
             if given is not None:
                 forces -= system.pull("damping", t, given[:, 0])
-            speed = np.where(select(self._rates_only), system.solve_mass(forces), speed)
+            speed = np.where(rates, system.solve_mass(forces), speed)
         return self._balanced(State(t, y, speed, y, y, rate, 0.0, given, integral))
 
     def cross(self, state: State, t: float) -> State:
