@@ -8,7 +8,8 @@ from coupled_cases import AIR, column, piston
 
 import fxacoustics as fx
 
-pytestmark = pytest.mark.filterwarnings("error")
+# A piston that starts at speed sends a step through the air, which no mesh resolves.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:The mesh is too coarse")
 AREA, MASS = 0.01, 7800 * 0.01 / 12
 LEFT, RIGHT = 0.5, 5 / 12
 SPRING = 1.2 * 343**2 * AREA * (1 / LEFT + 1 / RIGHT)
