@@ -254,6 +254,8 @@ class Space(FieldSpace):
 
     def probe(self, points: ArrayLike, strict: bool = True) -> scipy.sparse.csr_array:
         """As `sampler`, between unknowns: row `point * components + component`."""
+        if self.components == 1:
+            return self.sampler(points, strict)
         identity = scipy.sparse.eye_array(self.components)
         return scipy.sparse.csr_array(scipy.sparse.kron(self.sampler(points, strict), identity))
 

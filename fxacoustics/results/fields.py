@@ -47,7 +47,7 @@ class Probe:
             self._weights = scipy.sparse.eye_array(len(self.points)).tocsr()
         else:
             matrix = space.probe(self.points)
-            self._used = np.unique(matrix.indices)  # only these unknowns are read
+            self._used = np.flatnonzero(np.bincount(matrix.indices))  # only these are read
             self._weights = matrix[:, self._used]
 
     def __call__(self, fields: Array) -> Array:
