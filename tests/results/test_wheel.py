@@ -129,3 +129,15 @@ def test_a_sweeps_complex_mode_shapes_are_stored_whole():
     fields = Fields(space, response(space, u, "pressure").fields.pieces, u[:, None])
     shapes = Fields.unpack(*fields.pack()).read([(4.4, -0.7)]).shapes
     assert shapes == pytest.approx(wave((4.4, -0.7)))
+
+
+@pytest.mark.filterwarnings("ignore::fxacoustics.AccuracyWarning")
+def test_a_cyclic_cavitys_mode_is_one_wave_round_the_whole_wheel(tmp_path):
+    cuts = {"ymax": fx.Cyclic("ymin", sectors=COUNT, order=2, origin=tuple(CENTRE))}
+    ring = fx.Cavity(sector(2, 2, divisions=6).domain, fx.Fluid(343.0, 1.2), boundaries=cuts)
+    fx.solve_modes(ring, 1).save(tmp_path / "x.vtu", whole=True)
+    grid = pyvista.read(tmp_path / "x.vtu")
+    rim = np.isclose(np.linalg.norm(grid.points - CENTRE, axis=1), 2)
+    ratios = (grid["mode_0_real"] + 1j * grid["mode_0_imag"])[rim] / wave(grid.points[rim].T)
+    assert rim.sum() == 6 * COUNT and abs(ratios[0]) > 1
+    assert ratios == pytest.approx(ratios[0], rel=1e-6)
