@@ -8,7 +8,7 @@ import scipy.sparse
 
 from fxacoustics.parallel import Array
 
-type Row = dict[int, complex]
+type SparseRow = dict[int, complex]
 
 _CANCELLED = 1e-9  # a sum that is this small a share of its terms is zero
 _PIVOT = 0.01  # a preferred unknown needs this share of its equation's largest coefficient
@@ -68,9 +68,9 @@ def eliminate(matrix: scipy.sparse.csr_array, preferred: Array, known: Array) ->
 
 def _gauss_jordan(
     matrix: scipy.sparse.csr_array, rows: Array, preferred: Array, known: Array
-) -> tuple[dict[int, Row], list[int]]:
+) -> tuple[dict[int, SparseRow], list[int]]:
     """Each dependent unknown in terms of independent ones, and the equation that gave it."""
-    solved: dict[int, Row] = {}
+    solved: dict[int, SparseRow] = {}
     users: dict[int, set[int]] = collections.defaultdict(set)  # the rows that hold each unknown
     pivots = []
     for number in rows.tolist():
@@ -93,7 +93,7 @@ def _gauss_jordan(
     return solved, pivots
 
 
-def _substituted(row: Row, solved: dict[int, Row]) -> Row:
+def _substituted(row: SparseRow, solved: dict[int, SparseRow]) -> SparseRow:
     """A row with each solved unknown replaced by its own row, less the entries that cancel."""
     terms: dict[int, list[complex]] = collections.defaultdict(list)
     for unknown, coefficient in row.items():
