@@ -7,6 +7,7 @@ import numpy as np
 
 from fxacoustics.analyses.coupled.coupling import owned
 from fxacoustics.checks import require_memory
+from fxacoustics.design.elements import eigenpairs, pencil
 from fxacoustics.linalg.enrichment import diagonalized, extension, remainder
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
@@ -89,20 +90,17 @@ def _shapes(
 ) -> tuple[Array, Array]:
     """Return a cavity's eigenvalues and owned modes, with Ritz pairs for what those miss."""
     free = cavity.constraints
-    stiffness, mass = free.matrix(cavity.stiffness), free.matrix(cavity.mass)
-    values, shapes = (2 * math.pi * modes.frequencies) ** 2, free.vector(owned(modes))
+    (stiffness, mass), (values, shapes) = pencil(cavity), eigenpairs(cavity, modes)
     known = (stiffness, mass, values, shapes)
     ritz, static = remainder(*known, free.vector(swept), exact=False)
     added_masses = free.free.inner(static, free.vector(swept)) ** 2 / ritz[:, None]
     more = static[:, added_masses.max(axis=1, initial=0) > _FELT]
     if sources.shape[1]:
-        green = remainder(
-            *known, free.vector(sources), top=(2 * math.pi * top) ** 2, tolerance=1e-3
-        )
-        more = np.hstack([more, extension(mass, more, green[1])])
+        highest = (2 * math.pi * top) ** 2
+        _, green = remainder(*known, free.vector(sources), top=highest, tolerance=1e-3)
+        more = np.hstack([more, extension(mass, more, green)])
     ritz, more = diagonalized(stiffness, more)
-    basis = free.expand(np.hstack([shapes, more]))[: free.layout.owned]
-    return np.concatenate([values, ritz]), basis
+    return np.concatenate([values, ritz]), free.expand_owned(np.hstack([shapes, more]))
 
 
 def loss_factors(model: Model, natural: Array, shapes: Array, band: tuple[float, float]) -> Array:

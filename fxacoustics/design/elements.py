@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from fxacoustics.analyses.coupled.coupling import owned
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import require_memory
 from fxacoustics.domain.domain import Domain, cell_numbers, select_cells
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import InputError
+from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.elastic.kernels import split_matrices, with_faces
 from fxacoustics.models.elastic.thickness import is_doubtful
@@ -49,26 +52,53 @@ def structure_of(model: Any, caller: str) -> Designable:
     return structure
 
 
+def require_real(model: Model, caller: str) -> None:
+    """Refuse a model whose modes are complex."""
+    if model.constraints.is_complex:
+        raise InputError(
+            f"{caller} needs real mode shapes, and a phase in the model's constraints makes them "
+            "complex. Model the whole body, or use fx.sensitivities, or fx.modify and solve again."
+        )
+
+
+def pencil(model: Model) -> tuple[Matrix, Matrix]:
+    """Return K and M between the free unknowns."""
+    return model.constraints.matrix(model.stiffness), model.constraints.matrix(model.mass)
+
+
+def eigenpairs(model: Model, modes: Modes) -> tuple[Array, Array]:
+    """Return each mode's ω², and the owned free unknowns of its shape."""
+    return (2 * math.pi * modes.frequencies) ** 2, model.constraints.select(owned(modes))
+
+
 def free_modes(structure: Designable, modes: Any) -> tuple[Array, Array]:
-    """Check that these are the structure's modes. Return each ω² and the free unknowns."""
+    """Check that these are the structure's modes, and return their `eigenpairs`. Collective."""
     if not isinstance(modes, Modes) or not len(modes):
         raise InputError("Give the structure's own modes, from fx.solve_modes(structure).")
-    ours, theirs, layout = structure.space, modes.space, structure.space.layout
+    ours, theirs = structure.space, modes.space
     alike = ours.layout.local == theirs.layout.local and ours.components == theirs.components
-    if not layout.sum(int(not alike)):
-        values, shapes = (2 * math.pi * modes.frequencies) ** 2, modes.vectors[: layout.owned]
-        masses, energies, bounds = (
-            layout.sum((shapes * product).sum(axis=0))
-            for product in (
-                structure.mass @ shapes,
-                structure.stiffness @ shapes,
-                structure.stiffness.diagonal()[:, None] * shapes,
-            )
-        )
-        slack = 1e-6 * values + 1e-13 * bounds + 1e-13 * values.max()
-        if np.allclose(masses, 1) and (np.abs(energies - values) <= slack).all():
-            return values, structure.constraints.vector(shapes)
-    raise InputError("These are not the modes of this structure. Solve for its own.")
+    if ours.layout.sum(int(not alike)) or not _are_modes_of(structure, modes):
+        raise InputError("These are not the modes of this structure. Solve for its own.")
+    return eigenpairs(structure, modes)
+
+
+def _are_modes_of(structure: Designable, modes: Modes) -> bool:
+    """Whether the shapes meet the constraints, and have the right mass, energy and equilibrium."""
+    constraints, layout = structure.constraints, structure.space.layout
+    values, free = eigenpairs(structure, modes)
+    shapes = owned(modes)
+    momenta, forces = structure.mass @ shapes, structure.stiffness @ shapes
+    terms = structure.stiffness.diagonal()[:, None] * shapes  # their size sets the round-off
+    masses, energies, sizes = (
+        layout.sum(np.vecdot(shapes.T, each.T).real) for each in (momenta, forces, terms)
+    )
+    slack = 1e-6 * values + 1e-13 * sizes + 1e-13 * values.max()
+    # Other constraints on the same matrices leave the energies right, so check those apart.
+    violations = layout.norms(constraints.expand_owned(free) - shapes) / layout.norms(shapes)
+    residuals = constraints.free.norms(constraints.vector(forces - momenta * values))
+    balanced = residuals <= 0.01 * values * layout.norms(momenta) + 1e-10 * layout.norms(terms)
+    right = (np.abs(energies - values) <= slack) & (violations < 1e-6) & (balanced | (values == 0))
+    return np.allclose(masses, 1) and right.all()
 
 
 def cell_count(domain: Domain) -> int:
@@ -114,6 +144,7 @@ class Elements:
 
     def __init__(self, structure: Designable) -> None:
         self.structure, self._layout = structure, structure.space.layout
+        self._expand = structure.constraints.expand
         self._kept: dict[str, list[tuple[Array, Array, Array]]] = {}
 
     def _cells(self, role: str) -> list[tuple[Array, Array, Array]]:
@@ -154,21 +185,18 @@ class Elements:
                 rows = slice(start, start + step)
                 yield ids[rows], unknowns[rows], tensors[rows]
 
-    def _local(self, free: Array) -> Array:
-        return self.structure.space.filled(self.structure.constraints.expand(free))
-
     def products(self, role: str, groups: Groups, left: Array, right: Array) -> Array:
-        """Sum xᵀAy over each group's cells, for matching columns or one y: (groups, columns)."""
-        left, right = self._local(left), self._local(right)
+        """Sum xᴴAy over each group's cells, for matching columns or one y: (groups, columns)."""
+        left, right = self._expand(left).conj(), self._expand(right)
         members = groups.members.tocsc()
-        total = np.zeros((members.shape[0], left.shape[1]))
+        total = np.zeros((members.shape[0], left.shape[1]), left.dtype)
         for ids, unknowns, tensors in self._chunks(role, left.shape[1]):
             total += members[:, ids] @ (left[unknowns] * (tensors @ right[unknowns])).sum(axis=1)
         return self._layout.sum(total)
 
     def projected(self, role: str, groups: Groups, basis: Array) -> Array:
         """Project each group's matrix A onto the basis, VᵀAV: shape (groups, columns, columns)."""
-        local, width = self._local(basis), basis.shape[1]
+        local, width = self._expand(basis), basis.shape[1]
         members = groups.members.tocsc()
         total = np.zeros((members.shape[0], width, width))
         for ids, unknowns, tensors in self._chunks(role, width):

@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.coupled.coupling import coupling_of
 from fxacoustics.analyses.coupled.harmonic import solve_coupled
 from fxacoustics.checks import one_of, positive, whole
-from fxacoustics.design.elements import POWERS, Elements, Groups, free_modes, structure_of
+from fxacoustics.design.elements import (
+    POWERS,
+    Elements,
+    Groups,
+    free_modes,
+    require_real,
+    structure_of,
+)
 from fxacoustics.design.limits import Limits
 from fxacoustics.design.objective import Objective, objective_of
 from fxacoustics.design.optimum import Design
@@ -83,6 +90,7 @@ def optimize(
     if not isinstance(model, Vibroacoustic):
         raise InputError(f"optimize takes an fx.Vibroacoustic, not {type(model).__name__}.")
     structure, band = structure_of(model, "optimize"), check_band(band)
+    require_real(model, "optimize")
     one_of("variable", variable, POWERS)
     tolerance, eigensolves = positive("tolerance", tolerance), whole("eigensolves", eigensolves, 2)
     if not band[0] >= 1e-4 * band[1]:

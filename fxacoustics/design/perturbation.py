@@ -9,7 +9,7 @@ import numpy as np
 from fxacoustics.analyses.coupled.coupling import modal_forces, owned
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.checks import one_of
-from fxacoustics.design.elements import Designable, free_modes, structure_of
+from fxacoustics.design.elements import Designable, free_modes, pencil, require_real, structure_of
 from fxacoustics.design.modification import Factors, modify
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.enrichment import REPEATED, clusters, remainder
@@ -48,6 +48,7 @@ def perturb[R: (Modes, Coupling)](
             factorization. Without them the sums are truncated, and the orders are not reached.
     """
     structure = structure_of(model, "perturb")
+    require_real(model if isinstance(result, Coupling) else structure, "perturb")
     one_of("order", order, (1, 2))
     changed = modify(structure, stiffness=stiffness, mass=mass, thickness=thickness)
     if not isinstance(result, Coupling):
@@ -75,9 +76,7 @@ def coupling_forces(model: Any, coupling: Any) -> Array:
 def _perturbed(old: Designable, new: Designable, modes: Modes, order: int, exact: bool) -> Modes:
     values, shapes = free_modes(old, modes)
     free, layout = old.constraints, old.constraints.free
-    stiffness, mass, new_stiffness, new_mass = (
-        free.matrix(each) for model in (old, new) for each in (model.stiffness, model.mass)
-    )
+    (stiffness, mass), (new_stiffness, new_mass) = pencil(old), pencil(new)
     inertias = weighted_sum([(1, new_mass), (-1, mass)]) @ shapes
     forces = weighted_sum([(1, new_stiffness), (-1, stiffness)]) @ shapes - inertias * values
     forces[:, values == 0] = 0  # a rigid mode stays rigid
@@ -122,8 +121,7 @@ def completed(
     structure: Designable, values: Array, shapes: Array, loads: Array
 ) -> tuple[Array, Array]:
     """Extend the modes by the Ritz pairs that make modal sums exact for these loads."""
-    stiffness, mass = map(structure.constraints.matrix, (structure.stiffness, structure.mass))
-    more, vectors = remainder(stiffness, mass, values, shapes, loads)
+    more, vectors = remainder(*pencil(structure), values, shapes, loads)
     if len(more) and more[0] <= values[-1] * (1 + REPEATED):
         raise InputError(
             "The last mode is repeated, and its twin is not among those given. "

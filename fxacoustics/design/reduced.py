@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from fxacoustics.checks import require_memory
-from fxacoustics.design.elements import Elements, Groups
+from fxacoustics.design.elements import Elements, Groups, pencil
 from fxacoustics.design.objective import Objective
 from fxacoustics.design.weighted_pairs import WeightedPairs
 from fxacoustics.parallel import Array
@@ -37,20 +37,17 @@ class Reduced:
         self._rigid, self._objective = rigid, objective
         size = 8.0 * (len(exponents) + 1) * len(groups.names) * basis.shape[1] ** 2
         require_memory(size, "The optimiser", "Give fewer regions in `by`, or a lower band.")
-        free = structure.constraints
-        self._whole = [
-            free.free.inner(basis, free.matrix(matrix) @ basis)
-            for matrix in (structure.stiffness, structure.mass)
-        ]
+        layout = structure.constraints.free
+        self._whole = [layout.inner(basis, matrix @ basis) for matrix in pencil(structure)]
         self._parts = {role: elements.projected(role, groups, basis) for role in exponents}
-        self._loads = free.free.inner(objective.forces, basis)
+        self._loads = layout.inner(objective.forces, basis)
 
     def __call__(self, factors: Array) -> tuple[float, Array]:
         """The objective in dB, and its gradient by the adjoint of the modal sums."""
-        pencil = [matrix.copy() for matrix in self._whole]
+        matrices = [matrix.copy() for matrix in self._whole]
         for role, power in self._exponents.items():
-            pencil[role == "mass"] += np.tensordot(factors**power - 1, self._parts[role], 1)
-        values, shapes = scipy.linalg.eigh(*pencil, check_finite=False)
+            matrices[role == "mass"] += np.tensordot(factors**power - 1, self._parts[role], 1)
+        values, shapes = scipy.linalg.eigh(*matrices, check_finite=False)
         values[: self._rigid] = 0
         # The shapes' derivatives divide by the gaps between eigenvalues, so open those a little.
         for j in range(1, len(values)):

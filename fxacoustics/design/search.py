@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fxacoustics.analyses.coupled.coupling import owned, uncoupled_modes
-from fxacoustics.design.elements import POWERS, Elements, Groups
+from fxacoustics.analyses.coupled.coupling import uncoupled_modes
+from fxacoustics.design.elements import POWERS, Elements, Groups, eigenpairs, pencil
 from fxacoustics.design.limits import Limits
 from fxacoustics.design.modification import modify
 from fxacoustics.design.objective import Objective
@@ -87,10 +87,9 @@ class Search:
     def _scored(self, factors: Array, model: Vibroacoustic, modes: Modes) -> Trial:
         structure, forces = model.structure, self._objective.forces
         free = structure.constraints
-        values, shapes = (2 * np.pi * modes.frequencies) ** 2, free.vector(owned(modes))
-        matrices = free.matrix(structure.stiffness), free.matrix(structure.mass)
+        values, shapes = eigenpairs(structure, modes)
         top = max(self._objective.span[1], values[self._objective.modes - 1])
-        more, vectors = remainder(*matrices, values, shapes, forces, top=top)
+        more, vectors = remainder(*pencil(structure), values, shapes, forces, top=top)
         basis = np.hstack([shapes, vectors])
         level = self._objective(np.concatenate([values, more]), free.free.inner(forces, basis))[0]
         self.levels.append(free.layout.comm.bcast(level))

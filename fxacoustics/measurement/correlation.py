@@ -118,6 +118,11 @@ def correlate(
 
     if not isinstance(identified, IdentifiedModes) or not isinstance(modes, Modes) or modes.parts:
         raise InputError("correlate takes the result of fx.identify, then that of fx.solve_modes.")
+    if np.iscomplexobj(modes.vectors):
+        raise InputError(
+            "These modes are travelling waves, from a phase in the model's constraints, and a test "
+            "measures standing ones. Correlate it with a model of the whole body."
+        )
     if positive("min_mac", min_mac) > 1:
         raise InputError(f"min_mac must be at most 1, not {min_mac}.")
     if not len(identified) or not len(modes):

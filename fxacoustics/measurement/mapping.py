@@ -35,7 +35,7 @@ def sample_modes(
     places = grid.positions(dofs, points) @ turn.T + shift
     _check_scale(modes.domain, places)
     if modes.width is None:
-        places = _onto_mesh(modes.domain, places, dofs, reach)
+        places = _onto_mesh(modes, places, dofs, reach)
     values = modes.at(places)
     if values.ndim == 2:  # a pressure has no direction
         if modes.quantity == "pressure" and frf.kind and all(dof.axis for dof in dofs):
@@ -105,8 +105,9 @@ def _alignment(points: Mapping[int | str, Array], landmarks: Any) -> tuple[Array
     return turn, target.mean(axis=0) - turn @ source.mean(axis=0)
 
 
-def _onto_mesh(domain: Domain, places: Array, dofs: Sequence[Dof], reach: float | None) -> Array:
+def _onto_mesh(modes: Modes, places: Array, dofs: Sequence[Dof], reach: float | None) -> Array:
     """Move the points that lie outside, as a sensor's centre does, to the nearest surface."""
+    domain = modes.domain
     size = float(np.linalg.norm(np.ptp(domain.bounds, axis=0)))
     reach = _REACH * size if reach is None else positive("reach", reach)
     found = gathered(domain.comm, (hits.points for hits in locate(domain, places, strict=False)))
@@ -120,6 +121,7 @@ def _onto_mesh(domain: Domain, places: Array, dofs: Sequence[Dof], reach: float 
                 f"Test point {dofs[number].point} lies {gaps.min():.3g} from the mesh, at "
                 f"{places[number].round(6).tolist()}. Check its unit, align the test with "
                 f"landmarks=, or raise reach= from {reach:.3g}."
+                + (" The model is one sector: use only its points." if modes.space.sector else "")
             )
         moved[number] = candidates[gaps.argmin()]
     return moved
