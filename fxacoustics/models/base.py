@@ -293,7 +293,9 @@ class Model(Picklable):
 
     def require_symmetric(self) -> None:
         """Refuse a stiffness or a mass that has no real modes."""
-        for role in () if self.symmetric else ("stiffness", "mass"):
+        # A built-in model is checked too, since its forms may have been changed.
+        trusted = self.symmetric and (self._declared_symmetric or not self.fields)
+        for role in () if trusted else ("stiffness", "mass"):
             if not self._required(role).is_symmetric():
                 raise InputError(
                     f"Undamped modes need a symmetric {role}, and this model's is not. "

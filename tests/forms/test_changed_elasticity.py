@@ -6,7 +6,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from coupled_cases import lidded_box
+from coupled_cases import AIR, column, lidded_box, piston
 from numpy.testing import assert_allclose
 from solid_meshes import moved
 from ufl import grad, inner
@@ -224,11 +224,27 @@ def test_a_coupling_that_depends_on_position_weights_the_swept_volume(monkeypatc
     assert interface.matrix(interface.pairs()).sum() == pytest.approx(0.4 * 0.6**2 / 2)  # ∫ x dS
 
 
-def test_a_coupling_that_the_solvers_cannot_take_is_refused(monkeypatch):
-    swept = coupling.swept_volume
-    monkeypatch.setattr(coupling, "swept_volume", lambda *arguments: 2 * swept(*arguments))
+@pytest.mark.parametrize("name", ["pressure_load", "swept_volume"])
+def test_one_coupling_form_alone_acts_in_statics_and_sweeps(name, monkeypatch):
+    """A piston between two sealed columns of air, each a spring of ρc²A/L."""
+    form, tube = getattr(coupling, name), column()
+    monkeypatch.setattr(coupling, name, lambda *arguments: 3 * form(*arguments))
+    solid = piston(tube, loads=[fx.BodyForce((1200.0, 0, 0))])  # 1 N
+    model = fx.Vibroacoustic(solid, [fx.Cavity(tube.restrict(s), AIR) for s in ("left", "right")])
+    expected = 1 / (3 * AIR.rho * AIR.c**2 * 0.01 * (1 / 0.5 + 12 / 5))
+    for result in (fx.solve_static(model), fx.solve_harmonic(model, [0.01])):
+        assert_allclose(result.structure.at([(0.55, 0, 0)]).ravel()[0], expected, rtol=1e-3)
     with pytest.raises(fx.InputError, match="Change both alike"):
-        lidded_box()
+        fx.solve_modes(model, 2)
+
+
+def test_a_coupling_with_a_gradient_is_refused(monkeypatch):
     monkeypatch.setattr(coupling, "swept_volume", lambda u, q, n, ds: inner(ufl.div(u), q) * ds)
     with pytest.raises(fx.InputError, match="gradients"):
         lidded_box()
+
+
+def test_modes_refuse_a_stiffness_that_has_become_unsymmetric(plate, add):
+    add(lambda u, v, _, dx: 1e10 * inner(u[0], v[2]) * dx)
+    with pytest.raises(fx.InputError, match="symmetric stiffness"):
+        fx.solve_modes(fx.Solid(plate, STEEL, HELD), 2)

@@ -1,7 +1,6 @@
 """A change of any function in forms/ changes the answer of a built-in model, with its defaults."""
 
 import functools
-import importlib
 import inspect
 import shutil
 import sys
@@ -79,11 +78,13 @@ def frame_modes():
     return fx.solve_modes(frame(), 2).frequencies
 
 
-def coupled_sound():
-    """The frame drives the air above it. The air is too light to push back."""
-    cavity = fx.Cavity(strip(), fx.Fluid(rho=1e-12))
-    model = fx.Vibroacoustic(frame(loads=[fx.Force((0, 1.0), at=(1, 0))]), cavity)
-    return fx.solve_harmonic(model, [100.0]).at([(0.8, 0.1)])
+def across_the_wall(driven):
+    """The air's answer to a force on the frame, or the reverse. The air is too light to load it."""
+    forces = [fx.Force((0, 1.0), at=(1, 0))] * (driven == "frame")
+    walls = {"xmin": fx.Pressure(1.0)} if driven == "air" else {}
+    model = fx.Vibroacoustic(frame(loads=forces), fx.Cavity(strip(), fx.Fluid(rho=1e-12), walls))
+    response = fx.solve_harmonic(model, [100.0], method="direct")
+    return response.at([(0.8, 0.1)]) if forces else response.structure.at([(1, 0)])[..., 1]
 
 
 def temperature(h=None):
@@ -183,8 +184,8 @@ CASES = {
     "beam.bending": case(lambda: frame_tip(1), 1 / 2),
     "beam.mass": case(frame_modes, 1 / ROOT2),
     "beam.line_load": case(lambda: frame_tip(1, fx.LineLoad((0, 1.0))), 2),
-    "coupling.pressure_load": case(coupled_sound, 2),
-    "coupling.swept_volume": case(coupled_sound, 2),
+    "coupling.pressure_load": case(lambda: across_the_wall("air"), 2),
+    "coupling.swept_volume": case(lambda: across_the_wall("frame"), 2),
     "conduction.conductance": case(temperature, 1 / 2),
     "conduction.convection": case(lambda: temperature(h=20.0), lambda: temperature(h=40.0)),
     "conduction.heating": case(temperature, 2),
@@ -208,7 +209,6 @@ CASES = {
         *("incoming_wave", "sound_correction", "vorticity_correction", "myers_weight"),
     )
 }
-TOGETHER = {"coupling.pressure_load", "coupling.swept_volume"}  # they must stay transposes
 
 
 def test_every_function_has_a_case():
@@ -227,10 +227,9 @@ def test_a_changed_function_changes_the_answer(name, monkeypatch):
     before = np.array(answer())  # which also fills every cache that could go stale
     if expected is not None:
         expected = expected() if callable(expected) else expected * before
-    for each in TOGETHER if name in TOGETHER else [name]:
-        file, function = each.split(".")
-        module = importlib.import_module(f"fxacoustics.forms.{file}")
-        monkeypatch.setattr(module, function, change(getattr(module, function)))
+    file, function = name.split(".")
+    module = getattr(fx.forms, file)
+    monkeypatch.setattr(module, function, change(getattr(module, function)))
     after = np.array(answer())
     assert (np.abs(after - before) > 1e-6 * np.abs(before)).all()
     if expected is not None:

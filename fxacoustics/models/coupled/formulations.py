@@ -101,8 +101,7 @@ def symmetric_form(model: Composite, frequency: float, two_way: bool) -> Rewritt
     for name, term in dry.items():
         require_known(term.label, term.variables, {"f": None})
         dry[name] = dataclasses.replace(term, factor=lambda f, term=term: factor(term, f))
-    push = model.joint.coupling
-    both = weighted_sum([(1, push.adjoint()), *[(1, push)] * two_way])
+    both = weighted_sum([(1, model.joint.swept.adjoint()), *[(1, model.joint.push)] * two_way])
     coupling = Summand("stiffness", lambda: both, lambda f: -scale * (2 * math.pi * f) ** 2)
     return Rewritten(model, dry | wet | {COUPLING: coupling}, scale)
 
@@ -174,7 +173,7 @@ def sealed_form(model: Composite, **known: float) -> Rewritten:
     layout = Layout(old.layout.comm, old.layout.owned, ghosts)
     added = scipy.sparse.csr_array((layout.local,) * 2)
     for first, (number, _, level, own, size, leaks) in zip(firsts, rows, strict=True):
-        row = joint.embed(number, own) + (not leaks) * (joint.coupling @ joint.embed(number, level))
+        row = joint.embed(number, own) + (not leaks) * (joint.swept @ joint.embed(number, level))
         pick = scipy.sparse.csr_array(1.0 * (layout.indices == first)[:, None])
         added += pick @ scipy.sparse.csr_array(np.pad(size * row, (0, len(ghosts)))[None])
 

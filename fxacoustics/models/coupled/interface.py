@@ -8,7 +8,7 @@ import ufl
 
 from fxacoustics.assembly.integrands import abstract_mesh, arguments, coefficients
 from fxacoustics.domain.locate import locate
-from fxacoustics.domain.overlaps import face_areas, overlaps
+from fxacoustics.domain.overlaps import Scale, face_areas, overlaps
 from fxacoustics.domain.surfaces import Surface
 from fxacoustics.errors import InputError, MeshError, warn
 from fxacoustics.forms import coupling
@@ -38,6 +38,7 @@ class Interface:
         areas: The area of each of the fluid's faces.
         covered: How much of each area is joined to the structure.
         gap: The greatest distance between joined faces.
+        reciprocal: Whether the two forms of forms/coupling.py are each other's transposes.
     """
 
     def __init__(
@@ -72,12 +73,14 @@ class Interface:
 
     def _find_pairs(self, gap: float) -> None:
         fluid, structure = self.fluid, self.structure
-        found = [
-            (each.wet + wet, each.dry + dry, each, row, column)
-            for a, wet, row in _numbered(fluid)
-            for b, dry, column in _numbered(structure)
-            for each in overlaps(a, b, gap, _weight)
-        ]
+        self.reciprocal = True
+
+        def swept(x: Array, normal: Array) -> Array:
+            load, volume = _weights(x, normal)
+            self.reciprocal &= bool(np.abs(load - volume).max() <= 1e-12 * np.abs(volume).max())
+            return volume
+
+        found = _all_overlaps(fluid, structure, gap, swept)
         self._wet, self._dry = (
             np.concatenate([np.zeros(0, int), *(each[side] for each in found)]) for side in (0, 1)
         )
@@ -85,7 +88,10 @@ class Interface:
             np.concatenate([np.zeros(0), *(getattr(each[2], name) for each in found)])
             for name in ("areas", "gaps", "tilts")
         )
-        self._blocks = [each[2:] for each in found]
+        self._blocks = {"swept_volume": [each[2:] for each in found]}
+        if not self.reciprocal:
+            found = _all_overlaps(fluid, structure, gap, lambda *at: _weights(*at)[0])
+        self._blocks["pressure_load"] = [each[2:] for each in found]
         self._sizes = np.maximum(fluid.each("sizes")[self._wet], structure.each("sizes")[self._dry])
         dry_areas = face_areas(structure)
         self._sizeable = self._areas > 1e-3 * np.minimum(
@@ -184,14 +190,14 @@ class Interface:
         """The area of some pairs."""
         return float(self._areas[pairs].sum())
 
-    def matrix(self, pairs: Array) -> scipy.sparse.csr_array:
-        """Aᵀ over some pairs: `swept_volume`, from the structure's unknowns to the fluid's."""
+    def matrix(self, pairs: Array, form: str = "swept_volume") -> scipy.sparse.csr_array:
+        """A coupling form over some pairs, from the structure's global unknowns to the fluid's."""
         left, right = (
             scipy.sparse.vstack([faces.trace for faces in side.groups], "csr")
             for side in (self.fluid, self.structure)
         )
         entries, done = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], 0
-        for each, row, column in self._blocks:
+        for each, row, column in self._blocks[form]:
             kept = pairs[done : done + len(each.wet)]
             done += len(each.wet)
             if not kept.any():
@@ -209,8 +215,8 @@ class Interface:
         return scipy.sparse.csr_array((data, tuple(places)), (left.shape[1], right.shape[1]))
 
 
-def _weight(x: Array, normal: Array) -> Array:
-    """The vector w for which both forms of forms/coupling.py are ∫ q w·u dS. As shipped, w = n."""
+def _weights(x: Array, normal: Array) -> list[Array]:
+    """The vectors w of ∫ q w·u dS in `pressure_load` and `swept_volume`. As shipped, both are n."""
     mesh = abstract_mesh(x.shape[-1])
     n, ds = ufl.FacetNormal(mesh), ufl.Measure("ds", mesh)
     (u, v), (p, q) = arguments(mesh, vector=True), arguments(mesh, vector=False)
@@ -225,12 +231,17 @@ def _weight(x: Array, normal: Array) -> Array:
                 "cell sizes and complex numbers."
             )
         weights.append(np.broadcast_to(weight, x.shape))
-    if np.abs(weights[0] - weights[1]).max() > 1e-12 * np.abs(weights).max():
-        raise InputError(
-            "pressure_load and swept_volume in forms/coupling.py are no longer each other's "
-            "transposes, which the coupled solvers rely on. Change both alike."
-        )
-    return weights[0]
+    return weights
+
+
+def _all_overlaps(fluid: Surface, structure: Surface, gap: float, weight: Scale) -> list[tuple]:
+    """Each chunk of overlaps: its faces' numbers, the chunk, and its traces' first rows."""
+    return [
+        (each.wet + wet, each.dry + dry, each, row, column)
+        for a, wet, row in _numbered(fluid)
+        for b, dry, column in _numbered(structure)
+        for each in overlaps(a, b, gap, weight)
+    ]
 
 
 def _numbered(surface: Surface) -> list[tuple]:

@@ -10,6 +10,7 @@ import scipy.sparse
 
 from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.errors import InputError
 from fxacoustics.linalg.low_rank import LowRank
 from fxacoustics.parallel import Array, Layout
 
@@ -21,15 +22,20 @@ class Joint:
         layouts: Each model's.
         couplings: For each model after the first, a matrix from the first's global unknowns to its
             own, such as Aᵀ from a structure to a cavity. Every rank holds them whole.
+        loads: The like matrices whose transposes load the first model, if they differ from those.
 
     Attributes:
         layout: How the joint unknowns are spread.
         places: For each model, where its local unknowns lie among the joint ones.
-        coupling: A, the transpose of those matrices, between the joint unknowns.
+        swept: The transpose of the `couplings`, between the joint unknowns.
+        push: That of the `loads`.
     """
 
     def __init__(
-        self, layouts: Sequence[Layout], couplings: Sequence[scipy.sparse.csr_array] = ()
+        self,
+        layouts: Sequence[Layout],
+        couplings: Sequence[scipy.sparse.csr_array] = (),
+        loads: Sequence[scipy.sparse.csr_array] = (),
     ) -> None:
         self._layouts, comm = layouts, layouts[0].comm
         self._counts = np.array(comm.allgather([layout.owned for layout in layouts]))
@@ -37,14 +43,27 @@ class Joint:
         self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self._first = int(self._counts[: comm.rank].sum())
         # A rank holds the coupling of its own pressures, so it needs the unknowns that they push.
-        pushed = [self._own_rows(n, each).indices for n, each in enumerate(couplings, 1)]
+        matrices = (*enumerate(couplings, 1), *enumerate(loads, 1))
+        pushed = [self._own_rows(n, each).indices for n, each in matrices]
         numbers = [self._numbers(n, layout.indices) for n, layout in enumerate(layouts)]
         needed = np.unique(np.concatenate([*numbers, *(self._numbers(0, p) for p in pushed)]))
         foreign = (needed < self._first) | (needed >= self._first + ends[-1])
         self.layout = Layout(comm, int(ends[-1]), needed[foreign])
         self.places = [self._local(each) for each in numbers]
         if couplings:
-            self.coupling = self.couple(couplings)
+            self.swept = self.couple(couplings)
+            self.push = self.couple(loads) if loads else self.swept
+
+    @property
+    def coupling(self) -> Matrix:
+        """A, for the methods that need `push` and `swept` to be one matrix."""
+        if self.push is not self.swept:
+            raise InputError(
+                "This analysis needs pressure_load and swept_volume in forms/coupling.py to be "
+                "each other's transposes. Change both alike, or use solve_static, or "
+                "solve_harmonic without modes."
+            )
+        return self.push
 
     def _own_rows(self, member: int, matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
         layout = self._layouts[member]

@@ -85,8 +85,11 @@ class Vibroacoustic(Composite):
         }
         for name, faces in dry.items():
             self._check_wetted(name, faces)
-        couplings = self._couplings([each.pairs() for each in self._interfaces.values()])
-        self.joint = Joint([member.constraints.layout for member in self.members], couplings)
+        pairs = [each.pairs() for each in self._interfaces.values()]
+        reciprocal = all(each.reciprocal for each in self._interfaces.values())
+        loads = [] if reciprocal else self._couplings(pairs, "pressure_load")
+        layouts = [member.constraints.layout for member in self.members]
+        self.joint = Joint(layouts, self._couplings(pairs), loads)
         self._join(self.parts)
 
     def _join(self, parts: dict[str, Model]) -> None:
@@ -102,10 +105,10 @@ class Vibroacoustic(Composite):
         return f"{name} " if len(self.cavities) > 1 else ""
 
     def _coupling_terms(self) -> dict[str, Summand]:
-        push = self.joint.coupling
+        push, swept = self.joint.push, self.joint.swept
         return {
             "pressure on the structure": Summand("stiffness", lambda: push, -1.0),
-            "volume swept by the structure": Summand("mass", push.adjoint, keep=False),
+            "volume swept by the structure": Summand("mass", swept.adjoint, keep=False),
         }
 
     def _constrain(self, constraints: Mapping[str, Constraint | None]) -> None:
@@ -220,9 +223,9 @@ class Vibroacoustic(Composite):
     def _area(self, pairs: Sequence[Array]) -> float:
         return sum(map(Interface.area, self._interfaces.values(), pairs))
 
-    def _couplings(self, pairs: Sequence[Array]) -> list[Any]:
+    def _couplings(self, pairs: Sequence[Array], form: str = "swept_volume") -> list[Any]:
         return [
-            (cavity.width or 1.0) * self._interfaces[name].matrix(chosen)
+            (cavity.width or 1.0) * self._interfaces[name].matrix(chosen, form)
             for (name, cavity), chosen in zip(self.cavities.items(), pairs, strict=True)
         ]
 
