@@ -210,7 +210,7 @@ class _State:
     def outflows(self, compression: Compression) -> dict[str, float]:
         """The mass flow out of each region that has a condition, over the density at rest."""
         model, loads, flows = self.model, self._loads(compression), {}
-        reactions = model.constraints.reactions(self.residual(compression))[0]
+        reactions = model.constraints.reactions(self.residual(compression)).supports
         for name in reversed(model.conditions):  # where potentials overlap, the last holds
             nodal = loads.get(f"inflow:{name}", np.zeros(self.layout.owned))
             nodal = nodal - self.spill[self.island] * np.abs(nodal)

@@ -166,23 +166,22 @@ def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
 def _result(model: Model, state: Equilibrium, known: Mapping[str, float]) -> Static:
     """Each field's solution, with the forces that its supports and constraints exert on it."""
     layout = model.constraints.layout
-    supported, tied = model.constraints.reactions(state.imbalance)
-    solution, supported = layout.expand(state.solution), layout.expand(supported)
+    total, supported, tied = model.constraints.reactions(state.imbalance)
+    solution, total, supported = map(layout.expand, (state.solution, total, supported))
     tied = {name: layout.expand(forces) for name, forces in tied.items()}
     members = [(*each, own) for each in model._members for own in each[1].fields.values()]
     owners = dict(zip(model.fields, members, strict=True))
 
     def part(name: str, _: Field | None) -> Static:
         prefix, member, places, field = owners[name]
-        own, reaction = solution[places], supported[places]
-        forces = {region: reaction * mask for region, mask in member.supports.items()}
+        own = solution[places]
+        forces = {region: supported[places] * mask for region, mask in member.supports.items()}
         for label, each in tied.items():
             if layout.sum(int(label.startswith(prefix) or each[places].any())):
                 forces[label.removeprefix(prefix)] = each[places]
-                reaction = reaction + each[places]
         for label, terms in member._exchanges().items():
             forces[label] = forces.get(label, 0) + _exerted(member, terms, own, known)
-        return _field_result(member, field, own, reaction, forces, state, known)
+        return _field_result(member, field, own, total[places], forces, state, known)
 
     return joined(model, Static, part)
 

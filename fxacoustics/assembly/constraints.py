@@ -8,7 +8,7 @@ prescribed, T is a mask. Hanging nodes, periodic faces and a user's equations ad
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -42,6 +42,20 @@ class Equations:
     values: Array | None = None
     phase: complex | None = None
     sector: Sector | None = None
+
+
+class Reactions(NamedTuple):
+    """Owned forces of constraints. Hanging nodes pass theirs on to their neighbours.
+
+    Attributes:
+        total: Those of all the supports and equations.
+        supports: Those at the prescribed unknowns, less the equations'.
+        equations: Those of each set of equations, through its `leading` entries.
+    """
+
+    total: Array
+    supports: Array
+    equations: dict[str, Array]
 
 
 class Constraints:
@@ -214,16 +228,11 @@ class Constraints:
         ends = np.cumsum([each.matrix.shape[0] for each in self.equations.values()]).tolist()
         return dict(zip(self.equations, map(slice, [0, *ends], ends), strict=False))
 
-    def reactions(self, residual: Array) -> tuple[Array, dict[str, Array]]:
-        """Split the owned forces A u − b among the constraints that exert them.
-
-        Returns:
-            The owned forces of the supports, and those of each set of equations at its `leading`
-            entries. Hanging nodes pass theirs on to their neighbours, and are left out.
-        """
+    def reactions(self, residual: Array) -> Reactions:
+        """Split the owned forces A u − b among the constraints that exert them."""
         owned, fixed = self.layout.indices[: self.layout.owned], self.fixed[: self.layout.owned]
         if not self.equations:
-            return residual * fixed, {}
+            return Reactions(residual * fixed, residual * fixed, {})
         from scipy.sparse.linalg import spsolve  # loaded late, to keep start-up quick
 
         # The residual is Cᴴλ wherever nothing is prescribed, and that gives the multipliers λ.
@@ -234,12 +243,13 @@ class Constraints:
             multipliers[pivots] = spsolve(
                 adjoint[dependents][:, pivots].astype(multipliers.dtype), forces
             )
-        by_set = {
-            name: (self.equations[name].leading.conj().T @ multipliers[span])[owned]
-            for name, span in self._spans().items()
-            if not name.endswith(HANGING)
-        }
-        return (residual - adjoint[owned] @ multipliers) * fixed, by_set
+        total = supports = (residual - adjoint[owned] @ multipliers) * fixed
+        by_set = {}
+        for (name, each), span in zip(self.equations.items(), self._spans().values(), strict=True):
+            if not name.endswith(HANGING):
+                by_set[name] = (each.leading.conj().T @ multipliers[span])[owned]
+                total = total + (each.matrix.conj().T @ multipliers[span])[owned]
+        return Reactions(total, supports, by_set)
 
 
 def _congruent(
