@@ -15,6 +15,7 @@ import scipy.sparse
 
 from fxacoustics.assembly.elimination import eliminate
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.sectors import Sector
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
@@ -88,9 +89,9 @@ class Constraints:
             self.free = layout.subset(~self.fixed)
 
     @classmethod
-    def on(cls, space: Space, fixed: Array | None = None) -> Self:
-        """The constraints of a nodal field. A hanging node follows its neighbours in any case."""
-        if space.ties is None:
+    def on(cls, space: FieldSpace, fixed: Array | None = None) -> Self:
+        """The constraints of a field. A hanging node follows its neighbours, even if prescribed."""
+        if not isinstance(space, Space) or space.ties is None:
             return cls(space.layout, fixed)
         nodes, identity = space.node_layout, scipy.sparse.eye_array(space.components)
         own = scipy.sparse.eye_array(nodes.local, format="csr")[: nodes.owned]

@@ -121,7 +121,6 @@ class Site:
         """
         place = self._place
         if isinstance(source, Space) and values is not None:
-            values = source.filled(values)
             nodal = values if source.components == 1 else values.reshape(-1, source.components)
             nodes = source.nodes[place.number][place.cells]
             return place.cellwise(nodal_element(source.kinds[place.number]), nodal[nodes])

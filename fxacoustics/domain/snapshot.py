@@ -98,7 +98,6 @@ def gather(space: FieldSpace, values: Array) -> Snapshot | None:
     space, values = space.nodal(values)
     comm, layout = space.domain.comm, space.node_layout
     grid = to_grid(space.domain)
-    values = space.filled(values)
     nodal = values.reshape(layout.local, space.components, int(np.prod(values.shape[1:])))
     pieces = [
         (p.cell_ids, layout.indices[n])

@@ -146,7 +146,7 @@ class Space(FieldSpace):
         space = self.function_space
         dtype = np.result_type(values, dolfinx.default_scalar_type)
         function = dolfinx.fem.Function(space, name=name, dtype=dtype)
-        nodal = self.filled(values).reshape(-1, self.components)
+        nodal = values.reshape(-1, self.components)
         target = function.x.array.reshape(-1, self.components)
         if len(self.kinds) > 1:
             fields = [(kind, nodal[nodes]) for _, kind, nodes in self._zip(self.nodes)]

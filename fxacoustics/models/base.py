@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from ufl import Form
@@ -15,7 +15,7 @@ from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of
 from fxacoustics.closures.binding import Bindings
 from fxacoustics.conditions.constraints import Cyclic, Equation, Periodic
-from fxacoustics.domain.domain import Domain, select_cells
+from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
@@ -27,7 +27,7 @@ from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.summands import own_summand
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.equations import constrain
-from fxacoustics.models.resolution import warn_of_coarse_mesh
+from fxacoustics.models.resolution import check_diagonals
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
 from fxacoustics.pickling import Picklable
@@ -39,7 +39,6 @@ if TYPE_CHECKING:
 type Constraint = Equation | Periodic | Cyclic
 type Motions = Callable[[Array], Array]
 
-_REGIONS_CHECKED = 64  # each costs a pass over the mesh
 
 # Takes a local field, some cells, and the f and t of its loads, or None for a mode. Gives tuples of
 # a part's number, some of its cells, and the energy of the error in each.
@@ -49,9 +48,10 @@ type StressError = Callable[
 
 
 class Model(Picklable):
-    """A space, its constraints, and the named terms of M ü + C u̇ + K u = F + Ġ.
+    """The base of every model: its fields, its constraints and the terms of its equation.
 
-    Terms are assembled when first needed. The methods are collective.
+    The equation is M ü + C u̇ + K u = F + Ġ. Terms are assembled when first needed. The methods
+    are collective.
 
     Attributes:
         space: Where the field lives.
@@ -61,6 +61,7 @@ class Model(Picklable):
     """
 
     space: Space
+    constraints: Constraints
     # A term must not refer to its model. That cycle would keep the matrices and the mesh's
     # communicators alive until a garbage collection.
     summands: dict[str, Summand]
@@ -87,20 +88,8 @@ class Model(Picklable):
         model._checksums = checksums(model._recipe)
         return model
 
-    @property
-    def constraints(self) -> Constraints:
-        """The prescribed unknowns, and the equations between the others."""
-        return self._constraints
-
-    @constraints.setter
-    def constraints(self, given: Constraints) -> None:
-        space = getattr(self, "space", None)
-        if isinstance(space, Space) and space.ties is not None and given.layout is space.layout:
-            given = given if given.equations else Constraints.on(space, given.fixed)
-        self._constraints = given
-
     def on(self, domain: Domain) -> Self:
-        """The same model on another mesh, with its added terms."""
+        """The same model on another mesh, with its added terms and constraints."""
         arguments, options = self._recipe
         return self._built_from(
             [domain if isinstance(each, Domain) else each for each in arguments],
@@ -113,9 +102,10 @@ class Model(Picklable):
 
     def _built_from(self, arguments: Sequence[Any], options: Mapping[str, Any]) -> Self:
         model = type(self)(*arguments, **options)
+        model = model.with_constraints(self._stated) if self._stated else model
         for terms in self._changes:
             model = model.with_terms(terms)
-        return model.with_constraints(self._stated) if self._stated else model
+        return model
 
     def _follow_changes(self) -> None:
         """Build the model again if its mesh or one of its Functions has been changed in place.
@@ -142,7 +132,7 @@ class Model(Picklable):
         Returns:
             The warning of a coarse mesh, if there was one.
         """
-        f, layout = float(frequencies.max()), self.constraints.layout
+        f = float(frequencies.max())
         if not self._is_nodal or not f:
             return None
         stiffness, mass = (
@@ -153,18 +143,7 @@ class Model(Picklable):
             )
             for role in ("stiffness", "mass")
         )
-        # At six nodes to a wavelength, a node's inertia is about a third of its stiffness.
-        coarse = np.where((2 * np.pi * f) ** 2 * mass > stiffness / 3, 1, -1)
-        votes = coarse * (stiffness > 0) * ~self.constraints.eliminated[: layout.owned]
-        for name in [None, *list(self.domain.named.cells)[:_REGIONS_CHECKED]]:
-            nodes = self.space.nodes_in(select_cells(self.domain, name))
-            if layout.sum(votes @ nodes.repeat(self.space.components)[: layout.owned]) > 0:
-                return warn_of_coarse_mesh(
-                    f,
-                    f"{'it' if name is None else repr(name)} has under six nodes to a wavelength. "
-                    "Refine it or raise the degree, and check the length unit.",
-                )
-        return None
+        return check_diagonals(self.space, self.constraints.eliminated, stiffness, mass, f)
 
     @property
     def fields(self) -> NamedFields:
@@ -217,7 +196,7 @@ class Model(Picklable):
             if given is None:
                 del self.summands[one_of("The term to remove", name, self.terms)]
                 continue
-            if getattr(self, "space", None) is None:
+            if not self.fields:
                 raise InputError(f"A {type(self).__name__} has no mesh to integrate a form on.")
             self.summands[name] = own_summand(
                 self.space, name, given, self._declared_symmetric, self._integral_weight
@@ -384,45 +363,3 @@ class Model(Picklable):
     def modal_notes(self) -> list[str]:
         """What a reader of this model's undamped modes should know."""
         return []
-
-
-def check_domain(model: str, domain: Any) -> Domain:
-    """Refuse anything but a `Domain`."""
-    if not isinstance(domain, Domain):
-        raise InputError(
-            f"{model} takes a Domain, not {type(domain).__name__}. "
-            "Make one with fx.read_mesh(path), fx.Domain(mesh) or fx.shapes."
-        )
-    domain._follow_mesh()
-    return domain
-
-
-def boundaries_third[F: Callable[..., None]](constructor: F) -> F:
-    """Let a fluid's boundaries come third, as a solid's do, in the place of the degree."""
-
-    @functools.wraps(constructor)
-    def construct(model: Model, *arguments: Any, **options: Any) -> None:
-        if len(arguments) == 3 and isinstance(arguments[2], Mapping):
-            constructor(model, *arguments[:2], boundaries=arguments[2], **options)
-        else:
-            constructor(model, *arguments, **options)
-
-    return cast(F, construct)
-
-
-def check_boundaries(
-    model: str, domain: Domain, boundaries: Any, allowed: tuple[type, ...]
-) -> list[tuple[str, Any]]:
-    """Check `{region: condition or list of them}`, and give each pair with its region's name."""
-    if not isinstance(boundaries, Mapping | None):
-        raise InputError("boundaries must map region names to conditions, as a dict does.")
-    pairs = [
-        (domain.named.resolve(name), condition)
-        for name, given in (boundaries or {}).items()
-        for condition in (given if isinstance(given, list | tuple) else [given])
-    ]
-    for name, condition in pairs:
-        if not isinstance(condition, allowed):
-            choices = ", ".join(f"fx.{kind.__name__}(...)" for kind in allowed)
-            raise InputError(f"{model} cannot take {condition!r} on {name!r}. Use {choices}.")
-    return pairs

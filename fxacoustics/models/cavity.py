@@ -36,7 +36,8 @@ from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import helmholtz
 from fxacoustics.materials.fluid import Fluid, checked
 from fxacoustics.materials.porous import Porous
-from fxacoustics.models.base import Model, Motions, boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.arguments import boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.base import Model, Motions
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.damping import loss
 from fxacoustics.models.dirichlet import Prescribed, given_values
@@ -163,7 +164,7 @@ class Cavity(Model):
             if isinstance(condition, Pressure | Antisymmetric):
                 nodes = space.nodes_on(name) if faces is None else space.nodes_in(faces)
                 given.append(Prescribed(name, name, nodes & ~axis, getattr(condition, "value", 0)))
-        self.constraints = Constraints(space.layout, np.any([axis, *(g.mask for g in given)], 0))
+        self.constraints = Constraints.on(space, np.any([axis, *(g.mask for g in given)], 0))
         for name, term in given_values(space, given).items():
             self._put(name, term)
 

@@ -18,7 +18,8 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import conduction
 from fxacoustics.materials.elastic import Material, tensor_at, varies
 from fxacoustics.materials.fluid import checked
-from fxacoustics.models.base import Model, check_boundaries, check_domain
+from fxacoustics.models.arguments import check_boundaries, check_domain
+from fxacoustics.models.base import Model
 from fxacoustics.models.elastic.cells import assign_materials, displacement_space, material_symbol
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
 from fxacoustics.models.periodic import split_periodic

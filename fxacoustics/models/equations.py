@@ -103,7 +103,7 @@ def _own_equations(fields: NamedFields, layout: Layout, equation: Equation) -> E
 
 def _terms(fields: NamedFields, layout: Layout, terms: Any) -> list[Rows]:
     """Each term's rows: one, or one for each node of the region that the equation names."""
-    regions = {(place, field) for _, place, _, field in terms if isinstance(place, str)}
+    regions = {(place, field) for _, place, _, field in terms if fields and _is_region(place)}
     if len(regions) > 1:
         raise InputError(
             "It names several regions, and may name one. Tie a region to a point, state an "
@@ -116,16 +116,16 @@ def _terms(fields: NamedFields, layout: Layout, terms: Any) -> list[Rows]:
 
 def _rows(fields: NamedFields, layout: Layout, place: Any, component: Any, name: Any) -> Rows:
     """What reads one component at a place."""
-    if isinstance(place, numbers.Integral) or not fields:
+    if not fields:
         if (component, name) != (None, None):
-            raise InputError("An unknown's number takes no component. Name a region as text.")
+            raise InputError("Without a mesh, each term is (coefficient, the unknown's number).")
         number = whole("An unknown's number", place, 0, layout.size - 1)
         return scipy.sparse.csr_array(([1.0], ([0], [number])), (1, layout.size))
     if name is None and len(fields) == 1:
         (name,) = fields
     field = fields[one_of("The fourth entry of each term, its field,", name, fields)]
     space, index = field.space, _component(field, component)
-    if not isinstance(place, str):
+    if not _is_region(place):
         if len(as_points(place, space.domain.dim)) != 1:
             raise InputError(f"Each term takes one point, not {place!r}.")
         local = space.probe(place)[[index]]
@@ -139,6 +139,10 @@ def _rows(fields: NamedFields, layout: Layout, place: Any, component: Any, name:
     unknowns = space.components * np.flatnonzero(chosen[: space.node_layout.owned]) + index
     local = scipy.sparse.eye_array(space.layout.local, format="csr")[unknowns]
     return layout.gather_rows(field.reading(local, layout))
+
+
+def _is_region(place: Any) -> bool:
+    return isinstance(place, str | numbers.Integral)
 
 
 def _component(field: Field, component: Any) -> int:

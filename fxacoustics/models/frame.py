@@ -22,7 +22,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.forms import beam
 from fxacoustics.materials.elastic import Elastic
 from fxacoustics.materials.section import Section
-from fxacoustics.models.base import check_domain
+from fxacoustics.models.arguments import check_domain
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.frame_conditions import FrameConditions
 from fxacoustics.models.resolution import CELLS_PER_WAVELENGTH, Wave, check_waves

@@ -28,7 +28,8 @@ from fxacoustics.materials.air import ROOM_GAMMA, given_or_stated
 from fxacoustics.materials.anisotropy import checked_coefficient
 from fxacoustics.materials.fluid import Fluid
 from fxacoustics.materials.gas import Gas
-from fxacoustics.models.base import Model, check_boundaries, check_domain
+from fxacoustics.models.arguments import check_boundaries, check_domain
+from fxacoustics.models.base import Model
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.dirichlet import Prescribed, given_values
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
@@ -161,7 +162,7 @@ class PotentialFlow(Model):
                 self._add(f"robin:{name}", self._robin(alpha, self._faces[name]))
             self._add(f"inflow:{name}", self._load(inflow, faces=faces, factor=-1.0))
         self.summands |= given_values(self.space, given)
-        self.constraints = Constraints(self.space.layout, fixed)
+        self.constraints = Constraints.on(self.space, fixed)
 
     @property
     def _axis_scale(self) -> float:

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.domain import Domain, select_cells
 from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 
@@ -24,6 +25,7 @@ CELLS_FOR_MODES = {1: 6.0, 2: 2.2, 3: 1.25}
 # A forced response needs more, since the error of the phase adds up along the wave.
 CELLS_PER_WAVELENGTH = {1: 8.0, 2: 3.0, 3: 5 / 3}
 _WORST_CELL = 2.0  # a single cell may be this many times too long
+_REGIONS_CHECKED = 64  # each costs a pass over the mesh
 
 _muted = contextvars.ContextVar("muted", default=False)
 
@@ -141,3 +143,25 @@ def _cell_sizes(part: Part, cells: Array, axes: Array) -> Array:
     square = spread @ spread
     fourth, third = (np.einsum("cij,cij->c", square, each) for each in (square, spread))
     return np.sqrt(np.divide(fourth, third, out=np.zeros(len(cells)), where=third > 0))
+
+
+def check_diagonals(
+    space: Space, skipped: Array, stiffness: Any, mass: Any, f: float
+) -> str | None:
+    """Warn of a coarse mesh where only the owned diagonals of K and M are known.
+
+    Returns the warning, if there is one. The unknowns in the local mask `skipped` do not count.
+    """
+    layout = space.layout
+    # At six nodes to a wavelength, a node's inertia is about a third of its stiffness.
+    coarse = np.where((2 * np.pi * f) ** 2 * mass > stiffness / 3, 1, -1)
+    votes = coarse * (stiffness > 0) * ~skipped[: layout.owned]
+    for name in [None, *list(space.domain.named.cells)[:_REGIONS_CHECKED]]:
+        nodes = space.nodes_in(select_cells(space.domain, name))
+        if layout.sum(votes @ nodes.repeat(space.components)[: layout.owned]) > 0:
+            return warn_of_coarse_mesh(
+                f,
+                f"{'it' if name is None else repr(name)} has under six nodes to a wavelength. "
+                "Refine it or raise the degree, and check the length unit.",
+            )
+    return None

@@ -22,7 +22,8 @@ from fxacoustics.domain.unfused import is_pinched
 from fxacoustics.elements.hexa8 import HOURGLASS_LIMIT
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials.elastic import Material
-from fxacoustics.models.base import StressError, check_domain
+from fxacoustics.models.arguments import check_domain
+from fxacoustics.models.base import StressError
 from fxacoustics.models.damping import damping_summands
 from fxacoustics.models.elastic import modal
 from fxacoustics.models.elastic.cells import (

@@ -39,7 +39,7 @@ def hold(
     masks: dict[str, Any] = {}
     for number, each in enumerate(conditions):
         masks[each.region] = masks.get(each.region, False) | (owners == number)
-    return Constraints(space.layout, owners >= 0), given_values(space, conditions, owners), masks
+    return Constraints.on(space, owners >= 0), given_values(space, conditions, owners), masks
 
 
 def warn_if_held(space: Space, fixed: Array, region: str, item: Any) -> None:

@@ -15,7 +15,7 @@ from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.domain.regions import Name
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
-from fxacoustics.models.base import check_domain
+from fxacoustics.models.arguments import check_domain
 from fxacoustics.parallel import Array
 
 

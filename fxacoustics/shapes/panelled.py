@@ -11,7 +11,7 @@ from fxacoustics.domain.keys import face_keys, padded, set_keys
 from fxacoustics.domain.regions import Name
 from fxacoustics.elements.cells import CELL_TYPES
 from fxacoustics.errors import InputError
-from fxacoustics.models.base import check_domain
+from fxacoustics.models.arguments import check_domain
 from fxacoustics.parallel import Array
 
 _CELLS = {3: "wedge6", 4: "hex8"}

@@ -49,7 +49,6 @@ class Indicator:
             t: The time at which to take the terms that depend on it.
         """
         model, known = self.model, {"f": 0.0, "t": t or 0.0}
-        u = model.space.filled(u)
         error = self.errors(u)
         stiffness = densities(model, "stiffness", known)
         strain = products(model, stiffness, error, error)
@@ -65,7 +64,7 @@ class Indicator:
         squares = np.abs([np.hstack(strain), interpolation])
         if acceleration is not None:
             if isinstance(acceleration, np.ndarray):
-                rate = self.errors(model.space.filled(acceleration))
+                rate = self.errors(acceleration)
             else:
                 rate = [acceleration * each for each in error]
             inertia = np.hstack(products(model, densities(model, "mass", known), rate, error))

@@ -31,7 +31,7 @@ def carried(indicator: Indicator, field: Array, target: Space, find: Finder) -> 
     """
     source, comm = indicator.model.space, target.domain.comm
     (kind,), (part,), (nodes,) = target.kinds, target.domain.parts, target.nodes
-    element, field = richer(kind), source.filled(field)
+    element = richer(kind)
     nodal = field.reshape(-1, source.components)[source.nodes[0]]
     smooth = basis(kind, element.basix_element.points) @ nodal + indicator.errors(field)[0]
     pieces = comm.gather((source.domain.parts[0].cell_ids, smooth))

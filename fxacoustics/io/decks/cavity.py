@@ -16,7 +16,7 @@ from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.read import DECKS, as_path, detect, read_domain
 from fxacoustics.io.meshes.units import metres
 from fxacoustics.materials.fluid import Fluid
-from fxacoustics.models.base import check_boundaries
+from fxacoustics.models.arguments import check_boundaries
 from fxacoustics.models.cavity import Cavity
 from fxacoustics.parallel import Comm, on_root, world
 

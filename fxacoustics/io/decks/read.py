@@ -19,7 +19,7 @@ from fxacoustics.io.decks.materials import may_be_si
 from fxacoustics.io.decks.nastran import read_nastran
 from fxacoustics.io.meshes.read import DECKS, as_path, detect, scale_and_repair
 from fxacoustics.materials.elastic import Anisotropic, Elastic
-from fxacoustics.models.base import check_boundaries
+from fxacoustics.models.arguments import check_boundaries
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Comm, on_root, world

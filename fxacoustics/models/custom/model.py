@@ -18,7 +18,8 @@ from fxacoustics.domain.regions import Name
 from fxacoustics.domain.space import Space, is_lagrange
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.coarsening import Unknowns
-from fxacoustics.models.base import Model, check_domain
+from fxacoustics.models.arguments import check_domain
+from fxacoustics.models.base import Model
 from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.couplings import ComponentPair, check_stability, couplings, is_vector
 from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_for
@@ -173,7 +174,7 @@ class FormModel(Model):
         return model
 
     def _apply(self, conditions: Dirichlet) -> None:
-        self.constraints = Constraints(self.space.layout, conditions.prescribed)
+        self.constraints = Constraints.on(self.space, conditions.prescribed)
         self.supports = {}
         watch = ChangeDetector(self.space.layout)
 

@@ -28,7 +28,8 @@ from fxacoustics.domain.validity import jacobians
 from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import linearized_euler as euler
 from fxacoustics.materials.fluid import Fluid
-from fxacoustics.models.base import Model, boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.arguments import boundaries_third, check_boundaries, check_domain
+from fxacoustics.models.base import Model
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.ducts.boundaries import LINERS, Boundary, Lining, Upwind, extent
 from fxacoustics.models.ducts.contour import contour
@@ -95,7 +96,7 @@ class Duct(Model):
         self.space = Space(domain, cast(int, degree), 4)
         if self.space.ties is not None:
             raise InputError("A Duct needs a mesh without hanging nodes. Refine all of it evenly.")
-        self.constraints = Constraints(self.space.layout)
+        self.constraints = Constraints.on(self.space)
         self._source = find_source(domain, conditions, source)
         self._exit = find_exit(self.space, conditions, self._source, exit)
         conditions.setdefault(self._exit, Rigid())

@@ -89,7 +89,6 @@ def _transferred(source: Space, values: Array, target: Space) -> Array:
         comm = target.domain.comm
         pieces = [source.evaluate(values, x) for x in comm.allgather(target.coordinates)]
         return pieces[comm.rank]
-    values = source.filled(values)
     result = np.zeros(target.node_layout.local, values.dtype)
     for number, kind in enumerate(target.kinds):
         weights = basis(source.kinds[number], kind.nodes)

@@ -54,7 +54,7 @@ def hourglass_shares(
 
     The strain energy alone would miss modes, since the part in hourglass control vanishes with ε.
     """
-    local = space.filled(space.layout.expand(vectors))
+    local = space.layout.expand(vectors)
     nodal = local.reshape(space.node_layout.local, 3, len(values))
     sums = np.zeros((5, len(values)))
     for group in filter(under_integrated, groups):

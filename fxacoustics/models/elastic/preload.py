@@ -48,7 +48,7 @@ class BaseState:
 def preload_stiffness(solid: "Solid", state: BaseState) -> Matrix:
     """The matrix that the base state adds to the stiffness. Collective."""
     base = solid.replace(boundaries=state.boundaries, loads=(), damping=None, _origin=None)
-    nodal = base.space.filled(_displacement(base, state)).reshape(-1, 3, 1)
+    nodal = _displacement(base, state).reshape(-1, 3, 1)
     work: list[CellMatrices] = []
     if state.stretches:
         work += [dense_batch(each, functools.partial(_stretching, nodal)) for each in solid.groups]

@@ -171,7 +171,7 @@ def nodal_stress(
     space: Space, groups: Iterable[Group], displacement: Array, initial: list[InitialStrain]
 ) -> Array:
     """Extrapolate each cell's stress to its nodes, and average it there: (nodes, 6). Collective."""
-    layout, nodal = space.node_layout, space.filled(displacement).reshape(-1, 3, 1)
+    layout, nodal = space.node_layout, displacement.reshape(-1, 3, 1)
     sums, counts = np.zeros((layout.local, 6), displacement.dtype), np.zeros((layout.local, 1))
     for group, samples in sampled(groups):
         strains = samples.strains(nodal[group.nodes])[..., 0]

@@ -24,7 +24,7 @@ from fxacoustics.conditions.values import Value
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
-from fxacoustics.models.base import check_boundaries
+from fxacoustics.models.arguments import check_boundaries
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
 from fxacoustics.models.structural.loads import at_nodes, nonzero, valued_load
 from fxacoustics.models.structural.places import Distribution, Place, PointPlace, Spread
