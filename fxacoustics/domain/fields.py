@@ -11,12 +11,12 @@ from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array, Layout
 
-# The unit of each quantity that is known by name, and the rms value of 0 dB, after ISO 1683.
+# The unit of each quantity that is known by name, and the rms value of 0 dB.
 _KNOWN = {
     "pressure": ("Pa", 20e-6),
     "displacement": ("m", 1e-12),
-    "velocity": ("m/s", 1e-9),
-    "acceleration": ("m/s²", 1e-6),
+    "velocity": ("m/s", 1.0),
+    "acceleration": ("m/s²", 1.0),
 }
 
 
@@ -25,9 +25,10 @@ class Quantity(str):
 
     Args:
         name: What tables, pictures and files call the field. "pressure", "displacement",
-            "velocity" and "acceleration" bring their SI units and the references of ISO 1683.
+            "velocity" and "acceleration" bring their SI units.
         unit: The unit, such as "K".
-        reference: The rms value, in that unit, whose level is 0 dB. By default it is 1.
+        reference: The rms value, in that unit, whose level is 0 dB. By default it is 20 µPa for
+            a pressure, 1 pm for a displacement, and otherwise 1.
 
     Attributes:
         unit: The unit, or "" if it is not known.

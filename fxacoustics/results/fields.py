@@ -11,68 +11,12 @@ from numpy.typing import ArrayLike
 from fxacoustics.checks import require_readings
 from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.locate import as_points
-from fxacoustics.errors import InputError
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
 from fxacoustics.linalg.span import times
 from fxacoustics.parallel import Array
+from fxacoustics.results.observation import Probe
 from fxacoustics.results.parts import homes
-
-
-class Probe:
-    """Reads local fields at some points, which it locates once. Collective.
-
-    Args:
-        space: Where the fields live; None for a model without a mesh.
-        points: Points in the mesh; or, where there is none, numbers of unknowns.
-        size: The number of unknowns, if there is no mesh.
-        rows: How many values at each point the memory must hold.
-
-    Attributes:
-        points: The checked points.
-        shape: That of one field's reading: points, and then components for a vector.
-    """
-
-    def __init__(
-        self, space: FieldSpace | None, points: ArrayLike, size: int, rows: int = 1
-    ) -> None:
-        self._space, components = space, 1 if space is None else space.components
-        self.points: Array = (
-            _numbers(points, size) if space is None else as_points(points, space.domain.dim)
-        )
-        self.shape = (len(self.points), components)[: 1 + (components > 1)]
-        require_readings(rows * components, len(self.points))
-        if space is None:
-            self._used: Array = self.points
-            self._weights = scipy.sparse.eye_array(len(self.points)).tocsr()
-        else:
-            matrix = space.probe(self.points)
-            self._used = np.flatnonzero(np.bincount(matrix.indices))  # only these are read
-            self._weights = matrix[:, self._used]
-
-    def __call__(self, fields: Array) -> Array:
-        """From shape (..., local unknowns) to (..., points), and then components for a vector."""
-        lead = fields.shape[:-1]
-        picked = fields[..., self._used].reshape(int(np.prod(lead)), len(self._used))
-        values = np.ascontiguousarray((self._weights @ picked.T).T).reshape(*lead, *self.shape)
-        return values if self._space is None else self._space.layout.sum(values)
-
-
-def _numbers(points: ArrayLike, size: int) -> Array:
-    numbers = np.atleast_1d(points)
-    if numbers.ndim != 1 or numbers.dtype.kind not in "iu" or (abs(numbers + 0.5) > size).any():
-        raise InputError(f"The model has no mesh. Give numbers of unknowns, from 0 to {size - 1}.")
-    return numbers
-
-
-def checked_points(space: FieldSpace | None, points: ArrayLike, size: int, rows: int = 1) -> Array:
-    """The points, if a `Probe` with these arguments accepts them."""
-    return Probe(space, points, size, rows).points
-
-
-def sample(space: FieldSpace | None, columns: Array, points: ArrayLike) -> Array:
-    """Local columns at points, shape (columns, points), and then components."""
-    return Probe(space, points, *columns.shape)(columns.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +33,8 @@ class Piece:
     basis: Array
     coordinates: Array
 
-    def at(self, space: FieldSpace | None, points: Array) -> Array:
-        """Shape (frequencies, loads, points), and then components. Collective."""
-        return self.read(Probe(space, points, *self.basis.shape))
-
     def read(self, probe: Probe) -> Array:
-        """As `at`, for points that are located already."""
+        """The values, shape (frequencies, loads, points), and then components. Collective."""
         return np.tensordot(self.coordinates, probe(self.basis.T), (1, 0))
 
     def compact(self) -> "Piece":
@@ -124,7 +64,7 @@ class Fields:
     def read(self, points: ArrayLike) -> "Readings":
         """The values at some points."""
         rows = sum(len(piece.rows) * piece.coordinates.shape[2] for piece in self.pieces)
-        probe = Probe(self.space, points, len(self.pieces[0].basis), rows)
+        probe = Probe.on(self.space, points, len(self.pieces[0].basis), rows)
         values = np.concatenate([piece.read(probe) for piece in self.pieces])
         order = np.argsort(np.concatenate([piece.rows for piece in self.pieces]))
         shapes = None if self.shapes is None else probe(self.shapes.T)

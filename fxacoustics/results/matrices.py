@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.parallel import Array
 from fxacoustics.results.base import Result
-from fxacoustics.results.fields import checked_points
 from fxacoustics.results.modes import Modes
+from fxacoustics.results.observation import Probe
 from fxacoustics.results.table import Table
 
 
@@ -61,7 +61,7 @@ class MatrixStatic(Result):
 
     def at(self, points: ArrayLike) -> Array:
         """The solution at some unknowns."""
-        return self.values[checked_points(None, points, len(self.values))]
+        return Probe.on(None, points, len(self.values))(self.values)
 
     def table(self) -> Table:
         """The solution at each unknown."""

@@ -15,7 +15,7 @@ from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
 from fxacoustics.parallel import Array
 from fxacoustics.results.field_result import FieldResult
-from fxacoustics.results.fields import sample
+from fxacoustics.results.observation import Probe
 
 if TYPE_CHECKING:
     from dolfinx.fem import Function
@@ -68,7 +68,7 @@ class ModeShapes(FieldResult):
         """The shapes at points, with shape (modes, points), and then components for a vector."""
         if self._parts:
             return self._across(points, lambda part, x: part.at(x))
-        return sample(self.space, self.vectors, points)
+        return Probe.on(self.space, points, *self.vectors.shape)(self.vectors.T)
 
     def _view(self, number: int) -> dict[str, Any]:
         """The title of a mode's picture, and any other default options."""

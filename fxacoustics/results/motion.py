@@ -8,7 +8,8 @@ from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 from fxacoustics.results.field_result import NO_FIELDS
-from fxacoustics.results.fields import Probe, Readings
+from fxacoustics.results.fields import Readings
+from fxacoustics.results.observation import Probe
 
 
 def field_names(quantity: str) -> tuple[str, str, str]:
@@ -60,7 +61,9 @@ class Motion:
             raise InputError("Give points, or pass probes= to solve_transient.")
         if self.fields is not None:
             steps, _, size = self.fields.shape
-            return Probe(self.space, points, size, 3 * steps // 2)(self.fields)  # three real rows
+            return Probe.on(self.space, points, size, 3 * steps // 2)(
+                self.fields
+            )  # three real rows
         if self.probes is None or (found := self.probes.pick(points)) is None:
             raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
         return found.values

@@ -97,7 +97,9 @@ def test_levels_and_labels_use_the_quantitys_own_unit_and_reference():
     space = square(0)
     speed = history(space, np.ones(9), "velocity")
     assert [speed._label(n).split()[-1] for n in range(3)] == ["(m/s)", "(m/s²)", "(m/s³)"]
-    assert "dB re 1 nm/s" in response(space, np.ones(9), "velocity").table(POINTS[1]).note
+    assert "dB re 1 m/s" in response(space, np.ones(9), "velocity").table(POINTS[1]).note
+    standard = fx.Quantity("velocity", reference=1e-9)
+    assert "dB re 1 nm/s" in response(space, np.ones(9), standard).table(POINTS[1]).note
 
 
 def test_the_parts_files_are_safe_and_distinct():

@@ -43,7 +43,7 @@ class HistoryRecorder:
     def take(self, t: float, step: float, measures: Measures, error: float, fields: Any) -> None:
         """Record a step. `fields` has shape (3, local unknowns), or is None if none are wanted."""
         if self.probes is not None:
-            self._readings.frombytes(self.probes(fields.T).tobytes())
+            self._readings.frombytes(self.probes(fields).tobytes())
         if self.spool is not None:
             with together(self._model.constraints.layout.comm):
                 self.spool.append(fields)

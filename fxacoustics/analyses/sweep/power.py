@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.parts import Observation
 from fxacoustics.analyses.sweep.equation import SweepTerms
 from fxacoustics.analyses.sweep.inverse import ratio
 from fxacoustics.domain.fields import Quantity
@@ -16,6 +15,7 @@ from fxacoustics.linalg.span import project, times
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import Piece
+from fxacoustics.results.observation import Observation
 from fxacoustics.results.power import Power
 
 _BLOCK = 16  # columns multiplied at once

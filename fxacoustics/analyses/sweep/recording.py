@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.parts import Observation, joined, main_fields, probes_at
+from fxacoustics.analyses.parts import joined, main_fields, probes_at
 from fxacoustics.analyses.sweep.equation import Segment, SweepTerms
 from fxacoustics.analyses.sweep.power import PowerAccounts
 from fxacoustics.domain.fields import Field
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import Fields, Piece, Readings
+from fxacoustics.results.observation import Observation
 from fxacoustics.results.response import Response
 
 
@@ -69,7 +70,7 @@ class SweepRecorder:
         whole = Piece(terms.rows[segment.rows], *terms.fields(segment))
         self.residuals[whole.rows] = segment.residuals
         for key, observation in self._observations.items():
-            values = np.tensordot(whole.coordinates, observation(whole.basis), (1, 0))
+            values = np.tensordot(whole.coordinates, observation(whole.basis.T), (1, 0))
             if key not in self.values:
                 self.values[key] = np.zeros((len(self.residuals), *values.shape[1:]), complex)
             self.values[key][whole.rows] = values
@@ -148,7 +149,7 @@ class ResponseRecorder:
 
         whole, heard = shares(main_fields(model))
         if self.probes is not None:
-            at_points = None if heard is None else self.probes(heard)
+            at_points = None if heard is None else self.probes(heard.T)
             whole["readings"] = Readings(self.probes.points, record.values["probes"], at_points)
         whole["balance"] = self.power.finish(record.values, record.residuals)
         return joined(model, Response, part, **whole | extras)
