@@ -10,7 +10,7 @@ from fxacoustics.arrays import split_like
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import Keys
 from fxacoustics.domain.space import Space
-from fxacoustics.parallel import Comm, combine
+from fxacoustics.parallel import Comm, combine, gathered
 
 
 def islands(space: Space) -> Indices:
@@ -25,6 +25,13 @@ def islands(space: Space) -> Indices:
         if not layout.sum(int((merged != labels).sum())):
             return labels
         labels = merged
+
+
+def number_islands(space: Space) -> tuple[Indices, Indices]:
+    """Return the first node of each island, and the number of each local node's. Collective."""
+    labels = islands(space)
+    firsts = np.unique(gathered(space.domain.comm, [np.unique(labels)]))
+    return firsts, np.searchsorted(firsts, labels)
 
 
 def cell_islands(comm: Comm, blocks: list[Indices]) -> list[Indices]:

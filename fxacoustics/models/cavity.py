@@ -40,7 +40,7 @@ from fxacoustics.models.arguments import boundaries_third, check_boundaries, che
 from fxacoustics.models.base import Model, Motions
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.damping import loss
-from fxacoustics.models.dirichlet import Prescribed, given_values
+from fxacoustics.models.dirichlet import Prescribed, unused_name, value_summands
 from fxacoustics.models.fluid_checks import in_cells, warn_if_curved, warn_if_normalised
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
 from fxacoustics.models.periodic import split_periodic
@@ -136,7 +136,6 @@ class Cavity(Model):
         for name, source in point_sources(self.space, sources).items():
             self._check_source(name, source)
             self._put(name, source)
-        self._porous = False
         for medium, cells in media:
             if isinstance(medium, Porous):
                 key = next(key for key, each in fluids.items() if each == medium)
@@ -150,22 +149,18 @@ class Cavity(Model):
     def _rigid_motions(self) -> Motions | None:
         return None if any("stiffness" in each for each in self._changes) else uniform_field
 
-    def _unused(self, name: str) -> str:
-        numbered = (f"{name} {number}" for number in itertools.count(2))
-        return next(n for n in itertools.chain([name], numbered) if n not in self.summands)
-
     def _put(self, name: str, term: Summand) -> str:
-        self.summands[name := self._unused(name)] = term
+        self.summands[name := unused_name(self.summands, name)] = term
         return name
 
     def _add_pressures(self) -> None:
-        space, axis, given = self.space, self._axis(), []
+        space, axis, known = self.space, self._axis(), []
         for name, condition, faces in self._placed:
             if isinstance(condition, Pressure | Antisymmetric):
                 nodes = space.nodes_on(name) if faces is None else space.nodes_in(faces)
-                given.append(Prescribed(name, name, nodes & ~axis, getattr(condition, "value", 0)))
-        self.constraints = Constraints.on(space, np.any([axis, *(g.mask for g in given)], 0))
-        for name, term in given_values(space, given).items():
+                known.append(Prescribed(name, name, nodes & ~axis, getattr(condition, "value", 0)))
+        self.constraints = Constraints.on(space, np.any([axis, *(g.mask for g in known)], 0))
+        for name, term in value_summands(space, known).items():
             self._put(name, term)
 
     def _add_walls(self, walls: Walls) -> None:
@@ -190,19 +185,17 @@ class Cavity(Model):
     def _check_source(self, name: str, source: Summand) -> None:
         """Warn of a point source that cannot make sound, or that could be on either side."""
         layout, weights = self.space.layout, np.abs(source.value())
-        doubts = {}
-        doubts["where the pressure is prescribed, so it makes no sound"] = self.constraints.fixed
+        places = {}
+        places["where the pressure is prescribed, so it makes no sound"] = self.constraints.fixed
         if self.space.twins:
             walls = self.space.nodes_in(self.domain._thin_walls)  # type: ignore[arg-type]
-            doubts["on a thin wall, so it may feed either side"] = walls
-        for doubt, nodes in doubts.items():
+            places["on a thin wall, so it may feed either side"] = walls
+        for place, nodes in places.items():
             if layout.sum(weights[~nodes[: layout.owned]].sum()) < 1e-9:
-                message = f"The point source {name!r} lies {doubt}. Move it into the fluid."
-                warn(message)
+                warn(f"The point source {name!r} lies {place}. Move it into the fluid.")
 
     def _add_losses(self, name: str, porous: Porous, cells: Selection) -> None:
-        """What a porous material adds to the stiffness and the mass of the fluid in its pores."""
-        self._porous = True
+        """Add a porous material's losses to the stiffness and mass of the fluid in its pores."""
         rho, c = np.asarray(porous.fluid.rho), np.asarray(porous.fluid.c)
         for kind, role, form, scale in (
             ("viscous", "stiffness", self._stiffness, lambda f: rho / porous.density(f) - 1),
@@ -221,7 +214,7 @@ class Cavity(Model):
         return PRISM_RULES[name]
 
     def _axis(self) -> np.ndarray:
-        """The nodes on the axis, if the pressure there is zero."""
+        """Mark the nodes on the axis, where an azimuthal order above 0 makes the pressure zero."""
         if not self._order:
             return np.zeros(self.space.layout.local, bool)
         return self.space.coordinates[:, 1] <= 1e-9 * self.domain.bounds[1, 1]
@@ -275,7 +268,7 @@ class Cavity(Model):
                 warn_if_curved(self.domain, name, faces, c / frequencies[frequencies > 0].min())
 
     def modal_stiffnesses(self) -> Iterator[Matrix]:
-        """K, and for a prism K with 1, 2, ... half waves across the width."""
+        """Yield K, and for a prism also K with 1, 2, ... half waves across the width."""
         yield (stiffness := self.stiffness)
         if self._width is not None:
             terms = self._in_fluids(
@@ -290,13 +283,13 @@ class Cavity(Model):
         return {} if self._order is None else {"azimuthal_order": np.full(len(values), self._order)}
 
     def modal_notes(self) -> list[str]:
-        """What a reader of this model's undamped modes should know."""
+        """List what the undamped modes leave out or stand for."""
         notes = []
         if any(isinstance(c, _ABSORBERS) for _, c in self._boundaries):
             notes.append("These are undamped modes: absorbing walls count as rigid.")
         if any(isinstance(c, TransferImpedance) for _, c in self._boundaries):
             notes.append("These are undamped modes: a TransferImpedance counts as a rigid wall.")
-        if self._porous:
+        if any(isinstance(medium, Porous) for medium, _, _ in self._media):
             notes.append("These are undamped modes: a porous region counts as the fluid in it.")
         if self._order:
             notes.append(

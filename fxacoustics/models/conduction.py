@@ -20,11 +20,11 @@ from fxacoustics.materials.elastic import Material, tensor_at, varies
 from fxacoustics.materials.fluid import checked
 from fxacoustics.models.arguments import check_boundaries, check_domain
 from fxacoustics.models.base import Model
+from fxacoustics.models.dirichlet import prescribe, unused_name, warn_if_prescribed
 from fxacoustics.models.elastic.cells import assign_materials, displacement_space, material_symbol
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
 from fxacoustics.models.periodic import split_periodic
 from fxacoustics.models.rigid import loose_body, uniform_field
-from fxacoustics.models.supports import hold, unused_name, warn_if_held
 from fxacoustics.models.terms import Term, valued_term
 
 
@@ -73,7 +73,7 @@ class Conduction(Model):
         held = [
             (r, f"temperature on {r}", 0, c.value) for r, c in placed if isinstance(c, Temperature)
         ]
-        self.constraints, self.summands, self.supports = hold(self.space, held)
+        self.constraints, self.summands, self.supports = prescribe(self.space, held)
         self._add(
             "conductance",
             *(Term("stiffness", functools.partial(_conductance, m), cells=c) for m, c in materials),
@@ -82,7 +82,7 @@ class Conduction(Model):
         self.exchanges: dict[str, list[str]] = {}
         for region, condition in placed:
             if not isinstance(condition, Temperature):
-                warn_if_held(self.space, self.constraints.fixed, region, condition)
+                warn_if_prescribed(self.space, self.constraints.fixed, region, condition)
             for name, term in _exchange_terms(region, condition).items():
                 self._add(name := unused_name(self.summands, f"{name} on {region}"), term)
                 self.exchanges.setdefault(region, []).append(name)

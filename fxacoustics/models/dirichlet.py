@@ -1,11 +1,13 @@
-"""Dirichlet conditions: which one holds each unknown, and the summands of their values."""
+"""Dirichlet conditions: decide which one prescribes each unknown, and build their values."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.conditions.values import Value, evaluate, variables
 from fxacoustics.domain.space import Space
 from fxacoustics.elements.nodal import face_nodes
@@ -16,7 +18,7 @@ from fxacoustics.parallel import Array, together
 
 @dataclass(frozen=True, eq=False)
 class Prescribed:
-    """A value for some unknowns.
+    """A Dirichlet condition: one value for some unknowns.
 
     Attributes:
         region: The region's name.
@@ -37,10 +39,10 @@ class Prescribed:
 
 
 def share_unknowns(space: Space, conditions: Sequence[Prescribed]) -> Array:
-    """For each local unknown, the number of the condition that holds it, or -1. Collective.
+    """Number the condition that prescribes each local unknown, or give -1. Collective.
 
-    The smaller region holds; of two as large, the one whose value is not zero. That is silent
-    where one region lies inside the other, or where they only meet along a rim.
+    Where regions overlap, the smaller wins; of two as large, the one whose value is not zero. That
+    gives a warning, unless one region lies inside the other or they only meet along a rim.
     """
     layout = space.layout
     sizes = layout.sum(np.array([each.mask[: layout.owned].sum() for each in conditions], int))
@@ -83,10 +85,10 @@ def _warn_of_clash(winner: Prescribed, loser: Prescribed) -> None:
     )
 
 
-def given_values(
+def value_summands(
     space: Space, conditions: Sequence[Prescribed], owners: Array | None = None
 ) -> dict[str, Summand]:
-    """The summands of the values, by name. `owners` comes from `share_unknowns`. Collective."""
+    """Build each nonzero value's summand. `owners` comes from `share_unknowns`. Collective."""
     owners = share_unknowns(space, conditions) if owners is None else owners
     summands = {}
     for number, each in reversed(list(enumerate(conditions))):
@@ -96,7 +98,7 @@ def given_values(
         if space.layout.sum(len(rows)):
             spatial = "x" in variables(each.value)
             build = functools.partial(
-                _given, space, rows, each.name, each.value if spatial else 1.0
+                _owned_values, space, rows, each.name, each.value if spatial else 1.0
             )
             depends = tuple(n for n in variables(each.value) if spatial and n != "x")
             factor = 1.0 if spatial else each.value
@@ -104,7 +106,7 @@ def given_values(
     return summands
 
 
-def _given(space: Space, rows: Array, what: str, value: Value, **known: float) -> Array:
+def _owned_values(space: Space, rows: Array, what: str, value: Value, **known: float) -> Array:
     x = space.coordinates[rows // space.components].T.copy()
     with together(space.domain.comm):
         values = evaluate(what, value, x=x, **known)
@@ -113,3 +115,49 @@ def _given(space: Space, rows: Array, what: str, value: Value, **known: float) -
     )
     vector[rows] = values
     return vector
+
+
+def prescribe(
+    space: Space, entries: Iterable[tuple[str, str, int, Value | None]]
+) -> tuple[Constraints, dict[str, Summand], dict[str, Array]]:
+    """Prescribe each (region, term's name, component, value). `share_unknowns` settles overlaps.
+
+    A value of None is zero, unless the same region gives that component a value. So a support
+    that is both Fixed and given a Displacement moves, as a shaker's table does.
+
+    Returns:
+        The constraints, the summands of their values, and each region's local mask of unknowns.
+    """
+    nodes_on, axes = functools.cache(space.nodes_on), np.arange(space.components)
+    entries = list(entries)
+    moved = {(region, component) for region, _, component, value in entries if value is not None}
+    conditions = [
+        Prescribed(region, name, mask.ravel(), 0.0 if value is None else value)
+        for region, name, component, value in entries
+        if value is not None or (region, component) not in moved
+        for mask in [np.outer(nodes_on(region), axes == component)]
+    ]
+    owners = share_unknowns(space, conditions)
+    masks: dict[str, Any] = {}
+    for number, each in enumerate(conditions):
+        masks[each.region] = masks.get(each.region, False) | (owners == number)
+    return Constraints.on(space, owners >= 0), value_summands(space, conditions, owners), masks
+
+
+def warn_if_prescribed(space: Space, fixed: Array, region: str, item: Any) -> None:
+    """Warn of a load or an attachment on a region that cannot move at all. Collective."""
+    free = ~fixed.reshape(-1, space.components).all(axis=1) & space.nodes_on(region)
+    if not space.layout.sum(int(free.sum())):
+        warn(
+            f"The {type(item).__name__} on {region!r} changes only the reactions, because every "
+            "unknown there is prescribed. Check the region, or remove one of the conditions."
+        )
+
+
+def unused_name(taken: Container[str], name: str) -> str:
+    """Return the name, with a number added if it is already taken."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name} {number}"
+    return candidate

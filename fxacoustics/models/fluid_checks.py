@@ -23,7 +23,7 @@ _FAR_FIELD = 10.0  # the kR beyond which a curved port reflects less than 5 % of
 
 
 def in_cells(domain: Domain, name: str, value: Property, cells: Selection) -> list[Array]:
-    """A fluid's property in each of some cells, for each part. Errors call it `name`."""
+    """Evaluate a fluid's property in some cells: an array for each part. Errors call it `name`."""
     if isinstance(value, dolfinx.fem.Function):
         nodal, space = value.x.array.real, value.function_space
         if space.mesh is domain.parts[0].mesh:
@@ -40,7 +40,7 @@ def in_cells(domain: Domain, name: str, value: Property, cells: Selection) -> li
 
 
 def warn_if_normalised(name: str, condition: Any, frequencies: Array, rho_c: float) -> None:
-    """Warn of an Impedance so far below ρc that it must have been divided by it. Not collective."""
+    """Warn of an impedance so far below ρc that it is probably Z/ρc. Not collective."""
     if not isinstance(condition, Impedance | TransferImpedance):
         return
     if set(variables(condition.value)) - {"f"}:
@@ -58,7 +58,7 @@ def warn_if_normalised(name: str, condition: Any, frequencies: Array, rho_c: flo
 
 
 def warn_if_curved(domain: Domain, name: str, faces: Selection, wavelength: float) -> None:
-    """Warn of a port that is bent, as one that stands for the open air is, and is too near."""
+    """Warn of a curved port that is too near its centre to absorb a spreading wave."""
     _, normals = face_measures(domain.parts, faces, rough=True)
     highest, lowest = (
         at_corners(domain.parts, faces, normals, f) for f in (np.maximum, np.minimum)

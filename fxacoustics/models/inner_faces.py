@@ -1,4 +1,4 @@
-"""What a condition means on faces that have cells on both sides.
+"""Divide a fluid at its thin walls, and warn of boundary conditions on interior faces.
 
 The functions that take a domain are collective.
 """
@@ -51,7 +51,7 @@ IN_SOLIDS: Doubts = {
 
 
 def divide_fluid(domain: Domain, conditions: PlacedConditions) -> Domain:
-    """A fluid's domain, divided at its CAD sheets and at the inner faces that are walls."""
+    """Cut a fluid's domain at its CAD sheets, and at the inner faces that are walls."""
     walls = {name for name, each in conditions if isinstance(each, Rigid | TransferImpedance)}
     faces = [select_faces(domain, name) for name in sorted(walls | domain.named.sheets)]
     divided = with_thin_walls(domain, inner_faces(domain, *faces) if faces else None)
@@ -73,12 +73,11 @@ def divide_fluid(domain: Domain, conditions: PlacedConditions) -> Domain:
 
 
 def warn_of_inner_faces(domain: Domain, conditions: PlacedConditions, doubts: Doubts) -> None:
-    """Say what a condition that is meant for a boundary does inside the mesh."""
+    """Warn of each boundary condition inside the mesh. `doubts` has the text for each kind."""
     for name, condition in conditions:
         doubt = next((text for kinds, text in doubts.items() if isinstance(condition, kinds)), None)
         if doubt is None or name not in domain.named.faces:
             continue
         on_boundary = domain.named.faces[name].pick(domain._outer)
-        if not domain.comm.allreduce(sum(int((~each).sum()) for each in on_boundary)):
-            continue
-        warn(f"The {type(condition).__name__} on {name!r} is on faces inside the mesh. {doubt}")
+        if domain.comm.allreduce(sum(int((~each).sum()) for each in on_boundary)):
+            warn(f"The {type(condition).__name__} on {name!r} is on faces inside the mesh. {doubt}")

@@ -40,8 +40,8 @@ class MatrixModel(Model):
         damping, load = self._bindings.take((damping, load))
         listed = damping if isinstance(damping, list | tuple) else [damping]
         by_kind = damping is None or any(isinstance(each, _KINDS) for each in listed)
-        given = {"mass": mass, "stiffness": stiffness} | ({} if by_kind else {"damping": damping})
-        matrices = _matrices(given)
+        inputs = {"mass": mass, "stiffness": stiffness} | ({} if by_kind else {"damping": damping})
+        matrices = _matrices(inputs)
         if (matrices["mass"].diagonal() < 0).any():
             raise InputError("The mass has a negative entry on its diagonal. Check its sign.")
         layout = Layout.serial(matrices["mass"].shape[0])
@@ -49,7 +49,7 @@ class MatrixModel(Model):
         self.symmetric = all(
             abs(each - each.T).max() <= 1e-12 * abs(each).max() for each in matrices.values()
         )
-        self.summands = {role: _fixed(role, Matrix(m, layout)) for role, m in matrices.items()}
+        self.summands = {role: _constant(role, Matrix(m, layout)) for role, m in matrices.items()}
         if by_kind:
             self.summands |= damping_summands(self, damping)
         if load is not None:
@@ -64,15 +64,15 @@ class MatrixModel(Model):
         raise InputError("This needs a mesh, and a MatrixModel has none.")
 
 
-def _fixed(role: str, value: Any) -> Summand:
+def _constant(role: str, value: Any) -> Summand:
     return Summand(role, lambda: value, label=f"The {role}")
 
 
-def _matrices(given: dict[str, Any]) -> dict[str, scipy.sparse.csr_array]:
-    """Square matrices of one size, which share nothing with the caller's."""
+def _matrices(inputs: dict[str, Any]) -> dict[str, scipy.sparse.csr_array]:
+    """Copy the inputs into square CSR matrices of one size."""
     arrays = {
         role: value if scipy.sparse.issparse(value) else finite_array(f"The {role}", value)
-        for role, value in given.items()
+        for role, value in inputs.items()
     }
     size = next((each.shape[0] for each in arrays.values() if each.ndim), 1)
     if not size or any(each.shape != (size,) * min(each.ndim, 2) for each in arrays.values()):
@@ -98,7 +98,7 @@ def _load(load: Any, size: int) -> Summand:
             return _load(lambda f: [each(f) if callable(each) else each for each in parts], size)
         return _load(lambda t: [each(t) if callable(each) else each for each in parts], size)
     if not callable(load):
-        return _fixed("load", _vector(load, size))
+        return _constant("load", _vector(load, size))
     if len(variables(load)) > 1:
         raise InputError("The function for the load must take t alone, or f alone.")
     name = "f" if variables(load) == ("f",) else "t"

@@ -31,9 +31,10 @@ from fxacoustics.materials.gas import Gas
 from fxacoustics.models.arguments import check_boundaries, check_domain
 from fxacoustics.models.base import Model
 from fxacoustics.models.custom.weights import Weight
-from fxacoustics.models.dirichlet import Prescribed, given_values
+from fxacoustics.models.dirichlet import Prescribed, value_summands
 from fxacoustics.models.inner_faces import IN_FLUIDS, divide_fluid, warn_of_inner_faces
 from fxacoustics.models.terms import Term
+from fxacoustics.models.wall_conflicts import is_nodal
 from fxacoustics.parallel import Array
 
 _CONDITIONS = (Velocity, Potential, MassFlow, Robin, Rigid, Symmetric, Antisymmetric)
@@ -114,16 +115,13 @@ class PotentialFlow(Model):
         self._apply_conditions()
 
     def _share_faces(self) -> dict[str, Selection]:
-        """The faces of each condition, but for a potential that is given on nodes."""
-        names = [
-            name
-            for name, condition in self.conditions.items()
-            if name not in self.domain.named.nodes
-            or name in self.domain.named.faces
-            or not isinstance(condition, Potential | Antisymmetric)
+        """Find each condition's faces. A potential that is prescribed on nodes has none."""
+        pairs = [
+            (name, each)
+            for name, each in self.conditions.items()
+            if not (isinstance(each, Potential | Antisymmetric) and is_nodal(self.domain, name))
         ]
-        pairs = [(name, self.conditions[name]) for name in names]
-        shares = dict(zip(names, share_faces(self.domain, pairs), strict=True))
+        shares = dict(zip(dict(pairs), share_faces(self.domain, pairs), strict=True))
         for name, faces in shares.items():
             wall = isinstance(self.conditions[name], Rigid | Symmetric)
             if not wall and not count_faces(self.domain, faces):
@@ -134,19 +132,20 @@ class PotentialFlow(Model):
 
     def _apply_conditions(self) -> None:
         """Fill `potentials` with local node masks, and `inflows` with α and q of V = αφ + q."""
-        given, fixed = [], np.zeros(self.space.layout.local, bool)
+        values, prescribed = [], np.zeros(self.space.layout.local, bool)
+        radius = self.domain.bounds[1, 1]
         for name, condition in self.conditions.items():
             what, faces = f"{type(condition).__name__} on {name!r}", self._faces.get(name)
             if isinstance(condition, Potential | Antisymmetric):
                 nodes = self.space.nodes_on(name) if faces is None else self.space.nodes_in(faces)
                 self.potentials[name] = nodes
                 value = condition.value if isinstance(condition, Potential) else 0.0
-                given.append(Prescribed(name, f"potential:{name}", nodes, _real(what, value)))
-                fixed |= nodes
+                values.append(Prescribed(name, f"potential:{name}", nodes, _real(what, value)))
+                prescribed |= nodes
                 continue
             if isinstance(condition, Rigid | Symmetric):
                 continue
-            if not (area := self.area(name)) > 1e-12 * self._axis_scale:
+            if not (area := self.area(name)) > 1e-12 * self.axisymmetric * radius**2:
                 raise InputError(
                     f"{name!r} lies on the axis, where nothing can flow. Leave it out."
                 )
@@ -161,12 +160,8 @@ class PotentialFlow(Model):
                 self.inflows[name] = (alpha, inflow)
                 self._add(f"robin:{name}", self._robin(alpha, self._faces[name]))
             self._add(f"inflow:{name}", self._load(inflow, faces=faces, factor=-1.0))
-        self.summands |= given_values(self.space, given)
-        self.constraints = Constraints.on(self.space, fixed)
-
-    @property
-    def _axis_scale(self) -> float:
-        return self.domain.bounds[1, 1] ** 2 if self.axisymmetric else 0.0
+        self.summands |= value_summands(self.space, values)
+        self.constraints = Constraints.on(self.space, prescribed)
 
     def _stiffness(self, coefficient: Any, cells: Selection) -> Term:
         form = functools.partial(_matrix_form, forms.stiffness, self._weight, coefficient)
@@ -180,7 +175,7 @@ class PotentialFlow(Model):
         return Term("load", functools.partial(_load_form, self._weight, value), **options)
 
     def measures(self, over: Selection | None = None) -> Array:
-        """Each owned node's share of the volume, or of some faces' area."""
+        """Integrate each owned node's shape function over the volume, or over some faces."""
         share = Integral(lambda site: ufl.inner(self._weight(site), site.v) * site.measure, over)
         return assemble_vector(self.space, share)
 
@@ -211,7 +206,7 @@ class PotentialFlow(Model):
         return Integral(form, faces, self._rule)
 
     def compression(self, phi: Array) -> dict[str | None, Array]:
-        """What a gas adds to Kφ − F at a local field φ: by region, and as None in the cells."""
+        """Assemble the nonlinear terms at a local φ: each inflow's by name, the cells' as None."""
         return {
             region: assemble_vector(self.space, self._compression(phi, region, False))
             for region in (None, *self.inflows)
@@ -223,7 +218,7 @@ class PotentialFlow(Model):
         return assemble_matrix(self.space, *(self._compression(phi, r, True) for r in regions))
 
     def sonic_excess(self, phi: Array) -> Array:
-        """An owned vector that is zero but for the cells where the local field φ is supersonic."""
+        """Assemble an owned vector that is nonzero only where the local field φ is supersonic."""
 
         def form(site: Site) -> ufl.Form:
             limit = site.coefficient(self.gas.sonic_speed)
@@ -232,7 +227,7 @@ class PotentialFlow(Model):
         return assemble_vector(self.space, Integral(form, None, self._rule))
 
     def velocity(self, phi: Array) -> tuple[Space, Array]:
-        """The continuous velocity that is recovered from the local field φ, and its space."""
+        """Recover a continuous velocity from the local field φ. Returns its space and values."""
 
         def expression(coefficient: Any, site: Site) -> Expr:
             return forms.velocity(site.field(self.space, phi), site.coefficient(coefficient))
@@ -250,7 +245,7 @@ def _by_region(value: Any) -> Mapping[Any, Any]:
 
 
 def _real(what: str, value: Value, least: float = -math.inf) -> Any:
-    """A steady value, as a float or as a function of x that refuses what is not real."""
+    """Check a steady value. Returns a float, or a function of x that checks its own results."""
     check_value(what, value)
     require_known(what, variables(value), {"x": None})
 

@@ -19,8 +19,8 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 
-# By degree. With fewer cells to a wavelength, a fluid's frequencies are over 2 % too high.
-# Degree 1 has the customary six, at which they are 4.5 % too high.
+# The cells needed for each wavelength, by degree. With fewer, a fluid's frequencies are over 2 %
+# too high. Degree 1 has the customary six, at which they are 4.5 % too high.
 CELLS_FOR_MODES = {1: 6.0, 2: 2.2, 3: 1.25}
 # A forced response needs more, since the error of the phase adds up along the wave.
 CELLS_PER_WAVELENGTH = {1: 8.0, 2: 3.0, 3: 5 / 3}
@@ -49,7 +49,7 @@ class Wave:
 
 @contextlib.contextmanager
 def coarse_on_purpose() -> Iterator[None]:
-    """Give no warning of a coarse mesh, as when its error is being estimated anyway."""
+    """Mute the warning of a coarse mesh, as when its error is being estimated anyway."""
     token = _muted.set(True)
     try:
         yield
@@ -66,9 +66,9 @@ def warn_of_coarse_mesh(f: float, details: str) -> str | None:
     return message
 
 
-def place_of(medium: object, given: Any) -> str:
-    """Where a medium is, as " in 'wool'", from an argument that may give one for each region."""
-    pairs = given.items() if isinstance(given, Mapping) else ()
+def place_of(medium: object, media: Any) -> str:
+    """Name a medium's region for a message, as " in 'wool'", if `media` is a dict by region."""
+    pairs = media.items() if isinstance(media, Mapping) else ()
     return next((f" in {k!r}" for k, each in pairs if k is not ... and each == medium), "")
 
 
@@ -89,15 +89,15 @@ def check_waves(domain: Domain, waves: Sequence[Wave], f: float, unit: str = " m
 
 
 def _coarseness(domain: Domain, wave: Wave) -> tuple[float, float]:
-    """The cells' size over the size that the wave needs, and the shortest wavelength.
+    """Return the ratio of the cells' size to the size needed, and the shortest wavelength.
 
     The size is a mean that is weighted as the error is, so a few long cells do not decide it,
     unless they are far too long.
     """
     comm, chosen = domain.comm, wave.cells.cells
-    given: Any = [wave.lengths] * len(chosen) if isinstance(wave.lengths, float) else wave.lengths
+    by_part: Any = [wave.lengths] * len(chosen) if isinstance(wave.lengths, float) else wave.lengths
     lengths = np.concatenate(
-        [np.broadcast_to(each, len(cells)) for each, cells in zip(given, chosen, strict=True)]
+        [np.broadcast_to(each, len(cells)) for each, cells in zip(by_part, chosen, strict=True)]
     )
     shortest = min(comm.allgather(lengths.min(initial=math.inf)))
     if not math.isfinite(shortest):
@@ -117,7 +117,7 @@ def _coarseness(domain: Domain, wave: Wave) -> tuple[float, float]:
 
 
 def _wide_axes(domain: Domain, width: float) -> Array:
-    """The mesh's principal axes along which it is wider than `width`, in columns.
+    """Find the principal axes along which the mesh is wider than `width`, in columns.
 
     No wave fits across the others, so a cell's length along them does not matter.
     """
@@ -134,7 +134,7 @@ def _wide_axes(domain: Domain, width: float) -> Array:
 
 
 def _cell_sizes(part: Part, cells: Array, axes: Array) -> Array:
-    """Each cell's length in its longest direction among some axes; for a box, its longest side."""
+    """Measure each cell in its longest direction among `axes`. For a box, that is a side."""
     ends = np.array(part.kind.topology[1])
     corners = (part.x @ axes)[part.cells[cells, : part.kind.corners]]
     edges = corners[:, ends[:, 1]] - corners[:, ends[:, 0]]

@@ -79,7 +79,7 @@ class Term:
 
 
 def is_plain(form: Any) -> bool:
-    """Whether a Term's form is UFL on the user's own space, or makes that from f or t."""
+    """Whether a Term's form takes no `Site`: it is a UFL form, or builds one from f or t."""
     return isinstance(form, Form) or (callable(form) and "x" not in variables(form))
 
 
@@ -100,7 +100,7 @@ class Summand:
         depends: Which of "f" and "t" `build` takes, by name. With neither, it is called once.
         label: What messages call it.
         terms: The forms that it is made of, if they take a site.
-        keep: Whether a value that is built once is then kept.
+        keep: Whether to cache a value that depends on neither f nor t.
         stale: Tells whether data that `build` read have changed since. Collective.
     """
 
@@ -137,7 +137,7 @@ class Summand:
 
 
 def summand(space: Space, *terms: Term, label: str = "A term", jumps: bool = False) -> Summand:
-    """Terms of one role and factor, to be assembled together when first needed. Collective.
+    """Make one summand of terms with the same role and factor. It assembles lazily. Collective.
 
     With `jumps`, the terms lie on thin walls, and their u and v are the jumps across those.
     """
@@ -160,7 +160,7 @@ def summand(space: Space, *terms: Term, label: str = "A term", jumps: bool = Fal
 
 
 def role_and_factor(terms: Sequence[Term]) -> tuple[str, Value]:
-    """What the terms under one name share."""
+    """Return the role and the factor, which the terms under one name must share."""
     role, factor = terms[0].role, terms[0].factor
     if any((term.role, term.factor) != (role, factor) for term in terms):
         raise InputError("Terms under one name must share their role and their factor.")
@@ -181,7 +181,10 @@ def selection(space: Space, term: Term) -> Selection:
 def valued_term(
     role: str, form: Callable[[Site, Expr], Form], value: Value, what: str, **where: Any
 ) -> Term:
-    """A term that is linear in a condition's value, and is assembled once if that allows it."""
+    """Make a term that is linear in a condition's value.
+
+    A value that is uniform in space becomes the term's factor, so it needs only one assembly.
+    """
 
     def at(site: Site, **known: float) -> Form:
         return form(site, site.coefficient(lambda x: evaluate(what, value, x=x, **known)))

@@ -34,12 +34,10 @@ _KINDS = (_MOTIONS, (Admittance, Impedance), (TransferImpedance,))
 def place_conditions(
     domain: Domain, conditions: Sequence[tuple[str, Any]], axisymmetric: bool
 ) -> list[tuple[str, Any, Selection | None]]:
-    """Each condition with its own faces, or with None for a pressure on nodes. Collective."""
+    """Pair each condition with its faces, or with None for a pressure on nodes. Collective."""
     _check_lists(domain, conditions)
     on_nodes = [
-        isinstance(each, Pressure | Antisymmetric)
-        and name in domain.named.nodes
-        and name not in domain.named.faces
+        isinstance(each, Pressure | Antisymmetric) and is_nodal(domain, name)
         for name, each in conditions
     ]
     on_faces = [pair for pair, nodal in zip(conditions, on_nodes, strict=True) if not nodal]
@@ -59,6 +57,11 @@ def place_conditions(
     return placed
 
 
+def is_nodal(domain: Domain, name: str) -> bool:
+    """Whether a region is a set of nodes with no faces."""
+    return name in domain.named.nodes and name not in domain.named.faces
+
+
 def _conflict(first: Any, second: Any) -> bool:
     """Whether two conditions cannot share a face. Motions can, since loads add up."""
     pair = (first, second)
@@ -69,7 +72,7 @@ def _conflict(first: Any, second: Any) -> bool:
 
 
 def _check_lists(domain: Domain, conditions: Sequence[tuple[str, Any]]) -> None:
-    """Check the conditions that one region has in a list."""
+    """Refuse or warn of conditions that cannot stand together in one region's list."""
     names = [name for name, _ in conditions]
     for name, condition in conditions:
         if names.count(name) == 1:
@@ -102,5 +105,4 @@ def _check_axis(domain: Domain, name: str, condition: Any, faces: Selection) -> 
 
 
 def _warn(name: str, condition: Any, text: str) -> None:
-    message = f"The {type(condition).__name__} on {name!r} {text}."
-    warn(message)
+    warn(f"The {type(condition).__name__} on {name!r} {text}.")

@@ -33,7 +33,7 @@ from fxacoustics.parallel import Array, together
 
 @dataclass(frozen=True, eq=False)
 class PlanePort:
-    """A port's terms.
+    """The two terms of a plane-wave port.
 
     Attributes:
         wave: The load 2∫ q̄/(ρc) ds, whose factor is the incident pressure.
@@ -48,7 +48,7 @@ class PlanePort:
     absorber_name: str = ""
 
     def named(self, wave: str | None, absorber: str) -> "PlanePort":
-        """A copy that knows its terms' names."""
+        """Return a copy that knows its terms' names."""
         return PlanePort(self.wave, self.absorber, wave, absorber)
 
 
@@ -59,7 +59,7 @@ class Walls:
     Attributes:
         space: The pressure's space.
         media: Each fluid or porous material, with its cells.
-        extent: The length of the dimension that is not meshed.
+        extent: Gives the integrals' weight: the length of the dimension that is not meshed.
         rule: The cells' quadrature.
         order: The azimuthal order, if there is one.
     """
@@ -71,18 +71,18 @@ class Walls:
     order: int | None
 
     def moving(self, name: str, faces: Selection, condition: Velocity) -> Summand:
-        """The load of a wall with a given velocity."""
+        """Build the load of a wall with a prescribed normal velocity."""
         return self._term("load_rate", faces, condition.value, f"The velocity on {name!r}")
 
     def absorbing(self, name: str, faces: Selection, condition: Admittance | Impedance) -> Summand:
-        """The damping of a locally reacting wall."""
+        """Build the damping of a locally reacting wall."""
         if isinstance(condition, Impedance):
             what = f"The reciprocal of the impedance on {name!r}"
             return self._term("damping", faces, reciprocal(condition.value), what)
         return self._term("damping", faces, condition.value, f"The admittance on {name!r}", 1.0)
 
     def sheet(self, name: str, faces: Selection, condition: TransferImpedance) -> Summand:
-        """The damping of a sheet that lets sound through. The space is divided at it."""
+        """Build the damping of a permeable sheet, which acts on the pressure's jump across it."""
 
         def form(site: Site, admittance: Expr) -> Form:
             return helmholtz.sheet(site.u, site.v, admittance * self.extent(site), site.measure)
@@ -93,7 +93,7 @@ class Walls:
         return summand(self.space, term, label=what, jumps=True)
 
     def port(self, name: str, faces: Selection, condition: Port) -> PlanePort:
-        """The terms of ρc uₙ = p − 2 p_incident."""
+        """Build the terms of ρc uₙ = p − 2 p_incident."""
         if self.order:
             raise InputError("A Port carries plane waves, so it needs azimuthal_order=0.")
         if any(isinstance(medium, Porous) for medium, _ in self._sides(faces)):
@@ -105,10 +105,9 @@ class Walls:
         return PlanePort(wave, self._term("damping", faces, 1.0, what, 1.0))
 
     def measured(self, name: str, faces: Selection, vibration: WallVibration) -> Summand:
-        """The load of a measured motion, which is first interpolated to the wall's nodes."""
+        """Build the load of a measured vibration, interpolated to the wall's nodes."""
         space, comm = self.space, self.space.domain.comm
-        on_wall = space.nodes_in(faces)
-        rows = np.flatnonzero(on_wall[: space.layout.owned])
+        rows = np.flatnonzero(space.nodes_in(faces)[: space.layout.owned])
         x = space.coordinates[rows]
         _require_near(name, np.concatenate(comm.allgather(x)), vibration.points)
         with together(comm):
@@ -131,7 +130,7 @@ class Walls:
         return self.rule if isinstance(self.rule, int) else None
 
     def _sides(self, faces: Selection) -> list[tuple[Fluid | Porous, Selection]]:
-        """Some faces, by the medium that they bound."""
+        """Group some faces by the medium that they bound."""
         sides = []
         assert faces.facets is not None
         for medium, cells in self.media:
@@ -147,7 +146,7 @@ class Walls:
     def _term(
         self, role: str, faces: Selection, value: Value, what: str, over_rho_c: float | None = None
     ) -> Summand:
-        """A term whose coefficient is `value`, times `over_rho_c` / ρc if that is given."""
+        """Build a term whose coefficient is `value`, times `over_rho_c` / ρc if that is given."""
 
         def form(fluid: Fluid, site: Site, coefficient: Expr) -> Form:
             coefficient = coefficient * self.extent(site)
@@ -167,7 +166,7 @@ class Walls:
 
 
 def _require_near(name: str, wall: Array, sensors: Array) -> None:
-    """Catch sensors in another unit or on another panel."""
+    """Refuse sensors far from their wall: they are in another unit, or on another panel."""
     low, high = wall.min(axis=0), wall.max(axis=0)
     gaps = np.linalg.norm(sensors - sensors.clip(low, high), axis=1)
     if gaps.max() > 0.1 * np.linalg.norm(high - low):

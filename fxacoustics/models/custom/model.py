@@ -24,7 +24,7 @@ from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.couplings import ComponentPair, check_stability, couplings, is_vector
 from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_for
 from fxacoustics.models.custom.summands import ChangeDetector, sample_form
-from fxacoustics.models.supports import hold, unused_name
+from fxacoustics.models.dirichlet import prescribe, unused_name
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, is_plain
 from fxacoustics.models.walls import point_sources
 from fxacoustics.parallel import Array
@@ -77,7 +77,7 @@ class FormModel(Model):
         )
         self._change_terms(terms)
         self._name_components(vector)
-        self.constraints, values, self.supports = hold(self.space, _held(self.space, given))
+        self.constraints, values, self.supports = prescribe(self.space, _held(self.space, given))
         if sources and components > 1:
             raise InputError("Point sources are for a scalar field. Give a vector a 'load' term.")
         for name, each in [*values.items(), *point_sources(self.space, sources).items()]:

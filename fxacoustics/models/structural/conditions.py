@@ -25,10 +25,10 @@ from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.models.arguments import check_boundaries
+from fxacoustics.models.dirichlet import prescribe, unused_name, warn_if_prescribed
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
 from fxacoustics.models.structural.loads import at_nodes, nonzero, valued_load
 from fxacoustics.models.structural.places import Distribution, Place, PointPlace, Spread
-from fxacoustics.models.supports import hold, unused_name, warn_if_held
 from fxacoustics.models.terms import Summand, summand, valued_term
 from fxacoustics.parallel import Array
 
@@ -78,13 +78,13 @@ class StructuralConditions:
             if isinstance(item, _SUPPORTS)
             for component, value in self._prescribed(region, item)
         ]
-        self.constraints, self.summands, self.supports = hold(space, prescribed)
+        self.constraints, self.summands, self.supports = prescribe(space, prescribed)
         for region, item in placed:
             if isinstance(item, _SUPPORTS):
                 continue
             # A load along a beam with two clamped ends is a usual way to find its end forces.
             if domain.dim > 1 or isinstance(item, Force | Moment | Spring | PointMass):
-                warn_if_held(space, self.constraints.fixed, region, item)
+                warn_if_prescribed(space, self.constraints.fixed, region, item)
             self._apply(region, item)
         for item in _checked("attachments", attachments, _ATTACHMENTS):
             self._apply(None, item)
