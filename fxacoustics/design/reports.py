@@ -8,6 +8,7 @@ import numpy as np
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of, whole
+from fxacoustics.design.elements import POWERS
 from fxacoustics.parallel import Array, Comm
 from fxacoustics.results.base import Result
 from fxacoustics.results.coupled.coupling import Coupling
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_VARIABLES = ("stiffness", "mass", "thickness")
 _SHOWN = 30  # rows that print
 
 
@@ -67,7 +67,7 @@ class Sensitivities(Result):
         return shortened(self.table(), np.abs(self.stiffness).max(axis=0))
 
     def _rates(self, variable: str) -> Array:
-        return getattr(self, one_of("variable", variable, _VARIABLES))
+        return getattr(self, one_of("variable", variable, POWERS))
 
     def table(self, variable: str = "stiffness") -> Table:
         """The rates for one variable: a row for each group, a column for each elastic mode."""
@@ -89,7 +89,7 @@ class Sensitivities(Result):
 
     def _csv_table(self, **options: Any) -> Table:
         columns: dict[str, Any] = {heading(self.names): self.names}
-        for variable in _VARIABLES:
+        for variable in POWERS:
             rates = list(self.table(variable).columns.items())[1:]
             columns |= {f"{variable}_{name}": values for name, values in rates}
         return Table(columns)

@@ -14,17 +14,10 @@ from fxacoustics.parallel import Comm, combine, gathered
 
 
 def islands(space: Space) -> Indices:
-    """For each local node, the first of those joined to it that does not hang. Collective."""
+    """Label each local node with the first node in its component that does not hang. Collective."""
     layout = space.node_layout
-    count, local = _components(space.nodes, layout.local)
     labels = layout.indices + layout.size * space.hanging[:: space.components]
-    while True:
-        least = np.full(count, 2 * layout.size)
-        np.minimum.at(least, local, labels)
-        merged = layout.expand(layout.reduce(least[local], np.minimum))
-        if not layout.sum(int((merged != labels).sum())):
-            return labels
-        labels = merged
+    return _least_joined(layout.comm, labels, space.nodes)
 
 
 def number_islands(space: Space) -> tuple[Indices, Indices]:
@@ -45,31 +38,29 @@ def cell_islands(comm: Comm, blocks: list[Indices]) -> list[Indices]:
     for cells in blocks:
         used[cells] = True
     labels, places = np.flatnonzero(used), np.cumsum(used, dtype=np.int32) - 1
-    return _least_joined(comm, labels, [places[cells] for cells in blocks])
+    least = _least_joined(comm, labels, [places[cells] for cells in blocks])
+    return [least[places[cells[:, 0]]] for cells in blocks]
 
 
 def facet_islands(comm: Comm, blocks: list[Keys]) -> list[Indices]:
     """As `cell_islands`, but only facets join cells. `blocks` holds their `face_keys`."""
     labels, places = np.unique(np.concatenate(blocks, axis=None), return_inverse=True)
-    signed = (labels >> np.uint64(1)).astype(np.int64)
-    return _least_joined(comm, signed, split_like(places, blocks))
+    cells = split_like(places, blocks)
+    least = _least_joined(comm, (labels >> np.uint64(1)).astype(np.int64), cells)
+    return [least[each[:, 0]] for each in cells]
 
 
-def _least_joined(comm: Comm, labels: Indices, blocks: list[Indices]) -> list[Indices]:
-    """Give each cell the least label in its component. `blocks` holds indices into `labels`."""
-    count, local = _components(blocks, len(labels))
-    nodes = labels
-    while True:
+def _least_joined(comm: Comm, nodes: Indices, blocks: Sequence[Indices]) -> Indices:
+    """Find the least global number in each node's component. `blocks` has indices into `nodes`."""
+    firsts = np.concatenate([np.repeat(cells[:, 0], cells.shape[1] - 1) for cells in blocks])
+    others = np.concatenate([cells[:, 1:].ravel() for cells in blocks])
+    shape = (len(nodes), len(nodes))
+    links = scipy.sparse.coo_array((np.ones(len(firsts), bool), (firsts, others)), shape)
+    count, component = connected_components(links, directed=False)
+    labels = nodes
+    while True:  # pass each rank's least numbers on through the shared nodes, until none changes
         least = np.full(count, np.iinfo(np.int64).max)
-        np.minimum.at(least, local, labels)
-        labels = combine(comm, nodes, least[local], np.minimum)
-        if not comm.allreduce(int((labels != least[local]).sum())):
-            return [labels[cells[:, 0]] for cells in blocks]
-
-
-def _components(blocks: Sequence[Indices], size: int) -> tuple[int, Indices]:
-    """Find the connected components of this rank's nodes: their count, and each node's label."""
-    firsts = np.concatenate([np.repeat(nodes[:, 0], nodes.shape[1] - 1) for nodes in blocks])
-    others = np.concatenate([nodes[:, 1:].ravel() for nodes in blocks])
-    links = scipy.sparse.coo_array((np.ones(len(firsts), bool), (firsts, others)), (size, size))
-    return connected_components(links, directed=False)
+        np.minimum.at(least, component, labels)
+        labels = combine(comm, nodes, least[component], np.minimum)
+        if not comm.allreduce(int((labels != least[component]).sum())):
+            return labels

@@ -95,23 +95,18 @@ def _reweighted(fit: Fit) -> tuple[Fit, Noise]:
 
 
 def _weakest(fit: Fit, noise: Noise, colour: Array, light: float, eligible: Array) -> list[int]:
-    """List the eligible poles that do not stand out from the noise, and can be dropped together."""
-    if not len(fit.poles):
-        return []
-    scores = _scores(fit, noise, colour, light)
-    weak = np.flatnonzero((scores < 1) & fit.resonant & eligible)
-    # Two poles that share one mode both look needless, so drop only one of them at a time.
-    return non_overlapping(fit.poles, weak[np.argsort(scores[weak])])
-
-
-def _scores(fit: Fit, noise: Noise, colour: Array, light: float) -> Array:
-    """Divide each pole's evidence by what the local noise could give it. Under 1, it is noise.
+    """List the eligible poles that do not stand out from the noise, and can be dropped together.
 
     Smooth errors are far from Gaussian, and what they imitate best is a faint peak, or one that is
     damped by more than `light`. Those need a margin, which falls away as the noise becomes white.
     """
+    if not len(fit.poles):
+        return []
     faintness = np.maximum(np.where(_tall(fit), FAINT, _CLEAR) / (fit.visibility() + 1e-12), 1)
     width = np.maximum(-fit.poles.real / np.abs(fit.poles) / light, 1)
-    thresholds = 2 * noise.threshold * colour * np.minimum(faintness * width, 1 + (colour - 1) ** 2)
+    needed = 2 * noise.threshold * colour * np.minimum(faintness * width, 1 + (colour - 1) ** 2)
     # Only in nearly white noise can the slight evidence for a pair under one peak be trusted.
-    return paired_evidence(fit, np.where(colour < 3, thresholds, 0)) / thresholds
+    scores = paired_evidence(fit, np.where(colour < 3, needed, 0)) / needed
+    weak = np.flatnonzero((scores < 1) & fit.resonant & eligible)
+    # Two poles that share one mode both look needless, so drop only one of them at a time.
+    return non_overlapping(fit.poles, weak[np.argsort(scores[weak])])

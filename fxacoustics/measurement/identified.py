@@ -172,19 +172,17 @@ class IdentifiedModes(Measured):
         measured = self.frf.values
         return float(np.linalg.norm(self.synthesise().values - measured) / np.linalg.norm(measured))
 
+    def _columns(self, **more: Array) -> dict[str, Any]:
+        columns = {"frequency_hz": self.frequencies, "damping_ratio": self.damping_ratios, **more}
+        labels = {"label": self.labels} if len(self) and "unknown" not in self.labels else {}
+        return {"mode": range(len(self)), **columns, **labels}
+
     def table(self) -> Table:
         """The frequencies and damping ratios, their standard deviations, and the labels."""
-        columns: dict[str, Any] = {"mode": range(len(self)), "frequency_hz": self.frequencies}
-        columns["damping_ratio"] = self.damping_ratios
-        formats = {"frequency_hz": ".4f", "damping_ratio": ".5f"}
-        if self._diagram is not None:
-            columns |= {
-                "frequency_sd": self.frequency_deviations,
-                "damping_sd": self.damping_deviations,
-            }
-            formats |= {"frequency_sd": ".1e", "damping_sd": ".1e"}
-        if "unknown" not in self.labels and len(self):
-            columns["label"] = self.labels
+        spread = {"frequency_sd": self.frequency_deviations, "damping_sd": self.damping_deviations}
+        spread = {} if self._diagram is None else spread
+        columns = self._columns(**spread)
+        formats = {"frequency_hz": ".4f", "damping_ratio": ".5f"} | dict.fromkeys(spread, ".1e")
         low, high = self.frf.frequencies[[0, -1]]
         count = f"{len(self.frf)} FRF{'s' * (len(self.frf) > 1)}"
         summary = f"Fitted to {count} from {low:g} to {high:g} Hz"

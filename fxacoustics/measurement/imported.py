@@ -35,12 +35,9 @@ class ImportedModes(IdentifiedModes):
 
     def table(self) -> Table:
         """The frequencies, the damping ratios and the labels."""
-        columns: dict[str, Any] = {"mode": range(len(self)), "frequency_hz": self.frequencies}
-        columns["damping_ratio"] = self.damping_ratios
-        if "unknown" not in self.labels:
-            columns["label"] = self.labels
         formats = {"frequency_hz": ".4f", "damping_ratio": "z.5f"}
-        return Table(columns, formats, f"Read from a file, in {len(self.dofs)} test directions.")
+        note = f"Read from a file, in {len(self.dofs)} test directions."
+        return Table(self._columns(), formats, note)
 
     def _needs_frfs(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(

@@ -52,28 +52,21 @@ class ModeLister:
         """
         means: list[Mode] = []
         replaced: list[int] = []
-        for group in self._wandering_groups(modes):
+        search = WanderingSearch(self._s, self._misfit, self._fit, self._weights, self._span)
+        for group in search.groups(modes):
+            parts = zip(group.poles, group.residues, group.scatter, strict=True)
+            fewer = [Mode(*each, None) for each in parts]
+            if sum(self._mode_counts(fewer)) >= len(group.members):
+                continue  # each reference excites a mode of its own
+            if len(group.members) == 2 and self._are_local(group, modes, search):
+                continue
             if hints is not None:
                 distances = np.abs(np.abs(self._fit.poles[group.members]) / hints[:, None] - 1)
-                if np.count_nonzero(distances.min(axis=1) < 0.005) > len(group.poles):
+                if np.count_nonzero(distances.min(axis=1) < 0.005) > len(fewer):
                     continue
-            parts = zip(group.poles, group.residues, group.scatter, strict=True)
-            means += [Mode(*each, None) for each in parts]
+            means += fewer
             replaced += list(group.members)
         return means, np.array(replaced, int)
-
-    def _wandering_groups(self, modes: Array) -> list[WanderingGroup]:
-        """Find the groups, among the poles with these indices, that stand for fewer modes."""
-        search = WanderingSearch(self._s, self._misfit, self._fit, self._weights, self._span)
-        groups = []
-        for group in search.groups(modes):
-            pairs = zip(group.poles, group.residues, strict=True)
-            means = [Mode(pole, residues, 0j, None) for pole, residues in pairs]
-            if sum(self._mode_counts(means)) >= len(group.members):
-                continue  # each reference excites a mode of its own
-            if len(group.members) > 2 or not self._are_local(group, modes, search):
-                groups.append(group)
-        return groups
 
     def _are_local(self, group: WanderingGroup, modes: Array, search: WanderingSearch) -> bool:
         """Whether two poles are two modes, each of which only some of the FRFs see.
