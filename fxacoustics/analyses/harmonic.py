@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.parts import checked_model
 from fxacoustics.analyses.soundness import check_contrast, check_mass
-from fxacoustics.analyses.sweep.equation import Segment
 from fxacoustics.analyses.sweep.modal import (
     has_modal_damping,
     modal,
@@ -17,6 +16,7 @@ from fxacoustics.analyses.sweep.modal import (
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
 from fxacoustics.analyses.sweep.recording import ModalShares, ResponseRecorder
 from fxacoustics.analyses.sweep.separation import drivers, expansions, weights_of
+from fxacoustics.analyses.sweep.system import Segment
 from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
@@ -42,12 +42,14 @@ def solve_harmonic(
     Args:
         model: Any model that has a load.
         frequencies: In Hz, in any order. They may include 0 for a structure that is held.
-        **options: The keywords below. A `Duct` takes only `backend`.
+        **options: The keywords below. A `Duct` has no undamped modes and one sum of sources, so it
+            takes neither the modal method and its options nor `contributions`.
 
     Keyword Args:
         method: "direct" factorizes at each frequency. "reduced" grows a small basis until every
             residual meets the tolerance. "modal" sums the undamped modes. The default, "auto",
-            is direct for up to 8 frequencies or a very small job, and otherwise reduced.
+            is direct for up to 8 frequencies or a very small job or a `Duct`, and otherwise
+            reduced.
         probes: Points to record at. Without them, the fields are kept.
         fields: Whether to keep the fields, so that any point can be read later.
         contributions: Whether to solve for each load separately; by default, for up to 16. For a
@@ -72,6 +74,7 @@ def solve_harmonic(
         from fxacoustics.analyses.ducts.harmonic import solve_duct as solve
     elif model._family == "coupled":
         from fxacoustics.analyses.coupled.harmonic import solve_coupled as solve
+    model._require_suitable(*(f"{name}=" for name in options))
     known = solve.__kwdefaults__ or {}
     if unknown := options.keys() - known.keys():
         raise InputError(

@@ -20,6 +20,7 @@ def checked_model(analysis: str, model: Model) -> Model:
         raise InputError(
             f"{analysis} takes a model, such as fx.Cavity or fx.Solid, not {type(model).__name__}."
         )
+    model._require_suitable(analysis)
     model._follow_changes()
     return model
 

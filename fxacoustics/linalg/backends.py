@@ -1,4 +1,4 @@
-"""Choose a solver: the built-in Cholesky factor, multigrid, PARDISO or PETSc."""
+"""Choose a solver: a built-in factor, multigrid, PARDISO or PETSc."""
 
 import functools
 import os
@@ -9,6 +9,7 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import free_memory, one_of
 from fxacoustics.errors import SetupError
 from fxacoustics.linalg.base import Factor, Kind
+from fxacoustics.linalg.checked_lu import CheckedLU
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.conjugate import ConjugateGradients
 from fxacoustics.linalg.mkl import load_mkl
@@ -87,11 +88,18 @@ class BackendChoice:
 
 
 def factorize(
-    matrix: Matrix, kind: Kind, backend: str | None = None, *, unknowns: Unknowns | None = None
+    matrix: Matrix,
+    kind: Kind,
+    backend: str | None = None,
+    *,
+    unknowns: Unknowns | None = None,
+    needs_pivots: bool = True,
 ) -> Factor:
     """Factorize a matrix. Collective.
 
     Give `unknowns` where few solves will follow: a large positive matrix then gets multigrid.
+    Give `needs_pivots=False` where elimination in any order is likely to be stable, as in a
+    stabilised method: a complex general matrix on one rank then gets the faster built-in LU.
     """
     real = not np.iscomplexobj(matrix.local.data)
     if kind == "positive" and not real:  # Hermitian, and so not equal to its transpose
@@ -103,7 +111,11 @@ def factorize(
         if backend == "multigrid":
             assert unknowns is not None
             return ConjugateGradients(matrix, unknowns, functools.partial(factorize, kind=kind))
-    if choose_backend(matrix.layout.comm, backend) == "pardiso":
+    comm = matrix.layout.comm
+    suits_lu = kind == "general" and not (real or needs_pivots) and comm.size == 1
+    if suits_lu and requested_backend(comm, backend) not in ("pardiso", "petsc"):
+        return CheckedLU(matrix, functools.partial(factorize, kind=kind, backend="petsc"))
+    if choose_backend(comm, backend) == "pardiso":
         return Pardiso(matrix, kind)
     from fxacoustics.linalg.petsc import Mumps
 

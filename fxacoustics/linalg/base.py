@@ -46,6 +46,9 @@ class Factor(abc.ABC):
     def refactor(self, matrix: Matrix) -> None:
         """Factorize another matrix of the same layout, kind and scalar type."""
 
+    def discard(self) -> None:  # noqa: B027
+        """Free what `refactor` does not reuse, to make room for the next matrix."""
+
     @abc.abstractmethod
     def close(self) -> None:
         """Free the factor."""

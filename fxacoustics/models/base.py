@@ -71,6 +71,8 @@ class Model(Picklable):
     ports: Mapping[str, "PlanePort"] = {}
     # The three kinds of model that need analyses of their own say so here.
     _family: Literal["coupled", "duct", "flow"] | None = None
+    _needs_pivots = True  # False lets a sweep use the built-in LU, as `factorize` explains
+    _refusals: Mapping[str, str] = {}  # why an analysis or an option does not apply, by its name
     _static_kind = "static"  # the kind of stored result that its equilibrium is
     _stated: Mapping[str, Constraint] = {}  # those from `with_constraints`
     _declared_symmetric = False  # whether a user has promised it of their own terms
@@ -119,6 +121,12 @@ class Model(Picklable):
             fresh = self._built_from(*self._recipe)
             vars(self).clear()
             vars(self).update(vars(fresh))
+
+    def _require_suitable(self, *requests: str) -> None:
+        """Refuse analyses or options that make no physical sense for this model."""
+        for name in requests:
+            if reason := self._refusals.get(name):
+                raise InputError(f"{name} does not apply to a {type(self).__name__}. {reason}")
 
     def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
         """Warn of what makes an answer at these frequencies doubtful: above all, a coarse mesh.
@@ -233,6 +241,8 @@ class Model(Picklable):
 
     def matrix(self, role: str, **known: float) -> Matrix | None:
         """The sum of a role's matrices at `f` or `t`, between all the unknowns; None if none."""
+        if any(each.low_rank for each in self.of_role(role)):
+            raise InputError(f"The {role} has a term that is not sparse. Use matrices(f=...).")
         parts = [(each.weight(**known), each.value(**known)) for each in self.of_role(role)]
         if len(parts) == 1 and parts[0][0] == 1:
             return parts[0][1]

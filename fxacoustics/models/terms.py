@@ -101,6 +101,7 @@ class Summand:
         label: What messages call it.
         terms: The forms that it is made of, if they take a site.
         keep: Whether to cache a value that depends on neither f nor t.
+        low_rank: Whether `build` makes a `LowRank` in place of a `Matrix`.
         stale: Tells whether data that `build` read have changed since. Collective.
     """
 
@@ -111,6 +112,7 @@ class Summand:
     label: str = "A term"
     terms: tuple[Term, ...] = field(default=(), kw_only=True)
     keep: bool = field(default=True, kw_only=True)
+    low_rank: bool = field(default=False, kw_only=True)
     stale: Callable[[], bool] | None = field(default=None, kw_only=True)
 
     @property

@@ -29,6 +29,14 @@ for domain, boundaries, flow in [
     study = fx.LinerStudy(duct, 160.0, sections=2)
     answers += [response.attenuation, response.numerical_loss, response.at([[0.3, 0.6]])]
     answers += [study.gradient([0.5, 0.2 + 0.3j]), fx.solve_duct_modes(duct, 160.0, 2).wavenumbers]
+finer = fx.refine(short, lambda x: x[1] > 0.6)
+hanging = fx.Duct(finer, air, 2, modal, flow=fx.UniformFlow(0.2), azimuthal_order=1)
+for options in ({}, {"spread": True}, {"method": "reduced"}, {"method": "reduced", "spread": True}):
+    swept = fx.solve_harmonic(
+        hanging, [170, 150, 160], probes=[[0.3, 0.6]], tolerance=1e-9, **options
+    )
+    answers += [swept.transmission_loss, swept.at()]
+answers += [fx.LinerStudy(hanging, 160.0).gradient(0.5)]
 archive = Path(sys.argv[1]).with_suffix(".npz")
 fx.optimize_liner(duct, 160.0, starts=2).save(archive)
 best = fx.load(archive)

@@ -181,7 +181,6 @@ def test_a_thin_shear_layers_growing_wave_never_passes_silently():
         (lambda: fx.solve_harmonic(lined(straight(2), lambda t: 1), [9.0]), "time"),
         (lambda: fx.solve_harmonic(lined(straight(2), lambda z: 1 + z), [9.0]), r"as in x\[0\]"),
         (lambda: fx.solve_harmonic(lined(straight(2), 1), [9.0]).transmission_loss, "DuctMode"),
-        (lambda: fx.solve_modes(lined(straight(2), 1), 3), "frequency|symmetric"),
         (lambda: fx.SectionedLiner([1, 2], edges=[0, 1]), "3 ascending"),
         (lambda: fx.shapes.duct(hub=lambda z: z), "hub < radius"),
         (lambda: fx.shapes.duct(size=1e-7), "limit"),

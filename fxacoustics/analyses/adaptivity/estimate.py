@@ -99,6 +99,8 @@ class Indicator:
 
 def require_mesh(model: object) -> None:
     """Refuse anything but a model with one nodal field on a 2D or 3D mesh."""
+    if isinstance(model, Model):
+        model._require_suitable("Error estimation")
     fields = list(model.fields.values()) if isinstance(model, Model) else None
     if fields is None:
         reason = ""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.analyses.sweep.direct import solve_refined
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse, ratio
 from fxacoustics.analyses.sweep.modal import ModalBasis, modal_basis
 from fxacoustics.analyses.sweep.recording import ModalShares
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.enrichment import remainder
 from fxacoustics.linalg.span import times

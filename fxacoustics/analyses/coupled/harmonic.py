@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from fxacoustics.analyses.coupled.basis import bases, member_modes, modal_shares, truncation_error
 from fxacoustics.analyses.coupled.panels import PanelSolver
 from fxacoustics.analyses.soundness import check_contrast
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem, SweepTerms
 from fxacoustics.analyses.sweep.modal import has_modal_damping, with_modal_damping
 from fxacoustics.analyses.sweep.options import Method, check_frequencies
 from fxacoustics.analyses.sweep.projection import projected
 from fxacoustics.analyses.sweep.recording import ResponseRecorder
 from fxacoustics.analyses.sweep.separation import drivers, expansions, weights_of
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem, SweepTerms
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import times
 from fxacoustics.models.coupled.formulations import COUPLING, symmetric_form

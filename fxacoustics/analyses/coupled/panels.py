@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Segment, Share, SweepSystem
 from fxacoustics.analyses.sweep.separation import expansions, weights_of
+from fxacoustics.analyses.sweep.system import Segment, Share, SweepSystem
 from fxacoustics.linalg.span import times
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.terms import MATRIX_ROLES, Summand

@@ -1,22 +1,27 @@
 """The sound in a duct, and the power that passes its ends."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.ducts.system import DuctSystem
-from fxacoustics.analyses.sweep.options import check_count
+from fxacoustics.analyses.parts import probes_at
+from fxacoustics.analyses.sweep.inverse import ratio
+from fxacoustics.analyses.sweep.options import Method, check_frequencies
+from fxacoustics.analyses.sweep.power import check_dynamic_range
+from fxacoustics.analyses.sweep.separation import drivers, expansions, weights_of
 from fxacoustics.checks import require_memory
-from fxacoustics.errors import InputError, warn
+from fxacoustics.errors import warn
+from fxacoustics.linalg.span import times
 from fxacoustics.models.ducts.boundaries import INTENSITIES, Lining
 from fxacoustics.models.ducts.model import Duct
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 from fxacoustics.results.ducts.response import DuctResponse
+from fxacoustics.results.fields import Readings
 
-_ROUND_OFF = 1e-11  # of the power that the same amplitudes would carry in a plane wave
 _DOUBTFUL_LOSS = 0.05
+_SHORT_SWEEP = 8  # frequencies, which are too few for an early check of the tables to pay
 
 _SHEAR = (
     "A thin shear layer or fast slip over a liner can carry a growing hydrodynamic wave, which "
@@ -25,64 +30,87 @@ _SHEAR = (
 )
 
 
-def duct_frequencies(frequencies: ArrayLike) -> Array:
-    """Check one frequency or a list of them."""
-    check_count(frequencies)
-    values = np.atleast_1d(np.asarray(frequencies, object))
-    try:
-        values = values.astype(float)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
-    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
-        raise InputError("A duct's frequencies must be one or more positive numbers, in Hz.")
-    return values
-
-
-def solve_duct(duct: Duct, frequencies: ArrayLike, *, backend: str | None = None) -> DuctResponse:
-    """The response of a duct, as `solve_harmonic` gives it. Collective."""
-    hertz, size = duct_frequencies(frequencies), duct.space.layout.local
-    require_memory(16 * size * len(hertz), "Keeping the fields", "Solve fewer frequencies at once.")
+def solve_duct(
+    duct: Duct,
+    frequencies: ArrayLike,
+    *,
+    method: str = "auto",
+    probes: ArrayLike | None = None,
+    fields: bool | None = None,
+    tolerance: float = 1e-6,
+    spread: bool = False,
+    backend: str | None = None,
+) -> DuctResponse:
+    """`solve_harmonic` for a `Duct`, which records the powers at its ends. Collective."""
+    hertz, layout = check_frequencies(frequencies, sound=True), duct.space.layout
+    duct._require_suitable(f"method={method!r}")
+    count, name = len(hertz), "direct" if method == "auto" else method
+    chosen = Method.checked(layout, count, name, tolerance, spread, backend)
+    drivers(duct)
+    kept = readings = None
+    if probes is None if fields is None else fields:
+        require_memory(
+            16 * layout.local * count,
+            "Keeping the fields",
+            "Give probes=, or solve fewer frequencies at once.",
+        )
+        kept = np.empty((layout.local, count), complex)
+    if probes is not None:
+        read = probes_at(duct, probes, count)
+        readings = Readings(read.points, np.empty((count, 1, *read.shape), complex))
     duct._check_band(hertz)
-    fields = np.empty((size, len(hertz)), complex)
-    powers = {name: np.empty((3, len(hertz))) for name in INTENSITIES}
-    residuals, losses, causes = np.empty(len(hertz)), np.empty(len(hertz)), []
-    with DuctSystem(duct, backend) as system, progress("Duct", len(hertz), "frequency") as bar:
-        for number, f in enumerate(hertz.tolist()):
-            system.tune(f)
-            fields[:, [number]] = field = system.solve(system.load()[:, None])
-            states = [state[..., 0] for state in system.states(field)]
-            for name, table in powers.items():
-                table[:, number] = _powers(system, states, name)
-            residuals[number] = system.residual
-            losses[number] = _lost_power(duct, field[:, 0], f, powers["morfey"][:, number])
-            causes.append(_cause(duct, f))
-            bar.update()
+
+    powers = {name: np.empty((3, count)) for name in INTENSITIES}
+    residuals, losses, causes = np.empty(count), np.empty(count), [""] * count
+    source, exit = duct._ends
+    for row, field, residual in _solutions(duct, hertz, chosen):
+        f, residuals[row] = float(hertz[row]), residual
+        if kept is not None:
+            kept[:, [row]] = field
+        if readings is not None:
+            readings.values[row] = read(field)
+        inner, outer = (end.state(field, f)[..., 0] for end in (source, exit))
+        for name, table in powers.items():
+            table[:, row] = (
+                -source.power(inner, name),
+                exit.power(outer, name),
+                source.incident_power(f, name),
+            )
+        losses[row] = _lost_power(duct, field[:, 0], f, powers["morfey"][:, row])
+        causes[row] = _cause(duct, f)
+
     entering = np.abs(powers["morfey"][0])
     shares = np.divide(losses, entering, out=np.zeros_like(losses), where=entering > 0)
-    _warn(hertz, powers["morfey"], shares, causes)
     response = DuctResponse(
-        hertz, residuals, shares, duct.azimuthal_order, duct.space, fields, powers, tuple(causes)
+        hertz,
+        residuals,
+        shares,
+        duct.azimuthal_order,
+        duct.space,
+        kept,
+        powers,
+        tuple(causes),
+        _readings=readings,
     )
-    _warn_of_backflow(response)
+    if chosen.name == "reduced":
+        check_dynamic_range(hertz, np.sqrt(ratio(np.abs(response.exit_power), entering)), residuals)
+    _warn(response)
     return response
 
 
-def _powers(system: DuctSystem, states: list[Array], intensity: str) -> list[float]:
-    """What enters at the source, what leaves at the exit, and what the incident wave carries."""
-    (source, exit), incident = system.duct._ends, system.closures[0].incident
-    return [
-        -_power(source, states[0], intensity),
-        _power(exit, states[1], intensity),
-        np.nan if incident is None else -_power(source, incident, intensity),
-    ]
-
-
-def _power(end: Any, state: Array, intensity: str) -> float:
-    """The power that leaves, or exactly zero if it is only round-off."""
-    impedance, squares = end.flow[2] * end.flow[3], np.abs(state) ** 2
-    energy = squares[:, 3] / impedance + impedance * squares[:, :3].sum(axis=1)
-    power = end.power(state, intensity)
-    return power if abs(power) > _ROUND_OFF * end.layout.sum(float(end.area @ energy)) else 0.0
+def _solutions(duct: Duct, hertz: Array, method: Method) -> Iterator[tuple[int, Array, float]]:
+    """Run the sweep, and yield each frequency's number, its local field and its residual."""
+    weights = weights_of(duct, hertz, check=len(hertz) > _SHORT_SWEEP)
+    expand = method.name != "direct" or method.spread
+    with progress("Sweeping", len(hertz), "frequency") as bar:
+        for terms in expansions(duct, hertz, weights, expand=expand):
+            # A shared basis would hide an exit that is over 200 dB below the source.
+            for segment in method.solve(terms.constrained(), bar.update, compress=False):
+                basis, coordinates = terms.fields(segment)
+                for k, each, residual in zip(
+                    segment.rows, coordinates, segment.residuals, strict=True
+                ):
+                    yield terms.rows[k], times(basis, each), residual
 
 
 def _lost_power(duct: Duct, field: Array, f: float, powers: Array) -> float:
@@ -112,23 +140,19 @@ def _cause(duct: Duct, f: float) -> str:
     return "The sound may be cut off at this frequency and azimuthal order, or the mesh too coarse."
 
 
-def _warn_of_backflow(response: DuctResponse) -> None:
-    """Tell a user who reads only the field. A closed end, where no power passes, is no fault."""
-    for row, power in enumerate((response.source_power, response.exit_power)):
-        if (power < 0).any():
-            warn(response._fault(row))
-            return
-
-
-def _warn(hertz: Array, powers: Array, losses: Array, causes: list[str]) -> None:
-    source, exit, _ = powers
-    grown = (exit > 1.25 * source) & (source > 0) & (np.array(causes) == _SHEAR)
+def _warn(response: DuctResponse) -> None:
+    """Warn of a growing wave, of a large numerical loss, and of power that flows backwards."""
+    hertz, source, exit = response.frequencies, response.source_power, response.exit_power
+    grown = (exit > 1.25 * source) & (source > 0) & (np.array(response._causes) == _SHEAR)
     if grown.any():
         warn(f"More power leaves the duct than enters it at {hertz[grown][0]:g} Hz. {_SHEAR}")
-    losses = np.where(exit > 0, losses, 0)
+    losses = np.where(exit > 0, response.numerical_loss, 0)
     if losses.max() > _DOUBTFUL_LOSS:
         warn(
             f"At {hertz[losses.argmax()]:g} Hz the stabilisation takes {losses.max():.0%} of the "
             "source's power, so the attenuation is in doubt. Refine the mesh, most at the liners' "
             "edges, and check that the source's mode is cut on."
         )
+    # A closed end, where no power passes, is no fault.
+    if (source < 0).any() or (exit < 0).any():
+        warn(response._fault(0 if (source < 0).any() else 1))

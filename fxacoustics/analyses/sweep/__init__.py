@@ -1,1 +1,1 @@
-"""The steps of a frequency sweep: its equation, three ways to solve it, and its record."""
+"""The steps of a frequency sweep: its system, three ways to solve it, and its record."""

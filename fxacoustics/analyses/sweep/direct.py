@@ -1,12 +1,12 @@
-"""One factorization at each frequency."""
+"""The direct method, which factorizes the matrix at each frequency."""
 
 import contextlib
 from collections.abc import Callable, Generator
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse, check_resonance, ratio, resonance
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.span import Span, stack
 from fxacoustics.parallel import Array
@@ -16,37 +16,48 @@ _KEPT = 1e-11  # how closely its basis holds each solution
 
 
 def direct(
-    equation: SweepSystem, tick: Callable[[], object], backend: str | None
+    system: SweepSystem, tick: Callable[[], object], backend: str | None
 ) -> Generator[Segment]:
-    """Solve at every frequency. Neighbouring solutions are alike, so they share a basis."""
-    layout, start = equation.layout, 0
-    with contextlib.closing(Inverse(equation, backend)) as inverse:
-        while start < len(equation.frequencies):
-            span = Span(layout, layout.owned, equation.dtype, _COLUMNS + 2 * equation.case_count)
-            coordinates, residuals = [], []
-            for k in range(start, len(equation.frequencies)):
-                inverse.move_to(k)
-                solutions, residual = solve_refined(equation, inverse, k)
-                columns = [span.add(solution, _KEPT) for solution in solutions.T]
-                coordinates.append(stack(columns, len(span)).T)
-                residuals.append(residual)
-                tick()
+    """Solve at every frequency, and yield each one's solutions as a segment of their own."""
+    picks = np.eye(system.case_count, dtype=complex)[None]
+    with contextlib.closing(Inverse(system, backend)) as inverse:
+        for k in range(len(system.frequencies)):
+            inverse.move_to(k)
+            solutions, residual = solve_refined(system, inverse, k)
+            tick()
+            yield Segment(np.array([k]), solutions, picks, np.array([residual]))
+
+
+def compressed(
+    system: SweepSystem, tick: Callable[[], object], backend: str | None
+) -> Generator[Segment]:
+    """Solve as `direct` does. Neighbouring solutions are alike, so store them in one basis."""
+    layout, capacity = system.layout, _COLUMNS + 2 * system.case_count
+    with contextlib.closing(direct(system, tick, backend)) as solved:
+        while True:
+            span, found = Span(layout, layout.owned, system.dtype, capacity), []
+            for each in solved:
+                columns = [span.add(solution, _KEPT) for solution in each.basis.T]
+                found.append((each.rows[0], stack(columns, len(span)).T, each.residuals[0]))
                 if len(span) >= _COLUMNS:
                     break
-            rows = start + np.arange(len(residuals))
-            yield Segment(rows, span.vectors, stack(coordinates, len(span)), np.array(residuals))
-            start += len(rows)
+            if not found:
+                return
+            rows, coordinates, residuals = map(list, zip(*found, strict=True))
+            yield Segment(
+                np.array(rows), span.vectors, stack(coordinates, len(span)), np.array(residuals)
+            )
 
 
-def solve_refined(equation: SweepSystem, inverse: Inverse, k: int) -> tuple[Array, float]:
-    """The solutions at the k-th frequency, where `inverse` stands, and their largest residual."""
-    layout, frequency = equation.layout, equation.frequencies[k]
-    loads = equation.load(k)
+def solve_refined(system: SweepSystem, inverse: Inverse, k: int) -> tuple[Array, float]:
+    """Solve where `inverse` was moved to, with refinement. Also return the largest residual."""
+    layout, frequency = system.layout, system.frequencies[k]
+    loads = system.load(k)
     solutions, change = inverse.solve(loads), np.inf
     if not np.isfinite(layout.norms(solutions)).all():
         raise resonance(frequency)
     for _ in range(10):  # each correction also measures the error that round-off leaves
-        correction = inverse.solve(loads - equation.apply(k, solutions))
+        correction = inverse.solve(loads - system.apply(k, solutions))
         solutions += correction
         before, change = change, ratio(layout.norms(correction), layout.norms(solutions)).max()
         if change < 1e-9:
@@ -55,12 +66,12 @@ def solve_refined(equation: SweepSystem, inverse: Inverse, k: int) -> tuple[Arra
             change = max(before, change)
             break
 
-    scale = equation.diagonal(k)[:, None] ** -0.5
-    inertia, size = equation.apply(k, solutions, "mass"), layout.norms(scale * loads)
+    scale = system.diagonal(k)[:, None] ** -0.5
+    inertia, size = system.apply(k, solutions, "mass"), layout.norms(scale * loads)
     work, kinetic = (layout.sum((solutions.conj() * each).sum(0)) for each in (loads, inertia))
     check_resonance(frequency, work, kinetic, ratio(layout.norms(scale * inertia), size))
     _check_round_off(frequency, change)
-    residuals = layout.norms(scale * (loads - equation.apply(k, solutions)))
+    residuals = layout.norms(scale * (loads - system.apply(k, solutions)))
     return solutions, ratio(residuals, size).max()
 
 

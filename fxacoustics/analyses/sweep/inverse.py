@@ -1,14 +1,17 @@
-"""The inverse of an equation's matrix at one frequency, and the signs that it has none."""
+"""The inverse of a system's matrix at one frequency, and the checks for a resonance."""
+
+import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import SweepSystem
+from fxacoustics.analyses.sweep.system import SweepSystem
 from fxacoustics.assembly.matrix import weighted_sum
 from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.backends import factorize
-from fxacoustics.linalg.base import Factor, SingularError
+from fxacoustics.linalg.base import Factor, Kind, SingularError
 from fxacoustics.linalg.low_rank import LowRank
-from fxacoustics.linalg.span import project, times
+from fxacoustics.linalg.span import times
 from fxacoustics.parallel import Array
 
 # Distances |ω² − ωⱼ²| / ω² from a mode, damping included.
@@ -17,50 +20,66 @@ _REMEDY = "Add damping or an absorbing wall, or move the frequency."
 
 
 class Inverse:
-    """Solves A u = b at the frequency that `move_to` chose. Collective; call `close`."""
+    """Solves A u = b at the frequency that `move_to` chose. Collective; call `close`.
 
-    def __init__(self, equation: SweepSystem, backend: str | None) -> None:
-        self._equation, self._backend = equation, backend
+    The sparse shares of A are factorized, and those of low rank enter by Woodbury's identity.
+    """
+
+    def __init__(self, system: SweepSystem, backend: str | None) -> None:
+        self._system, self._backend = system, backend
         self._factor: Factor | None = None
+        self._low_rank: list[LowRank] = []
         self._update: tuple[Array, Array] | None = None
 
     def move_to(self, k: int) -> None:
         """Factorize at the k-th frequency."""
-        equation = self._equation
-        shares = list(zip(equation.weights[k], equation.matrices, strict=True))
-        dense = [(w, share.value) for w, share in shares if isinstance(share.value, LowRank)]
-        # Without its modal damping the matrix may be singular. Iteration undoes this nudge.
-        nudge = {"mass": 1 - 1e-6j} if dense else {}
-        sparse = [
-            (weight * nudge.get(share.role, 1), share.value)
-            for weight, share in shares
-            if not isinstance(share.value, LowRank)
+        system, self._update = self._system, None
+        if self._factor is not None:
+            self._factor.discard()
+        shares = [
+            (w, s.role, s.at(k)) for w, s in zip(system.weights[k], system.matrices, strict=True)
         ]
-        matrix = weighted_sum(sparse)
-        try:
+        dense = [each for each in shares if isinstance(each[2], LowRank)]
+        # Without its modal damping the sparse part may be singular. Refinement undoes this shift.
+        shift = {"mass": 1 - 1e-6j} if any(role == "damping" for _, role, _ in dense) else {}
+        matrix = weighted_sum(
+            (weight * shift.get(role, 1), value)
+            for weight, role, value in shares
+            if not isinstance(value, LowRank)
+        )
+        with self._reporting_resonance(k):
             if self._factor is None:
-                symmetric = all(share.symmetric for share in equation.matrices)
-                kind = "symmetric" if symmetric else "general"
-                self._factor = factorize(matrix, kind, self._backend)  # type: ignore[arg-type]
+                kind: Kind = "symmetric" if all(s.symmetric for s in system.matrices) else "general"
+                self._factor = factorize(
+                    matrix, kind, self._backend, needs_pivots=system.needs_pivots
+                )
             else:
                 self._factor.refactor(matrix)
-        except SingularError:
-            raise resonance(equation.frequencies[k]) from None
-        self._update = None
-        if dense:  # Woodbury's identity
-            columns = np.hstack([each.right for _, each in dense])
-            solved = self.solve(np.hstack([weight * each.left for weight, each in dense]))
-            core = np.eye(columns.shape[1]) + project(equation.layout, columns, solved)
-            self._update = (columns, solved @ np.linalg.inv(core))
+        self._k, self._low_rank = k, [value for _, _, value in dense]
+        if dense:
+            solved = self.solve(np.hstack([each.padded(w * each.left) for w, _, each in dense]))
+            core = np.eye(solved.shape[1]) + self._amplitudes(solved)
+            self._update = (solved, np.linalg.inv(core))
 
     def solve(self, loads: Array) -> Array:
         """The solutions for a block of owned columns."""
         assert self._factor is not None
-        result = self._factor.solve(loads)
-        if self._update is not None:
-            columns, correction = self._update
-            result = result - times(correction, project(self._equation.layout, columns, result))
-        return result
+        with self._reporting_resonance(self._k):
+            result = self._factor.solve(loads)
+        if self._update is None:
+            return result
+        solved, inverse_core = self._update
+        return result - times(solved, inverse_core @ self._amplitudes(result))
+
+    def _amplitudes(self, columns: Array) -> Array:
+        return np.vstack([each.amplitudes(columns) for each in self._low_rank])
+
+    @contextlib.contextmanager
+    def _reporting_resonance(self, k: int) -> Iterator[None]:
+        try:
+            yield
+        except SingularError:
+            raise resonance(self._system.frequencies[k]) from None
 
     def close(self) -> None:
         """Free the factor."""

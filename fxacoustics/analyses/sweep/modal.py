@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.analyses.soundness import check_mass, check_round_off
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import ratio, resonance
 from fxacoustics.analyses.sweep.projection import projected
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import MAX_MODES, whole
@@ -170,32 +170,32 @@ def _adopted(model: Model, modes: Modes, stiffness: Matrix, mass: Matrix) -> Mod
 
 
 def modal(
-    equation: SweepSystem,
+    system: SweepSystem,
     tick: Callable[[], object],
     backend: str | None,
     modes: ModalBasis,
     correct: bool,
 ) -> Generator[Segment]:
     """Solve in some modes of the free unknowns, with the damping's whole projected matrix."""
-    if not equation.frequencies[0] and not modes.frequencies.all():
+    if not system.frequencies[0] and not modes.frequencies.all():
         raise resonance(0.0)
     # The shift lets a free body take a static load, and barely moves the modes that are left out.
-    shift = (0.2 * math.pi * max(equation.frequencies[-1], modes.frequencies.max(initial=0))) ** 2
+    shift = (0.2 * math.pi * max(system.frequencies[-1], modes.frequencies.max(initial=0))) ** 2
     energy = weighted_sum([(1, modes.stiffness), (shift, modes.mass)])
     with factorize(energy, "positive", backend) as factor:
         basis = modes.shapes
         if correct:
-            basis = np.hstack([basis, _static_shapes(equation, modes, energy, factor.solve)])
-        segment = projected(equation, basis, tick)
-        _check_truncation(equation, segment, modes, factor.solve)
+            basis = np.hstack([basis, _static_shapes(system, modes, energy, factor.solve)])
+        segment = projected(system, basis, tick)
+        _check_truncation(system, segment, modes, factor.solve)
     yield segment
 
 
 def _static_shapes(
-    equation: SweepSystem, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
+    system: SweepSystem, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
 ) -> Array:
     """What the modes miss of the deflections by the loads, their inertia and the damping."""
-    layout, shapes = equation.layout, modes.shapes
+    layout, shapes = system.layout, modes.shapes
     momenta, is_real = modes.mass @ shapes, energy.dtype.kind != "c"
 
     def missed(loads: Array) -> Array:
@@ -204,8 +204,8 @@ def _static_shapes(
         loads = loads[:, layout.norms(loads) > 1e-6 * sizes]  # proportional damping leaves nothing
         return deflect(loads) if loads.shape[1] else loads
 
-    static = missed(equation.forces)
-    dragged = equation.apply(len(equation.frequencies) // 2, shapes, "damping")
+    static = missed(system.forces)
+    dragged = system.apply(len(system.frequencies) // 2, shapes, "damping")
     fields = np.hstack([static, missed(modes.mass @ static), missed(dragged)])
     if not fields.shape[1]:
         return fields
@@ -221,16 +221,16 @@ def _static_shapes(
 
 
 def _check_truncation(
-    equation: SweepSystem, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
+    system: SweepSystem, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
 ) -> None:
     """Modes above the band answer a residual almost statically, which estimates the error."""
     errors = {}
     spaced = np.linspace(0, len(segment.rows) - 1, 8).round().astype(int)
-    for k in equation.layout.comm.bcast(np.union1d(spaced, segment.residuals.argmax())):
+    for k in system.layout.comm.bcast(np.union1d(spaced, segment.residuals.argmax())):
         field = times(segment.basis, segment.coordinates[k].sum(axis=1, keepdims=True))
-        missed = deflect(equation.load(k).sum(axis=1, keepdims=True) - equation.apply(k, field))
-        sizes = (abs(equation.layout.inner(x, times(modes.mass, x))) for x in (missed, field))
-        errors[equation.frequencies[k]] = math.sqrt(ratio(*sizes).item())
+        missed = deflect(system.load(k).sum(axis=1, keepdims=True) - system.apply(k, field))
+        sizes = (abs(system.layout.inner(x, times(modes.mass, x))) for x in (missed, field))
+        errors[system.frequencies[k]] = math.sqrt(ratio(*sizes).item())
     frequency, error = max(errors.items(), key=lambda item: item[1])
     if error > _DOUBTFUL:
         warn(

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.sweep.direct import direct
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
+from fxacoustics.analyses.sweep.direct import compressed, direct
 from fxacoustics.analyses.sweep.reduced import reduced
 from fxacoustics.analyses.sweep.spreading import spread as spread_over_ranks
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.checks import one_of, positive
 from fxacoustics.conditions.spectrum import finite_array
 from fxacoustics.errors import InputError, LimitError
@@ -24,8 +23,9 @@ _FEW_FREQUENCIES = 8
 _LITTLE_WORK = 1e5  # unknowns times frequencies
 
 
-def check_count(frequencies: Any) -> None:
-    """Refuse too many frequencies, before a `range` of them is made into an array."""
+def check_frequencies(frequencies: Any, sound: bool) -> Array:
+    """One frequency or a list of them, as an array of floats. For `sound`, none may be zero."""
+    # Count them first, since a long `range` would fill the memory as an array.
     try:
         count = len(frequencies)
     except TypeError:  # one number
@@ -34,11 +34,6 @@ def check_count(frequencies: Any) -> None:
         count = sys.maxsize
     if count > MAX_FREQUENCIES:
         raise LimitError(f"The limit is {MAX_FREQUENCIES:,} frequencies. Use a wider step.")
-
-
-def check_frequencies(frequencies: ArrayLike, sound: bool) -> Array:
-    """One frequency or a list of them, as an array of floats. For `sound`, none may be zero."""
-    check_count(frequencies)
     values = np.atleast_1d(finite_array("frequencies", frequencies))
     if values.ndim != 1 or not len(values) or np.iscomplexobj(values):
         raise InputError("frequencies must be one real number in Hz, or a list of them.")
@@ -48,7 +43,7 @@ def check_frequencies(frequencies: ArrayLike, sound: bool) -> Array:
     if sound and not values.all():
         raise InputError(
             "0 Hz is a resonance of a closed cavity, and is no sound in an open one. "
-            "Start the band above zero, as with frequencies[1:]."
+            "Give positive frequencies: start the band above zero, as with frequencies[1:]."
         )
     return values
 
@@ -77,10 +72,17 @@ class Method:
             requested_backend(layout.comm, backend)
         return cls(name, tolerance, spread, backend)
 
-    def solve(self, equation: SweepSystem, advance: Callable[[int], object]) -> Iterator[Segment]:
-        """Solve by the direct or the reduced method, and count with `advance`. Collective."""
-        tick = functools.partial(advance, equation.layout.comm.size if self.spread else 1)
-        solve = functools.partial(direct, tick=tick, backend=self.backend)
+    def solve(
+        self, system: SweepSystem, advance: Callable[[int], object], compress: bool = True
+    ) -> Iterator[Segment]:
+        """Solve by the direct or the reduced method, and count with `advance`. Collective.
+
+        With `compress`, direct solutions share a basis, which holds them to 1e-11 of their norm.
+        """
+        tick = functools.partial(advance, system.layout.comm.size if self.spread else 1)
+        solve = functools.partial(
+            compressed if compress else direct, tick=tick, backend=self.backend
+        )
         if self.name == "reduced":
             solve = functools.partial(reduced, **solve.keywords, tolerance=self.tolerance)
-        return spread_over_ranks(equation, solve) if self.spread else solve(equation)
+        return spread_over_ranks(system, solve) if self.spread else solve(system)

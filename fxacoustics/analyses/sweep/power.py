@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import SweepTerms
 from fxacoustics.analyses.sweep.inverse import ratio
+from fxacoustics.analyses.sweep.system import SweepTerms
 from fxacoustics.domain.fields import Quantity
 from fxacoustics.errors import warn
 from fxacoustics.linalg.span import project, times
 from fxacoustics.models.base import Model
+from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import Piece
 from fxacoustics.results.observation import Observation
@@ -49,12 +50,15 @@ class PowerAccounts:
         total, first = fields.coordinates.sum(axis=2), basis.shape[1] - len(terms.prescribed)
         reactions = np.zeros((len(rows), len(terms.prescribed)), complex)
         for share in (*terms.matrices, *terms.loads):
-            is_load = isinstance(share.value, np.ndarray)
+            is_load = share.role not in MATRIX_ROLES
             lossless = not is_load and share.real and share.symmetric
             if lossless and not terms.prescribed:
                 continue
             if is_load:
                 forces = project(self._layout, basis, share.value)
+            elif share.varies:
+                products = (share.at(k) @ times(basis, u) for k, u in zip(own, total, strict=True))
+                forces = np.array([project(self._layout, basis, each) for each in products])
             else:
                 forces = total @ self._projected(share.value, basis).T
             forces = share.weights[own, None] * forces
@@ -96,7 +100,7 @@ class PowerAccounts:
             outgoing[name] = admittance * np.abs(mean - wave) ** 2 / 2
         if incident and (leaving := [p for name, p in outgoing.items() if name not in incident]):
             share = ratio(np.sum(leaving, axis=0), np.sum(list(incident.values()), axis=0))
-            _check_range(frequencies, np.sqrt(share), residuals)
+            check_dynamic_range(frequencies, np.sqrt(share), residuals)
         return Power(frequencies, supplied, dissipated, incident, outgoing)
 
 
@@ -112,7 +116,7 @@ def _check_plane(
         )
 
 
-def _check_range(frequencies: Array, transmitted: Array, residuals: Array) -> None:
+def check_dynamic_range(frequencies: Array, transmitted: Array, residuals: Array) -> None:
     """Warn where the transmitted share of a wave's amplitude is no larger than a sweep's error."""
     errors = np.clip(residuals, *_ERRORS)
     if (lost := (transmitted > 0) & (transmitted < errors)).any():

@@ -1,4 +1,4 @@
-"""An equation projected on a few vectors, with residuals that cost nothing of the mesh's size."""
+"""Project a system on a few vectors, and estimate the residuals from a small random sketch."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import check_resonance, ratio, resonance
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.span import project, times
 from fxacoustics.parallel import Array
@@ -36,38 +36,44 @@ class Solution:
 
 
 class Projection:
-    """VᴴA V q = Vᴴb for a basis V, which may grow if it is real. Only `update` is collective.
+    """VᴴA V q = Vᴴb for a basis V, which may grow if it is real. The methods are collective.
+
+    Fixed shares are projected once. Those that vary, which must be vectors or of low rank, are
+    projected at each frequency.
 
     Args:
-        equation: What is projected.
+        system: What is projected.
         centre: The frequency whose diagonal scales the residuals' rows.
     """
 
-    def __init__(self, equation: SweepSystem, centre: int) -> None:
-        self._equation, self._layout = equation, equation.layout
-        count = len(equation.matrices)
-        self._diagonal = equation.diagonal(centre)
-        self._sketcher = _sketcher(equation, self._diagonal**-0.5)
-        self._sketched_forces = self._sketch(equation.forces)
-        self._forces = np.zeros((0, equation.forces.shape[1]))
-        dtype = np.result_type(*(share.value.dtype for share in equation.matrices))
+    def __init__(self, system: SweepSystem, centre: int) -> None:
+        self._system, self._layout = system, system.layout
+        self._is_fixed = np.array([not share.varies for share in system.matrices])
+        self._shares = shares = [share for share in system.matrices if not share.varies]
+        count = len(shares)
+        self._diagonal = system.diagonal(centre)
+        self._sketcher = _sketcher(system, self._diagonal**-0.5)
+        self._sketched_forces = self._sketch(system.forces)
+        self._forces = np.zeros((0, system.forces.shape[1]))
+        dtype = np.result_type(*(share.value.dtype for share in shares))
         self._matrices = np.zeros((count, 0, 0), dtype)
         self._sketches = np.zeros((count + 1, _SKETCH, 0), dtype)  # of each A V, and D V
-        self._sampler = _sampler(equation, self._diagonal**0.5)
+        self._sampler = _sampler(system, self._diagonal**0.5)
         self._patches = np.zeros((self._sampler.shape[0], 0))
-        self._masses = np.array([share.role == "mass" for share in equation.matrices])
+        self._masses = np.array([share.role == "mass" for share in shares])
         self._uncoupled = False
-        self._adjoints = [None if s.symmetric else s.value.adjoint() for s in equation.matrices]
+        self._adjoints = [None if s.symmetric else s.value.adjoint() for s in shares]
 
     def _sketch(self, columns: Array) -> Array:
         return self._layout.sum(self._sketcher @ columns)
 
     def update(self, basis: Array) -> None:
         """Take in the columns that were added to the end of the basis."""
-        old, size, shares = len(self._forces), basis.shape[1], self._equation.matrices
+        old, size, shares = len(self._forces), basis.shape[1], self._shares
+        self._basis = basis
         self._matrices = np.pad(self._matrices, ((0, 0), (0, size - old), (0, size - old)))
         self._sketches = np.pad(self._sketches, ((0, 0), (0, 0), (0, size - old)))
-        added = project(self._layout, basis[:, old:], self._equation.forces)
+        added = project(self._layout, basis[:, old:], self._system.forces)
         self._forces = np.vstack([self._forces, added])
         self._patches = np.hstack([self._patches, self._layout.sum(self._sampler @ basis[:, old:])])
         for start in range(old, size, _BLOCK):
@@ -89,26 +95,50 @@ class Projection:
         """Solve entry by entry from now on, if every projected matrix is diagonal."""
         sizes = np.abs(self._matrices)
         couplings = (sizes * (1 - np.eye(sizes.shape[1]))).max(axis=(1, 2), initial=0)
-        self._uncoupled = bool((couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)).all())
+        self._uncoupled = self._is_fixed.all() and bool(
+            (couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)).all()
+        )
 
     def solve(self, k: int) -> Solution:
         """Solve at the k-th frequency."""
-        weights, amplitudes = self._equation.weights[k], self._equation.amplitudes(k)
-        loads, singular = self._forces @ amplitudes, False
+        weights, (loads, wanted) = self._system.weights[k, self._is_fixed], self._loads(k)
+        updates, singular = self._updates(k), False
         if self._uncoupled:
             pivots = weights @ np.einsum("tii->ti", self._matrices)
             coordinates = loads / np.where(pivots == 0, 1e-100, pivots)[:, None]
         else:
             try:
-                coordinates = np.linalg.solve(self._sum(weights), loads)
+                coordinates = np.linalg.solve(
+                    sum((u @ v for u, _, v in updates), self._sum(weights)), loads
+                )
             except np.linalg.LinAlgError:
                 coordinates, singular = np.zeros_like(loads), True
         *products, rows = _batched(self._sketches, coordinates)
-        wanted = self._sketched_forces @ amplitudes
         size = np.linalg.norm(wanted, axis=0)
-        residuals = np.linalg.norm(wanted - np.tensordot(weights, products, 1), axis=0)
+        reached = sum(
+            (u @ (v @ coordinates) for _, u, v in updates), np.tensordot(weights, products, 1)
+        )
+        residuals = np.linalg.norm(wanted - reached, axis=0)
         floors = _ROUND_OFF * np.linalg.norm(rows, axis=0)
         return Solution(coordinates, ratio(residuals, size), ratio(floors, size), singular)
+
+    def _loads(self, k: int) -> tuple[Array, Array]:
+        """The projection and the sketch of b."""
+        if any(share.varies for share in self._system.loads):
+            loads = self._system.load(k)
+            return project(self._layout, self._basis, loads), self._sketch(loads)
+        amplitudes = self._system.amplitudes(k)
+        return self._forces @ amplitudes, self._sketched_forces @ amplitudes
+
+    def _updates(self, k: int) -> list[tuple[Array, Array, Array]]:
+        """For each varying share L Rᴴ: the projection of L, its sketch, and Rᴴ times the basis."""
+        updates = []
+        for share in (each for each in self._system.matrices if each.varies):
+            term = share.at(k)
+            left = project(self._layout, self._basis[term.rows], term.left)
+            sketch = self._layout.sum(self._sketcher[:, term.rows] @ term.left)
+            updates.append((left, sketch, share.weights[k] * term.amplitudes(self._basis)))
+        return updates
 
     def quietest(self, coordinates: Array) -> Array:
         """For each case, the size of the field where it is least, as a share of its largest."""
@@ -124,30 +154,29 @@ class Projection:
 
     def check(self, k: int, coordinates: Array) -> None:
         """Refuse a solution that is an undamped resonance."""
-        weights = self._equation.weights[k] * self._masses
-        amplitudes = self._equation.amplitudes(k)
+        weights = self._system.weights[k, self._is_fixed] * self._masses
+        loads, wanted = self._loads(k)
         inertia = np.tensordot(weights, _batched(self._sketches, coordinates)[:-1], 1)
-        sizes = (np.linalg.norm(x, axis=0) for x in (inertia, self._sketched_forces @ amplitudes))
+        sizes = (np.linalg.norm(x, axis=0) for x in (inertia, wanted))
         if ((gain := ratio(*sizes)) > 10).any():
             momenta = np.tensordot(weights, _batched(self._matrices, coordinates), 1)
-            forces = (self._forces @ amplitudes, momenta)
-            work, kinetic = ((coordinates.conj() * each).sum(axis=0) for each in forces)
-            check_resonance(self._equation.frequencies[k], work, kinetic, gain)
+            work, kinetic = ((coordinates.conj() * each).sum(axis=0) for each in (loads, momenta))
+            check_resonance(self._system.frequencies[k], work, kinetic, gain)
 
 
-def projected(equation: SweepSystem, basis: Array, tick: Callable[[], object]) -> Segment:
+def projected(system: SweepSystem, basis: Array, tick: Callable[[], object]) -> Segment:
     """Solve at every frequency in a fixed basis, such as some modes. Collective."""
     if not basis.shape[1]:
         raise InputError("No mode lies in the band. Ask for more, with modes=10.")
-    rows = np.arange(len(equation.frequencies))
-    projection = Projection(equation, rows[-1])
+    rows = np.arange(len(system.frequencies))
+    projection = Projection(system, rows[-1])
     projection.update(basis)
     projection.uncouple()
     solutions = []
     for k in rows.tolist():
         solutions.append(solution := projection.solve(k))
         if solution.singular:
-            raise resonance(equation.frequencies[k])
+            raise resonance(system.frequencies[k])
         projection.check(k, solution.coordinates)
         tick()
     coordinates = np.array([each.coordinates for each in solutions])
@@ -160,9 +189,9 @@ def _batched(matrices: Array, columns: Array) -> Array:
     return times(matrices.reshape(count * rows, size), columns).reshape(count, rows, -1)
 
 
-def _sketcher(equation: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
+def _sketcher(system: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
     """Adds each scaled row, with a random sign, into one random row in each of 4 groups."""
-    layout, groups = equation.layout, 4
+    layout, groups = system.layout, 4
     random, height = np.random.default_rng(layout.comm.rank), _SKETCH // groups
     shape = (layout.owned, groups)
     rows = random.integers(height, size=shape) + height * np.arange(groups)
@@ -172,9 +201,9 @@ def _sketcher(equation: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
     return scipy.sparse.csc_array((entries, rows.ravel(), starts), (_SKETCH, layout.owned))
 
 
-def _sampler(equation: SweepSystem, scale: Array) -> scipy.sparse.csr_array:
+def _sampler(system: SweepSystem, scale: Array) -> scipy.sparse.csr_array:
     """Picks runs of scaled rows. A mesh's numbering makes each run a patch of neighbours."""
-    free = equation.layout
+    free = system.layout
     count = min(_PATCHES, free.size // _PATCH + 1)
     starts = np.linspace(0, max(free.size - _PATCH, 0), count).astype(int)
     wanted = np.add.outer(starts, np.arange(_PATCH)).ravel()

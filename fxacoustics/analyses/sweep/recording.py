@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.parts import joined, main_fields, probes_at
-from fxacoustics.analyses.sweep.equation import Segment, SweepTerms
 from fxacoustics.analyses.sweep.power import PowerAccounts
+from fxacoustics.analyses.sweep.system import Segment, SweepTerms
 from fxacoustics.domain.fields import Field
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array

@@ -13,15 +13,15 @@ from collections.abc import Callable, Generator
 import numpy as np
 
 from fxacoustics.analyses.sweep.direct import solve_refined
-from fxacoustics.analyses.sweep.equation import Segment, SweepSystem
 from fxacoustics.analyses.sweep.inverse import Inverse
 from fxacoustics.analyses.sweep.projection import Projection, Solution
+from fxacoustics.analyses.sweep.system import Segment, SweepSystem
 from fxacoustics.linalg.span import Span, stack, times
 from fxacoustics.parallel import Array
 
 _COLUMNS = (60, 320)  # a window's largest basis, from a small model to a large one
 _COLUMNS_PER_CASE = 40
-_PATIENCE = 40  # steps for one frequency, about the price of a factorization
+_MOST_STEPS = 40  # steps for one frequency, about the price of a factorization
 _NEW = 1e-12  # less than this of a vector outside the basis is round-off
 # A part of the field that is below this share of the loudest part (80 dB down) tightens the
 # tolerance. At this share, the default tolerance is 1 % of the quiet part.
@@ -30,17 +30,17 @@ _LOOSEST = 1e-4  # past this, round-off is no excuse, and the direct method judg
 
 
 def reduced(
-    equation: SweepSystem, tick: Callable[[], object], backend: str | None, tolerance: float
+    system: SweepSystem, tick: Callable[[], object], backend: str | None, tolerance: float
 ) -> Generator[Segment]:
     """Solve at every frequency to a relative residual, where round-off allows it."""
-    bands = [np.arange(len(equation.frequencies))]
-    with contextlib.closing(Inverse(equation, backend)) as inverse:
+    bands = [np.arange(len(system.frequencies))]
+    with contextlib.closing(Inverse(system, backend)) as inverse:
         while bands:
             rows = bands.pop()
-            squares = equation.frequencies[rows] ** 2
+            squares = system.frequencies[rows] ** 2
             centre = np.abs(squares - (squares[0] + squares[-1]) / 2).argmin()
             outwards = rows[np.argsort(np.abs(squares - squares[centre]), kind="stable")]
-            segment = _Window(equation, inverse, outwards[0], tolerance).sweep(outwards, tick)
+            segment = _Window(system, inverse, outwards[0], tolerance).sweep(outwards, tick)
             left = np.setdiff1d(rows, segment.rows)
             sides = (left[left > outwards[0]], left[left < outwards[0]])
             bands += [side for side in sides if len(side)]
@@ -51,16 +51,16 @@ class _Window:
     """The basis round one factorization."""
 
     def __init__(
-        self, equation: SweepSystem, inverse: Inverse, centre: int, tolerance: float
+        self, system: SweepSystem, inverse: Inverse, centre: int, tolerance: float
     ) -> None:
-        self._equation, self._inverse, self._tolerance = equation, inverse, tolerance
-        layout, cases = equation.layout, equation.case_count
+        self._system, self._inverse, self._tolerance = system, inverse, tolerance
+        layout, cases = system.layout, system.case_count
         self._limit = int(np.clip(layout.size**0.5, *_COLUMNS)) + _COLUMNS_PER_CASE * cases
         self._span = Span(layout, layout.owned, float, self._limit + 2 * cases)
-        self._projection = Projection(equation, centre)
+        self._projection = Projection(system, centre)
         inverse.move_to(centre)
         # The centre is solved directly, so every window settles at least one frequency.
-        solutions, residual = solve_refined(equation, inverse, centre)
+        solutions, residual = solve_refined(system, inverse, centre)
         columns = [self._span.add(solution, _NEW) for solution in solutions.T]
         self._projection.update(self._span.vectors)
         self._first = Solution(stack(columns, len(self._span)).T, *np.full((2, cases), residual))
@@ -83,19 +83,19 @@ class _Window:
         return Segment(rows[: len(found)], self._span.vectors, coordinates, residuals)
 
     def _converge(self, k: int) -> Solution | None:
-        equation, span = self._equation, self._span
-        for _ in range(_PATIENCE):
+        system, span = self._system, self._span
+        for _ in range(_MOST_STEPS):
             solution = self._projection.solve(k)
             allowed = np.maximum(self._wanted(solution), np.minimum(solution.floors, _LOOSEST))
             # Every rank must take the same turn, whatever its own round-off.
-            short = equation.layout.comm.bcast(~(solution.residuals <= allowed))
+            short = system.layout.comm.bcast(~(solution.residuals <= allowed))
             if not short.any():
                 self._projection.check(k, solution.coordinates)
                 return solution
             if (size := len(span)) >= self._limit:
                 break
             fields = times(span.vectors, solution.coordinates[:, short])
-            residuals = equation.load(k)[:, short] - equation.apply(k, fields)
+            residuals = system.load(k)[:, short] - system.apply(k, fields)
             for vector in self._inverse.solve(residuals).T:
                 span.add(self._simplest(vector), _NEW)
             if len(span) == size:
@@ -112,7 +112,7 @@ class _Window:
 
     def _simplest(self, vector: Array) -> Array:
         """Where A is real, one part will do: the largest that a common phase can give."""
-        if self._equation.dtype is complex:
+        if self._system.dtype is complex:
             return vector
-        phase = np.angle(self._equation.layout.sum(vector @ vector)) / 2
+        phase = np.angle(self._system.layout.sum(vector @ vector)) / 2
         return (vector * np.exp(-1j * phase)).real

@@ -1,7 +1,8 @@
 """Write any model's terms as fixed matrices and vectors times weights.
 
 A term whose form depends on f is assembled at each frequency and expanded in an orthonormal basis,
-which for smooth data is short. Where it is not, the band is cut into several.
+which for smooth data is short. Where it is not, the band is cut into several. A term of low
+rank is not expanded, since its factors are small but its entries are many.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.sweep.equation import Share, SweepTerms
+from fxacoustics.analyses.sweep.system import Share, SweepTerms, Varying
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.conditions.values import require_known
 from fxacoustics.errors import InputError
@@ -36,8 +37,8 @@ def drivers(model: Model) -> tuple[str, ...]:
     return names
 
 
-def weights_of(model: Model, frequencies: Array) -> dict[str, Array]:
-    """Each term's weights. A table that is too short is refused here, before any long work."""
+def weights_of(model: Model, frequencies: Array, check: bool = True) -> dict[str, Array]:
+    """Each term's weights. With `check`, refuse a table that is too short before any long work."""
     weights, turn = {}, 2j * math.pi * frequencies
     for name, each in model.summands.items():
         require_known(each.label, each.variables, {"f": None})
@@ -46,27 +47,40 @@ def weights_of(model: Model, frequencies: Array) -> dict[str, Array]:
         else:
             factors = each.weight()
         weights[name] = factors * (np.ones_like(turn), turn, turn * turn)[_POWERS[each.role]]
-        if each.depends:
+        if check and each.depends:
             each.value(f=float(frequencies.min()))
             each.value(f=float(frequencies.max()))
     return weights
 
 
 def expansions(
-    model: Model, frequencies: Array, weights: Mapping[str, Array], cases: tuple[str, ...] = ()
+    model: Model,
+    frequencies: Array,
+    weights: Mapping[str, Array],
+    cases: tuple[str, ...] = (),
+    expand: bool = True,
 ) -> Iterator[SweepTerms]:
-    """The model's terms for successive bands; for most models, one band. Collective."""
+    """The model's terms for successive bands; for most models, one band. Collective.
+
+    Without `expand`, the matrices and loads that depend on f are built when they are needed. That
+    takes less memory, and suits only the direct method.
+    """
     layout, summands = model.constraints.layout, model.summands | model.prescribed_values()
     order, start = np.argsort(frequencies, kind="stable"), 0
     if model.constraints.equations:
         for f in frequencies[order[np.linspace(0, len(order) - 1, 3).astype(int)]].tolist():
             model.prescribed(f=f)  # which refuses values that break a constraint
+    expanded = {
+        name: each
+        for name, each in summands.items()
+        if each.depends and not each.low_rank and (expand or each.role == "given")
+    }
     while start < len(order):
-        varying = {n: _Expansion(each, layout) for n, each in summands.items() if each.depends}
-        stop = start if varying else len(order)
+        bases = {name: _Expansion(each, layout) for name, each in expanded.items()}
+        stop = start if bases else len(order)
         while stop < len(order):
             f = float(frequencies[order[stop]])
-            values = [(expansion, expansion.summand.value(f=f)) for expansion in varying.values()]
+            values = [(expansion, expansion.summand.value(f=f)) for expansion in bases.values()]
             if not all(expansion.has_room(value) for expansion, value in values):
                 break
             for expansion, value in values:
@@ -77,17 +91,34 @@ def expansions(
         shares = [
             Share(name, each.role, value, factor * weights[name][rows], _symmetric(value))
             for name, each in summands.items()
-            for value, factor in (varying[name].pieces() if each.depends else [(each.value(), 1.0)])
+            for value, factor in (
+                bases[name].pieces()
+                if name in bases
+                else [(_unexpanded(each, frequencies[rows]), 1.0)]
+            )
         ]
         roles = (MATRIX_ROLES, LOAD_ROLES, ("given",))
         matrices, loads, prescribed = ([s for s in shares if s.role in group] for group in roles)
         yield SweepTerms(
-            frequencies[rows], rows, model.constraints, matrices, loads, prescribed, cases
+            frequencies[rows],
+            rows,
+            model.constraints,
+            matrices,
+            loads,
+            prescribed,
+            cases,
+            model._needs_pivots,
         )
         start = stop
 
 
+def _unexpanded(term: Summand, frequencies: Array) -> Any:
+    return Varying(lambda k: term.value(f=float(frequencies[k]))) if term.depends else term.value()
+
+
 def _symmetric(value: Any) -> bool:
+    if isinstance(value, Varying):
+        return False
     return isinstance(value, np.ndarray) or value.is_symmetric()
 
 

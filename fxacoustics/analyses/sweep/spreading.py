@@ -1,4 +1,4 @@
-"""Give each rank the whole equation and a share of the frequencies."""
+"""Give each rank the whole system and a share of the frequencies."""
 
 import contextlib
 import dataclasses
@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fxacoustics.analyses.sweep.equation import Segment, Share, SweepSystem
+from fxacoustics.analyses.sweep.system import Segment, Share, SweepSystem, Varying
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.linalg.low_rank import LowRank
-from fxacoustics.parallel import Layout, together
+from fxacoustics.parallel import Array, Layout, together
 
 type Solver = Callable[[SweepSystem], Generator[Segment]]
 
 
-def spread(equation: SweepSystem, method: Solver) -> Iterator[Segment]:
+def spread(system: SweepSystem, method: Solver) -> Iterator[Segment]:
     """Solve on each rank alone, and hand each segment back spread like the mesh. Collective."""
-    comm = equation.layout.comm
-    rows = np.array_split(np.arange(len(equation.frequencies)), comm.size)[comm.rank]
-    cuts = np.cumsum(comm.allgather(equation.layout.owned))[:-1]
-    with contextlib.closing(method(_replica(equation, rows))) as segments:
+    comm = system.layout.comm
+    rows = np.array_split(np.arange(len(system.frequencies)), comm.size)[comm.rank]
+    cuts = np.cumsum(comm.allgather(system.layout.owned))[:-1]
+    with contextlib.closing(method(_replica(system, rows))) as segments:
         while True:
             with together(comm):
                 mine = next(segments, None) if len(rows) else None
@@ -34,14 +34,14 @@ def spread(equation: SweepSystem, method: Solver) -> Iterator[Segment]:
                     yield Segment(found[0], comm.scatter(pieces, rank), *found[1:])
 
 
-def _replica(equation: SweepSystem, rows: Any) -> SweepSystem:
-    """The equation at some of its frequencies, held whole by this rank."""
-    layout = equation.layout
+def _replica(system: SweepSystem, rows: Array) -> SweepSystem:
+    """The system at some of its frequencies, held whole by this rank."""
+    layout = system.layout
     serial = Layout.serial(layout.size)
 
     def whole(value: Any) -> Any:
         if isinstance(value, LowRank):
-            return LowRank(whole(value.left), whole(value.right), serial)
+            return value.mapped(whole, serial)
         if not isinstance(value, Matrix):
             return np.concatenate(layout.comm.allgather(value))
         entries = value.local.tocoo()
@@ -50,7 +50,16 @@ def _replica(equation: SweepSystem, rows: Any) -> SweepSystem:
         return Matrix(scipy.sparse.csr_array((data, indices), (layout.size,) * 2), serial)
 
     def copy(share: Share) -> Share:
-        return dataclasses.replace(share, value=whole(share.value), weights=share.weights[rows])
+        if not share.varies:
+            return share.mapped(whole, weights=share.weights[rows])
+        # A value is built by all the ranks together, so that must be done before they part.
+        values = (whole(share.at(k)) for k in range(len(system.frequencies)))
+        mine = [value for k, value in enumerate(values) if k in rows]
+        return dataclasses.replace(
+            share, value=Varying(mine.__getitem__), weights=share.weights[rows]
+        )
 
-    matrices, loads = (list(map(copy, each)) for each in (equation.matrices, equation.loads))
-    return SweepSystem(equation.frequencies[rows], serial, matrices, loads, equation.cases)
+    matrices, loads = (list(map(copy, each)) for each in (system.matrices, system.loads))
+    return SweepSystem(
+        system.frequencies[rows], serial, matrices, loads, system.cases, system.needs_pivots
+    )

@@ -5,17 +5,20 @@ pressures p₀ + Z y in the hard duct, the lined duct has (I + BZ) y = −B p₀
 and dense, so a new liner costs no sparse factorization.
 """
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from fxacoustics.analyses.ducts.system import DuctSystem
+from fxacoustics.analyses.sweep.inverse import Inverse
+from fxacoustics.analyses.sweep.separation import expansions, weights_of
 from fxacoustics.checks import require_memory
 from fxacoustics.models.ducts.boundaries import Lining
-from fxacoustics.parallel import Array, Comm
+from fxacoustics.models.ducts.model import Duct
+from fxacoustics.parallel import Array
 
 _BLOCK = 48  # loads solved together
 
@@ -60,46 +63,53 @@ class Condensed:
         return np.array(powers), -2 * (self.test @ adjoints).T * on_wall
 
 
-def condense(system: DuctSystem, walls: Sequence[Lining], f: float, intensity: str) -> Condensed:
-    """Condense a duct whose `walls` are hard. Points run by wall, then by rank. Collective."""
-    layout, ends = system.duct.space.layout, system.duct._ends
+def condense(
+    duct: Duct, walls: Sequence[Lining], frequencies: Array, intensity: str
+) -> Iterator[tuple[int, Condensed]]:
+    """Condense a duct whose `walls` are hard, and yield each frequency's number too. Collective."""
+    weights = weights_of(duct, frequencies, check=False)
+    for terms in expansions(duct, frequencies, weights, expand=False):
+        system = terms.constrained()
+        with contextlib.closing(Inverse(system, None)) as inverse:
+            for k, f in enumerate(system.frequencies.tolist()):
+                inverse.move_to(k)
+                driven = duct.constraints.expand(inverse.solve(system.load(k)))
+                driven = driven + duct.space.layout.expand(duct.prescribed(f=f))[:, None]
+                yield terms.rows[k], _condensed(duct, walls, f, intensity, inverse, driven)
+
+
+def _condensed(
+    duct: Duct, walls: Sequence[Lining], f: float, intensity: str, inverse: Inverse, driven: Array
+) -> Condensed:
+    """Condense at one frequency, from the hard duct's field. Points run by wall, then by rank."""
+    layout, ends, constraints = duct.space.layout, duct._ends, duct.constraints
     comm, numbers = layout.comm, layout.indices
     test, trial = (
-        _gathered(comm, factors, numbers, layout.size)
+        scipy.sparse.vstack([layout.gather_rows(each) for each in factors], "csr")
         for factors in zip(*(wall.factors(f) for wall in walls), strict=True)
     )
     unknowns = np.unique(test.indices)
     require_memory(80.0 * len(unknowns) ** 2, "Condensing the walls")
     mine = np.flatnonzero(np.isin(unknowns, numbers[: layout.owned]))
     rows = np.searchsorted(numbers[: layout.owned], unknowns[mine])
-    system.tune(f)
 
-    def reduced(loads: Array, driven: bool) -> list[Array]:
-        fields = system.solve(loads)
-        pressures = np.zeros((len(unknowns), loads.shape[1]), complex)
+    def observed(fields: Array, driven: bool) -> list[Array]:
+        count = fields.shape[1]
+        pressures = np.zeros((len(unknowns), count), complex)
         pressures[mine] = fields[rows]
-        states = (np.concatenate(comm.allgather(each)) for each in system.states(fields, driven))
-        return [layout.sum(pressures), *(each.reshape(-1, loads.shape[1]) for each in states)]
+        states = (np.concatenate(comm.allgather(end.state(fields, f, driven))) for end in ends)
+        return [layout.sum(pressures), *(each.reshape(-1, count) for each in states)]
 
-    blocks = [reduced(system.load()[:, None], True)]
+    blocks = [observed(driven, True)]
     for first in range(0, len(unknowns), _BLOCK):
         loads = np.zeros((layout.owned, min(_BLOCK, len(unknowns) - first)), complex)
         inside = (first <= mine) & (mine < first + _BLOCK)
         loads[rows[inside], mine[inside] - first] = 1
-        blocks.append(reduced(loads, False))
+        loads = constraints.vector(loads)
+        blocks.append(observed(constraints.expand(inverse.solve(loads)), False))
     pressures, *states = map(np.hstack, zip(*blocks, strict=True))
     source, exit = (np.concatenate(comm.allgather(end.power_matrices(intensity))) for end in ends)
-    wave = system.closures[0].incident
-    incident = np.nan if wave is None else -ends[0].power(wave, intensity)
+    incident = ends[0].incident_power(f, intensity)
     return Condensed(
         test[:, unknowns], trial[:, unknowns], pressures, tuple(states), (-source, exit), incident
     )
-
-
-def _gathered(comm: Comm, parts: Sequence, numbers: Array, size: int) -> scipy.sparse.csr_array:
-    """The rows of all ranks' matrices, with columns in the global numbering."""
-    blocks = []
-    for part in parts:
-        arrays = (part.data, numbers[part.indices], part.indptr)
-        blocks += comm.allgather(scipy.sparse.csr_array(arrays, (part.shape[0], size)))
-    return scipy.sparse.vstack(blocks, "csr")

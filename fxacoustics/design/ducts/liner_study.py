@@ -9,8 +9,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.ducts.harmonic import duct_frequencies
-from fxacoustics.analyses.ducts.system import DuctSystem
+from fxacoustics.analyses.sweep.options import check_frequencies
 from fxacoustics.checks import one_of, whole
 from fxacoustics.conditions.duct import Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.condensation import Condensed, condense
@@ -67,7 +66,7 @@ class LinerStudy:
         intensity: str = "morfey",
         measure: str = "attenuation",
     ) -> None:
-        self._ducts, self._frequencies = as_ducts(duct), duct_frequencies(frequencies)
+        self._ducts, self._frequencies = as_ducts(duct), check_frequencies(frequencies, sound=True)
         self._single = not isinstance(duct, Sequence)
         self._regions = _regions(self._ducts[0], region)
         self._liner = _template(sections, degree, edges)
@@ -86,15 +85,16 @@ class LinerStudy:
         gather = duct.domain.comm.allgather
         blocks = [np.vstack(gather(self._liner._basis(w.points.x[0], w.span))) for w in walls]
         basis = np.vstack(blocks) if len(self.shape) == 1 else scipy.linalg.block_diag(*blocks)
-        with DuctSystem(duct) as system:
-            for f in self._frequencies.tolist():
-                case = condense(system, walls, f, self._intensity)
-                if self._measure != "attenuation" and not case.incident > 0:
-                    raise InputError(
-                        f"A transmission loss needs an fx.DuctMode that is cut on at {f:g} Hz."
-                    )
-                self._cases.append((case, basis))
-                bar.update()
+        cases = {}
+        for row, case in condense(duct, walls, self._frequencies, self._intensity):
+            if self._measure != "attenuation" and not case.incident > 0:
+                f = self._frequencies[row]
+                raise InputError(
+                    f"A transmission loss needs an fx.DuctMode that is cut on at {f:g} Hz."
+                )
+            cases[row] = (case, basis)
+            bar.update()
+        self._cases += [cases[row] for row in sorted(cases)]
 
     def _wall(self, duct: Duct, name: str) -> Lining:
         wall = duct._sides[name][1]

@@ -121,8 +121,7 @@ class Joint:
             entries, places = value.local.tocoo(), self.places[member]
             return self._matrix(entries.data, places[entries.row], places[entries.col])
         if isinstance(value, LowRank):
-            left, right = (self.embed(member, each) for each in (value.left, value.right))
-            return LowRank(left, right, self.layout)
+            return value.mapped(lambda columns: self.embed(member, columns), self.layout)
         joint = np.zeros((self.layout.owned, *value.shape[1:]), value.dtype)
         joint[self._spans[member]] = value
         return joint

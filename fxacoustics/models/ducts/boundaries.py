@@ -22,6 +22,7 @@ from fxacoustics.parallel import Array, together
 
 LINERS = (SectionedLiner, PolynomialLiner)
 INTENSITIES = ("morfey", "eversman")  # functions of forms/linearized_euler.py
+_ROUND_OFF = 1e-11  # of the power that the same amplitudes would carry in a plane wave
 _PENALTY = 20.0  # well above any liner's |β|, which the term that it must outweigh carries
 
 # Unit values of q and of its slope. A linear function of them gives its own coefficients.
@@ -231,23 +232,29 @@ class Upwind(Boundary):
         flux = self._weights(f) @ self._local_closure(f).operator
         return self._between(values, self.points.rows(flux))
 
-    def forces(self, f: float, corrections: Array) -> Array:
-        """The owned loads of corrections with shape (points, 4, loads)."""
+    def _forces(self, f: float, corrections: Array) -> Array:
+        """The owned vectors ∮ (Aₙd)·φ̄ r ds for some d, of shape (points, 4, columns)."""
         # Complex on every rank, since one without points may own a node that others load.
-        return -self.points.spread((self._weights(f) @ corrections).astype(complex))
+        return self.points.spread((self._weights(f) @ corrections).astype(complex))
 
     def load(self, f: float) -> Array:
-        """The load of e."""
-        return self.forces(f, self.closure(f).offset[..., None])[:, 0]
+        """The load that e makes."""
+        return self._forces(f, -self.closure(f).offset[..., None])[:, 0]
 
-    def amplitudes(self, closure: Closure, fields: Array) -> Array:
-        """F q for local fields in columns, shape (modes, fields)."""
-        return self.layout.sum(np.tensordot(closure.fit, self.points.sample(fields)[:, :4]))
+    def state(self, fields: Array, f: float, driven: bool = True) -> Array:
+        """The corrected values q + d of local fields in columns, shape (points, 4, fields).
 
-    def corrected(self, closure: Closure, fields: Array) -> Array:
-        """What q + d is without e, for local fields in columns; shape (points, 4, fields)."""
-        q = self.points.sample(fields)
-        return q[:, :4] + closure.operator @ q + closure.shapes @ self.amplitudes(closure, fields)
+        Unless they are `driven` by the duct's sources, d leaves out e.
+        """
+        closure, q = self.closure(f), self.points.sample(fields)
+        amplitudes = self.layout.sum(np.tensordot(closure.fit, q[:, :4]))
+        state = q[:, :4] + closure.operator @ q + closure.shapes @ amplitudes
+        return state + driven * closure.offset[..., None]
+
+    def incident_power(self, f: float, intensity: str) -> float:
+        """The power that the incident wave carries in, in W; nan if there is none."""
+        wave = self.closure(f).incident
+        return np.nan if wave is None else -self.power(wave, intensity)
 
     def power_matrices(self, intensity: str) -> Array:
         """The H, shape (points, 4, 4), for which Σ qᴴHq is the power that leaves, in W."""
@@ -257,6 +264,9 @@ class Upwind(Boundary):
         return math.pi * self.area[:, None, None] * (table + table.mT)
 
     def power(self, state: Array, intensity: str) -> float:
-        """The power that a state of shape (points, 4) carries out, in W."""
+        """The power in W that a state of shape (points, 4) carries out; 0 if it is round-off."""
         local = np.einsum("pa,pab,pb->", state.conj(), self.power_matrices(intensity), state)
-        return self.layout.sum(float(local.real))
+        squares = np.abs(state) ** 2
+        energy = squares[:, 3] / self._impedance + self._impedance * squares[:, :3].sum(axis=1)
+        power, scale = self.layout.sum(np.array([local.real, self.area @ energy]))
+        return float(power) if abs(power) > _ROUND_OFF * scale else 0.0

@@ -1,5 +1,6 @@
 """A duct's mean flow (U, V, ρ, c), from whatever the user gave."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,7 +38,13 @@ class Mean:
     def along_radius(self, z: float, inner: float, outer: float) -> FlowState:
         """(U, V, ρ, c) across a section, as a function of r. Collective; the function is not."""
         if (exact := self.exact) is not None:
-            return lambda r: exact(np.array([np.full_like(r, z), r, 0 * r]))
+
+            @functools.lru_cache(maxsize=64)  # every frequency asks for the same few sets of radii
+            def sampled(radii: bytes) -> Array:
+                r = np.frombuffer(radii)
+                return exact(np.array([np.full_like(r, z), r, 0 * r]))
+
+            return lambda r: sampled(np.asarray(r, float).tobytes())
         from scipy.interpolate import CubicSpline
 
         r = inner + (outer - inner) * (1 - np.cos(np.linspace(0, np.pi, 129))) / 2

@@ -47,6 +47,25 @@ _CONDITIONS = (Pressure, Velocity, DuctMode, NonReflecting, Port, *_WALLS)
 _UNNAMED = "unnamed walls"
 _CELLS_PER_WAVELENGTH = CELLS_PER_WAVELENGTH | {1: 10.0}
 
+_NO_MODES = (
+    "Sound leaves through its ends and drifts with its flow, so it has no undamped modes. Use "
+    "fx.solve_duct_modes for the waves along it, or an axisymmetric fx.Cavity for a closed one."
+)
+_REAL_FREQUENCIES = "Its stabilisation and its open ends are defined at real frequencies only"
+_REFUSALS = {
+    **dict.fromkeys(("solve_modes", "method='modal'", "modes=", "static_correction="), _NO_MODES),
+    "solve_damped_modes": f"{_REAL_FREQUENCIES}, and a damped mode's frequency is complex. Find "
+    "the resonances with fx.solve_harmonic.",
+    "solve_transient": f"{_REAL_FREQUENCIES}, and have no causal form in time. Use "
+    "fx.solve_harmonic, or an fx.Cavity if there is no flow.",
+    "solve_static": "Its unknown is sound, which has no steady state. For the mean flow, solve an "
+    "fx.PotentialFlow.",
+    "Error estimation": "It estimates an error in strain energy, which the linearized Euler "
+    "equations do not have. Read a response's numerical_loss, and use fx.refine.",
+    "contributions=": "Its results are powers, in which the sources interfere and have no shares "
+    "of their own. Solve a duct with each source alone.",
+}
+
 
 class Duct(Model):
     """The linearized Euler equations for one azimuthal order. Unnamed walls are hard.
@@ -71,6 +90,8 @@ class Duct(Model):
     quantity = "sound"
     _family = "duct"
     symmetric = False
+    _needs_pivots = False  # the stabilisation makes the matrix's Hermitian part positive
+    _refusals = _REFUSALS
 
     _integral_weight = Weight(1.0, radial=True)
 
@@ -94,8 +115,6 @@ class Duct(Model):
         pairs = check_boundaries("Duct", domain, boundaries, _CONDITIONS)
         conditions, domain = _one_each(domain, pairs), divide_fluid(domain, pairs)
         self.space = Space(domain, cast(int, degree), 4)
-        if self.space.ties is not None:
-            raise InputError("A Duct needs a mesh without hanging nodes. Refine all of it evenly.")
         self.constraints = Constraints.on(self.space)
         self._source = find_source(domain, conditions, source)
         self._exit = find_exit(self.space, conditions, self._source, exit)
@@ -189,6 +208,11 @@ class Duct(Model):
             label = f"The condition on {name!r}"
             self.summands[f"{name} condition"] = Summand("stiffness", build, 1.0, depends, label)
             self.summands.pop(f"{name} load", None)
+            self.summands.pop(f"{name} modes", None)
+            if isinstance(side, ModalEnd):
+                self.summands[f"{name} modes"] = Summand(
+                    "stiffness", side.modal_matrix, 1.0, ("f",), label, low_rank=True
+                )
             if isinstance(side, Upwind) and drives(condition):
                 self.summands[f"{name} load"] = Summand("load", side.load, 1.0, ("f",), label)
 

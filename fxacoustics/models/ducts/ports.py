@@ -11,12 +11,14 @@ from fxacoustics.conditions.values import evaluate
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import InputError
 from fxacoustics.forms import linearized_euler as euler
+from fxacoustics.linalg.low_rank import LowRank
 from fxacoustics.models.ducts.boundaries import Boundary, Closure, Upwind, extent
 from fxacoustics.models.ducts.mean import Mean
 from fxacoustics.models.ducts.section import DuctSection, Family, section_modes
 from fxacoustics.parallel import Array, on_root
 
 _CUT_OFF = 3  # modes past the cut-on ones that leave freely too
+_REMEMBERED = 4096  # frequencies whose modes an end keeps, since a sweep returns to each
 
 
 def section_at(
@@ -82,6 +84,7 @@ class ModalEnd(Upwind):
         self._section = section_at(mean, walls, order, self.span[0], radii)
         self._nodes = total(int((self.points.ends > 0).sum())) * mean.space.degree
         self._last: tuple[float, Closure] | None = None
+        self._families: dict[tuple[Any, ...], dict[int, Family]] = {}
 
     def _coefficients(self, f: float) -> tuple[Any, Any, Any]:
         return 1, -1, np.zeros(len(self.points))
@@ -92,11 +95,23 @@ class ModalEnd(Upwind):
             self._last = (f, self._modal_closure(f))
         return self._last[1]
 
+    def modal_matrix(self, f: float) -> LowRank:
+        """The term of E F, which lets the modes leave. It couples the whole section."""
+        closure = self.closure(f)
+        fit = self.points.spread(np.moveaxis(closure.fit, 0, 2).conj().astype(complex))
+        return LowRank.compact(self._forces(f, closure.shapes), fit, self.layout)
+
     def _modal_closure(self, f: float) -> Closure:
         section, source = self._section(f), isinstance(self.condition, DuctMode)
         count = max(min(section.cut_on + _CUT_OFF, self._nodes // 2), 1)
         wanted = self.condition.radial_order if source else 0
-        families = shared_modes(self.layout.comm, section, max(count, wanted + 1), 1e-5)
+        if (key := (f, *section.admittances)) not in self._families:
+            if len(self._families) == _REMEMBERED:
+                self._families.clear()
+            self._families[key] = shared_modes(
+                self.layout.comm, section, max(count, wanted + 1), 1e-5
+            )
+        families = self._families[key]
         operator = self._local_closure(f).operator
         leaving = self._sampled(section, families[self._outward])[..., :count]
         shapes, fit = -operator @ leaving, self._fit(leaving)

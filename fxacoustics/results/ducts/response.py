@@ -19,7 +19,8 @@ from fxacoustics.io.archive import Arrays, Header, Packed
 from fxacoustics.io.paraview.vtu import write_vtu
 from fxacoustics.io.snapshots import pack_columns, unpack_columns
 from fxacoustics.parallel import Array
-from fxacoustics.results.field_result import FieldResult
+from fxacoustics.results.field_result import NO_FIELDS, FieldResult
+from fxacoustics.results.fields import Readings
 from fxacoustics.results.mode_shapes import Functions
 from fxacoustics.results.table import Table
 
@@ -52,10 +53,11 @@ class DuctResponse(FieldResult):
     numerical_loss: Array
     azimuthal_order: int
     space: Space
-    _fields: Array
+    _fields: Array | None
     _powers: Mapping[str, Array]
     _causes: tuple[str, ...]
     intensity: str = "morfey"
+    _readings: Readings | None = None
 
     _kind = "duct_response"
     _header_names = ("azimuthal_order", "intensity", "_causes")
@@ -141,6 +143,8 @@ class DuctResponse(FieldResult):
     def _scalar(self, quantity: str) -> Array:
         """One quantity in the scalar space, with a column for each frequency."""
         row = _QUANTITIES.index(one_of("quantity", quantity, _QUANTITIES))
+        if self._fields is None:
+            raise InputError(f"{NO_FIELDS}.")
         values = np.zeros((self._scalar_space.layout.local, len(self)), complex)
         for ours, theirs in zip(self._scalar_space.nodes, self.space.nodes, strict=True):
             values[ours] = _PHASES[row] * self._fields[4 * theirs + row]
@@ -152,15 +156,21 @@ class DuctResponse(FieldResult):
         space, columns, made = self._scalar_space, self._scalar(quantity), [None] * len(self)
         return Functions(quantity, lambda n: space.function(columns[:, n], f"{quantity}_{n}"), made)
 
-    def at(self, points: ArrayLike, quantity: str = "pressure") -> Array:
+    def at(self, points: ArrayLike | None = None, quantity: str = "pressure") -> Array:
         """Complex values at points (z, r), shape (frequencies, points).
 
         Args:
-            points: Shape (points, 2).
+            points: Shape (points, 2). By default, the probes.
             quantity: "pressure", "axial_velocity", "radial_velocity" or "azimuthal_velocity".
         """
-        row = _QUANTITIES.index(one_of("quantity", quantity, _QUANTITIES))
-        return _PHASES[row] * self.space.evaluate(self._fields, points)[..., row].T
+        row, found = _QUANTITIES.index(one_of("quantity", quantity, _QUANTITIES)), self._readings
+        if points is not None and self._fields is not None:
+            return _PHASES[row] * self.space.evaluate(self._fields, points)[..., row].T
+        if points is not None and (found := found and found.pick(points)) is None:
+            raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
+        if found is None:
+            raise InputError("Give the points to read, or solve with probes=.")
+        return _PHASES[row] * found.values[:, 0, :, row]
 
     def _picture(self, index: int, quantity: str) -> tuple[Any, str]:
         number = whole("The frequency's number", index, -len(self), len(self) - 1)
@@ -219,7 +229,13 @@ class DuctResponse(FieldResult):
         self._on_root(lambda: write_vtu(target, scalars, names, extras))
 
     def _pack_field(self) -> Packed:
-        header, arrays = pack_columns(self.space, self._fields)
+        # Where no field was kept, one column of zeros carries the mesh.
+        blank = np.zeros((self.space.layout.local, 1))
+        header, arrays = pack_columns(self.space, blank if self._fields is None else self._fields)
+        if self._fields is None:
+            header["mesh_only"] = True
+        if self._readings is not None:
+            arrays |= {"probes": self._readings.points, "readings": self._readings.values}
         arrays |= {f"power_{name}": table for name, table in self._powers.items()}
         return header | {"intensities": list(self._powers)}, arrays
 
@@ -227,7 +243,9 @@ class DuctResponse(FieldResult):
     def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
         space, fields = unpack_columns(header, arrays)
         powers = {name: arrays[f"power_{name}"] for name in header["intensities"]}
-        return {"space": space, "_fields": fields, "_powers": powers}
+        readings = Readings(arrays["probes"], arrays["readings"]) if "probes" in arrays else None
+        kept = None if header.get("mesh_only") else fields
+        return {"space": space, "_fields": kept, "_powers": powers, "_readings": readings}
 
 
 def total_attenuation(

@@ -1,9 +1,10 @@
-"""A model's equation at many frequencies, as fixed matrices and vectors with varying weights."""
+"""A model's linear system at many frequencies, as matrices and vectors with varying weights."""
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,14 +15,23 @@ from fxacoustics.linalg.span import times
 from fxacoustics.parallel import Array, Layout
 
 
+class Varying:
+    """A term's value that is built anew at each frequency, from its number. The last is kept."""
+
+    dtype = np.dtype(complex)
+
+    def __init__(self, build: Callable[[int], Any]) -> None:
+        self.at = functools.lru_cache(maxsize=1)(build)
+
+
 @dataclass(frozen=True, eq=False)
 class Share:
-    """A term, or one piece of its expansion: `weights[k] * value` at the k-th frequency.
+    """A term, or one piece of its expansion: `weights[k] * at(k)` at the k-th frequency.
 
     Attributes:
         name: The term's name.
         role: Its role.
-        value: A `Matrix`, a `LowRank`, or an owned vector.
+        value: A `Matrix`, a `LowRank`, an owned vector, or a `Varying` that gives one of those.
         weights: One for each frequency, with the role's power of iω.
         symmetric: Whether a matrix equals its transpose.
     """
@@ -31,6 +41,20 @@ class Share:
     value: Any
     weights: Array
     symmetric: bool = True
+
+    @property
+    def varies(self) -> bool:
+        """Whether the value changes with frequency, besides the weight."""
+        return isinstance(self.value, Varying)
+
+    def at(self, k: int) -> Any:
+        """The value at the k-th frequency. Collective."""
+        return self.value.at(k) if self.varies else self.value
+
+    def mapped(self, change: Callable[[Any], Any], **attributes: Any) -> Self:
+        """A copy with a linear map applied to the value, and with some attributes replaced."""
+        value = Varying(lambda k: change(self.at(k))) if self.varies else change(self.value)
+        return dataclasses.replace(self, value=value, **attributes)
 
     @property
     def real(self) -> bool:
@@ -65,6 +89,7 @@ class SweepSystem:
         matrices: The shares of A.
         loads: The shares of b.
         cases: The names of the loads that are solved for separately; empty for their sum alone.
+        needs_pivots: As for `factorize`.
     """
 
     frequencies: Array
@@ -72,6 +97,7 @@ class SweepSystem:
     matrices: list[Share]
     loads: list[Share]
     cases: tuple[str, ...]
+    needs_pivots: bool
 
     @property
     def case_count(self) -> int:
@@ -91,8 +117,8 @@ class SweepSystem:
 
     @functools.cached_property
     def forces(self) -> Array:
-        """The columns that b is made of."""
-        return np.column_stack([share.value for share in self.loads])
+        """The columns that b is made of. One that varies is taken at the first frequency."""
+        return np.column_stack([share.at(0) for share in self.loads])
 
     def amplitudes(self, k: int) -> Array:
         """The weights of `forces` at the k-th frequency, shape (columns, cases)."""
@@ -100,6 +126,8 @@ class SweepSystem:
 
     def load(self, k: int) -> Array:
         """The columns b at the k-th frequency, one for each case."""
+        if any(share.varies for share in self.loads):
+            return times(np.column_stack([each.at(k) for each in self.loads]), self.amplitudes(k))
         return times(self.forces, self.amplitudes(k))
 
     def apply(self, k: int, columns: Array, role: str | None = None) -> Array:
@@ -107,7 +135,7 @@ class SweepSystem:
         total = np.zeros(columns.shape, np.result_type(columns, self.dtype))
         for weight, share in zip(self.weights[k], self.matrices, strict=True):
             if role in (None, share.role):
-                total += weight * times(share.value, columns)
+                total += weight * times(share.at(k), columns)
         return total
 
     @functools.cached_property
@@ -116,7 +144,7 @@ class SweepSystem:
         return {n: np.abs(s.value.diagonal()) for n, s in shares if isinstance(s.value, Matrix)}
 
     def diagonal(self, k: int) -> Array:
-        """The size of each row of A: the sum of its shares' diagonals, with no cancellation."""
+        """The size of each row of A: the sum of the absolute diagonals of its fixed shares."""
         sizes = sum(abs(self.weights[k, n]) * each for n, each in self._diagonals.items())
         return np.where(sizes > 0, sizes, 1.0)
 
@@ -133,6 +161,7 @@ class SweepTerms:
         loads: The shares of b.
         prescribed: The shares of g, the prescribed values.
         cases: As for `SweepSystem`.
+        needs_pivots: As for `factorize`.
     """
 
     frequencies: Array
@@ -142,34 +171,37 @@ class SweepTerms:
     loads: list[Share]
     prescribed: list[Share]
     cases: tuple[str, ...]
+    needs_pivots: bool
 
     def constrained(self) -> SweepSystem:
-        """TᴴAT q = Tᴴ(b − A g). Collective."""
+        """Eliminate the constraints, which leaves TᴴAT q = Tᴴ(b − A g). Collective."""
         constraints = self.constraints
-        pulls = [
-            Share(g.name, "load", times(each.value, g.value), -each.weights * g.weights)
+        liftings = [
+            each.mapped(
+                functools.partial(times, vectors=g.value),
+                name=g.name,
+                role="load",
+                weights=-each.weights * g.weights,
+            )
             for g in self.prescribed
             for each in self.matrices
         ]
-        loads = [
-            dataclasses.replace(each, value=constraints.vector(each.value))
-            for each in (*self.loads, *pulls)
-        ]
+        loads = [each.mapped(constraints.vector) for each in (*self.loads, *liftings)]
         matrices = [
-            dataclasses.replace(
-                each,
-                value=self._between_free(each.value),
-                symmetric=each.symmetric and not constraints.is_complex,
-            )
+            each.mapped(self._between_free, symmetric=each.symmetric and not constraints.is_complex)
             for each in self.matrices
         ]
-        return SweepSystem(self.frequencies, constraints.free, matrices, loads, self.cases)
+        return SweepSystem(
+            self.frequencies, constraints.free, matrices, loads, self.cases, self.needs_pivots
+        )
 
     def _between_free(self, matrix: Matrix | LowRank) -> Matrix | LowRank:
+        constraints = self.constraints
         if isinstance(matrix, Matrix):
-            return self.constraints.matrix(matrix)
-        left, right = map(self.constraints.vector, (matrix.left, matrix.right))
-        return LowRank(left, right, self.constraints.free)
+            return constraints.matrix(matrix)
+        if constraints.free.size == constraints.layout.size:
+            return matrix
+        return matrix.mapped(constraints.vector, constraints.free)
 
     def fields(self, segment: Segment) -> tuple[Array, Array]:
         """The whole fields T q + g of a segment, as a local basis and its coordinates. Collective.
