@@ -192,7 +192,7 @@ def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
 def is_complex(form: ufl.Form) -> bool:
     """Whether a form needs complex arithmetic, whatever its data are."""
     kinds = (ufl.classes.ComplexValue, ufl.classes.Imag)
-    return any(ufl.algorithms.extract_type(form, kind) for kind in kinds)
+    return bool(ufl.algorithms.extract_type(form, kinds))
 
 
 def _values(place: Placement, symbol: Any) -> Array:

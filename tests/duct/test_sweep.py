@@ -79,7 +79,7 @@ def test_any_model_may_have_a_varying_term_of_low_rank(method):
     random, hertz = np.random.default_rng(0), np.linspace(0.1, 0.3, 9)
     stiffness, load = np.diag(np.arange(1.0, 31)), random.normal(size=30)
     left, right = random.normal(size=(2, 30, 3, 2)) @ [1, 1j] * (np.arange(30) < 9)[:, None]
-    model = copy.copy(fx.MatrixModel(stiffness, np.eye(30), load=load))
+    model = copy.copy(fx.MatrixModel(np.eye(30), stiffness, load=load))
 
     def factors(f):
         return left[:, : 2 + (f > 0.2)] * np.exp(1j * f * np.arange(30))[:, None], right[

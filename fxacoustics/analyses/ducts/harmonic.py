@@ -68,7 +68,7 @@ def solve_duct(
         if kept is not None:
             kept[:, [row]] = field
         if readings is not None:
-            readings.values[row] = read(field)
+            readings.values[row] = read(field.T)
         inner, outer = (end.state(field, f)[..., 0] for end in (source, exit))
         for name, table in powers.items():
             table[:, row] = (

@@ -13,6 +13,7 @@ from fxacoustics.parallel import Array
 
 _COLUMNS = 64  # a segment is handed on at this size, which bounds the memory
 _KEPT = 1e-11  # how closely its basis holds each solution
+_SOLVED = 1e-10  # a relative residual that needs no refinement in a stabilised system
 
 
 def direct(
@@ -56,9 +57,15 @@ def solve_refined(system: SweepSystem, inverse: Inverse, k: int) -> tuple[Array,
     solutions, change = inverse.solve(loads), np.inf
     if not np.isfinite(layout.norms(solutions)).all():
         raise resonance(frequency)
+    scale = system.diagonal(k)[:, None] ** -0.5
+    size, residuals = layout.norms(scale * loads), loads - system.apply(k, solutions)
+    residual = ratio(layout.norms(scale * residuals), size).max()
+    if not system.needs_pivots and residual < _SOLVED:  # its stabilisation damps every resonance
+        return solutions, residual
     for _ in range(10):  # each correction also measures the error that round-off leaves
-        correction = inverse.solve(loads - system.apply(k, solutions))
+        correction = inverse.solve(residuals)
         solutions += correction
+        residuals = loads - system.apply(k, solutions)
         before, change = change, ratio(layout.norms(correction), layout.norms(solutions)).max()
         if change < 1e-9:
             break
@@ -66,13 +73,11 @@ def solve_refined(system: SweepSystem, inverse: Inverse, k: int) -> tuple[Array,
             change = max(before, change)
             break
 
-    scale = system.diagonal(k)[:, None] ** -0.5
-    inertia, size = system.apply(k, solutions, "mass"), layout.norms(scale * loads)
+    inertia = system.apply(k, solutions, "mass")
     work, kinetic = (layout.sum((solutions.conj() * each).sum(0)) for each in (loads, inertia))
     check_resonance(frequency, work, kinetic, ratio(layout.norms(scale * inertia), size))
     _check_round_off(frequency, change)
-    residuals = layout.norms(scale * (loads - system.apply(k, solutions)))
-    return solutions, ratio(residuals, size).max()
+    return solutions, ratio(layout.norms(scale * residuals), size).max()
 
 
 def _check_round_off(frequency: float, error: float) -> None:

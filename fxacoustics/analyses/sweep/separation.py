@@ -89,7 +89,9 @@ def expansions(
 
         rows = order[start:stop]
         shares = [
-            Share(name, each.role, value, factor * weights[name][rows], _symmetric(value))
+            Share(
+                name, each.role, value, factor * weights[name][rows], expand and _symmetric(value)
+            )
             for name, each in summands.items()
             for value, factor in (
                 bases[name].pieces()

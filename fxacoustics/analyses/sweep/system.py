@@ -33,7 +33,7 @@ class Share:
         role: Its role.
         value: A `Matrix`, a `LowRank`, an owned vector, or a `Varying` that gives one of those.
         weights: One for each frequency, with the role's power of iω.
-        symmetric: Whether a matrix equals its transpose.
+        symmetric: Whether a matrix is known to equal its transpose.
     """
 
     name: str
