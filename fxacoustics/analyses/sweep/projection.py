@@ -95,9 +95,8 @@ class Projection:
         """Solve entry by entry from now on, if every projected matrix is diagonal."""
         sizes = np.abs(self._matrices)
         couplings = (sizes * (1 - np.eye(sizes.shape[1]))).max(axis=(1, 2), initial=0)
-        self._uncoupled = self._is_fixed.all() and bool(
-            (couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)).all()
-        )
+        small = couplings <= 1e-11 * sizes.max(axis=(1, 2), initial=0)
+        self._uncoupled = bool(small.all() and self._is_fixed.all())
 
     def solve(self, k: int) -> Solution:
         """Solve at the k-th frequency."""
