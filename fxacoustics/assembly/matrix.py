@@ -55,6 +55,16 @@ class Matrix:
         arrays = (self.local.data[kept], self.local.indices[kept], indptr)
         return Matrix(scipy.sparse.csr_array(arrays, self.local.shape), self.layout)
 
+    def thinned(self) -> "Matrix":
+        """Drop the stored zeros if they are most of the entries, as in a solid's mass."""
+        mostly_zeros = 2 * np.count_nonzero(self.local.data) < self.local.nnz
+        return self.without_zeros() if mostly_zeros else self
+
+    def plus_diagonal(self, owned: Array) -> "Matrix":
+        """Return the matrix with an owned vector added to its diagonal."""
+        added = scipy.sparse.diags_array(np.pad(owned, (0, len(self.layout.ghosts))), format="csr")
+        return weighted_sum([(1, self), (1, Matrix(added, self.layout))])
+
     def with_data(self, data: Array) -> "Matrix":
         """Other entries in the same pattern."""
         old = self.local

@@ -1,13 +1,13 @@
-"""What every factorization offers."""
+"""The interface of a factorization, and the errors that the solvers raise."""
 
 import abc
 from typing import Literal, Self
 
 from fxacoustics.assembly.matrix import Matrix
-from fxacoustics.errors import SolverError
+from fxacoustics.errors import InputError, SolverError
 from fxacoustics.parallel import Array
 
-# Positive definite; equal to its transpose, real or complex; or neither.
+# What is known of a matrix. "symmetric" means equal to its transpose, even if it is complex.
 type Kind = Literal["positive", "symmetric", "general"]
 
 TOO_LARGE = "Use a coarser mesh or a lower degree, or run on several machines under mpiexec."
@@ -33,6 +33,14 @@ class StalledError(SolverError):
             f"Only {self.args[0]} of {self.args[1]} modes converged. Check the mesh for very "
             "small cells, and the properties for extreme contrasts."
         )
+
+
+def too_few_modes(count: int, available: int) -> InputError:
+    """Make the error for a model that has fewer modes than were asked for."""
+    return InputError(
+        f"{count} modes were asked for, and the model has only {available}. "
+        "Ask for fewer, or refine the mesh."
+    )
 
 
 class Factor(abc.ABC):

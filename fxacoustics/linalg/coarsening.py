@@ -1,4 +1,4 @@
-"""Coarser sets of unknowns for multigrid: degree 1 on the same mesh, and then aggregates."""
+"""Build multigrid's coarse levels: first degree 1 on the same mesh, and then aggregates."""
 
 import itertools
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from fxacoustics.parallel import Array, Layout
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """What a matrix's rows stand for: the unknowns of a space that constraints leave free.
+    """Tells multigrid what a matrix's rows are: the free unknowns of a constrained space.
 
     With `copies=2`, each has a row for its real part and one for its imaginary part.
     """
@@ -26,7 +26,7 @@ class Unknowns:
     copies: int = 1
 
     def motions(self) -> tuple[Array, Array]:
-        """Each owned unknown's node, and the fields that cost no energy, in columns."""
+        """Return each owned unknown's node, and the near-null space (rigid motions) in columns."""
         components, owned = self.space.components, self.space.node_layout.owned
         low, high = self.space.domain.bounds
         x = (self.space.coordinates[:owned, : len(low)] - (low + high) / 2) / (high - low).max()
@@ -39,7 +39,7 @@ class Unknowns:
 
 
 class Transfer:
-    """The interpolation from coarse unknowns to fine ones. Its methods are collective."""
+    """The prolongation P from coarse unknowns to fine ones. Its methods are collective."""
 
     def __init__(self, local: scipy.sparse.csr_array, fine: Layout, coarse: Layout) -> None:
         self.coarse, self._local = coarse, local
@@ -47,36 +47,36 @@ class Transfer:
         self._down = self._up.T.tocsr()
 
     def project(self, matrix: Matrix) -> Matrix:
-        """The coarse matrix PᵀAP."""
+        """Form the Galerkin coarse matrix PᵀAP."""
         local = (self._local.T.tocsr() @ matrix.local) @ self._local
         local.sort_indices()
         return Matrix(local, self.coarse)
 
     def up(self, block: Array, into: Array | None = None) -> Array:
-        """Interpolate an owned block."""
+        """Prolong an owned block: multiply by P."""
         return sparse_product(self._up, self.coarse.expand(block), into)
 
     def down(self, block: Array) -> Array:
-        """Gather an owned block of loads onto the coarse unknowns."""
+        """Restrict an owned block of loads: multiply by Pᵀ."""
         return self.coarse.reduce(sparse_product(self._down, block))
 
 
 def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
-    """The same field at degree 1 on the same mesh, and the interpolation from it. Collective."""
+    """Coarsen to degree 1 on the same mesh. Returns P and the coarse unknowns. Collective."""
     space, constraints = fine.space, fine.constraints
     coarse = Space(space.domain, 1, space.components)
     local = scipy.sparse.kron(
         _interpolation(space, coarse), scipy.sparse.eye_array(space.components), "csr"
     )
 
-    def anywhere(mask: Array) -> Array:
+    def on_any_rank(mask: Array) -> Array:
         return coarse.layout.expand(coarse.layout.reduce(mask.ravel(), np.logical_or))
 
     def at_corners(mask: Array) -> Array:
         found = np.zeros((coarse.node_layout.local, space.components), bool)
         for kind, nodes, corners in zip(space.kinds, space.nodes, coarse.nodes, strict=True):
             found[corners] = mask.reshape(-1, space.components)[nodes[:, : kind.corners]]
-        return anywhere(found)
+        return on_any_rank(found)
 
     local, dropped = local[np.flatnonzero(~constraints.eliminated)], at_corners(constraints.fixed)
     if constraints.equations:
@@ -84,23 +84,22 @@ def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
         # Otherwise its column could be a combination of others, and the coarse matrix singular.
         dependent = at_corners(constraints.eliminated & ~constraints.fixed)
         alone = (local != 0) @ dependent.astype(int) == 1
-        dropped |= dependent & ~anywhere(local.T @ alone != 0)
-    left = Constraints(coarse.layout, dropped)
-    local, layouts = local[:, np.flatnonzero(~dropped)], [constraints.free, left.free]
-    if constraints.equations and coarse.layout.comm.size > 1:  # they reach into others' cells
-        local = left.free.gather_rows(local[: constraints.free.owned])[constraints.free.indices]
-        ghosts = np.setdiff1d(local.indices, left.free.indices[: left.free.owned])
-        layouts[1] = Layout(left.free.comm, left.free.owned, ghosts)
+        dropped |= dependent & ~on_any_rank(local.T @ alone != 0)
+    kept = Constraints(coarse.layout, dropped)
+    local, layouts = local[:, np.flatnonzero(~dropped)], [constraints.free, kept.free]
+    if constraints.equations and coarse.layout.comm.size > 1:  # masters may lie on any rank
+        local = kept.free.gather_rows(local[: constraints.free.owned])[constraints.free.indices]
+        ghosts = np.setdiff1d(local.indices, kept.free.indices[: kept.free.owned])
+        layouts[1] = Layout(kept.free.comm, kept.free.owned, ghosts)
         local = local[:, layouts[1].indices]
     if fine.copies > 1:
         local = scipy.sparse.kron(local, scipy.sparse.eye_array(fine.copies), "csr")
         layouts = [each.blocked(fine.copies) for each in layouts]
-    local.indices, local.indptr = local.indices.astype(np.int32), local.indptr.astype(np.int32)
-    return Transfer(local, *layouts), Unknowns(coarse, left, fine.copies)
+    return Transfer(_int32(local), *layouts), Unknowns(coarse, kept, fine.copies)
 
 
 def _interpolation(space: Space, coarse: Space) -> scipy.sparse.csr_array:
-    """The matrix from the local nodes of a linear space to those of a richer one."""
+    """Build the interpolation from the local nodes of degree 1 to those of a higher degree."""
     shape = (space.node_layout.local, coarse.node_layout.local)
     between, taken = scipy.sparse.csr_array(shape), np.zeros(shape[0], bool)
     for kind, linear, nodes, corners in zip(
@@ -121,7 +120,7 @@ def _interpolation(space: Space, coarse: Space) -> scipy.sparse.csr_array:
 def aggregate(
     matrix: Matrix, nodes: Array, motions: Array, radius: float
 ) -> tuple[Transfer, Array, Array]:
-    """Smoothed aggregation, on one rank, for a matrix whose D⁻¹A has this spectral radius.
+    """Coarsen by smoothed aggregation, on one rank. `radius` is the spectral radius of D⁻¹A.
 
     Returns:
         The transfer, and the coarse unknowns' nodes and motions.
@@ -130,13 +129,8 @@ def aggregate(
 
     local = matrix.local
     _, first, nodes = np.unique(nodes, return_index=True, return_inverse=True)
-    graph = local[first][:, first]
-    graph.indptr, graph.indices = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-    members = scipy.sparse.csr_array(standard_aggregation(graph)[0])[nodes]
-    members.indptr, members.indices = (
-        members.indptr.astype(np.int32),
-        members.indices.astype(np.int32),
-    )
+    graph = _int32(local[first][:, first])
+    members = _int32(scipy.sparse.csr_array(standard_aggregation(graph)[0])[nodes])
     tentative, coarse_motions = fit_candidates(members, np.ascontiguousarray(motions))
     tentative = scipy.sparse.csr_array(tentative)
     # A small aggregate cannot tell all the motions apart, and leaves empty columns.
@@ -146,3 +140,9 @@ def aggregate(
     smoothed = (tentative - damping @ (local @ tentative)).tocsr()
     transfer = Transfer(smoothed, matrix.layout, Layout.serial(len(kept)))
     return transfer, kept // motions.shape[1], coarse_motions[kept]
+
+
+def _int32(matrix: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Narrow the index arrays in place, for PyAMG and the C kernels."""
+    matrix.indptr, matrix.indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix

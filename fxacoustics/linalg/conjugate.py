@@ -1,4 +1,4 @@
-"""Conjugate gradients with multigrid, where a factor would be too slow or too large."""
+"""Solve by multigrid-preconditioned conjugate gradients, where a factor would cost too much."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.multigrid import Multigrid
-from fxacoustics.linalg.native.blocks import LANES, gram, multiply, padded
+from fxacoustics.linalg.native.blocks import LANES, gram, in_batches, multiply
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 
@@ -22,7 +22,7 @@ class ConjugateGradients(Factor):
     Args:
         matrix: The matrix.
         unknowns: What its rows stand for.
-        direct: Factorizes it after all, if the iteration stalls.
+        direct: Makes the direct factor to fall back on, if the iteration stalls.
     """
 
     def __init__(
@@ -40,14 +40,7 @@ class ConjugateGradients(Factor):
         """Solve for an owned vector, or for a block of them in columns."""
         if np.iscomplexobj(loads):
             return self.solve(loads.real) + 1j * self.solve(loads.imag)
-        columns = loads[:, None] if loads.ndim == 1 else loads
-        solution = np.empty(columns.shape)
-        for first in range(0, columns.shape[1], LANES):
-            batch = columns[:, first : first + LANES]
-            solution[:, first : first + LANES] = self._solve(padded(batch).copy())[
-                :, : batch.shape[1]
-            ]
-        return solution.reshape(loads.shape)
+        return in_batches(self._solve, loads, LANES)
 
     def _solve(self, loads: Array) -> Array:
         if isinstance(self._solver, Multigrid):
@@ -65,15 +58,15 @@ class ConjugateGradients(Factor):
         energy = first = dots(residual, direction)
         with progress("Solving") as bar:
             for _ in range(_STEPS):
-                if not (going := np.abs(energy) > _TOLERANCE**2 * np.abs(first)).any():
+                if not (active := np.abs(energy) > _TOLERANCE**2 * np.abs(first)).any():
                     return solution
                 image = multiply(self._matrix, direction)
-                curvature = np.where(going, dots(direction, image), np.inf)
+                curvature = np.where(active, dots(direction, image), np.inf)
                 if not (curvature > 0).all():
                     raise SingularError
                 solution += energy / curvature * direction
                 residual -= energy / curvature * image
-                correction, before = multigrid.cycle(residual), np.where(going, energy, np.inf)
+                correction, before = multigrid.cycle(residual), np.where(active, energy, np.inf)
                 energy = dots(residual, correction)
                 direction = correction + energy / before * direction
                 bar.update()

@@ -1,4 +1,8 @@
-"""The lowest eigenpairs of (K + sC + s²M) x = 0 that oscillate. The undamped ones show where."""
+"""Find the lowest oscillating eigenpairs of (K + sC + s²M) x = 0.
+
+The undamped frequencies are split into bands. Each band is scaled so that its top is 1, and is
+searched in a growing disc round a fixed target in the complex plane.
+"""
 
 import contextlib
 import math
@@ -19,12 +23,12 @@ from fxacoustics.parallel import Array
 _TOLERANCE = 1e-6
 _MAX_RIGID = 200
 _RANGE = 300  # the largest ratio of frequencies in one search; round-off grows as its square
-# No eigenvalue of a passive model lies to the right, so the shifted matrix is never singular.
+# A passive model has no eigenvalue with Re s > 0, so the matrix is never singular at this shift.
 _TARGET = 0.01 + 0.5j
 
 
 def undamped_pairs(stiffness: Matrix, mass: Matrix, count: int) -> Eigenpairs:
-    """The rigid pairs and `count` more, or all, of the Hermitian parts. Collective."""
+    """Find the rigid modes and up to `count` more, from the Hermitian parts. Collective."""
     pencil, rigid = (hermitian_part(stiffness), hermitian_part(mass)), 6
     while True:
         pairs = lowest_eigenpairs(
@@ -46,7 +50,7 @@ def undamped_pairs(stiffness: Matrix, mass: Matrix, count: int) -> Eigenpairs:
 def lowest_damped(
     matrices: Sequence[Matrix], undamped: Eigenpairs, count: int, symmetric: bool
 ) -> tuple[Array, Array, Array]:
-    """The `count` lowest eigenvalues, with owned vectors and residuals. Collective.
+    """Find the `count` lowest eigenvalues, with owned vectors and residuals. Collective.
 
     Args:
         matrices: K, C and M.
@@ -58,17 +62,19 @@ def lowest_damped(
     omegas = np.sqrt(undamped.values[~rigid])
     guesses = _estimates(matrices, undamped.vectors[:, ~rigid])
     # Round-off splits a rigid mode's double eigenvalue by the square root of its size.
-    still = math.sqrt(max(1e-8 * omegas[0] ** 2, 10 * undamped.noise[rigid].max(initial=0)))
+    zero = math.sqrt(max(1e-8 * omegas[0] ** 2, 10 * undamped.noise[rigid].max(initial=0)))
     bands: list[tuple[Array, Array, Array]] = []
-    lower, left = still, count
+    lower, left = zero, count
     for top, upper in _bands(omegas):
         scaled, scale = _balanced(matrices, top)
         with contextlib.closing(NearestPairs(scaled, _TARGET, symmetric)) as search:
             first = int((omegas <= top).sum() + 2 * rigid.sum()) + 2
             band = max(lower / top, 3e-6), upper / top
-            chosen = _search(search, first, left, band, max(still / top, 1e-6), guesses / top)
+            chosen = _search(search, first, left, band, max(zero / top, 1e-6), guesses / top)
             values, vectors = search.values[chosen], search.vectors(chosen)
-        bands.append((top * values, scale[:, None] * vectors, _checked(scaled, values, vectors)))
+        bands.append(
+            (top * values, scale[:, None] * vectors, _checked_residuals(scaled, values, vectors))
+        )
         lower, left = upper, left - len(chosen)
         if not left:
             values, vectors, residuals = map(np.hstack, zip(*bands, strict=True))
@@ -80,7 +86,7 @@ def lowest_damped(
 
 
 def _estimates(matrices: Sequence[Matrix], shapes: Array) -> Array:
-    """The eigenvalue that each undamped shape would have alone, if it would oscillate."""
+    """Estimate the oscillating eigenvalues, by taking each undamped shape as one oscillator."""
     layout = matrices[0].layout
     k, c, m = (
         layout.sum((shapes.conj() * times(each, shapes)).sum(axis=0)) + 0j for each in matrices
@@ -90,7 +96,7 @@ def _estimates(matrices: Sequence[Matrix], shapes: Array) -> Array:
 
 
 def _bands(omegas: Array) -> Iterator[tuple[float, float]]:
-    """Split ascending ω at wide gaps. Yields each band's highest, and where the next begins."""
+    """Split ascending ω at wide gaps. Yields each band's top, and the next band's lower bound."""
     while (within := int((omegas <= _RANGE * omegas[0]).sum())) < len(omegas):
         gaps = omegas[1 : within + 1] / omegas[:within]
         last = within // 2 + int(gaps[within // 2 :].argmax())
@@ -100,7 +106,7 @@ def _bands(omegas: Array) -> Iterator[tuple[float, float]]:
 
 
 def _balanced(matrices: Sequence[Matrix], omega: float) -> tuple[list[Matrix], Array]:
-    """The matrices in s/ω, with unknowns scaled alike whatever their units; the owned scales."""
+    """Scale s by 1/ω and each unknown by its diagonal. Returns K, C, M and the owned scales."""
     layout = matrices[0].layout
     sizes = np.sum([omega**n * np.abs(m.diagonal()) for n, m in enumerate(matrices)], axis=0)
     scale = np.where(sizes > 0, sizes, 1.0) ** -0.5
@@ -117,7 +123,7 @@ def _search(
     first: int,
     count: int,
     band: tuple[float, float],
-    still: float,
+    zero: float,
     guesses: Array,
 ) -> Array:
     """Widen a disc round the target until it holds the band, or its `count` lowest modes.
@@ -127,16 +133,16 @@ def _search(
         first: How many eigenvalues the disc is expected to hold.
         count: How many modes are wanted at most.
         band: The bounds on |s|.
-        still: A frequency that is as good as zero.
+        zero: The frequency below which an eigenvalue counts as zero.
         guesses: Estimates of the eigenvalues, which tell how far damping moves them.
 
     Returns:
-        The places of the modes among the solver's values, ascending.
+        The indices of the modes among the solver's values, ascending.
     """
     search.extend(first)
     while True:
         values, sizes = search.values, np.abs(search.values)
-        inside = (values.imag > np.maximum(still, 1e-6 * sizes)) & (sizes > band[0])
+        inside = (values.imag > np.maximum(zero, 1e-6 * sizes)) & (sizes > band[0])
         places = np.flatnonzero(inside & (sizes <= band[1]))
         chosen = places[np.argsort(sizes[places], kind="stable")][:count]
         top = sizes[chosen[-1]] if len(chosen) == count else band[1]
@@ -152,7 +158,7 @@ def _search(
         if top == math.inf:
             search.extend(max(len(values) // 2, 4))
             continue
-        # The disc must hold the axis from zero to the last mode, and those that damping moves off.
+        # The disc must cover the imaginary axis up to the last mode, and the damped estimates.
         points = np.r_[0, 1j * top, values[chosen], guesses[np.abs(guesses) < 1.02 * top]]
         radius = np.abs(points - _TARGET).max() * (1 - 1e-6)
         if search.extend(1, radius):
@@ -161,8 +167,8 @@ def _search(
             return chosen
 
 
-def _checked(matrices: Sequence[Matrix], values: Array, vectors: Array) -> Array:
-    """The relative residuals, if each is small or is no more than round-off can cause."""
+def _checked_residuals(matrices: Sequence[Matrix], values: Array, vectors: Array) -> Array:
+    """Compute the relative residuals, and refuse any above both the tolerance and round-off."""
     layout = matrices[0].layout
     terms = [times(matrix, vectors) * values**power for power, matrix in enumerate(matrices)]
     size = layout.norms(terms[2])

@@ -1,4 +1,4 @@
-"""Vectors that stand in for the modes left out of a truncated basis."""
+"""Extend a truncated modal basis by residual vectors, which stand in for the modes left out."""
 
 import numpy as np
 
@@ -8,17 +8,18 @@ from fxacoustics.linalg.backends import factorize
 from fxacoustics.parallel import Array
 
 REPEATED = 1e-6  # eigenvalues this close, relatively, are one repeated eigenvalue
-_DEPTH = 60
+_DEPTH = 60  # the most Krylov blocks
 
 
 def extension(mass: Matrix, basis: Array, vectors: Array) -> Array:
-    """M-orthonormal columns that add the span of `vectors` to an M-orthonormal basis."""
+    """M-orthonormalise `vectors` against an M-orthonormal basis, and drop the dependent ones."""
     layout = mass.layout
 
     def lengths(block: Array, weighted: Array) -> Array:
         return np.sqrt(np.abs(layout.sum(np.einsum("ij,ij->j", block.conj(), weighted))))
 
-    # The second pass mends the first one's cancellation. What cancels again was only round-off.
+    # The second pass restores the orthogonality that cancellation cost the first. A vector that
+    # cancels again was only round-off.
     for least in (1e-12, 1e-3):
         weighted = mass @ vectors
         before = lengths(vectors, weighted)
@@ -33,7 +34,7 @@ def extension(mass: Matrix, basis: Array, vectors: Array) -> Array:
 
 
 def diagonalized(stiffness: Matrix, basis: Array) -> tuple[Array, Array]:
-    """The Ritz values and vectors in an M-orthonormal basis."""
+    """Find the Ritz values and vectors in the span of an M-orthonormal basis."""
     values, rotation = np.linalg.eigh(stiffness.layout.inner(basis, stiffness @ basis))
     return values, basis @ rotation
 
@@ -50,11 +51,11 @@ def remainder(
     tolerance: float = 1e-7,
     backend: str | None = None,
 ) -> tuple[Array, Array]:
-    """Ritz pairs that complete the lowest modes, as far as some loads can tell. Collective.
+    """Find Ritz pairs that complete the lowest modes for some loads. Collective.
 
     They span a block Krylov space, which costs one factorization. Its first block is the static
-    remainder. If `exact`, blocks are added until a modal sum solves (K − λM)x = load for every
-    λ up to `top`.
+    correction. If `exact`, blocks are added until a modal sum solves (K − λM)x = load for every λ
+    up to `top`.
 
     Args:
         stiffness: K.
@@ -62,10 +63,10 @@ def remainder(
         values: The modes' eigenvalues, ascending.
         vectors: The modes, in owned, M-orthonormal columns.
         loads: Owned columns, which are real if the matrices are.
-        exact: Whether to go on past the static remainder.
+        exact: Whether to go on past the static correction.
         top: By default, the last mode's eigenvalue. No mode below it may be missing.
-        tolerance: The last block's share of those solutions, at which to stop.
-        backend: The factorization's.
+        tolerance: Stop when the last block adds less than this share to the solutions.
+        backend: The linear solver.
     """
     layout, top = mass.layout, values.max(initial=0) if top is None else top
     typical = abs(layout.sum(stiffness.diagonal().sum()) / layout.sum(mass.diagonal().sum()))
@@ -88,6 +89,6 @@ def remainder(
 
 
 def clusters(values: Array, tolerance: float = REPEATED) -> list[Array]:
-    """The indices of ascending eigenvalues, in runs that are equal within a relative tolerance."""
+    """Group the indices of ascending eigenvalues that are equal within a relative tolerance."""
     breaks = np.flatnonzero(np.diff(values) > tolerance * values[1:]) + 1
     return np.split(np.arange(len(values)), breaks)

@@ -1,4 +1,4 @@
-"""The last level of multigrid under MPI: MUMPS if it is small, and PETSc's GAMG if not."""
+"""Solve multigrid's coarsest level under MPI: by MUMPS if it is small, or else by GAMG."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _LARGEST_DIRECT = 50_000
 
 
 def coarse_solver(matrix: Matrix, unknowns: Unknowns) -> Factor:
-    """An exact or approximate inverse of a distributed matrix of degree 1."""
+    """Make an exact or approximate inverse of a distributed matrix of degree 1."""
     if matrix.layout.size <= _LARGEST_DIRECT:
         return Mumps(matrix, "positive")
     return Gamg(matrix, unknowns)
@@ -36,10 +36,9 @@ class Gamg(Factor):
         operator = to_petsc(matrix, symmetric=True, block=components if whole else 1)
         weights, axes = np.linalg.eigh(layout.inner(motions, motions))
         kept = weights > 1e-12 * weights[-1]
-        vectors = [operator.createVecRight() for _ in range(kept.sum())]
-        for vector, values in zip(
-            vectors, (motions @ axes[:, kept] / np.sqrt(weights[kept])).T, strict=True
-        ):
+        basis = motions @ axes[:, kept] / np.sqrt(weights[kept])
+        vectors = [operator.createVecRight() for _ in basis.T]
+        for vector, values in zip(vectors, basis.T, strict=True):
             vector.array[:] = values
         null_space = PETSc.NullSpace().create(vectors=vectors, comm=layout.comm)
         with destroying(null_space, operator, *vectors):

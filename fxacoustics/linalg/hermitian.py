@@ -1,4 +1,4 @@
-"""Complex Hermitian problems as real symmetric ones of twice the size.
+"""Write complex Hermitian problems as real symmetric ones of twice the size.
 
 A + iB becomes a real matrix with the block [[a, −b], [b, a]] for each entry. That has each
 eigenvalue twice, for x and for ix, so the real solvers and their inertia count serve unchanged.
@@ -13,7 +13,7 @@ from fxacoustics.parallel import Array
 
 
 def hermitian_part(matrix: Matrix) -> Matrix:
-    """(A + Aᴴ)/2, which is real if its imaginary part is only round-off. Collective."""
+    """Form (A + Aᴴ)/2, as a real matrix if its imaginary part is only round-off. Collective."""
     local = ((matrix.local + matrix.local.conj().T) / 2).tocsr()
     sizes = matrix.layout.sum(np.array([abs(local.data.real).sum(), abs(local.data.imag).sum()]))
     if sizes[1] <= 1e-13 * sizes[0]:
@@ -22,7 +22,7 @@ def hermitian_part(matrix: Matrix) -> Matrix:
 
 
 def as_real(matrix: Matrix) -> Matrix:
-    """The real matrix that acts on the real and the imaginary parts in turn. Collective."""
+    """Form the real matrix that acts on interleaved real and imaginary parts. Collective."""
     local = matrix.local
     a, b = local.data.real, local.data.imag
     blocks = np.stack([a, -b, b, a], axis=1).reshape(-1, 2, 2)
@@ -32,16 +32,16 @@ def as_real(matrix: Matrix) -> Matrix:
 
 
 def as_complex(vectors: Array) -> Array:
-    """The complex columns that columns of the real problem stand for."""
+    """Join the interleaved real and imaginary parts of some columns."""
     return vectors[0::2] + 1j * vectors[1::2]
 
 
 def distinct(gram: Array) -> tuple[Array, Array]:
-    """Choose among eigenvectors that come as x and ix, given their complex inner products.
+    """Choose one of each pair of eigenvectors x and ix, from their complex Gram matrix.
 
     Returns:
-        The numbers of a set that is independent, ascending; and the upper triangular matrix that
-        makes those orthonormal.
+        The ascending indices of an independent set, and the triangular matrix that orthonormalises
+        it.
     """
     if not len(gram):
         return np.zeros(0, int), gram

@@ -40,7 +40,7 @@ class BlockLanczos:
         self._factor.close()
 
     def search(self, known: Array, count: int, tolerance: float) -> Array:
-        """The known columns, and the `count` lowest eigenvectors that are M-orthogonal to them."""
+        """Return the known columns, and the `count` lowest eigenvectors M-orthogonal to them."""
         locked = [np.ascontiguousarray(known)] if known.size else []
         with progress("Modes", count, "mode") as bar, quiet_blas():
             while (found := self._iterate(locked, count, tolerance / 4, bar)) is None:
@@ -50,12 +50,12 @@ class BlockLanczos:
         return np.hstack([known, found]) if locked else found
 
     def _iterate(self, locked: list[Array], count: int, tolerance: float, bar: Any) -> Array | None:
-        """Run to convergence, or move a shift that lies too far below and return None."""
+        """Iterate to convergence, or move a shift that is too far below and return None."""
         size, known = self._mass.layout.size, sum(each.shape[1] for each in locked)
         width = self.block if count < 80 else 2 * self.block
         room = min(5 * count // 2 + 16 * width, size - known - 2 * width)
         require_memory(8 * size * (room + 4 * count), f"Finding {count} modes", "Ask for fewer.")
-        projected = np.zeros((room + width, room + width))
+        projection = np.zeros((room + width, room + width))
 
         # One solve smooths the start, and gathers the zero modes into columns of their own.
         start = np.random.default_rng(known).random((size, width)) - 0.5
@@ -68,25 +68,25 @@ class BlockLanczos:
             basis, recent = [*basis, block], [*recent[-1:], weighted]
             used = width * len(basis)
             block = self._solve(weighted)
-            # Nearly all of the image lies in the last two blocks; M times those is at hand.
-            near = gram(recent, block)
-            combine(basis[-len(recent) :], -near, [block], add=True)
+            # The three-term recurrence: orthogonalise against the last two blocks first.
+            local = gram(recent, block)
+            combine(basis[-len(recent) :], -local, [block], add=True)
             weighted, column, tail = self._orthonormalise(block, locked + basis)
-            column[-len(near) :] += near
-            projected[:used, used - width : used] = column[known:]
+            column[-len(local) :] += local
+            projection[:used, used - width : used] = column[known:]
             full = used + width > room
-            # With many modes, the test costs more than a step.
+            # With many modes, the convergence test costs more than a step, so it is done seldom.
             if used < count + width or (not full and (used - checked) * size < used**3 / 200):
                 continue
 
-            values, vectors = np.linalg.eigh(projected[:used, :used], UPLO="U")
+            values, vectors = np.linalg.eigh(projection[:used, :used], UPLO="U")
             values, vectors, checked = values[::-1], vectors[:, ::-1], used
-            leak = tail @ vectors[-width:, :count] / values[:count]
-            converged = np.linalg.norm(leak, axis=0) <= tolerance
+            residual = tail @ vectors[-width:, :count] / values[:count]
+            converged = np.linalg.norm(residual, axis=0) <= tolerance
             bar.update(converged.sum() - bar.n)
             if converged.all():
-                # Adding the leak is one more inverse iteration, for free.
-                return combine([*basis, block], np.vstack([vectors[:, :count], leak]))
+                # Adding the Ritz residuals' block is one more inverse iteration, for free.
+                return combine([*basis, block], np.vstack([vectors[:, :count], residual]))
             if full:
                 highest = 1 / values[count - 1] + self._shift
                 if highest < -self._shift / 4 and self._shift < self._least_shift:
@@ -94,17 +94,18 @@ class BlockLanczos:
                     return None
                 if (restarts := restarts + 1) > _RESTARTS:
                     raise StalledError(int(converged.sum()), count)
+                # Thick restart: keep the wanted Ritz vectors, and a third of the others.
                 kept = basis[: -(-(count + (used - count) // 3) // width)]
                 checked = keep = width * len(kept)
                 combine(basis, vectors[:, :keep], kept)
-                projected[:keep, :keep] = np.diag(values[:keep])
+                projection[:keep, :keep] = np.diag(values[:keep])
                 basis, recent = kept, []
 
     def _solve(self, loads: Array) -> Array:
         return np.ascontiguousarray(self._factor.solve(loads))
 
     def _orthonormalise(self, block: Array, basis: list[Array]) -> tuple[Array, Array, Array]:
-        """Split W into [basis] C + Q R, with Q M-orthonormal in W's place. Returns MQ, C and R."""
+        """Factor the block as [basis] C + Q R, and overwrite it with Q. Returns MQ, C and R."""
         width = block.shape[1]
         along, tail = np.zeros((sum(each.shape[1] for each in basis), width)), np.eye(width)
         weighted = multiply(self._mass, block)

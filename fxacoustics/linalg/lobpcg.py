@@ -1,4 +1,4 @@
-"""The lowest eigenvectors by LOBPCG with multigrid, which needs no factor of the whole matrix."""
+"""Find the lowest eigenvectors by LOBPCG, with multigrid in place of a factorization."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _DEPENDENT = 1e-9  # directions that the others nearly span are dropped
 class Lobpcg:
     """Finds the lowest eigenvectors of K x = λ M x, starting from a coarse level's. Collective."""
 
-    block = 10**9  # all the modes iterate together, so no repeated one hides
+    block = 10**9  # all the modes iterate together, so no copy of a repeated one is missed
 
     def __init__(self, stiffness: Matrix, mass: Matrix, shift: float, multigrid: Multigrid) -> None:
         self._stiffness, self._mass, self._shift = stiffness, mass, shift
@@ -31,9 +31,9 @@ class Lobpcg:
         self._multigrid.close()
 
     def search(self, known: Array, count: int, tolerance: float) -> Array:
-        """The lowest eigenvectors: as many as are known, and `count` more."""
+        """Find the lowest eigenvectors afresh: as many as are known, and `count` more."""
         total, layout = known.shape[1] + count, self._mass.layout
-        width = round_up(total + max(6, total // 5))  # the spare ones speed up the last
+        width = round_up(total + max(6, total // 5))  # guard vectors speed up the highest modes
         with together(layout.comm):
             require_memory(56 * layout.owned * width, f"Finding {total} modes", "Ask for fewer.")
         start = self._start(self._multigrid, self._mass, width)
@@ -48,28 +48,25 @@ class Lobpcg:
         return np.ascontiguousarray(start[:, :total])
 
     def _start(self, level: Multigrid, mass: Matrix, width: int) -> Array:
-        """Rough eigenvectors of the next level, interpolated; or else noise."""
+        """Make a starting block: the coarser level's rough eigenvectors, or else random ones."""
         layout, start = mass.layout, aligned((mass.layout.owned, width))
-        if (
-            level.transfer is None
-            or level.coarser is None
-            or level.transfer.coarse.size < 6 * width
-        ):
+        transfer, coarser = level.transfer, level.coarser
+        if transfer is None or coarser is None or transfer.coarse.size < 6 * width:
             np.random.default_rng(layout.comm.rank).standard_normal(out=start)
             return start
-        coarse_mass = level.transfer.project(mass)
-        coarse = self._start(level.coarser, coarse_mass, width)
-        iteration = _Iteration(level.coarser.matrix, coarse_mass, level.coarser, coarse)
+        coarse_mass = transfer.project(mass)
+        coarse = self._start(coarser, coarse_mass, width)
+        iteration = _Iteration(coarser.matrix, coarse_mass, coarser, coarse)
         with progress("Coarse modes", width, "mode") as bar, quiet_blas():
             iteration.run(width * 3 // 4, 0.02, 0, 15, bar)
-        return level.transfer.up(coarse, start)
+        return transfer.up(coarse, start)
 
 
 class _Iteration:
     """Improves the block X in place, within the span of X, the last step P and corrections W.
 
-    K and M are applied afresh at each step. That costs less than carrying their images along,
-    takes half the memory, and keeps the residuals true.
+    K and M are applied afresh at each step. That costs less than updating KX and MX, takes half the
+    memory, and lets no round-off accumulate in the residuals.
     """
 
     def __init__(self, stiffness: Matrix, mass: Matrix, multigrid: Multigrid, x: Array) -> None:
@@ -102,9 +99,8 @@ class _Iteration:
             combine([inertias], -np.diag(values), [forces], add=True)
             sizes = [np.sqrt(self._gram([a], a).diagonal()) for a in (forces, inertias)]
             elastic = values[values > max(100 * floor, 1e-9 * values[-1])].min(initial=values[-1])
-            excess = (
-                sizes[0] / sizes[1] / np.maximum(tolerance * np.maximum(values, elastic), floor)
-            )
+            allowed = np.maximum(tolerance * np.maximum(values, elastic), floor)
+            excess = sizes[0] / sizes[1] / allowed
             converged = int((excess[:count] <= 1).sum())
             bar.update(converged - bar.n)
             if converged == count:
@@ -116,7 +112,7 @@ class _Iteration:
         return converged
 
     def _correction(self, residuals: Array, inertias: Array, active: Array) -> Array:
-        """The preconditioned residuals of the active columns, M-orthogonal to X."""
+        """Precondition the active columns' residuals, and M-orthogonalise them against X."""
         loads, first, second = (
             self._block(name, len(active)) for name in ("residual", "first", "second")
         )
@@ -125,7 +121,7 @@ class _Iteration:
         return combine([self.x], -self._gram([inertias], correction), [correction], add=True)
 
     def _advance(self, correction: Array, products: list[Array], active: Array) -> None:
-        """Make X the best block in the span, and P what it takes to span the old X too."""
+        """Rayleigh-Ritz: set X to the lowest Ritz vectors, and P to the rest of the old X."""
         width, known = self.x.shape[1], len(products[0])
         span, spare = [self.x, self.step, correction], self._block("residual", len(active))
         whole = np.zeros((2, known + len(active), known + len(active)))
@@ -148,7 +144,7 @@ class _Iteration:
 
 
 def _ritz(stiffness: Array, mass: Array) -> Array:
-    """The ascending eigenvectors of a small pencil whose mass may be singular."""
+    """Find the ascending eigenvectors of a small pencil whose mass may be singular."""
     lengths = np.sqrt(np.maximum(mass.diagonal(), 1e-300))
     spread, axes = np.linalg.eigh(mass / np.outer(lengths, lengths))
     kept = spread > _DEPENDENT

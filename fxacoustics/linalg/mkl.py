@@ -17,12 +17,12 @@ import numpy as np
 from fxacoustics.parallel import thread_count
 from fxacoustics.threads import interruptible
 
-_abandoned: set[int] = set()  # the threads whose calls no one waits for any more
+_abandoned: set[int] = set()  # the threads whose MKL calls were interrupted, and should stop
 
 
 @functools.cache
 def load_mkl() -> ctypes.CDLL | None:
-    """MKL's runtime library, or None."""
+    """Load MKL's runtime library, or return None if it is not installed."""
     # Idle MKL threads would spin for 200 ms, on cores that NumPy's threads need next.
     os.environ.setdefault("KMP_BLOCKTIME", "0")
     folders = [Path(sys.prefix, "lib"), Path(site.getuserbase(), "lib")]
@@ -53,7 +53,7 @@ def _should_stop() -> int:
 
 
 def long_call[T](work: Callable[[], T]) -> T:
-    """Make a call to MKL that Ctrl-C can leave at once.
+    """Call MKL so that Ctrl-C returns at once.
 
     The call itself runs on in the background until MKL next reports its progress, which can take
     half of a factorization. Until then, its arguments must stay untouched.

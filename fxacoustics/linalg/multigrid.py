@@ -21,6 +21,11 @@ _COARSE_FILL = 3  # the last level's factor may be this many times the finest ma
 class Multigrid:
     """An approximate inverse of a real positive definite matrix. Collective.
 
+    Args:
+        matrix: This level's matrix.
+        unknowns: What its rows are; for aggregates, their nodes and their near-null space.
+        budget: The most entries that the coarsest level's factor may have.
+
     Attributes:
         transfer: The interpolation from the next level, or None on the last.
         coarser: The next level, or None on the last.
@@ -63,20 +68,20 @@ class Multigrid:
 
     @functools.cached_property
     def _radius(self) -> float:
-        """A bound on the eigenvalues of D⁻¹A, from a few Lanczos steps."""
+        """An upper estimate of the spectral radius of D⁻¹A, from a few Lanczos steps."""
         layout, root = self.matrix.layout, np.sqrt(self._scale)
         vector = np.random.default_rng(layout.comm.rank).random(layout.owned) - 0.5
-        previous, diagonal, beside = 0 * vector, [], []
+        previous, diagonal, norms = 0 * vector, [], []
         for _ in range(min(12, layout.size)):
-            beside.append(layout.norms(vector))
-            vector /= beside[-1] or 1
+            norms.append(layout.norms(vector))
+            vector /= norms[-1] or 1
             image = root * (self.matrix @ (root * vector))
             diagonal.append(layout.inner(vector, image))
-            previous, vector = vector, image - diagonal[-1] * vector - beside[-1] * previous
-        return 1.1 * scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[1:])[-1]
+            previous, vector = vector, image - diagonal[-1] * vector - norms[-1] * previous
+        return 1.1 * scipy.linalg.eigvalsh_tridiagonal(diagonal, norms[1:])[-1]
 
     def cycle(self, loads: Array, x: Array | None = None, spare: Array | None = None) -> Array:
-        """Apply one V-cycle to an owned block of padded width, in the given arrays' memory."""
+        """Apply one V-cycle to an owned block of padded width. `x` and `spare` are work arrays."""
         if self._last is not None:
             return np.ascontiguousarray(self._last.solve(loads))
         assert self.transfer is not None and self.coarser is not None
@@ -88,7 +93,7 @@ class Multigrid:
         return self._smooth(loads, x, spare, from_zero=False)[0]
 
     def _smooth(self, loads: Array, x: Array, spare: Array, from_zero: bool) -> tuple[Array, Array]:
-        """Chebyshev's iteration. Each step overwrites the iterate before last."""
+        """Smooth by Chebyshev iteration. Returns the new iterate, and the array that is spare."""
         centre, half = (self._radius * (1 + sign / _SMOOTHED) / 2 for sign in (1, -1))
         if from_zero:
             elementwise(np.multiply, loads, (self._scale / centre)[:, None], spare)
@@ -110,7 +115,7 @@ class Multigrid:
 
 
 def _affordable(matrix: Matrix, budget: float) -> Analysis | None:
-    """The matrix's analysis, if its factor has no more entries than the budget."""
+    """Analyse the matrix, and return None if its factor would exceed the budget of entries."""
     small = matrix.layout.size < 500
     if not small and 8 * matrix.local.nnz > budget:
         return None

@@ -35,7 +35,7 @@ class Pardiso(Factor):
         self._type = _TYPES[kind][self._dtype.kind == "c"]
         self._handle = np.zeros(64, np.int64)
         self._options = options = np.zeros(64, mkl_integer())
-        options[0] = options[34] = 1  # these options; indices from zero
+        options[0] = options[34] = 1  # override the defaults; index from zero
         options[1] = 3 if matrix.layout.size > 20_000 else 2  # METIS, threaded or not
         options[9] = 13  # perturb only pivots below 1e-13
         options[20] = 1  # Bunch-Kaufman pivots
@@ -48,7 +48,7 @@ class Pardiso(Factor):
         self._factorize(matrix)
 
     def _stored(self, matrix: Matrix) -> scipy.sparse.csr_array:
-        """Sorted rows with every diagonal entry; of a symmetric matrix, the upper triangle."""
+        """Convert to scaled, sorted rows with a full diagonal; if symmetric, the upper half."""
         local, size = matrix.local, matrix.layout.size
         if not local.diagonal().all():
             coo, diagonal = local.tocoo(), np.arange(size)
@@ -83,7 +83,7 @@ class Pardiso(Factor):
         self._factorize(matrix)
 
     def _factorize(self, matrix: Matrix) -> None:
-        """PARDISO perturbs the pivots that it cannot avoid, so a trial solve checks the factor."""
+        """Factorize, and check by a trial solve, since PARDISO silently perturbs small pivots."""
         self._call(_FACTOR)
         if self._kind == "positive" or self._accurate(matrix):
             return
@@ -118,7 +118,7 @@ class Pardiso(Factor):
         return int(self._options[22])
 
     def close(self) -> None:
-        """Free the factor; or, if an interrupted call still runs, leave that to the collector."""
+        """Free the factor. If an interrupted call is still using it, the garbage collector will."""
         if not self._busy.locked():
             self._release()
 
@@ -142,7 +142,7 @@ class Pardiso(Factor):
 
 
 def _balance(matrix: scipy.sparse.csr_array) -> Array:
-    """Factors for the rows and the columns that take the units out of a matrix."""
+    """Find the symmetric diagonal scaling that equilibrates a matrix."""
 
     def inverse(values: Array, otherwise: float) -> Array:
         return np.divide(1, values, out=np.full(len(values), otherwise), where=values > 0)

@@ -64,7 +64,7 @@ def to_petsc(matrix: Matrix, symmetric: bool = False, block: int = 1) -> Any:
 
 
 def use_mumps(ksp: Any, symmetric: bool) -> None:
-    """Make a linear solver direct."""
+    """Make a KSP solve directly, by MUMPS."""
     ksp.setType("preonly")
     ksp.getPC().setType("cholesky" if symmetric else "lu")
     ksp.getPC().setFactorSolverType("mumps")
@@ -72,7 +72,7 @@ def use_mumps(ksp: Any, symmetric: bool) -> None:
 
 @exclusive()
 def solve_columns(ksp: Any, loads: Array, real: bool) -> Array:
-    """Apply a solver, whose matrix may be `real`, to an owned vector or to columns."""
+    """Apply a KSP to an owned vector or to columns. `real` says whether its matrix is real."""
     columns = loads[:, None] if loads.ndim == 1 else loads
     complex_build = np.issubdtype(PETSc.ScalarType, np.complexfloating)
     if np.iscomplexobj(loads) and not complex_build:
@@ -144,7 +144,7 @@ class Mumps(Factor):
 
 @exclusive()
 def negative_eigenvalues(matrix: Matrix) -> int | None:
-    """Count them for a real symmetric matrix, or give None where this PETSc cannot."""
+    """Count a real symmetric matrix's negative eigenvalues. None if this PETSc cannot."""
     # MUMPS has no inertia in a complex build. SuperLU_DIST has, if it keeps the rows in order.
     complex_build = np.issubdtype(PETSc.ScalarType, np.complexfloating)
     package = "superlu_dist" if complex_build else "mumps"

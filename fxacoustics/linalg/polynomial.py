@@ -1,8 +1,8 @@
-"""The eigenpairs of (K + sC + s²M) x = 0 that lie nearest a target, by the Krylov-Schur method.
+"""Find the eigenpairs of (K + sC + s²M) x = 0 nearest a target, by the Krylov-Schur method.
 
 It iterates on the companion matrix in θ = 1/(s − target), whose vectors are (x, θx). One Krylov
 space holds only one copy of a repeated eigenvalue. So converged Schur vectors are locked, and each
-further search starts from a new random vector, which has a share of the copies that are left.
+further search starts from a new random vector, which has components along the other copies.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from fxacoustics.checks import require_memory
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor, StalledError
 from fxacoustics.linalg.eigenpairs import dense
-from fxacoustics.linalg.span import project, times
+from fxacoustics.linalg.span import orthogonalise, times
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 
@@ -54,7 +54,7 @@ class NearestPairs:
         return self._locked[:, self._layout.owned :].T @ self._coordinates[:, which]
 
     def extend(self, count: int, radius: float = np.inf) -> bool:
-        """Find `count` more pairs. Returns False if none that was left lies within `radius`."""
+        """Find `count` more pairs. Returns False if none of the remaining lies within `radius`."""
         known, size = len(self._locked), self._layout.size
         room = known + 2 * count + _SPARE
         if size < room + _SPARE:
@@ -67,11 +67,11 @@ class NearestPairs:
         basis = np.empty((room + 1, self._locked.shape[1]), complex)
         form = np.zeros((room + 1, room), complex)
         basis[:known], form[:known, :known] = self._locked, self._form
-        basis[known], first = self._fresh(basis[:known]), known
+        basis[known], first = self._random_start(basis[:known]), known
         with progress("Damped modes", count, "mode") as bar:
             for _ in range(_RESTARTS):
                 for column in range(first, room):
-                    self._grow(basis, form, column)
+                    self._arnoldi_step(basis, form, column)
                 first = self._restart(basis, form, known, count)
                 sizes = np.abs(form.diagonal()[known : known + count])
                 errors = np.abs(form[first, known : known + count])
@@ -80,9 +80,8 @@ class NearestPairs:
                 converged = int((errors <= _TOLERANCE * sizes).sum())
                 bar.update(converged - bar.n)
                 if converged == count:
-                    self._lock(
-                        basis[: known + count].copy(), form[: known + count, : known + count]
-                    )
+                    total = known + count
+                    self._lock(basis[:total].copy(), form[:total, :total])
                     return bool(radius > 1 / sizes.max())
         raise StalledError(known + converged, known + count)
 
@@ -95,35 +94,25 @@ class NearestPairs:
         x, y = np.split(vector, 2)
         return np.r_[y, -self._factor.solve(times(self._mass, x) + self._slope @ y)]
 
-    def _orthogonalise(self, vector: Array, basis: Array) -> Array:
-        """Remove, in place, what lies along the rows of a basis, and return its coordinates."""
-        coordinates = np.zeros(len(basis), complex)
-        for _ in range(2):
-            shares = project(self._layout, basis.T, vector)
-            vector -= shares @ basis
-            coordinates += shares
-        return coordinates
-
-    def _fresh(self, basis: Array) -> Array:
-        """A random unit vector that is orthogonal to a basis."""
+    def _random_start(self, basis: Array) -> Array:
+        """Make a random unit vector that is orthogonal to the rows of a basis."""
         vector = self._random.standard_normal(2 * basis.shape[1]).view(complex)
         for _ in range(2):  # this smooths it, and removes the infinite eigenvalues
-            self._orthogonalise(vector, basis)
+            orthogonalise(self._layout, basis.T, vector)
             vector = self._apply(vector)
-        self._orthogonalise(vector, basis)
+        orthogonalise(self._layout, basis.T, vector)
         return vector / self._layout.norms(vector)
 
-    def _grow(self, basis: Array, form: Array, column: int) -> None:
-        """Take one Arnoldi step."""
+    def _arnoldi_step(self, basis: Array, form: Array, column: int) -> None:
         vector, known = self._apply(basis[column]), basis[: column + 1]
-        form[: column + 1, column] = shares = self._orthogonalise(vector, known)
+        form[: column + 1, column] = shares = orthogonalise(self._layout, known.T, vector)
         if (length := self._layout.norms(vector)) > 1e-14 * np.linalg.norm(shares):
             form[column + 1, column], basis[column + 1] = length, vector / length
         else:  # the space is invariant, as happens where few eigenvalues are distinct
-            basis[column + 1] = self._fresh(known)
+            basis[column + 1] = self._random_start(known)
 
     def _restart(self, basis: Array, form: Array, known: int, count: int) -> int:
-        """Keep the Schur vectors of the largest θ, the `count` largest first. Returns the size."""
+        """Truncate to the Schur vectors of the largest θ, and return the new size of the basis."""
         room = form.shape[1]
         kept = count + (room - known - count) // 3
         triangle, rotation = self._layout.comm.bcast(
@@ -138,13 +127,13 @@ class NearestPairs:
 
     def _lock(self, basis: Array, form: Array) -> None:
         self._locked, self._form = basis, form.copy()
-        inverses, self._coordinates = self._layout.comm.bcast(_eigenpairs(form))
+        inverses, self._coordinates = self._layout.comm.bcast(_triangular_eigenpairs(form))
         finite = np.abs(inverses) > 1e-7 * np.abs(inverses).max()
         self.values = self._target + 1 / inverses[finite]
         self._coordinates = self._coordinates[:, finite]
 
     def _solve_dense(self) -> None:
-        """Find every pair of a problem that has no room for a Krylov space."""
+        """Find every pair by dense algebra, for a problem too small for a Krylov space."""
         layout, size = self._layout, self._layout.size
         require_memory(400 * size**2, "Finding so many damped modes", "Ask for fewer.")
         both = np.hstack([dense(self._mass), dense(self._slope)])
@@ -163,7 +152,7 @@ class NearestPairs:
 
 
 def _ordered_schur(matrix: Array, counts: Sequence[int]) -> tuple[Array, Array]:
-    """A Schur form and its vectors. For each count, so many of the largest values come first."""
+    """Compute a Schur form, in which for each count the `count` largest eigenvalues come first."""
     form, vectors = scipy.linalg.schur(matrix, "complex")
     for count in counts:
         chosen = np.zeros(len(form), np.int32)
@@ -172,12 +161,12 @@ def _ordered_schur(matrix: Array, counts: Sequence[int]) -> tuple[Array, Array]:
     return form, vectors
 
 
-def _eigenpairs(form: Array) -> tuple[Array, Array]:
-    """Those of a triangular matrix. The copies of a repeated value get independent vectors."""
+def _triangular_eigenpairs(form: Array) -> tuple[Array, Array]:
+    """Find the eigenpairs by back substitution. A repeated value gets independent vectors."""
     values, vectors = form.diagonal().copy(), np.eye(len(form), dtype=complex)
     for row in reversed(range(len(form) - 1)):
         later = slice(row + 1, None)
-        gaps, pulls = values[later] - values[row], form[row, later] @ vectors[later, later]
+        gaps, sums = values[later] - values[row], form[row, later] @ vectors[later, later]
         apart = np.abs(gaps) > 1e-11 * abs(values[row])
-        vectors[row, later] = np.divide(pulls, gaps, out=np.zeros_like(pulls), where=apart)
+        vectors[row, later] = np.divide(sums, gaps, out=np.zeros_like(sums), where=apart)
     return values, vectors

@@ -1,4 +1,4 @@
-"""Eigenvectors by SLEPc's Krylov-Schur method, with MUMPS for the shift."""
+"""Find eigenvectors by SLEPc's Krylov-Schur method, with shift-and-invert by MUMPS."""
 
 import numpy as np
 
@@ -30,14 +30,13 @@ class KrylovSchur:
 
     @exclusive()
     def search(self, known: Array, count: int, tolerance: float) -> Array:
-        """The known columns, and real ones that span the next `count` eigenvectors, or more."""
+        """Return the known columns, then real ones that span at least the next `count` modes."""
         eps, layout = self._eps, self._mass.layout
         random = np.random.default_rng([known.shape[1], layout.comm.rank])
-        vectors = [self._operators[0].createVecRight() for _ in range(known.shape[1] + 1)]
+        columns = [random.random(layout.owned) - 0.5, *known.T]
+        vectors = [self._operators[0].createVecRight() for _ in columns]
         with destroying(*vectors):
-            for vector, values in zip(
-                vectors, [random.random(layout.owned) - 0.5, *known.T], strict=True
-            ):
+            for vector, values in zip(vectors, columns, strict=True):
                 vector.array[:] = values
             eps.setInitialSpace(vectors[:1])
             if vectors[1:]:

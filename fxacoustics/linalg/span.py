@@ -1,4 +1,4 @@
-"""An orthonormal basis that grows only when a vector brings something new."""
+"""Grow an orthonormal basis one vector at a time, and multiply by real bases cheaply."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ class Span:
     Args:
         layout: Gives the ranks to sum over.
         rows: The number of rows on this rank.
-        dtype: A real span takes the two parts of a complex vector separately.
+        dtype: The columns' type. A real span adds a vector's real and imaginary parts separately.
         capacity: How many columns to reserve. Memory that is not used costs nothing.
     """
 
@@ -30,34 +30,27 @@ class Span:
         return self._store[: self._size].T
 
     def add(self, vector: Array, tolerance: float) -> Array:
-        """Grow until the span holds a vector to a relative tolerance; give its coordinates."""
-        least = tolerance * self._layout.norms(vector)
+        """Extend the basis to hold a vector to a relative tolerance, and return its coordinates."""
+        layout = self._layout
+        least = tolerance * layout.norms(vector)
         rest = np.array(vector, np.result_type(vector, self._store))
-        coordinates = self._deflate(rest, 0)
+        coordinates = orthogonalise(layout, self.vectors, rest)
         parts = [(1, rest)]
         if np.iscomplexobj(rest) and not np.iscomplexobj(self._store):
             parts = [(1, rest.real.copy()), (1j, rest.imag.copy())]  # type: ignore[list-item]
         old = self._size
         coordinates = np.pad(coordinates, (0, len(parts)))
         for unit, part in parts:
-            before = self._layout.norms(part)
-            coordinates[old : self._size] += unit * self._deflate(part, old)
-            if least < self._layout.norms(part) < 1e-2 * before:  # its round-off now shows
-                coordinates[: self._size] += unit * self._deflate(part, 0)
-            if (length := self._layout.norms(part)) > least:
+            before = layout.norms(part)
+            coordinates[old : self._size] += unit * orthogonalise(
+                layout, self.vectors[:, old:], part
+            )
+            if least < layout.norms(part) < 1e-2 * before:  # cancellation cost orthogonality
+                coordinates[: self._size] += unit * orthogonalise(layout, self.vectors, part)
+            if (length := layout.norms(part)) > least:
                 coordinates[self._size] = unit * length
                 self._append(part / length)
         return coordinates[: self._size]
-
-    def _deflate(self, vector: Array, first: int) -> Array:
-        """Take out, in place, what lies along the columns from `first` on; give its coordinates."""
-        known = self.vectors[:, first:]
-        coordinates = np.zeros(known.shape[1], vector.dtype)
-        for _ in range(2 if known.shape[1] else 0):  # the second pass removes round-off
-            shares = project(self._layout, known, vector)
-            vector -= times(known, shares)
-            coordinates += shares
-        return coordinates
 
     def _append(self, column: Array) -> None:
         if self._size == len(self._store):
@@ -67,8 +60,18 @@ class Span:
         self._size += 1
 
 
+def orthogonalise(layout: Layout, basis: Array, vector: Array) -> Array:
+    """Subtract a vector's projection on orthonormal columns, in place. Returns the coordinates."""
+    coordinates = np.zeros(basis.shape[1], vector.dtype)
+    for _ in range(2 if basis.shape[1] else 0):  # Gram-Schmidt twice, to remove round-off
+        shares = project(layout, basis, vector)
+        vector -= times(basis, shares)
+        coordinates += shares
+    return coordinates
+
+
 def stack(columns: list[Array], size: int) -> Array:
-    """Coordinates from a span that has grown to `size` since, in rows padded with zeros."""
+    """Stack coordinates that a growing span returned, padding each with zeros up to `size`."""
     padded = np.zeros((len(columns), size, *np.shape(columns[0])[1:]), complex)
     for row, column in zip(padded, columns, strict=True):
         row[: len(column)] = column
@@ -76,12 +79,12 @@ def stack(columns: list[Array], size: int) -> Array:
 
 
 def project(layout: Layout, basis: Array, vectors: Array) -> Array:
-    """The product basisᴴ vectors, with no copy of the basis. Collective."""
+    """Compute basisᴴ vectors without copying the basis. Collective."""
     return layout.sum(times(basis.T, vectors.conj()).conj())
 
 
 def times(operator: Any, vectors: Array) -> Array:
-    """Any matrix times vectors, with no complex copy of a real matrix."""
+    """Multiply vectors by any matrix, without making a complex copy of a real one."""
     if operator.dtype.kind == "c" or vectors.dtype.kind != "c":
         return operator @ vectors
     pairs = np.ascontiguousarray(vectors[:, None] if vectors.ndim == 1 else vectors).view(float)

@@ -66,7 +66,7 @@ def test_a_piston_between_two_columns_has_the_roots_of_its_equation(backend):
 def test_they_are_the_eigenvalues_of_the_unsymmetric_pencil(fluid, count):
     model = fx.Vibroacoustic(hoop(), room(fluid))
     modes, pencil = fx.solve_modes(model, count), model._pencil()
-    k, m, a = (each.local.toarray() for each in (pencil.stiffness, pencil.mass, pencil.push))
+    k, m, a = (each.local.toarray() for each in (pencil.stiffness, pencil.mass, pencil.coupling))
     values = np.sort(scipy.linalg.eigvals(np.linalg.solve(m + a.T, k - a)).real)
     assert not modes.frequencies[:3].any()  # the fourth zero would change the fluid's mass
     expected = np.sqrt(values[4 : count + 1]) / (2 * np.pi)

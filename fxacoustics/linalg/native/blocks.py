@@ -1,10 +1,10 @@
-"""Products with tall blocks of real vectors, in columns, on all threads and with no temporaries.
+"""Multiply tall blocks of real column vectors, on all threads and with no temporaries.
 
 A list of blocks stands for those blocks side by side. Widths that are multiples of `LANES` need
 no copy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -13,16 +13,16 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.linalg.native.calls import by_rows, call
 from fxacoustics.parallel import Array
 
-LANES = 8
+LANES = 8  # the columns that the kernels treat at once
 
 
 def round_up(width: int) -> int:
-    """The next multiple of `LANES`."""
+    """Round a width up to a multiple of `LANES`."""
     return -(-width // LANES) * LANES
 
 
 def aligned(shape: tuple[int, ...]) -> Array:
-    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    """Allocate an array that starts on a cache line, so that no SIMD load straddles two."""
     size = int(np.prod(shape))
     memory = np.empty(size + LANES)
     first = -memory.ctypes.data // 8 % LANES
@@ -30,12 +30,27 @@ def aligned(shape: tuple[int, ...]) -> Array:
 
 
 def padded(block: Array) -> Array:
-    """The block by rows, with columns of zeros added up to a multiple of `LANES`."""
+    """Return the block in C order, with zero columns added up to a multiple of `LANES`."""
     if block.shape[1] % LANES == 0:
         return np.ascontiguousarray(block, float)
     wide = aligned((len(block), round_up(block.shape[1])))
     wide[:, : block.shape[1]], wide[:, block.shape[1] :] = block, 0
     return wide
+
+
+def in_batches(solve: Callable[[Array], Array], loads: Array, width: int) -> Array:
+    """Apply a solver of padded real blocks to a real vector or columns, `width` at a time."""
+    columns = loads[:, None] if loads.ndim == 1 else loads
+    solution = np.empty(columns.shape)
+    for first in range(0, columns.shape[1], width):
+        batch = columns[:, first : first + width]
+        solution[:, first : first + width] = solve(padded(batch))[:, : batch.shape[1]]
+    return solution.reshape(loads.shape)
+
+
+def _by_rows(rows: int, cost: float, function: str, arguments: tuple) -> list[int]:
+    """Call a kernel on spans of the rows, one span for each thread."""
+    return by_rows(rows, cost, lambda *span: call("blocks", function, *span, *arguments))
 
 
 def _listed(blocks: Sequence[Array]) -> tuple[int, Array, Array]:
@@ -45,7 +60,7 @@ def _listed(blocks: Sequence[Array]) -> tuple[int, Array, Array]:
 
 
 def gram(blocks: Sequence[Array], other: Array) -> Array:
-    """This rank's share of [blocks]ᵀ other."""
+    """Compute this rank's share of the product [blocks]ᵀ other."""
     listed, wide = _listed(blocks), padded(other)
 
     def part(first: int, last: int) -> Array:
@@ -66,11 +81,7 @@ def combine(
     sources, targets = _listed(blocks), _listed(into)
     assert weights.shape == (sources[2].sum(), targets[2].sum())
     arguments = (*sources, *targets, wide, wide.shape[1], add)
-    if wide.size and any(
-        by_rows(
-            rows, rows * wide.size, lambda *span: call("blocks", "fx_combine", *span, *arguments)
-        )
-    ):
+    if wide.size and any(_by_rows(rows, rows * wide.size, "fx_combine", arguments)):
         raise MemoryError
     return into[0]
 
@@ -81,7 +92,7 @@ def elementwise(operation: np.ufunc, a: Array, b: Array, into: Array) -> None:
 
 
 def csr_arrays(matrix: scipy.sparse.csr_array) -> tuple[Array, Array, Array]:
-    """Row starts, columns and entries, in the types that the kernels read."""
+    """Return a CSR matrix's indptr, indices and data, in the types that the kernels read."""
     indptr, indices = (np.ascontiguousarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
     return indptr, indices, np.ascontiguousarray(matrix.data, float)
 
@@ -89,20 +100,16 @@ def csr_arrays(matrix: scipy.sparse.csr_array) -> tuple[Array, Array, Array]:
 def sparse_product(
     matrix: scipy.sparse.csr_array, block: Array, into: Array | None = None
 ) -> Array:
-    """The product of a CSR matrix and a block. `into` needs a padded width."""
+    """Multiply a block by a CSR matrix. `into` needs a padded width."""
     wide, rows = padded(block), matrix.shape[0]
     result = aligned((rows, wide.shape[1])) if into is None else into
     arguments = (*csr_arrays(matrix), wide, wide.shape[1], result)
-    by_rows(
-        rows,
-        matrix.nnz * wide.shape[1],
-        lambda *span: call("blocks", "fx_multiply", *span, *arguments),
-    )
+    _by_rows(rows, matrix.nnz * wide.shape[1], "fx_multiply", arguments)
     return np.ascontiguousarray(result[:, : block.shape[1]])
 
 
 def multiply(matrix: Matrix, block: Array, into: Array | None = None) -> Array:
-    """The product with an owned block. `into` needs a padded width. Collective."""
+    """Multiply an owned block by a distributed matrix. `into` needs a padded width. Collective."""
     layout = matrix.layout
     if layout.comm.size == 1:
         return sparse_product(matrix.local, block, into)
@@ -126,8 +133,4 @@ def relax(
         y[:] = (weights[0] * y if weights[0] else 0) + weights[1] * x + weights[2] * step
         return
     arguments = (*csr_arrays(matrix.local), x, x.shape[1], b, scale, np.array(weights, float), y)
-    by_rows(
-        len(x),
-        matrix.local.nnz * x.shape[1],
-        lambda *span: call("blocks", "fx_relax", *span, *arguments),
-    )
+    _by_rows(len(x), matrix.local.nnz * x.shape[1], "fx_relax", arguments)

@@ -37,12 +37,12 @@ def _openblas() -> threadpoolctl.ThreadpoolController:
 
 
 def quiet_blas() -> Any:
-    """A context in which NumPy uses one thread: its idle ones would spin on the kernels' cores."""
+    """Limit OpenBLAS to one thread in a context. Its idle threads would slow the kernels."""
     return _openblas().limit(limits=1)
 
 
 def threads_for(work: float) -> int:
-    """The number of threads that so many multiplications can keep busy."""
+    """Choose how many threads are worth starting for `work` multiplications."""
     return max(min(thread_count(), int(work / _WORK_PER_THREAD)), 1)
 
 
@@ -60,7 +60,7 @@ def over_panels(
     scratch: Callable[[], tuple[Array, ...]],
     *arguments: Any,
 ) -> None:
-    """Call a function that takes a factor's panels one by one, on as many threads as pay.
+    """Call a C function whose threads take a factor's panels from a shared schedule.
 
     Args:
         file: The C file.
@@ -68,7 +68,7 @@ def over_panels(
         panels: The factor's C structure.
         levels: The schedule for several threads.
         cost: The number of multiplications.
-        scratch: Makes the arrays that each thread has to itself, which are the next arguments.
+        scratch: Allocates one thread's work arrays, which are the function's next arguments.
         *arguments: The remaining arguments.
     """
     threads = threads_for(cost)

@@ -11,30 +11,19 @@ import numpy as np
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import require_memory
 from fxacoustics.linalg.base import TOO_LARGE, Factor, SingularError
-from fxacoustics.linalg.native.blocks import aligned, csr_arrays, padded, round_up
+from fxacoustics.linalg.native.blocks import aligned, csr_arrays, in_batches, padded, round_up
 from fxacoustics.linalg.native.calls import over_panels
-from fxacoustics.linalg.native.symbolic import Analysis
+from fxacoustics.linalg.native.symbolic import PATTERN_ARRAYS, Analysis
 from fxacoustics.parallel import Array
 
 _CHUNK = 48  # as in cholesky.c
 _BATCH = 48  # right-hand sides solved together
-_ARRAYS = (
-    "order",
-    "place",
-    "panel_of",
-    "rows",
-    "columns",
-    "row_starts",
-    "value_starts",
-    "update_starts",
-    "updates",
-)
 
 
 class _Panels(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("size", "panels", "widest", "tallest")),
-        *((name, ctypes.c_void_p) for name in (*_ARRAYS, "values", "pivots")),
+        *((name, ctypes.c_void_p) for name in (*PATTERN_ARRAYS, "values", "pivots")),
     )
 
 
@@ -43,8 +32,9 @@ class Cholesky(Factor):
 
     Args:
         matrix: The matrix, on one rank.
-        analysis: That of a matrix with the same pattern, to save repeating it.
-        definite: Whether a pivot that is not positive is an error. If not, check a solve.
+        analysis: The symbolic analysis of a matrix with the same pattern, to reuse.
+        definite: Whether a pivot that is not positive is an error. If not, the factor may be
+            inaccurate, and the caller must check a solve.
 
     Attributes:
         pivots: The diagonal D.
@@ -66,14 +56,14 @@ class Cholesky(Factor):
         widths = np.diff(structure.columns)
         self._values, self.pivots = np.empty(structure.value_starts[-1]), np.empty(widths.sum())
         self._scratch = np.empty(0)
-        arrays = [*(getattr(structure, name) for name in _ARRAYS), self._values, self.pivots]
+        arrays = [*(getattr(structure, name) for name in PATTERN_ARRAYS), self._values, self.pivots]
         tallest = (widths + np.diff(structure.row_starts)).max()
         sizes = (widths.sum(), len(widths), round_up(widths.max()), tallest)
         self._panels = _Panels(*sizes, *(array.ctypes.data for array in arrays))
         self._panels.arrays = arrays  # alive for as long as a thread may write to them
 
     def _sweep(self, function: str, cost: float, scratch: Any, *arguments: Any) -> None:
-        """Run over the panels, with arrays from `scratch()` for each thread."""
+        """Call a C function on every panel. `scratch()` allocates each thread's work arrays."""
         levels = self.analysis.structure.levels
         over_panels("cholesky", function, self._panels, levels, cost, scratch, *arguments)
 
@@ -98,19 +88,13 @@ class Cholesky(Factor):
 
     def solve(self, loads: Array) -> Array:
         """Solve for an owned vector, or for a block of them in columns."""
-        columns = loads[:, None] if loads.ndim == 1 else loads
         if np.iscomplexobj(loads):
+            columns = loads[:, None] if loads.ndim == 1 else loads
             parts = np.ascontiguousarray(columns, complex).view(float)
             return np.ascontiguousarray(self.solve(parts)).view(complex).reshape(loads.shape)
         if loads.ndim == 2 and 0 < loads.shape[1] == round_up(loads.shape[1]) <= _BATCH:
             return self._solve_block(padded(loads))
-        solution = np.empty(columns.shape)
-        for first in range(0, columns.shape[1], _BATCH):
-            batch = columns[:, first : first + _BATCH]
-            solution[:, first : first + _BATCH] = self._solve_block(padded(batch))[
-                :, : batch.shape[1]
-            ]
-        return solution.reshape(loads.shape)
+        return in_batches(self._solve_block, loads, _BATCH)
 
     def _solve_block(self, loads: Array) -> Array:
         """Solve for a real block of padded width, stored by rows."""

@@ -13,21 +13,17 @@ from fxacoustics.checks import require_memory
 from fxacoustics.linalg.base import TOO_LARGE, Factor, SingularError
 from fxacoustics.linalg.native.blocks import aligned, round_up
 from fxacoustics.linalg.native.calls import by_rows, call, over_panels
-from fxacoustics.linalg.native.symbolic import Analysis
+from fxacoustics.linalg.native.symbolic import PATTERN_ARRAYS, Analysis
 from fxacoustics.parallel import Array
 
 _CHUNK = 48  # as in lu.c
 _BATCH = 24  # right-hand sides solved together
-_ARRAYS = (
-    *("order", "place", "panel_of", "rows"),
-    *("columns", "row_starts", "value_starts", "update_starts", "updates"),
-)
 
 
 class _Panels(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("size", "panels", "widest")),
-        *((name, ctypes.c_void_p) for name in (*_ARRAYS, "upper_starts", "lower", "upper")),
+        *((name, ctypes.c_void_p) for name in (*PATTERN_ARRAYS, "upper_starts", "lower", "upper")),
     )
 
 
@@ -46,7 +42,7 @@ class LU(Factor):
         entries = lower + int(self._upper_starts[-1])
         require_memory(16 * entries, f"Factorizing {size:,} unknowns", TOO_LARGE)
         self._values = np.zeros(entries, complex)
-        arrays = [getattr(structure, name) for name in _ARRAYS]
+        arrays = [getattr(structure, name) for name in PATTERN_ARRAYS]
         arrays += [self._upper_starts, self._values, self._values[lower:]]
         sizes = (size, len(widths), round_up(widths.max()))
         self._panels = _Panels(*sizes, *(array.ctypes.data for array in arrays))

@@ -1,7 +1,7 @@
 """Order a symmetric matrix for little fill, and lay out its Cholesky factor."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pymetis
@@ -15,7 +15,9 @@ _WIDEST = 144  # columns of a panel: its square must fit the second-level cache
 
 @dataclass(frozen=True, eq=False)
 class FactorPattern:
-    """Where a factor's entries lie. Unknowns are in the factor's order unless stated.
+    """The storage of a supernodal factor, in panels: runs of columns that share their rows.
+
+    Unknowns are numbered in the factor's order unless stated.
 
     Attributes:
         order: Each unknown's number in the matrix.
@@ -43,8 +45,13 @@ class FactorPattern:
     levels: Array
 
 
+# The arrays with which the C structures of both factors begin, in their order there.
+PATTERN_ARRAYS = [each.name for each in fields(FactorPattern) if each.name != "levels"]
+_call = functools.partial(call, "symbolic")
+
+
 class Analysis:
-    """A nested dissection of a matrix's pattern, and what factorizing it would cost.
+    """The symbolic analysis of a sparsity pattern: a nested-dissection order, and its cost.
 
     Attributes:
         entries: The number of entries in the factor.
@@ -59,10 +66,8 @@ class Analysis:
         self._widths = np.bincount(self._group)
         self._parent, self._below = self._count(self.order, self._group)
         heights = self._below + self._widths / 2
-        self.entries, self.operations = (
-            float(self._widths @ heights),
-            float(self._widths @ heights**2),
-        )
+        self.entries = float(self._widths @ heights)
+        self.operations = float(self._widths @ heights**2)
 
     def fits(self, matrix: scipy.sparse.csr_array) -> bool:
         """Whether another matrix has the same pattern."""
@@ -74,23 +79,17 @@ class Analysis:
         return np.argsort(self._group, kind="stable").astype(np.int32)
 
     def _owners(self, candidates: Array) -> Array:
+        """Assign each unknown to the first of the candidates whose neighbours include its own."""
         owner, mark = np.full((2, len(self._graph[0]) - 1), -1, np.int32)
-        call(
-            "symbolic",
-            "fx_absorb",
-            *self._graph,
-            len(candidates),
-            candidates.astype(np.int32),
-            owner,
-            mark,
-        )
+        _call("fx_absorb", *self._graph, len(candidates), candidates.astype(np.int32), owner, mark)
         return owner
 
     def _dissect(self) -> Array:
-        """Number groups of unknowns in their order of elimination.
+        """Group the unknowns, and number the groups in their order of elimination.
 
-        A node's other components, and the nodes on the edges round a vertex, have no neighbour
-        that it lacks, and cause no fill if they go with it. So METIS sees the vertices alone.
+        A vertex's other components, and the nodes on the edges round it, have no neighbour that the
+        vertex lacks. They cause no fill if they are eliminated with it, so METIS only has to order
+        the vertices.
         """
         indptr, indices = self._graph
         size = len(indptr) - 1
@@ -111,36 +110,19 @@ class Analysis:
     def _count(
         self, order: Array, group: Array, starts: Array | None = None, rows: Array | None = None
     ) -> tuple[Array, Array]:
-        """Each group's parent and its number of rows below, which go to `rows` if it is given."""
+        """Find each group's parent in the elimination tree, and count its rows below the diagonal.
+
+        With `starts`, the rows' numbers are also written to `rows`.
+        """
         parent, mark = np.full((2, group.max() + 1), -1, np.int32)
         cursor = np.zeros(len(parent), np.int64) if starts is None else starts[:-1].copy()
-        call(
-            "symbolic",
-            "fx_structure",
-            len(order),
-            *self._graph,
-            order,
-            group,
-            parent,
-            mark,
-            cursor,
-            rows,
-        )
+        _call("fx_structure", len(order), *self._graph, order, group, parent, mark, cursor, rows)
         return parent, cursor
 
     def _panels(self) -> tuple[Array, Array]:
-        """The final order, and where its panels start."""
+        """Amalgamate the groups into supernodes. Returns the final order and the panels' starts."""
         top, zeros = np.empty_like(self._parent), np.zeros_like(self._below)
-        call(
-            "symbolic",
-            "fx_amalgamate",
-            len(top),
-            self._parent,
-            self._below,
-            self._widths.copy(),
-            zeros,
-            top,
-        )
+        _call("fx_amalgamate", len(top), self._parent, self._below, self._widths.copy(), zeros, top)
         supernode = top[self._group]
         # Columns that the same earlier panels reach go together, so that updates are dense.
         indptr, indices = self._graph
@@ -161,7 +143,7 @@ class Analysis:
         rows = np.empty(row_starts[-1], np.int32)
         self._count(order, panel_of[place], row_starts, rows)
         height = np.zeros_like(parent)
-        call("symbolic", "fx_heights", len(parent), parent, height)
+        _call("fx_heights", len(parent), parent, height)
 
         # Cut each panel's rows where they pass from one later panel to the next.
         reached = panel_of[rows]
