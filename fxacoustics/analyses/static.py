@@ -12,8 +12,9 @@ from fxacoustics.analyses.parts import checked_model, joined
 from fxacoustics.analyses.soundness import check_contrast, largest
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.domain.fields import Field
+from fxacoustics.domain.regions import listed
 from fxacoustics.domain.space import Space
-from fxacoustics.errors import InputError, SolverError
+from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor, Kind, SingularError
 from fxacoustics.models.base import Model
@@ -59,6 +60,8 @@ def solve_static(
         raise InputError(f"t must be a finite number of seconds, not {t!r}.")
 
     known = {"f": 0.0} if t is None else {"f": 0.0, "t": t}
+    if sources := [name for name, term in model.summands.items() if term.role == "load_rate"]:
+        warn(f"Statics leaves out {listed(sources)}: a source of sound acts only as it changes.")
     state = equilibrium(model, known, backend)
     if not model.fields:
         return MatrixStatic(state.solution, state.residual, state.round_off)
@@ -129,9 +132,12 @@ def _arbitrary(layout: Layout, seed: float = 1.0) -> Array:
 def _kinds(matrix: Matrix) -> list[Kind]:
     """The factorizations to try. A user's terms may be neither positive nor symmetric."""
     layout = matrix.layout
-    x, y = _arbitrary(layout), _arbitrary(layout, 2.0)
+    # Without this scaling, a steel part would hide the skew terms that join it to a fluid.
+    roots = np.sqrt(np.abs(matrix.diagonal()))
+    roots[roots == 0] = 1.0
+    x, y = _arbitrary(layout) / roots, _arbitrary(layout, 2.0) / roots
     ax, ay = matrix @ x, matrix @ y
-    if abs(layout.inner(y, ax) - layout.inner(x, ay)) > 1e-12 * layout.norms(ax):
+    if abs(layout.inner(y, ax) - layout.inner(x, ay)) > 1e-12 * layout.norms(ax / roots):
         return ["general"]
     return ["symmetric"] if np.iscomplexobj(ax) else ["positive", "symmetric"]
 
@@ -177,7 +183,8 @@ def _result(model: Model, state: Equilibrium, known: Mapping[str, float]) -> Sta
         own = solution[places]
         forces = {region: supported[places] * mask for region, mask in member.supports.items()}
         for label, each in tied.items():
-            if layout.sum(int(label.startswith(prefix) or each[places].any())):
+            is_own = label in (prefix + stated for stated in member.constraints.equations)
+            if layout.sum(int(is_own or each[places].any())):
                 forces[label.removeprefix(prefix)] = each[places]
         for label, terms in member._exchanges().items():
             forces[label] = forces.get(label, 0) + _exerted(member, terms, own, known)

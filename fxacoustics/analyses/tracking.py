@@ -91,7 +91,8 @@ class _Samples:
         shares = np.zeros((len(frequencies), others.shape[1]))
         for number, (frequency, order) in enumerate(zip(frequencies, self.orders, strict=True)):
             alike = (abs(frequencies - frequency) <= _REPEATED * frequency) & (self.orders == order)
-            shares[number] = np.sum((np.linalg.qr(columns[:, alike]).Q.T @ others) ** 2, axis=0)
+            span = np.linalg.qr(columns[:, alike]).Q
+            shares[number] = np.linalg.norm(span.conj().T @ others, axis=0) ** 2
         return shares
 
 
@@ -106,4 +107,4 @@ def _likeness(old: _Samples, new: _Samples) -> tuple[Array, Array]:
     a, b = old.within(common), new.within(common)
     same_order = old.orders[:, None] == new.orders
     mixed = np.maximum(old.shares(common, b), new.shares(common, a).T)
-    return same_order * (a.T @ b) ** 2, same_order * mixed
+    return same_order * np.abs(a.conj().T @ b) ** 2, same_order * mixed

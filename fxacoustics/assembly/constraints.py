@@ -16,7 +16,7 @@ import scipy.sparse
 from fxacoustics.assembly.elimination import eliminate
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.domain.field_space import FieldSpace
-from fxacoustics.domain.sectors import Sector
+from fxacoustics.domain.sectors import NodePairs, Sector
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array, Layout
@@ -36,6 +36,7 @@ class Equations:
         values: c, which a model's term of the same name scales; None for zero.
         phase: For periodic faces, the factor from one face to the other.
         sector: For cyclic faces, the wheel's symmetry.
+        pairs: For both kinds, the nodes that are paired.
     """
 
     matrix: scipy.sparse.csr_array
@@ -43,6 +44,7 @@ class Equations:
     values: Array | None = None
     phase: complex | None = None
     sector: Sector | None = None
+    pairs: NodePairs | None = None
 
 
 class Reactions(NamedTuple):

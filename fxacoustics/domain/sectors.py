@@ -1,4 +1,4 @@
-"""The symmetry of a wheel that is made of equal sectors."""
+"""The symmetry of a wheel that is made of equal sectors, and the nodes that its cuts pair."""
 
 import cmath
 import math
@@ -40,3 +40,36 @@ class Sector:
     def factor(self, steps: int = 1) -> complex:
         """The phase factor of the field so many sectors further on."""
         return cmath.exp(-2j * math.pi * (self.order * steps % self.count) / self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class NodePairs:
+    """The nodes of two periodic or cyclic faces, where u(node) = phase · rotation · u(source).
+
+    Attributes:
+        nodes: Global numbers. A node on a wheel's axis is its own source.
+        sources: The partner of each.
+        rotation: The matrix that turns the source face onto the other, shape (3, 3).
+        shift: How far the source face moves, besides.
+        phase: The factor from the source face to the other.
+        repeats: How many copies of the mesh meet at a node that is its own source.
+    """
+
+    nodes: Array
+    sources: Array
+    rotation: Array
+    shift: Array
+    phase: complex
+    repeats: int
+
+    def summed(self, values: Array, step: Array) -> Array:
+        """Add to each node's row of global values those of the copies that meet it there.
+
+        `step` is the matrix that takes a source's row to its node, the phase included.
+        """
+        total, own = values.astype(np.result_type(values, step)), self.nodes == self.sources
+        total[self.nodes] += values[self.sources] @ step.T
+        total[self.sources] = total[self.nodes] @ np.linalg.inv(step).T
+        powers = sum(np.linalg.matrix_power(step, n) for n in range(self.repeats))
+        total[self.nodes[own]] = values[self.nodes[own]] @ np.transpose(powers)
+        return total

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from ufl import Form
 
-from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.constraints import Constraints, Equations
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.assembly.site import Site
 from fxacoustics.checks import one_of
@@ -20,13 +20,14 @@ from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.summands import own_summand
 from fxacoustics.models.custom.weights import Weight
 from fxacoustics.models.equations import constrain
+from fxacoustics.models.periodic import reaches_both
 from fxacoustics.models.resolution import check_diagonals
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, summand
 from fxacoustics.parallel import Array
@@ -231,6 +232,17 @@ class Model(Picklable):
     def _constrain(self, constraints: Mapping[str, Constraint | None]) -> None:
         if constraints:
             constrain(self, constraints)
+
+    def _check_cut(self, cut: Equations) -> None:
+        """Warn of conditions that change their meaning when two faces are paired."""
+        assert cut.pairs
+        for name in self.ports if abs(cut.pairs.phase - 1) > 1e-9 else ():
+            if reaches_both(self.space, name, cut.pairs):
+                warn(
+                    f"The port {name!r} reaches across two paired faces with a phase, so no wave "
+                    "on it is plane. It reflects, and its powers and transmission loss are wrong. "
+                    "Give the face that wave's fx.Impedance instead."
+                )
 
     def _add(self, name: str, *terms: Term) -> None:
         self.summands[name] = summand(self.space, *terms, label=f"The term {name!r}")

@@ -55,6 +55,7 @@ def constrain(model: "Model", changes: Mapping[str, "Constraint | None"]) -> Non
                     "field. Give it to each part, or state the ties with fx.Equation."
                 )
             equations[str(name)] = periodic_equations(model.space, old.fixed, name, given)
+            model._check_cut(equations[str(name)])
         elif given is not None:
             raise InputError(
                 f"The constraint {name!r} must be an fx.Equation, fx.Periodic or fx.Cyclic, "

@@ -10,7 +10,8 @@ import scipy.sparse
 from fxacoustics.assembly.constraints import Equations
 from fxacoustics.conditions.constraints import Cyclic, Periodic
 from fxacoustics.domain.domain import Domain
-from fxacoustics.domain.sectors import Sector
+from fxacoustics.domain.regions import Name
+from fxacoustics.domain.sectors import NodePairs, Sector
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, MeshError, warn
 from fxacoustics.parallel import Array
@@ -60,7 +61,7 @@ def periodic_equations(
             raise InputError(f"{what} lie in one place. Name the opposite face.")
         moved, phase, how = y + shift, cmath.exp(-1j * condition.phase), "shifted onto the first"
     else:
-        sector = _checked_sector(space, condition)
+        sector, shift = _checked_sector(space, condition), np.zeros(3)
         misses = [np.linalg.norm((sector.turned(y, n) - x).mean(axis=0)) for n in (1, -1)]
         steps = 1 if misses[0] <= misses[1] else -1
         moved, phase, turn = sector.turned(y, steps), sector.factor(steps), sector.rotation(steps)
@@ -84,7 +85,15 @@ def periodic_equations(
     # A phase of π must be real, and a node on the axis is paired with itself.
     for part in (matrix.data.real, matrix.data.imag):
         part[np.abs(part) < 1e-13] = 0
-    return Equations(matrix if matrix.data.imag.any() else matrix.real, here, None, phase, sector)
+    matrix = matrix if matrix.data.imag.any() else matrix.real
+    pairs = NodePairs(nodes, sources[partners], turn, shift, phase, sector.count if sector else 1)
+    return Equations(matrix, here, None, phase, sector, pairs)
+
+
+def reaches_both(space: Space, region: Name, pairs: NodePairs) -> bool:
+    """Whether a region holds both nodes of some pair. Collective."""
+    inside = space.node_layout.gather(space.nodes_on(region))
+    return bool((inside[pairs.nodes] & inside[pairs.sources]).any())
 
 
 def _mismatch(fault: str) -> MeshError:

@@ -233,7 +233,8 @@ class Solid(Structure):
     def stress_recovery(self, displacement: Array, **known: float) -> Recovery:
         """A function that gives `stress`, averaged over chosen cells only. Collective."""
         initial = self.initial_strains(**known)
-        return stress_recovery(self.space, self.groups, self.material, displacement, initial)
+        cuts = [each.pairs for each in self.constraints.equations.values() if each.pairs]
+        return stress_recovery(self.space, self.groups, self.material, displacement, initial, cuts)
 
     def initial_strains(self, **known: float) -> list[InitialStrain]:
         """The strains that cause no stress, at `f` or `t`. Collective."""

@@ -7,12 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from fxacoustics.assembly.constraints import Equations
 from fxacoustics.checks import one_of
-from fxacoustics.conditions.structural import Force, PointMass, Spring
+from fxacoustics.conditions.structural import BodyForce, Force, Gravity, PointMass, Spring
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Name
+from fxacoustics.errors import warn
 from fxacoustics.models.base import Model, Motions
+from fxacoustics.models.periodic import reaches_both
 from fxacoustics.models.rigid import loose_body, plane_motions, rigid_motions
 from fxacoustics.models.structural.conditions import as_list
 from fxacoustics.models.terms import Summand
@@ -68,6 +71,29 @@ class Structure(Model):
         scales = given["_scales"] and {role: s[parents] for role, s in given["_scales"].items()}
         changes = {"domain": domain, "boundaries": boundaries, "_scales": scales}
         return self._built_from((), given | changes | placed)
+
+    def _check_cut(self, cut: Equations) -> None:
+        assert cut.pairs
+        given, step = self._arguments, cut.pairs.phase * cut.pairs.rotation
+        for region, items in (given["boundaries"] or {}).items():
+            for item in as_list(items):
+                if getattr(item, "each", False) and reaches_both(self.space, region, cut.pairs):
+                    warn(
+                        f"The {type(item).__name__} on each node of {region!r} acts on both of two "
+                        "paired faces, so it counts more than once where the copies meet. Leave "
+                        "one face's nodes out of the region, or spread a total over its faces."
+                    )
+        for load in as_list(given["loads"]) if cut.sector else ():
+            is_whole = isinstance(load, Gravity | BodyForce) and not getattr(load, "region", None)
+            if is_whole and np.asarray(load.value).dtype != object:  # not a function
+                g = np.pad(load.value, (0, 3 - len(load.value)))
+                if np.linalg.norm(step @ g - g) > 1e-4 * np.linalg.norm(g):
+                    warn(
+                        f"The {type(load).__name__} turns with each sector and takes its phase, so "
+                        "it is not uniform over the wheel. Give its part along the axis at order "
+                        "0. Give a part g across the axis as g − i·cross(axis, g) at order 1, and "
+                        "take the real part of the result."
+                    )
 
     def keeps(self, role: str) -> bool:
         """Whether the cells' own "stiffness" or "mass" is still among the terms."""

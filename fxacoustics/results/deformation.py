@@ -92,6 +92,6 @@ class Deformation(Static):
         options = {"signed": name.startswith("stress_"), "deformation": 0.04, "coloured": True}
         return np.hstack([fields["displacement"], colours]), options
 
-    def _for_paraview(self) -> dict[str, Array]:
-        stress = self.nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor
-        return {**self.nodal, "stress": stress, "von_mises": self._chosen("von_mises")}
+    def _for_paraview(self, nodal: dict[str, Array]) -> dict[str, Array]:
+        stress = nodal["stress"][:, [0, 1, 2, 5, 3, 4]]  # ParaView's order for a tensor
+        return {**nodal, "stress": stress, "von_mises": self._fields(nodal)["von_mises"]}

@@ -232,16 +232,20 @@ class Static(FieldResult):
         has_unit = name == self.quantity and not Quantity(self.quantity).kind
         label = _words(amplitude_label(self.quantity) if has_unit else name)
         gathered: Any = self._snapshot(*self.nodal.values())
-        turn = functools.partial(_rotation, _widths(self.nodal), self.space.directions)
 
         def draw() -> "Figure":
-            snapshot = whole_wheel(gathered, turn) if whole else gathered
-            nodal = _split(snapshot.values[:, :, 0], _widths(self.nodal))
+            snapshot, nodal = self._unfolded(gathered, whole)
             values, options = self._picture(self._fields(nodal), name)
             snapshot = dataclasses.replace(snapshot, values=values[:, :, None])
             return plot_field(snapshot, path, ax=ax, **{"label": label, **options, **view})
 
         return self._on_root(draw)
+
+    def _unfolded(self, snapshot: Snapshot, whole: bool) -> tuple[Snapshot, dict[str, Array]]:
+        """The gathered mesh, or its whole wheel, and the stored fields on it. Not collective."""
+        turn = functools.partial(_rotation, _widths(self.nodal), self.space.directions)
+        snapshot = whole_wheel(snapshot, turn) if whole else snapshot
+        return snapshot, _split(snapshot.values[:, :, 0], _widths(self.nodal))
 
     def _drawn(self, quantity: str | None) -> str:
         """The field that `plot` draws when it is asked for this one."""
@@ -251,17 +255,32 @@ class Static(FieldResult):
         """The nodal values that draw one of the fields, and the options for `plot_field`."""
         return fields[name], {"signed": False}
 
-    def _export_field(self, target: Path) -> None:
-        if self._of_frame:
-            snapshot: Any = self._gathered(self.values)
-            self._on_root(lambda: write_vtu(target, snapshot, [self.quantity]))
-        else:
-            fields = self._for_paraview()
-            snapshot = self._snapshot(*fields.values())
-            self._on_root(lambda: write_grid(target, to_pyvista(snapshot, _widths(fields))))
+    def save(self, path: PathLike, *, whole: bool = False) -> None:
+        """Write the reactions to .csv, the fields to .vtu, or all to .npz for `fx.load`.
 
-    def _for_paraview(self) -> dict[str, Array]:
-        return dict(self.nodal)
+        With `whole`, a .vtu file has the whole wheel of a model with `fx.Cyclic`.
+        """
+        self._save(path, whole=whole)
+
+    def _export_field(self, target: Path, whole: bool = False) -> None:
+        if self._of_frame:
+            beams = self._gathered(self.values, whole)
+            self._on_root(lambda: write_vtu(target, beams, [self.quantity]))
+            return
+        gathered: Any = self._snapshot(*self.nodal.values())
+
+        def write() -> None:
+            snapshot, nodal = self._unfolded(gathered, whole)
+            fields = self._for_paraview(nodal)
+            snapshot = dataclasses.replace(
+                snapshot, values=np.hstack([*fields.values()])[..., None]
+            )
+            write_grid(target, to_pyvista(snapshot, _widths(fields)))
+
+        self._on_root(write)
+
+    def _for_paraview(self, nodal: dict[str, Array]) -> dict[str, Array]:
+        return nodal
 
     def _pack_field(self) -> Packed:
         header, arrays = pack_columns(self.space, self._columns(*self.nodal.values()))

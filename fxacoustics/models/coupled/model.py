@@ -6,6 +6,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from fxacoustics.assembly.constraints import Equations
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import positive
 from fxacoustics.domain.overlaps import face_areas
@@ -259,15 +260,19 @@ def _names(argument: str, given: Any) -> list[str]:
 
 def _check_symmetries(members: Sequence[Model]) -> None:
     """Refuse parts that repeat in different ways, since they could not stay in contact."""
-    kinds = [
-        {(e.sector, round(e.phase.real, 9)) for e in each.constraints.equations.values() if e.phase}
-        - {(None, 1.0)}
-        for each in members
-    ]
+
+    def symmetry(cut: Equations) -> Any:
+        if cut.sector or not cut.pairs or abs(cut.pairs.phase - 1) < 1e-9:
+            return cut.sector
+        # Naming the faces the other way round reverses both the shift and the phase.
+        along = cut.pairs.shift / np.linalg.norm(cut.pairs.shift)
+        return round(cut.pairs.phase.real, 9), *np.round(along * cut.pairs.phase.imag, 3)
+
+    kinds = [set(map(symmetry, each.constraints.equations.values())) - {None} for each in members]
     if any(each != kinds[0] for each in kinds):
         raise InputError(
             "The structure and the cavities must repeat alike. Give each a Cyclic with the same "
-            "sectors, order and axis, or a Periodic with the same phase."
+            "sectors, order and axis, or a Periodic with the same phase in the same direction."
         )
 
 

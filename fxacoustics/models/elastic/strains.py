@@ -12,12 +12,14 @@ import basix
 import numpy as np
 
 from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.sectors import NodePairs
 from fxacoustics.domain.space import Space
 from fxacoustics.elements import hexa8
 from fxacoustics.elements.cells import CellType, cell_type
 from fxacoustics.elements.hexa8 import Relief
 from fxacoustics.elements.nodal import basis, nodal_element
 from fxacoustics.materials.elastic import COLUMNS, ROWS
+from fxacoustics.materials.stress import stress_rotation
 from fxacoustics.models.elastic.cells import Group
 from fxacoustics.models.elastic.constitutive import SELECT
 from fxacoustics.parallel import Array, together
@@ -168,9 +170,16 @@ def initial_load(space: Space, groups: Iterable[Group], strain: InitialStrain) -
 
 
 def nodal_stress(
-    space: Space, groups: Iterable[Group], displacement: Array, initial: list[InitialStrain]
+    space: Space,
+    groups: Iterable[Group],
+    displacement: Array,
+    initial: list[InitialStrain],
+    cuts: Iterable[NodePairs] = (),
 ) -> Array:
-    """Extrapolate each cell's stress to its nodes, and average it there: (nodes, 6). Collective."""
+    """Extrapolate each cell's stress to its nodes, and average it there: (nodes, 6). Collective.
+
+    On the `cuts`, the cells of the neighbouring copies count too.
+    """
     layout, nodal = space.node_layout, displacement.reshape(-1, 3, 1)
     sums, counts = np.zeros((layout.local, 6), displacement.dtype), np.zeros((layout.local, 1))
     for group, samples in sampled(groups):
@@ -180,4 +189,9 @@ def nodal_stress(
         stresses = (samples.moduli @ strains[..., None])[..., 0] / group.thickening[:, None, None]
         np.add.at(sums, group.nodes, samples.to_nodes @ stresses)
         np.add.at(counts, group.nodes, 1)
-    return space.filled(layout.expand(layout.reduce(sums) / layout.reduce(counts).clip(1)))
+    sums, counts = layout.reduce(sums), layout.reduce(counts)
+    for cut in cuts:
+        step = np.real_if_close(cut.phase * stress_rotation(cut.rotation))
+        sums = cut.summed(layout.gather(sums), step)[layout.indices[: layout.owned]]
+        counts = cut.summed(layout.gather(counts), np.eye(1))[layout.indices[: layout.owned]]
+    return space.filled(layout.expand(sums / counts.clip(1)))

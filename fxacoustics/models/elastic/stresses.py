@@ -7,6 +7,7 @@ import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.regions import Selection
+from fxacoustics.domain.sectors import NodePairs
 from fxacoustics.domain.space import Space
 from fxacoustics.materials.stress import von_mises
 from fxacoustics.models.elastic.cells import Group, assign_materials
@@ -23,6 +24,7 @@ def stress_recovery(
     material: Any,
     displacement: Array,
     initial: list[InitialStrain],
+    cuts: list[NodePairs],
 ) -> Recovery:
     """Average the stress within each material, and keep the greatest where they meet. Collective.
 
@@ -35,7 +37,7 @@ def stress_recovery(
         greatest = np.full(len(stress), -1.0)
         for each in materials:
             own = [group.within(cells) for group in groups if group.material == each]
-            side = nodal_stress(space, own, displacement, initial)
+            side = nodal_stress(space, own, displacement, initial, cuts)
             # Other nodes get zeros, which must not displace a hydrostatic stress.
             sizes = np.where(side.any(axis=1), von_mises(side), -np.inf)
             # The margin leaves a tie to the first material, however round-off falls.
