@@ -20,6 +20,10 @@ _PENALTY = 1e13
 # The round-off in an eigenvalue, as a share of xᵀ diag(K) x. It is five times the most that was
 # measured in rigid modes.
 NOISE = 0.2 * _ROUND_OFF
+NEGATIVE = (
+    "The model has a negative stiffness, so it has no real modes. Look for a term with the wrong "
+    "sign, or a preload that buckles the structure."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +62,13 @@ class Eigenpairs:
         return Eigenpairs(*(array[..., which] for array in vars(self).values()))
 
 
-def rayleigh_ritz(stiffness: Matrix, mass: Matrix, span: Array, scale: float) -> Eigenpairs:
-    """The best pairs in the span of some columns. `scale` is a small λ, for lone zero modes."""
+def rayleigh_ritz(
+    stiffness: Matrix, mass: Matrix, span: Array, scale: float, diagonal: Array | None = None
+) -> Eigenpairs:
+    """The best pairs in the span of some columns.
+
+    `scale` is a small λ, for lone zero modes. `diagonal` sets the round-off, and is K's by default.
+    """
     layout = mass.layout
     width = span.shape[1]
     vectors = padded(span) if width % LANES else span.copy()
@@ -74,16 +83,13 @@ def rayleigh_ritz(stiffness: Matrix, mass: Matrix, span: Array, scale: float) ->
     vectors, forces, inertias = (
         combine([a], rotation, [a])[:, :width] for a in (vectors, forces, inertias)
     )
-    diagonal = stiffness.diagonal()
+    diagonal = stiffness.diagonal() if diagonal is None else diagonal
     energies, bounds = (
         layout.sum(np.einsum("i,ij,ij->j", d, vectors, vectors)) for d in (diagonal, diagonal**2)
     )
     noise = np.maximum(NOISE * energies, errors)
     if (values < -500 * noise).any():
-        raise SingularError(
-            "The model has a negative stiffness, so it has no real modes. Look for a term with the "
-            "wrong sign, or a preload that buckles the structure."
-        )
+        raise SingularError(NEGATIVE)
     values[values <= noise] = 0.0
     elastic = values[values > 0]
     lengths = layout.norms(inertias)
@@ -143,8 +149,11 @@ def dense_span(stiffness: Matrix, mass: Matrix, shift: float) -> Array:
     return span[layout.indices[: layout.owned]]
 
 
-def condensed_span(mass: Matrix, factor: Factor, count: int) -> Array:
-    """The lowest owned eigenvectors where few unknowns have mass, from a factor of K − σM."""
+def condensed_span(mass: Matrix, factor: Factor, count: int, most: float = np.inf) -> Array:
+    """The lowest owned eigenvectors where few unknowns have mass, from a factor of K − σM.
+
+    Those with λ − σ over `most` are left out.
+    """
     layout, heavy = mass.layout, np.flatnonzero(mass.diagonal() > 0)
     counts = layout.comm.allgather(len(heavy))
     numbers = sum(counts[: layout.comm.rank]) + np.arange(len(heavy))
@@ -162,5 +171,8 @@ def condensed_span(mass: Matrix, factor: Factor, count: int) -> Array:
     weights, axes = np.linalg.eigh(condensed(mass.__matmul__))
     root = (axes * np.sqrt(np.abs(weights)))[:, weights > 20 * _ROUND_OFF * weights[-1]]
     inverses, vectors = np.linalg.eigh(root.T @ condensed(factor.solve) @ root)
-    loads = layout.comm.bcast((root @ vectors / inverses)[:, ::-1][:, :count])
+    if inverses[0] < -max(1 / most, _DECADES * inverses[-1]):
+        raise SingularError(NEGATIVE)
+    kept = np.flatnonzero(np.abs(inverses) > 1 / most)[::-1][:count]
+    loads = layout.comm.bcast(root @ vectors[:, kept] / inverses[kept])
     return factor.solve(spread(loads))
