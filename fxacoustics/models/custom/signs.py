@@ -1,0 +1,58 @@
+"""Choose the sign of each equation of a mixed form.
+
+Any field's equation may be written with either sign, and the solution is the same. But modes and
+energies need the signs that make the matrices symmetric and the mass positive.
+"""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+
+from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.models.terms import Summand
+from fxacoustics.parallel import Array
+
+
+def is_symmetric_by_field(matrix: Matrix, numbers: Array) -> bool:
+    """Whether a matrix equals its transpose, in the rows of each field. Collective.
+
+    The fields may differ in size by many decades. `numbers` gives each local unknown's field.
+    """
+    layout, rows = matrix.layout, numbers[: matrix.layout.owned]
+    x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned)
+    product, other = matrix @ x, layout.reduce(matrix.local.T @ layout.expand(x))
+    errors, sizes = (_sums(matrix, rows, abs(each)) for each in (product - other, product))
+    return bool((errors <= 1e-12 * sizes).all())
+
+
+def equation_signs(stiffness: Matrix, mass: Matrix, numbers: Array) -> Array:
+    """A sign for each field, which makes its mass positive and, if any can, K symmetric."""
+    masses = np.sign(_sums(mass, numbers[: mass.layout.owned], mass.diagonal().real))
+    choices = np.array(list(itertools.product(*([sign] if sign else [1, -1] for sign in masses))))
+    symmetric = (
+        s for s in choices if is_symmetric_by_field(_signed(stiffness, s[numbers]), numbers)
+    )
+    return next(symmetric, choices[0])
+
+
+def with_signs(summand: Summand, signs: Array) -> Summand:
+    """A summand whose equations are multiplied by these local signs."""
+    if summand.role == "given":
+        return summand
+    return dataclasses.replace(
+        summand, build=lambda **known: _signed(summand.value(**known), signs)
+    )
+
+
+def _signed(value: Any, signs: Array) -> Any:
+    if isinstance(value, Matrix):
+        return value.with_data(value.local.data * signs.repeat(np.diff(value.local.indptr)))
+    return value * signs[: len(value)]
+
+
+def _sums(matrix: Matrix, rows: Array, values: Array) -> Array:
+    """The sum of an owned vector over each field."""
+    count = max(matrix.layout.comm.allgather(rows.max(initial=0))) + 1
+    return matrix.layout.sum(np.bincount(rows, values, count))
