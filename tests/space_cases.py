@@ -7,7 +7,7 @@ import ufl
 from basix.ufl import element, mixed_element
 from dolfinx import fem, mesh
 from mpi4py import MPI
-from ufl import avg, div, ds, dS, dx, grad, inner, jump
+from ufl import avg, div, dS, ds, dx, grad, inner, jump
 
 POINTS = np.array([(0.21, 0.33), (0.56, 0.9), (0.83, 0.41)])
 X, Y = POINTS.T
@@ -73,10 +73,10 @@ def mixed_laplace(msh, signs=(1, -1), drag=0.0):
     )
 
 
-def stokes(msh, sign=-1, viscosity=1.0, walls=prescribed):
+def stokes(msh, sign=-1, viscosity=1.0):
     """Taylor-Hood elements, with a sign for the equation of continuity."""
     pair = element("P", "triangle", 2, shape=(2,)), element("P", "triangle", 1)
     space, (u, p), (v, q) = arguments(msh, *pair)
     a = (viscosity * inner(grad(u), grad(v)) - inner(p, div(v)) + sign * inner(div(u), q)) * dx
-    names = ["velocity", "pressure"]
-    return space, fx.FormModel.from_ufl(a, inner(u, v) * dx, bcs=walls(space.sub(0)), quantity=names)
+    names, walls = ["velocity", "pressure"], prescribed(space.sub(0))
+    return space, fx.FormModel.from_ufl(a, inner(u, v) * dx, bcs=walls, quantity=names)

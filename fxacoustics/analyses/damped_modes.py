@@ -72,7 +72,7 @@ def _solve(
     doubts = check_contrast(model)
     undamped = undamped_pairs(matrices[0], matrices[2], count)
     notes += check_round_off(members, undamped, doubts)
-    symmetric = all(each.is_symmetric() for each in matrices)
+    symmetric = all(each.is_symmetric(strictly=True) for each in matrices)
     values, vectors, residuals = lowest_damped(matrices, undamped, count, symmetric)
 
     layout = matrices[0].layout

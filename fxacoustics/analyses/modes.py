@@ -55,7 +55,7 @@ def solve_modes(
         raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance!r}.")
     options = {"verify": verify, "tolerance": tolerance, "backend": backend}
     if (pencil := model._pencil()) is None:
-        found = _symmetric_modes(model, count, limit, or_fewer=by_default, **options)
+        found = _symmetric_modes(model._with_signs(), count, limit, or_fewer=by_default, **options)
     else:
         found = _coupled_modes(model, pencil, count, limit, **options)
     # The band counts up to fmax, since a coarse mesh pushes modes out of it.

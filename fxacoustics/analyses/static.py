@@ -131,15 +131,9 @@ def _arbitrary(layout: Layout, seed: float = 1.0) -> Array:
 
 def _kinds(matrix: Matrix) -> list[Kind]:
     """The factorizations to try. A user's terms may be neither positive nor symmetric."""
-    layout = matrix.layout
-    # Without this scaling, a steel part would hide the skew terms that join it to a fluid.
-    roots = np.sqrt(np.abs(matrix.diagonal()))
-    roots[roots == 0] = 1.0
-    x, y = _arbitrary(layout) / roots, _arbitrary(layout, 2.0) / roots
-    ax, ay = matrix @ x, matrix @ y
-    if abs(layout.inner(y, ax) - layout.inner(x, ay)) > 1e-12 * layout.norms(ax / roots):
+    if not matrix.is_symmetric(strictly=True):
         return ["general"]
-    return ["symmetric"] if np.iscomplexobj(ax) else ["positive", "symmetric"]
+    return ["symmetric"] if matrix.dtype.kind == "c" else ["positive", "symmetric"]
 
 
 def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
@@ -215,11 +209,14 @@ def _field_result(
 ) -> Static:
     """One field's result, from local vectors of a model that has no parts."""
     space, values = field.space.nodal(field.of(solution))
-    nodal, totals, extras = {field.quantity: values}, {}, {}
+    nodal, totals = {field.quantity: values}, {}
+    extras: dict[str, Any] = {}
     recover = model.stress_recovery(solution, **known)
     if isinstance(field.space, Space):  # other unknowns have no nodal forces to sum
         nodal |= {"reaction": field.of(reaction)}  # type: ignore[dict-item]
         totals = {n: _resultant(space, field.of(f), recover is not None) for n, f in forces.items()}
+    else:
+        extras["_exact"] = field.space, field.of(solution)
     nodal = {name: each.reshape(-1, space.components) for name, each in nodal.items()}
     if recover is not None:
         nodal["stress"], extras["_recover"] = recover(None), recover  # type: ignore[index]

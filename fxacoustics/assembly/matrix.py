@@ -36,12 +36,20 @@ class Matrix:
         """The conjugate transpose."""
         return Matrix(self.local.conj().T.tocsr(), self.layout)
 
-    def is_symmetric(self) -> bool:
-        """Whether the matrix equals its transpose. Collective."""
-        layout = self.layout
-        x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned)
+    def is_symmetric(self, strictly: bool = False) -> bool:
+        """Whether the matrix equals its transpose. Collective.
+
+        `strictly` first scales it to a unit diagonal, as the choice of a factor must: a steel part
+        would hide the skew terms that join it to a fluid. A row of pure round-off then fails too.
+        """
+        layout, roots = self.layout, np.ones(self.layout.owned)
+        if strictly:
+            roots = np.sqrt(np.abs(self.diagonal()))
+            roots[roots == 0] = 1.0
+        x = np.random.default_rng(layout.comm.rank).standard_normal(layout.owned) / roots
         product, other = self @ x, layout.reduce(self.local.T @ layout.expand(x))
-        return bool(layout.norms(product - other) <= 1e-12 * layout.norms(product))
+        error, size = (layout.norms(each / roots) for each in (product - other, product))
+        return bool(error <= 1e-12 * size)
 
     @property
     def dtype(self) -> np.dtype:

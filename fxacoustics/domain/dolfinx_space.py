@@ -36,11 +36,9 @@ class DolfinxSpace(FieldSpace):
         function_space: The DOLFINx space.
 
     Attributes:
-        whole: The mixed space that this one was split from, if any.
         places: For each local unknown, its place among those of `whole`.
     """
 
-    whole: "DolfinxSpace | None" = None
     places: Indices | None = None
 
     def __init__(self, domain: Domain, function_space: Any) -> None:
@@ -74,7 +72,9 @@ class DolfinxSpace(FieldSpace):
         ours = self.function_space
         if not isinstance(given, dolfinx.fem.Function):
             if ours.ufl_element().is_mixed:
-                raise InputError(f"Give {name} as a Function on the model's mixed space.")
+                raise InputError(
+                    f"Give {name} as a Function on the mixed space, or a dict by field."
+                )
             function = dolfinx.fem.Function(ours, dtype=complex)
             with together(self.domain.comm):
                 function.interpolate(lambda x: self._rows_of(given, x, name).astype(complex))

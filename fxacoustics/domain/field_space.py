@@ -30,6 +30,7 @@ class FieldSpace(abc.ABC):
         components: The number of values at a point: 1 for a scalar.
         separate: Whether the components are separate fields, and not those of one vector.
         sector: The symmetry of the fields, if the mesh is one sector of a wheel.
+        whole: The mixed DOLFINx space that this one was split from, if any.
     """
 
     domain: Domain
@@ -37,6 +38,7 @@ class FieldSpace(abc.ABC):
     components: int
     separate = False
     sector: Sector | None = None
+    whole: "FieldSpace | None" = None
 
     @property
     def directions(self) -> int:

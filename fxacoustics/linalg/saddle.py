@@ -59,8 +59,8 @@ class SaddleSearch(Search):
     ) -> None:
         if backend not in (None, "petsc"):
             raise InputError(
-                f"The backend {backend!r} cannot find the modes of a saddle-point problem, in which "
-                "some unknowns have neither mass nor a positive stiffness. Leave out backend."
+                f"The backend {backend!r} cannot find the modes of a saddle-point problem, in "
+                "which some unknowns have neither mass nor a positive stiffness. Leave out backend."
             )
         layout, diagonal, heavy = mass.layout, _effective_diagonal(stiffness), mass.diagonal() != 0
         added = _REGULARISATION * diagonal * ~heavy * (stiffness.diagonal() == 0)

@@ -292,12 +292,15 @@ class Model(Picklable):
             raise InputError(f"This analysis needs a {role}, and {type(self).__name__} has none.")
         return matrix
 
+    def _is_symmetric(self, matrix: Matrix) -> bool:
+        return matrix.is_symmetric()
+
     def require_symmetric(self) -> None:
         """Refuse a stiffness or a mass that has no real modes."""
         # A built-in model is checked too, since its forms may have been changed.
         trusted = self.symmetric and (self._declared_symmetric or not self.fields)
         for role in () if trusted else ("stiffness", "mass"):
-            if not self._required(role).is_symmetric():
+            if not self._is_symmetric(self._required(role)):
                 raise InputError(
                     f"Undamped modes need a symmetric {role}, and this model's is not. "
                     "Use fx.solve_damped_modes."
@@ -339,9 +342,13 @@ class Model(Picklable):
         """The model with each of those replaced by another on the same unknowns."""
         return change(self)
 
+    def _with_signs(self) -> "Model":
+        """An equivalent model whose equations have the signs that modes and energies need."""
+        return self
+
     def _in_time(self, driven: bool, **known: float) -> "Model":
         """An equivalent model that suits time steps and damped modes."""
-        return self
+        return self._with_signs()
 
     def _at_rest(self, **known: float) -> "Model":
         """An equivalent model that suits statics."""

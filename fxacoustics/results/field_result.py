@@ -123,7 +123,15 @@ class FieldResult(Result):
         return np.concatenate(pieces, axis).take(order, axis)
 
     def _as_function(self, local: Callable[[Self], Array], name: str) -> "Function":
-        """Make a DOLFINx Function. `local` takes the local values from a result or from a part."""
+        """Make a DOLFINx Function. `local` takes the local values from a result or from a part.
+
+        The fields of a mixed DOLFINx space come together again, in a Function on that space.
+        """
+        spaces: list[Any] = [part._mesh_space for part in self._parts.values()]
+        if spaces and spaces[0].whole is not None:
+            values = np.concatenate([local(part) for part in self._parts.values()])
+            order = np.argsort(np.concatenate([space.places for space in spaces]))
+            return spaces[0].whole.function(values[order], name)
         return self._mesh_space.function(local(self), name)
 
     def _gathered(self, values: Array, whole: bool = False) -> Snapshot:

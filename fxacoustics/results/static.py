@@ -15,6 +15,7 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
 from fxacoustics.domain.beams import BeamSpace
 from fxacoustics.domain.domain import Domain
+from fxacoustics.domain.field_space import FieldSpace
 from fxacoustics.domain.fields import Quantity
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.snapshot import Snapshot, gather, restore
@@ -53,6 +54,8 @@ class Static(FieldResult):
     resultants: Mapping[str, Array]
     residual: float
     round_off: float
+    # The solution in its own space, if that is not nodal. `nodal` then holds an interpolant.
+    _exact: tuple[FieldSpace, Array] | None = dataclasses.field(default=None, kw_only=True)
 
     _kind = "static"
     _header_names = ("quantity", "residual", "round_off")
@@ -72,7 +75,11 @@ class Static(FieldResult):
     @property
     def values(self) -> Array:
         """The solution at the local unknowns."""
-        return self.nodal[self.quantity].ravel()
+        return self.nodal[self.quantity].ravel() if self._exact is None else self._exact[1]
+
+    @property
+    def _mesh_space(self) -> FieldSpace:
+        return self.space if self._exact is None else self._exact[0]
 
     @functools.cached_property
     def field(self) -> "Function":
@@ -140,6 +147,8 @@ class Static(FieldResult):
         if self._parts:
             return self._across(points, lambda p, x: p.at(x, quantity), 0, self._holder(quantity))
         field = self._chosen(quantity)
+        if self._exact is not None:
+            return self._mesh_space.evaluate(self.values, points)
         values = self.space.evaluate(self._columns(field), points)
         values = values.reshape(len(values), -1)[:, : field.shape[1]]
         return values[:, 0] if field.shape[1] == 1 else values

@@ -55,7 +55,7 @@ class Factorizer:
         """A factor of the cheapest kind that the matrix allows."""
         if isinstance(matrix.local, np.ndarray):
             return Dense(matrix)
-        if not matrix.is_symmetric():
+        if not matrix.is_symmetric(strictly=True):
             return factorize(matrix, "general", self._backend)
         choice = self._choice = self._choice or BackendChoice(matrix, self._backend, None)
         try:

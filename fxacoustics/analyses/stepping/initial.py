@@ -54,6 +54,8 @@ def _values(space: FieldSpace | None, layout: Layout, name: str, given: Any) -> 
             given = (
                 given.values if same and given.domain.parts == space.domain.parts else given.field
             )
+        if not (isinstance(space, Space) or callable(given)):
+            given = _uniform(space, finite_array(name, given).ravel())
         if callable(given):  # as a DOLFINx Function is too
             given = space.values_of(given, name)
     with together(layout.comm):
@@ -69,6 +71,13 @@ def _values(space: FieldSpace | None, layout: Layout, name: str, given: Any) -> 
             f"{name} has {len(values)} values. Give one for each of the {layout.owned} "
             f"unknowns, or one for all{others}."
         )
+
+
+def _uniform(space: FieldSpace, values: Array) -> Any:
+    """A uniform value as a function of x, for unknowns that are not values at nodes."""
+    if len(values) not in (1, space.components) or not values.any():
+        return values
+    return lambda _: np.resize(values, space.components).squeeze()
 
 
 def expected_sizes(

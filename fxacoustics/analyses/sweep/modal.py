@@ -18,6 +18,7 @@ from fxacoustics.checks import MAX_MODES, whole
 from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.low_rank import LowRank
+from fxacoustics.linalg.saddle import is_saddle
 from fxacoustics.linalg.span import project, times
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.models.base import Model
@@ -94,6 +95,11 @@ def modal_basis(
     stiffness, mass, free = model.stiffness, model.mass, model.constraints
     if any(np.iscomplexobj(m.local.data) or not m.is_symmetric() for m in (stiffness, mass)):
         raise InputError("Modes need a real, symmetric stiffness and mass. Use method='reduced'.")
+    if len(model.fields) > 1 and is_saddle((signed := model._with_signs()).stiffness, signed.mass):
+        raise InputError(
+            "A sum of modes needs a positive stiffness, and this mixed form is a saddle point. "
+            "Use method='reduced' or 'direct', and leave out modes."
+        )
     if isinstance(modes, Modes):
         return _checked_reach(model, _adopted(model, modes, stiffness, mass), top, backend)
     count = None if modes is None else whole("modes, if it is not a Modes,", modes, 1, MAX_MODES)

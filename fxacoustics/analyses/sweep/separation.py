@@ -121,7 +121,7 @@ def _unexpanded(term: Summand, frequencies: Array) -> Any:
 def _symmetric(value: Any) -> bool:
     if isinstance(value, Varying):
         return False
-    return isinstance(value, np.ndarray) or value.is_symmetric()
+    return isinstance(value, np.ndarray) or value.is_symmetric(strictly=True)
 
 
 class _Expansion:

@@ -1,6 +1,7 @@
 """A model made of a user's own forms."""
 
 import contextlib
+import copy
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -8,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from fxacoustics.assembly.constraints import Constraints
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import one_of, whole
 from fxacoustics.conditions.acoustic import PointSource
 from fxacoustics.conditions.values import Value, check_value, variables
@@ -17,12 +19,17 @@ from fxacoustics.domain.fields import Field, NamedFields, Quantity
 from fxacoustics.domain.regions import Name
 from fxacoustics.domain.space import Space, is_lagrange
 from fxacoustics.errors import InputError
-from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.arguments import check_domain
 from fxacoustics.models.base import Model
 from fxacoustics.models.changes import checksums
 from fxacoustics.models.custom.couplings import ComponentPair, check_stability, couplings, is_vector
 from fxacoustics.models.custom.from_ufl import Dirichlet, function_space_of, space_for
+from fxacoustics.models.custom.signs import (
+    equation_signs,
+    field_numbers,
+    is_symmetric_by_field,
+    with_signs,
+)
 from fxacoustics.models.custom.summands import ChangeDetector, sample_form
 from fxacoustics.models.dirichlet import prescribe, unused_name
 from fxacoustics.models.terms import MATRIX_ROLES, Summand, Term, is_plain
@@ -95,15 +102,19 @@ class FormModel(Model):
         """The physical fields among the unknowns, by name: one for each sub-space."""
         return super().fields if isinstance(self.space, Space) else self._fields
 
-    @property
-    def unknowns(self) -> Unknowns | None:
-        """What the free unknowns stand for, which multigrid needs; None if they are not nodal."""
-        return super().unknowns if isinstance(self.space, Space) else None
+    def _is_symmetric(self, matrix: Matrix) -> bool:
+        return is_symmetric_by_field(matrix, field_numbers(self._fields, matrix.layout))
 
-    def _check_band(self, frequencies: Array, undamped: bool = False) -> str | None:
-        """Judge the mesh of a nodal field only. Other elements' diagonals do not show it."""
-        nodal = isinstance(self.space, Space)
-        return super()._check_band(frequencies, undamped) if nodal else None
+    def _with_signs(self) -> Model:
+        if len(self._fields) == 1 or not (self.of_role("stiffness") and self.of_role("mass")):
+            return self
+        if any("f" in each.variables for each in self.of_role("stiffness", "mass")):
+            return self  # a table may have a value at only some frequencies
+        numbers = field_numbers(self._fields, self.space.layout)
+        matrices: Any = (self.matrix(role, t=0.0) for role in ("stiffness", "mass"))
+        signs, model = equation_signs(*matrices, numbers=numbers)[numbers], copy.copy(self)
+        model.summands = {name: with_signs(each, signs) for name, each in self.summands.items()}
+        return model
 
     def _change_terms(self, terms: Mapping[str, Term | Sequence[Term] | None]) -> None:
         super()._change_terms(terms)

@@ -11,8 +11,17 @@ from typing import Any
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.domain.fields import NamedFields
 from fxacoustics.models.terms import Summand
-from fxacoustics.parallel import Array
+from fxacoustics.parallel import Array, Layout
+
+
+def field_numbers(fields: NamedFields, layout: Layout) -> Array:
+    """The number of the field to which each local unknown belongs."""
+    numbers = np.zeros(layout.local, int)
+    for number, field in enumerate(fields.values()):
+        numbers[field.places] = number
+    return numbers
 
 
 def is_symmetric_by_field(matrix: Matrix, numbers: Array) -> bool:
