@@ -11,6 +11,9 @@ from ufl import avg, div, dS, ds, dx, grad, inner, jump
 
 POINTS = np.array([(0.21, 0.33), (0.56, 0.9), (0.83, 0.41)])
 X, Y = POINTS.T
+# `bump` and its gradient at those points.
+BUMP = np.sin(np.pi * X) * np.sin(np.pi * Y)
+SLOPE = np.pi * np.cos(np.pi * POINTS) * np.sin(np.pi * POINTS[:, ::-1])
 
 
 def square(cells=8, **options):
@@ -59,7 +62,7 @@ def interior_penalty(msh):
 
 def mixed_laplace(msh, signs=(1, -1), drag=0.0):
     """The same equation, for the flux σ = ∇p and p, with a sign for each field's equation."""
-    pair = element("RT", "triangle", 2), element("DG", "triangle", 1)
+    pair = element("RT", "triangle", 3), element("DG", "triangle", 2)
     space, (sigma, p), (tau, q) = arguments(msh, *pair)
     first, second = signs
     a = first * (inner(sigma, tau) + inner(p, div(tau))) * dx + second * inner(div(sigma), q) * dx

@@ -8,11 +8,12 @@ import numpy as np
 
 from fxacoustics.analyses.parts import checked_model, joined
 from fxacoustics.analyses.soundness import check_contrast, check_mass, check_round_off
+from fxacoustics.analyses.static import is_regular, singularity
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.values import Value, evaluate, variables
 from fxacoustics.domain.fields import Field
-from fxacoustics.errors import InputError, warn
+from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.damped_spectrum import lowest_damped, undamped_pairs
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
@@ -72,6 +73,10 @@ def _solve(
     doubts = check_contrast(model)
     undamped = undamped_pairs(matrices[0], matrices[2], count)
     notes += check_round_off(members, undamped, doubts)
+    if model._is_mixed:  # a field that no term holds would give false modes anywhere
+        shifted = weighted_sum((undamped.values[-1] ** (n / 2), m) for n, m in enumerate(matrices))
+        if not is_regular(shifted):
+            raise SolverError(singularity(model, shifted, None))
     symmetric = all(each.is_symmetric(strictly=True) for each in matrices)
     values, vectors, residuals = lowest_damped(matrices, undamped, count, symmetric)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.domain.fields import Field
+from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.contrast import has_contrast, swamped_motion
 from fxacoustics.linalg.eigenpairs import Eigenpairs
@@ -54,6 +55,8 @@ def check_contrast(model: Model, static: bool = False) -> list[str]:
 
     A `static` model is held, and need not have a mass.
     """
+    if not all(isinstance(field.space, Space) for field in model.fields.values()):
+        return []  # other elements have tiny diagonal entries of their own
     return [doubt for _, each, _ in model._members for doubt in _contrast(each, static)]
 
 

@@ -1,5 +1,6 @@
 """Equilibrium: K u = F."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor, Kind, SingularError
+from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.models.base import Model
 from fxacoustics.models.rigid import point
 from fxacoustics.parallel import Array, Layout
@@ -96,20 +98,32 @@ def equilibrium(model: Model, known: Mapping[str, float], backend: str | None) -
     if not layout.size:
         return Equilibrium(prescribed, stiffness @ prescribed - load)
     free, right = constraints.matrix(stiffness), constraints.vector(load - stiffness @ prescribed)
+    if (solved := _solved(free, right, backend, model.unknowns)) is None:
+        raise SolverError(singularity(model, free, backend))
+    residual = layout.norms(right - free @ solved[0]) / (layout.norms(right) or 1.0)
+    whole = prescribed + constraints.expand_owned(solved[0])
+    return Equilibrium(whole, stiffness @ whole - load, float(residual), solved[1])
+
+
+def is_regular(matrix: Matrix, backend: str | None = None) -> bool:
+    """Whether a matrix can be solved with, in spite of round-off. Collective."""
+    return _solved(matrix, np.zeros(matrix.layout.owned), backend) is not None
+
+
+def _solved(
+    matrix: Matrix, load: Array, backend: str | None, unknowns: Unknowns | None = None
+) -> tuple[Array, float] | None:
+    """The solution and its relative round-off, or None if the matrix is singular."""
     # The load may happen to leave a mechanism alone, so an arbitrary one is solved beside it.
-    loads = np.column_stack([right, _arbitrary(layout)])
-    for kind in _kinds(free):
-        try:
-            with factorize(free, kind, backend, unknowns=model.unknowns) as factor:
-                solutions, errors = _refined(factor, free, loads)
-        except SingularError:
-            continue
-        if errors.max() <= _UNSAFE:
-            residual = layout.norms(right - free @ solutions[:, 0]) / (layout.norms(right) or 1.0)
-            whole = prescribed + constraints.expand_owned(solutions[:, 0])
-            return Equilibrium(whole, stiffness @ whole - load, float(residual), float(errors[0]))
-        break
-    raise SolverError(_singularity(model, free, backend))
+    loads = np.column_stack([load, _arbitrary(matrix.layout)])
+    for kind in _kinds(matrix):
+        with (
+            contextlib.suppress(SingularError),
+            factorize(matrix, kind, backend, unknowns=unknowns) as factor,
+        ):
+            solutions, errors = _refined(factor, matrix, loads)
+            return (solutions[:, 0], float(errors[0])) if errors.max() <= _UNSAFE else None
+    return None
 
 
 def _refined(factor: Factor, matrix: Matrix, loads: Array) -> tuple[Array, Array]:
@@ -124,9 +138,9 @@ def _refined(factor: Factor, matrix: Matrix, loads: Array) -> tuple[Array, Array
     return solutions, errors
 
 
-def _arbitrary(layout: Layout, seed: float = 1.0) -> Array:
+def _arbitrary(layout: Layout) -> Array:
     """An owned vector with no pattern."""
-    return np.sin(seed * (layout.indices[: layout.owned] + 1.0) ** 2)
+    return np.sin((layout.indices[: layout.owned] + 1.0) ** 2)
 
 
 def _kinds(matrix: Matrix) -> list[Kind]:
@@ -136,7 +150,7 @@ def _kinds(matrix: Matrix) -> list[Kind]:
     return ["symmetric"] if matrix.dtype.kind == "c" else ["positive", "symmetric"]
 
 
-def _singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
+def singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
     """Say where the field that costs nothing is largest. Inverse iteration finds that field."""
     layout, diagonal = matrix.layout, np.abs(matrix.diagonal())
     diagonal[diagonal == 0] = max(layout.comm.allgather(diagonal.max(initial=0))) or 1.0

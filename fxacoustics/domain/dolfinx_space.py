@@ -72,9 +72,7 @@ class DolfinxSpace(FieldSpace):
         ours = self.function_space
         if not isinstance(given, dolfinx.fem.Function):
             if ours.ufl_element().is_mixed:
-                raise InputError(
-                    f"Give {name} as a Function on the mixed space, or a dict by field."
-                )
+                raise InputError(f"Give {name} as a Function on the mixed space, or by field.")
             function = dolfinx.fem.Function(ours, dtype=complex)
             with together(self.domain.comm):
                 function.interpolate(lambda x: self._rows_of(given, x, name).astype(complex))
@@ -99,7 +97,7 @@ class DolfinxSpace(FieldSpace):
     def nodal(self, values: Array) -> tuple[Space, Array]:
         """Local fields interpolated in Lagrange elements of degree 1 to 3, and that space."""
         space, matrix = self._at_nodes
-        return space, space.layout.expand(matrix[: space.layout.owned] @ values)
+        return space, space.completed(matrix @ values)
 
     @functools.cached_property
     def _at_nodes(self) -> tuple[Space, scipy.sparse.csr_array]:

@@ -151,5 +151,4 @@ def restore(snapshot: Snapshot, comm: Comm = None) -> tuple[Space, Array]:
         name = part.kind.name
         rows = snapshot.nodes[name][part.cell_ids - snapshot.grid.offsets[name]]
         values[nodes] = snapshot.values[rows]
-    columns = values.reshape(space.layout.local, fields)
-    return space, space.layout.expand(columns[: space.layout.owned])
+    return space, space.completed(values.reshape(space.layout.local, fields))

@@ -176,10 +176,19 @@ class Space(FieldSpace):
     def values_of(self, given: Any, name: str = "the field") -> Array:
         """The local field of a DOLFINx Function of this degree, or of a function of x."""
         if isinstance(given, dolfinx.fem.Function):
-            return self.layout.expand(self._from_function(given, name)[: self.layout.owned])
+            return self.completed(self._from_function(given, name))
         x = self.coordinates.T.copy()
         with together(self.domain.comm):
             return self._rows_of(given, x, name).T.ravel()
+
+    def completed(self, values: Array) -> Array:
+        """Local fields at every node, from values in this rank's cells and zeros elsewhere."""
+        if self.domain.comm.size == 1:
+            return values
+        mine = np.zeros(self.node_layout.local)  # a rank may own a node beyond a thin wall
+        mine[np.concatenate([nodes.ravel() for nodes in self.nodes])] = 1
+        ranks = self.layout.reduce(mine.repeat(self.components)).clip(1)
+        return self.layout.expand((self.layout.reduce(values).T / ranks).T)
 
     def _from_function(self, function: Any, name: str) -> Array:
         """Undo `function`, for the nodes of this rank's own cells."""

@@ -84,6 +84,11 @@ def rayleigh_ritz(
         combine([a], rotation, [a])[:, :width] for a in (vectors, forces, inertias)
     )
     diagonal = stiffness.diagonal() if diagonal is None else diagonal
+    masses = mass.diagonal()
+    # Where the diagonal is round-off of either sign, as in H(div), a typical entry has caused it.
+    cancelled = np.abs(diagonal) < 1e-6 * scale * masses
+    if layout.sum(int((diagonal[cancelled] < 0).sum())):
+        diagonal = np.where(cancelled, 1e7 * scale * masses, diagonal)
     energies, bounds = (
         layout.sum(np.einsum("i,ij,ij->j", d, vectors, vectors)) for d in (diagonal, diagonal**2)
     )
@@ -96,7 +101,6 @@ def rayleigh_ritz(
     size = np.maximum(values, elastic.min() if len(elastic) else scale) * lengths
     inertias *= values
     forces -= inertias
-    masses = mass.diagonal()
     held = np.flatnonzero((diagonal > _PENALTY * scale * masses) & (masses > 0))
     # The last digit of a held unknown, times its penalty, would dwarf the residual.
     forces[held] *= np.outer(masses[held] / diagonal[held], values.clip(1e7 * scale)).clip(max=1)

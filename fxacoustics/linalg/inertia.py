@@ -1,8 +1,11 @@
 """Count a symmetric matrix's negative eigenvalues: by Sylvester's law, its negative pivots."""
 
+import contextlib
+
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
+from fxacoustics.errors import SolverError
 from fxacoustics.linalg.backends import BackendChoice, choose_backend
 from fxacoustics.linalg.native.cholesky import Cholesky
 from fxacoustics.linalg.native.symbolic import Analysis
@@ -21,11 +24,17 @@ def count_negative(matrix: Matrix, choice: BackendChoice) -> int | None:
     ):
         return count
     if choose_backend(matrix.layout.comm, choice.direct) == "pardiso":
-        with Pardiso(matrix, "symmetric") as factor:
-            return factor.negative_pivots
+        return count_with_pivoting(matrix)
     from fxacoustics.linalg.petsc import negative_eigenvalues
 
     return negative_eigenvalues(matrix)
+
+
+def count_with_pivoting(matrix: Matrix) -> int | None:
+    """The count by PARDISO, unless its limited pivoting fails, as on a huge null space it may."""
+    with contextlib.suppress(SolverError), Pardiso(matrix, "symmetric") as factor:
+        return factor.negative_pivots
+    return None
 
 
 def _without_pivoting(matrix: Matrix, analysis: Analysis) -> int | None:

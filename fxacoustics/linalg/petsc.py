@@ -20,6 +20,7 @@ else:
 
 # MUMPS's codes for its work arrays, and its send and receive buffers. ICNTL(14) enlarges them all.
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -12, -14, -15, -17, -20)
+WORKSPACES = (40, 400, 2000)  # to try, in per cent over the estimate, which pivoting can exceed
 
 _lock = threading.RLock()
 
@@ -112,7 +113,7 @@ class Mumps(Factor):
         self._real = not np.iscomplexobj(matrix.local.data)
         operator = to_petsc(matrix, self._symmetric)
         with destroying(operator):
-            for workspace in (40, 400, 2000):  # per cent over the estimate; pivoting can exceed it
+            for workspace in WORKSPACES:
                 self._ksp.reset()
                 self._ksp.setOperators(operator)
                 use_mumps(self._ksp, self._symmetric)

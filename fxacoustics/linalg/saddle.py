@@ -12,12 +12,12 @@ import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import require_memory
-from fxacoustics.errors import InputError, SolverError
+from fxacoustics.errors import InputError
 from fxacoustics.linalg.backends import choose_backend, factorize
 from fxacoustics.linalg.base import SingularError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import NEGATIVE, Eigenpairs, condensed_span, rayleigh_ritz
-from fxacoustics.linalg.pardiso import Pardiso
+from fxacoustics.linalg.inertia import count_with_pivoting
 from fxacoustics.linalg.search import Search
 from fxacoustics.parallel import Array
 
@@ -28,7 +28,8 @@ _REGULARISATION = 1e-12
 
 def is_saddle(stiffness: Matrix, mass: Matrix) -> bool:
     """Whether some unknowns are Lagrange multipliers. Collective."""
-    suspects = (mass.diagonal() == 0) & (stiffness.diagonal().real <= 0)
+    diagonal = stiffness.diagonal().real
+    suspects = (diagonal == 0) | ((diagonal < 0) & (mass.diagonal() == 0))
     if not mass.layout.sum(int(suspects.sum())):
         return False
     return bool(mass.layout.sum(int((_effective_diagonal(stiffness)[suspects] < 0).sum())))
@@ -110,14 +111,10 @@ class SaddleSearch(Search):
             return None
         self.close()  # one factor in memory at a time
         multipliers = int(((self._diagonal() < 0) & (self.mass.diagonal() == 0)).sum())
-        try:
-            with Pardiso(self._shifted(limit), "symmetric") as factor:
-                count = factor.negative_pivots - multipliers
-                if count <= self.found_below(limit):
-                    return count
-                factor.refactor(self._shifted(self.shift))
-                if factor.negative_pivots == multipliers:
-                    return count
-        except SolverError:  # its pivoting is limited, and may not suffice
+        if (negative := count_with_pivoting(self._shifted(limit))) is None:
             return None
-        raise SingularError(NEGATIVE)
+        # Eigenvalues that the search has not found yet may lie below its shift.
+        is_short = negative - multipliers > self.found_below(limit)
+        if is_short and (count_with_pivoting(self._shifted(self.shift)) or 0) > multipliers:
+            raise SingularError(NEGATIVE)
+        return negative - multipliers

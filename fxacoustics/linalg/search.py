@@ -41,8 +41,10 @@ def _high_eigenvalue(layout: Layout, springs: Array, masses: Array, scattered: b
     springs, masses = springs[masses > 0], masses[masses > 0]
     if scattered:
         return layout.sum(springs.sum()) / layout.sum(masses.sum())
-    ratios = springs / masses if len(masses) else np.zeros(1)
-    low, median = np.quantile(ratios, (0.1, 0.5), method="lower")
+    # Shapes that cost no energy, as in H(div), leave round-off of either sign on the diagonal.
+    ratios = springs / masses
+    ratios = ratios[ratios > -1e3 * ratios.min(initial=0)]
+    low, median = np.quantile(ratios if len(ratios) else [0.0], (0.1, 0.5), method="lower")
     # Penalties may hold most of the unknowns, and those say nothing of the lowest modes.
     return max(layout.comm.allgather(low if 0 < low < 1e-8 * median else median))
 

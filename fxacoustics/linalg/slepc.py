@@ -1,11 +1,13 @@
 """Find eigenvectors by SLEPc's Krylov-Schur method, with shift-and-invert by MUMPS."""
 
+import contextlib
+
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.errors import SolverError
 from fxacoustics.linalg.base import TOO_LARGE, StalledError
-from fxacoustics.linalg.petsc import PETSc, destroying, exclusive, to_petsc, use_mumps
+from fxacoustics.linalg.petsc import WORKSPACES, PETSc, destroying, exclusive, to_petsc, use_mumps
 from fxacoustics.parallel import Array
 
 from slepc4py import SLEPc  # isort: skip  (after PETSc)
@@ -27,6 +29,17 @@ class KrylovSchur:
         eps.setTarget(shift)
         eps.getST().setType(SLEPc.ST.Type.SINVERT)
         use_mumps(eps.getST().getKSP(), symmetric=True)
+        eps.setOptionsPrefix("fxacoustics_modes_")
+
+    def _solve(self) -> None:
+        for workspace in WORKSPACES:
+            PETSc.Options()["fxacoustics_modes_st_mat_mumps_icntl_14"] = workspace
+            with contextlib.suppress(PETSc.Error, SystemError):  # slepc4py wraps one in the other
+                self._eps.solve()
+                return
+            self._eps.getST().reset()
+            self._eps.setOperators(*self._operators)
+        raise SolverError(f"SLEPc failed, most often for want of memory. {TOO_LARGE}")
 
     @exclusive()
     def search(self, known: Array, count: int, tolerance: float) -> Array:
@@ -44,12 +57,7 @@ class KrylovSchur:
             room = min(max(2 * count, count + 20), layout.size - known.shape[1])
             eps.setDimensions(count, room, room)
             eps.setTolerances(tolerance / 4, 300)
-            try:
-                eps.solve()
-            except (PETSc.Error, SystemError):  # slepc4py wraps the first in the second
-                raise SolverError(
-                    f"SLEPc failed, most often for want of memory. {TOO_LARGE}"
-                ) from None
+            self._solve()
             if eps.getConverged() < count:
                 raise StalledError(eps.getConverged(), count)
             found = np.empty((layout.owned, count), PETSc.ScalarType)

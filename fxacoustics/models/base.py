@@ -177,6 +177,11 @@ class Model(Picklable):
         return len(fields) == 1 and isinstance(fields[0].space, Space)
 
     @property
+    def _is_mixed(self) -> bool:
+        """Whether the fields are the sub-spaces of one mixed DOLFINx space."""
+        return any(field.space.whole is not None for field in self.fields.values())
+
+    @property
     def unknowns(self) -> Unknowns | None:
         """What the free unknowns stand for, which multigrid needs; None if they are not nodal."""
         return Unknowns(self.space, self.constraints) if self._is_nodal else None

@@ -113,6 +113,9 @@ def add_colorbar(ax: Any, scale: Any, label: str) -> None:
     """Put a colour bar beside a picture, or under a long and thin one."""
     box = ax.dataLim
     if box.width > 3 * box.height:
-        ax.figure.colorbar(scale, ax=ax, label=label, location="bottom", shrink=0.6, aspect=30)
+        bar = ax.figure.colorbar(
+            scale, ax=ax, label=label, location="bottom", shrink=0.6, aspect=30
+        )
+        bar.ax.locator_params(nbins=5)  # or long numbers run into each other
     else:
         ax.figure.colorbar(scale, cax=ax.inset_axes((1.04, 0.1, 0.035, 0.8)), label=label)

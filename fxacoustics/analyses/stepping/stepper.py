@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fxacoustics.analyses.stepping.factors import StepFactors
+from fxacoustics.analyses.stepping.massless import MasslessFields
 from fxacoustics.analyses.stepping.scheme import Scheme
 from fxacoustics.analyses.stepping.system import TimeSystem
 from fxacoustics.errors import SolverError
@@ -84,6 +85,8 @@ class Stepper:
     ) -> None:
         self.system, self.scheme = TimeSystem(model, backend), scheme
         self.factors = StepFactors(backend, reuse)
+        needed = model._is_mixed and self.system.lacks_mass
+        self._massless = MasslessFields(self.system, backend) if needed else None
         # Each owned unknown's factor to its field's unit, and whether it is that field's rate.
         self.scales = np.ones(model.constraints.layout.owned)
         self._rates_only = np.zeros(len(self.scales), bool)
@@ -123,7 +126,7 @@ class Stepper:
             if given is not None:
                 forces -= system.pull("damping", t, given[:, 0])
             speed = np.where(rates, system.solve_mass(forces), speed)
-        return self._balanced(State(t, y, speed, y, y, rate, 0.0, given, integral))
+        return self._balanced(State(t, y, speed, y, y, rate, 0.0, given, integral), span)
 
     def cross(self, state: State, t: float) -> State:
         """The state at `t`, just after a jump in the loads that `state` lies just before."""
@@ -136,10 +139,17 @@ class Stepper:
         v = state.v + system.solve_mass(impulse)
         return self._balanced(dataclasses.replace(state, time=t, v=v, given=given))
 
-    def _balanced(self, state: State) -> State:
+    def _balanced(self, state: State, span: float = 0.0) -> State:
         system, t = self.system, state.time
         a = system.solve_mass(system.load(t) + state.rate - system.resistance(t, state.u, state.v))
-        return dataclasses.replace(state, a=a, w=a)
+        state = self._settled(dataclasses.replace(state, a=a), span)
+        return dataclasses.replace(state, w=state.a)
+
+    def _settled(self, state: State, span: float) -> State:
+        if self._massless is None:
+            return state
+        u, v, a = self._massless.settled(state.time, span, state.rate, [state.u, state.v, state.a])
+        return dataclasses.replace(state, u=u, v=v, a=a)
 
     def _rates(self, t: float, h: float, at_start: bool = False) -> tuple[Array, Array, Any]:
         """Ġ − C ġ at both ends of a step, and then g, ġ and g̈ at one end.
@@ -202,7 +212,7 @@ class Stepper:
         after = State(end, state.u + shift, v + to_v * new, new, w, rate, h, given, integral)
         # What is left of Taylor's series: for Newmark's method, (β − ⅙) h² (a₊ − a).
         remainder = shift - h * state.v - h * h * (a / 3 + new / 6)
-        return after, self._measure(state, after, shift, remainder, negligible)
+        return self._settled(after, -h), self._measure(state, after, shift, remainder, negligible)
 
     def measure(self, state: State) -> Measures:
         """The size and the energies of a state."""
@@ -251,6 +261,8 @@ class Stepper:
         """Free the factors."""
         self.factors.close()
         self.system.close()
+        if self._massless is not None:
+            self._massless.close()
 
 
 def _root(square: float) -> float:

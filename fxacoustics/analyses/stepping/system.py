@@ -127,6 +127,7 @@ class TimeSystem:
     Attributes:
         layout: That of the free unknowns.
         varying: Whether C or K depends on time.
+        lacks_mass: Whether some free unknowns have no mass.
         given: g(t), as an owned vector; false if the model has no given values.
         momentum: G(t), whose rate is a load; false if there is none.
     """
@@ -148,6 +149,7 @@ class TimeSystem:
         self._assemble(0.0)
         check_mass(model)
         self._massless = self._free.mass.diagonal() == 0
+        self.lacks_mass = bool(self.layout.sum(int(self._massless.sum())))
         if not self.layout.sum(int((~self._massless).sum())):
             raise InputError("The model has no mass where it is free to move. Give it some.")
         self._forces = _Sum(model.of_role("load"), self.constraints.vector)

@@ -84,7 +84,8 @@ def _check_round_off(frequency: float, error: float) -> None:
     message = (
         f"At {frequency:.9g} Hz round-off leaves a relative error of {error:.0e}: the frequency is "
         "at an undamped resonance, or too near zero for a model that is not held, or the cells "
-        "are extremely small. Add damping, move the frequency, or use a coarser mesh."
+        "are extremely small. Add damping, move the frequency, or use a coarser mesh. In a mixed "
+        "form, prescribe at one point any field that is known only up to a constant."
     )
     if not error < 1e-2:
         raise SolverError(message)

@@ -95,7 +95,7 @@ def modal_basis(
     stiffness, mass, free = model.stiffness, model.mass, model.constraints
     if any(np.iscomplexobj(m.local.data) or not m.is_symmetric() for m in (stiffness, mass)):
         raise InputError("Modes need a real, symmetric stiffness and mass. Use method='reduced'.")
-    if len(model.fields) > 1 and is_saddle((signed := model._with_signs()).stiffness, signed.mass):
+    if model._is_mixed and is_saddle((signed := model._with_signs()).stiffness, signed.mass):
         raise InputError(
             "A sum of modes needs a positive stiffness, and this mixed form is a saddle point. "
             "Use method='reduced' or 'direct', and leave out modes."

@@ -210,7 +210,7 @@ class Dirichlet:
                 np.zeros((space.node_layout.local, space.components), bool),
             )
             ours[nodes] = mask[cell_unknowns(functions)[: len(nodes)]].reshape(ours[nodes].shape)
-            self.prescribed = space.layout.expand(ours.ravel()[: space.layout.owned])
+            self.prescribed = space.completed(1.0 * ours.ravel()) > 0
 
     def values(self) -> Array:
         """The owned vector of the values that they now have. Where two meet, the last holds."""

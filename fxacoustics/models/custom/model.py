@@ -106,7 +106,7 @@ class FormModel(Model):
         return is_symmetric_by_field(matrix, field_numbers(self._fields, matrix.layout))
 
     def _with_signs(self) -> Model:
-        if len(self._fields) == 1 or not (self.of_role("stiffness") and self.of_role("mass")):
+        if not (self._is_mixed and self.of_role("stiffness") and self.of_role("mass")):
             return self
         if any("f" in each.variables for each in self.of_role("stiffness", "mass")):
             return self  # a table may have a value at only some frequencies
