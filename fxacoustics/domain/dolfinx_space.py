@@ -137,7 +137,7 @@ class DolfinxSpace(FieldSpace):
         element, reference = functions.ufl_element(), np.ascontiguousarray(reference)
         if element.is_quadrature:
             raise InputError("A field in a quadrature element has no values between its points.")
-        single = functions.sub(0).element if element.num_sub_elements else functions.element
+        single = functions.sub(0).element if functions.num_sub_spaces else functions.element
         values = np.array(single.basix_element.tabulate(0, reference)[0])
         if single.needs_dof_transformations:  # where neighbours see an edge or a face differently
             orientations = functions.mesh.topology.get_cell_permutation_info()[cells]

@@ -45,7 +45,10 @@ def visible_surface(snapshot: Snapshot) -> Triangles:
         patterns.append(triangles)
     points, values, rows = sample(snapshot, patches)
     triangles = np.vstack([r[:, t].reshape(-1, 3) for r, t in zip(rows, patterns, strict=True)])
-    return Triangles(points, triangles, values[:, :, 0], _seams(snapshot.grid, patches, rows))
+    # In a discontinuous field every edge is a rim, and drawing them all would hide the field.
+    jumps = count > 1 and len(snapshot.values) == sum(n.size for n in snapshot.nodes.values())
+    seams = np.arange(len(points)) if jumps else _seams(snapshot.grid, patches, rows)
+    return Triangles(points, triangles, values[:, :, 0], seams)
 
 
 def _seams(grid: Grid, patches: list[Patch], rows: list[Indices]) -> Indices:

@@ -81,6 +81,11 @@ def test_what_a_saddle_point_rules_out_is_refused_with_the_reason():
     ]:
         with pytest.raises(fx.Error, match=reason):
             solve()
+    pinned = model.with_constraints({"gauge": fx.Equation([(1.0, (0.0, 0.0), None, "pressure")])})
+    assert fx.solve_static(pinned).at(POINTS) == pytest.approx(X)
+    assert fx.solve_damped_modes(pinned, 1).frequencies == near(
+        fx.solve_modes(model, 1).frequencies, 1e-8
+    )
 
 
 @pytest.mark.parametrize("viscosity", [1.0, 1e13])

@@ -64,6 +64,7 @@ ELEMENTS = [
     element("Lagrange", "tetrahedron", 1, shape=(3, 3), symmetry=True),
     element("NCE", "hexahedron", 2),
     element("DG", "prism", 1),
+    element("Lagrange", "triangle", 1, shape=(1,)),
 ]
 
 

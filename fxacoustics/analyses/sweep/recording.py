@@ -151,5 +151,6 @@ class ResponseRecorder:
         if self.probes is not None:
             at_points = None if heard is None else self.probes(heard.T)
             whole["readings"] = Readings(self.probes.points, record.values["probes"], at_points)
-        whole["balance"] = self.power.finish(record.values, record.residuals)
+        if not model._is_mixed:  # whose equations may each have any sign and any unit
+            whole["balance"] = self.power.finish(record.values, record.residuals)
         return joined(model, Response, part, **whole | extras)

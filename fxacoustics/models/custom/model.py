@@ -111,9 +111,11 @@ class FormModel(Model):
         if any("f" in each.variables for each in self.of_role("stiffness", "mass")):
             return self  # a table may have a value at only some frequencies
         numbers = field_numbers(self._fields, self.space.layout)
-        matrices: Any = (self.matrix(role, t=0.0) for role in ("stiffness", "mass"))
-        signs, model = equation_signs(*matrices, numbers=numbers)[numbers], copy.copy(self)
+        stiffness, mass = (self.matrix(role, t=0.0) for role in ("stiffness", "mass"))
+        assert stiffness is not None and mass is not None
+        signs, model = equation_signs(stiffness, mass, numbers)[numbers], copy.copy(self)
         model.summands = {name: with_signs(each, signs) for name, each in self.summands.items()}
+        model.symmetric = False  # what was declared held for the old signs
         return model
 
     def _change_terms(self, terms: Mapping[str, Term | Sequence[Term] | None]) -> None:
