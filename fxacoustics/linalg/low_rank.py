@@ -62,6 +62,6 @@ class LowRank:
         """The conjugate transpose."""
         return LowRank(self.right, self.left, self.layout, self.rows)
 
-    def is_symmetric(self) -> bool:
+    def is_symmetric(self, strictly: bool = False) -> bool:
         """Whether the matrix is known to equal its transpose."""
         return self.left is self.right and self.dtype.kind != "c"
