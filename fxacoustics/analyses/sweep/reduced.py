@@ -55,7 +55,7 @@ class _Window:
     ) -> None:
         self._system, self._inverse, self._tolerance = system, inverse, tolerance
         layout, cases = system.layout, system.case_count
-        self._limit = int(np.clip(layout.size**0.5, *_COLUMNS)) + _COLUMNS_PER_CASE * cases
+        self._limit = int(np.clip(1.1 * layout.size**0.5, *_COLUMNS)) + _COLUMNS_PER_CASE * cases
         self._span = Span(layout, layout.owned, float, self._limit + 2 * cases)
         self._projection = Projection(system, centre)
         inverse.move_to(centre)
