@@ -2,7 +2,7 @@
 
 import abc
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -158,8 +158,11 @@ class LumpedBatch(Batch):
             data[entries] += np.bincount(nodes, masses, len(starts) - 1)[rows]
 
 
-def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
-    """Compile a site's form, in real arithmetic unless it holds a complex number."""
+def batches(site: Site, form: ufl.Form, data: Mapping[Any, Array] | None = None) -> Iterator[Batch]:
+    """Compile a site's form, in real arithmetic unless it holds a complex number.
+
+    `data` gives new numbers for some of the site's symbols, so that a form can be used again.
+    """
     if form.empty():
         return
     place = placement(site)
@@ -170,7 +173,7 @@ def batches(site: Site, form: ufl.Form) -> Iterator[Batch]:
         raise InputError("A form must be integrated with its site's measure, and no other.")
     values = {
         symbol: _values(place, symbol) for symbol in (*form.constants(), *form.coefficients())
-    }
+    } | dict(data or {})
     dtype = np.result_type(complex if is_complex(form) else float, *values.values())
     if dtype.kind == "c":
         form = comparable(form, (each for each in values if not np.iscomplexobj(values[each])))

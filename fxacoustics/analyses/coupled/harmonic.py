@@ -94,7 +94,7 @@ def solve_coupled(
 
     if not two_way:  # the walls then work on the fluid at no cost to the structure
         recorder.power.count_as_source(COUPLING, "walls")
-    panels = PanelSolver(model, frequencies, recorder.record.pieces.get(first, []), solver)
+    panels = PanelSolver(model, frequencies, recorder.pieces.get(first, []), solver)
     response = recorder.finish(
         chosen.name,
         two_way=two_way,

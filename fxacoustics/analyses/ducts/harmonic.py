@@ -114,13 +114,13 @@ def _solutions(duct: Duct, hertz: Array, method: Method) -> Iterator[tuple[int, 
 
 
 def _lost_power(duct: Duct, field: Array, f: float, powers: Array) -> float:
-    """The power that the stabilisation takes."""
+    """The power in W that the stabilisation dissipates."""
     lost = duct._dissipation(field, f)
     linings = [wall for wall in duct._walls if isinstance(wall, Lining)]
     if not any(wall.slips for wall in linings):
         return lost
-    # Slip makes a liner's edge so singular that the residual there never shrinks, though it takes
-    # ever less of Morfey's energy. The balance of that energy is then the better measure.
+    # With slip, the residual at a liner's edge does not shrink as the mesh is refined, although
+    # the energy that it removes does. The balance of Morfey's energy is then the better measure.
     return min(lost, abs(powers[0] - powers[1] - sum(wall.absorbed(field, f) for wall in linings)))
 
 

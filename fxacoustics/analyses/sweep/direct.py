@@ -11,7 +11,7 @@ from fxacoustics.errors import SolverError, warn
 from fxacoustics.linalg.span import Span, stack
 from fxacoustics.parallel import Array
 
-_COLUMNS = 64  # a segment is handed on at this size, which bounds the memory
+_COLUMNS = 64  # a segment ends when its basis has this many, which bounds the memory
 _KEPT = 1e-11  # how closely its basis holds each solution
 _SOLVED = 1e-10  # a relative residual that needs no refinement in a stabilised system
 

@@ -73,7 +73,7 @@ def has_modal_damping(model: Model) -> bool:
 
 
 def with_modal_damping(model: Model, modes: Callable[[Model], ModalBasis]) -> Model:
-    """The model, in which each part's `ModalDamping` has a matrix from that part's `modes`."""
+    """Copy the model, and turn each part's `ModalDamping` into a matrix from its `modes`."""
 
     def damped(part: Model) -> Model:
         if not has_modal_damping(part):
@@ -91,7 +91,7 @@ def with_modal_damping(model: Model, modes: Callable[[Model], ModalBasis]) -> Mo
 def modal_basis(
     model: Model, modes: Modes | int | None, top: float, backend: str | None
 ) -> ModalBasis:
-    """The given modes, so many of the lowest, or enough for frequencies up to `top`."""
+    """Adopt a `Modes`, or find a count of modes, or by default enough for `top` Hz."""
     stiffness, mass, free = model.stiffness, model.mass, model.constraints
     if any(np.iscomplexobj(m.local.data) or not m.is_symmetric() for m in (stiffness, mass)):
         raise InputError("Modes need a real, symmetric stiffness and mass. Use method='reduced'.")
@@ -146,6 +146,7 @@ def _checked_reach(model: Model, basis: ModalBasis, top: float, backend: str | N
 
 
 def _adopted(model: Model, modes: Modes, stiffness: Matrix, mass: Matrix) -> ModalBasis:
+    """Take the user's modes, after a check that they are this model's."""
     layout, free = mass.layout, model.constraints
     foreign = InputError("These modes are not this model's. Pass modes=fx.solve_modes(model, ...).")
     parts = list(modes.parts.values()) or [modes]
@@ -200,7 +201,10 @@ def modal(
 def _static_shapes(
     system: SweepSystem, modes: ModalBasis, energy: Matrix, deflect: Callable[[Array], Array]
 ) -> Array:
-    """What the modes miss of the deflections by the loads, their inertia and the damping."""
+    """The residual vectors: static deflections that the modes cannot represent.
+
+    They come from the loads, from those deflections' inertia, and from the modes' damping forces.
+    """
     layout, shapes = system.layout, modes.shapes
     momenta, is_real = modes.mass @ shapes, energy.dtype.kind != "c"
 
@@ -229,7 +233,7 @@ def _static_shapes(
 def _check_truncation(
     system: SweepSystem, segment: Segment, modes: ModalBasis, deflect: Callable[[Array], Array]
 ) -> None:
-    """Modes above the band answer a residual almost statically, which estimates the error."""
+    """Warn of a large truncation error, estimated as the static deflection under the residual."""
     errors = {}
     spaced = np.linspace(0, len(segment.rows) - 1, 8).round().astype(int)
     for k in system.layout.comm.bcast(np.union1d(spaced, segment.residuals.argmax())):

@@ -42,7 +42,7 @@ class PowerAccounts:
         }
 
     def take(self, terms: SweepTerms, own: Array, fields: Piece) -> None:
-        """Add each term's Im(uᴴAu) or Im(uᴴb). A prescribed value works against its reaction.
+        """Add each term's Im(uᴴAu) or Im(uᴴb). A prescribed value supplies its reaction's work.
 
         `own` holds the places of the fields' frequencies among those of `terms`.
         """
@@ -107,6 +107,7 @@ class PowerAccounts:
 def _check_plane(
     name: str, frequencies: Array, plane: Array, whole: Array, supplied: dict[str, Array]
 ) -> None:
+    """Warn where a port absorbs much more power than its plane wave carries."""
     # At a node of the plane wave, or past a deep stop band, a negligible rest would dominate.
     least = 1e-4 * sum(np.abs(each) for each in supplied.values())
     if (uneven := whole - plane > np.maximum(0.1 * whole, least)).any():

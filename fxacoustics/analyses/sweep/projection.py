@@ -14,7 +14,7 @@ from fxacoustics.parallel import Array
 
 _SKETCH = 256  # rows of the random sketch, which keeps a vector's norm to about 5 %
 _BLOCK = 16  # columns multiplied at once
-_PATCHES, _PATCH = 128, 12  # groups of neighbouring unknowns that show how quiet a field gets
+_PATCHES, _PATCH = 128, 12  # how many groups of neighbouring unknowns are sampled, and their size
 _ROUND_OFF = 100 * np.finfo(float).eps
 
 
@@ -68,7 +68,7 @@ class Projection:
         return self._layout.sum(self._sketcher @ columns)
 
     def update(self, basis: Array) -> None:
-        """Take in the columns that were added to the end of the basis."""
+        """Extend the projection by the columns that were appended to the basis."""
         old, size, shares = len(self._forces), basis.shape[1], self._shares
         self._basis = basis
         self._matrices = np.pad(self._matrices, ((0, 0), (0, size - old), (0, size - old)))
@@ -189,7 +189,7 @@ def _batched(matrices: Array, columns: Array) -> Array:
 
 
 def _sketcher(system: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
-    """Adds each scaled row, with a random sign, into one random row in each of 4 groups."""
+    """A sparse random embedding: it adds each scaled row, with random signs, into 4 rows."""
     layout, groups = system.layout, 4
     random, height = np.random.default_rng(layout.comm.rank), _SKETCH // groups
     shape = (layout.owned, groups)
@@ -201,7 +201,7 @@ def _sketcher(system: SweepSystem, scale: Array) -> scipy.sparse.csc_array:
 
 
 def _sampler(system: SweepSystem, scale: Array) -> scipy.sparse.csr_array:
-    """Picks runs of scaled rows. A mesh's numbering makes each run a patch of neighbours."""
+    """A matrix that picks runs of scaled rows. Each run is a patch of neighbours in the mesh."""
     free = system.layout
     count = min(_PATCHES, free.size // _PATCH + 1)
     starts = np.linspace(0, max(free.size - _PATCH, 0), count).astype(int)

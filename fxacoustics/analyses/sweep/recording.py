@@ -1,6 +1,6 @@
-"""Take from each segment of a sweep what the response keeps, so that the rest can be freed."""
+"""Record what a response needs from each segment of a sweep, so the segment can be freed."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,101 +35,71 @@ class ModalShares:
     owners: Array | None = None
 
     def within(self, names: Collection[str]) -> Array | slice:
-        """The modes that move some fields."""
+        """Select the modes that belong to the named fields."""
         return slice(None) if self.owners is None else np.isin(self.owners, list(names))
 
 
-class SweepRecorder:
-    """Keeps a sweep's residuals, its observations and its fields. The methods are collective.
-
-    Args:
-        model: What is solved.
-        count: The number of frequencies.
-        observations: What to record at each, by any key.
-        kept: The names of the fields to keep whole. The quantity names a model's with no mesh.
-
-    Attributes:
-        values: For each observation, shape (frequencies, cases, *shape).
-        pieces: For each field that is kept, its compressed values.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        count: int,
-        observations: Mapping[Any, Observation],
-        kept: Collection[str],
-    ) -> None:
-        self._fields, self._observations = model.fields, observations
-        self.residuals = np.zeros(count)
-        self.values: dict[Any, Array] = {}
-        self.pieces: dict[str, list[Piece]] = {name: [] for name in kept}
-
-    def take(self, terms: SweepTerms, segment: Segment) -> Piece:
-        """Record a segment, and return its whole fields."""
-        whole = Piece(terms.rows[segment.rows], *terms.fields(segment))
-        self.residuals[whole.rows] = segment.residuals
-        for key, observation in self._observations.items():
-            values = np.tensordot(whole.coordinates, observation(whole.basis.T), (1, 0))
-            if key not in self.values:
-                self.values[key] = np.zeros((len(self.residuals), *values.shape[1:]), complex)
-            self.values[key][whole.rows] = values
-        for name, pieces in self.pieces.items():
-            own = whole
-            if len(self._fields) > 1:  # many columns belong to the other fields alone
-                field = self._fields[name]
-                basis = field.of(whole.basis)
-                used = field.space.layout.norms(basis[: field.space.layout.owned]) > 0
-                own = Piece(whole.rows, basis[:, used], whole.coordinates[:, used])
-            pieces.append(own.compact())
-        return whole
-
-
 class ResponseRecorder:
-    """Builds a `Response`. The methods are collective.
+    """Builds a `Response` from a sweep's segments. The methods are collective.
 
     Args:
         model: What is solved.
         frequencies: In the caller's order.
         probes: Points to read at, or None.
         fields: Whether the response keeps the fields; by default, if there are no probes.
+
+    Attributes:
+        pieces: For each field that is kept, its compressed values.
     """
 
     def __init__(
         self, model: Model, frequencies: Array, probes: ArrayLike | None, fields: bool | None
     ) -> None:
-        self._frequencies, self.keeps_fields = (
-            frequencies,
-            probes is None if fields is None else fields,
-        )
+        self._frequencies, self._residuals = frequencies, np.zeros(len(frequencies))
+        self._values: dict[Any, Array] = {}  # of each observation: (frequencies, cases, *shape)
+        self.keeps_fields = probes is None if fields is None else fields
         self.probes = None if probes is None else probes_at(model, probes, len(frequencies))
 
     def start(self, model: Model, modes: ModalShares | None, also: Collection[str] = ()) -> None:
         """Prepare to record. The fields in `also` are kept until the end in any case."""
         self._model, self._modes = model, modes
         self.power = PowerAccounts(model, self._frequencies)
-        observations = dict(self.power.observations)
+        self._observations = observations = dict(self.power.observations)
         if self.probes is not None:
             observations["probes"] = self.probes
         if modes is not None:
             observations["modes"] = Observation.of_loads(model.constraints.layout, modes.momenta)
         kept = (list(model.fields) or [model.quantity]) if self.keeps_fields else also
-        self.record = SweepRecorder(model, len(self._frequencies), observations, kept)
+        self.pieces: dict[str, list[Piece]] = {name: [] for name in kept}
 
     def take(self, terms: SweepTerms, segment: Segment) -> None:
-        """Record a segment."""
-        self.power.take(terms, segment.rows, self.record.take(terms, segment))
+        """Record a segment's residuals, observations, fields and powers."""
+        whole, fields = Piece(terms.rows[segment.rows], *terms.fields(segment)), self._model.fields
+        self._residuals[whole.rows] = segment.residuals
+        for key, observation in self._observations.items():
+            values = np.tensordot(whole.coordinates, observation(whole.basis.T), (1, 0))
+            if key not in self._values:
+                self._values[key] = np.zeros((len(self._residuals), *values.shape[1:]), complex)
+            self._values[key][whole.rows] = values
+        for name, pieces in self.pieces.items():
+            own = whole
+            if len(fields) > 1:  # many columns belong to the other fields alone
+                basis, layout = fields[name].of(whole.basis), fields[name].space.layout
+                used = layout.norms(basis[: layout.owned]) > 0
+                own = Piece(whole.rows, basis[:, used], whole.coordinates[:, used])
+            pieces.append(own.compact())
+        self.power.take(terms, segment.rows, whole)
 
     def finish(self, method: str, loads: tuple[str, ...] = (), **extras: Any) -> Response:
         """The response, once every frequency has been taken. `extras` are attributes of it."""
-        model, record, modes = self._model, self.record, self._modes
+        model, modes = self._model, self._modes
         shapes = None if modes is None else model.constraints.layout.expand(modes.shapes)
 
         def shares(names: Collection[str]) -> tuple[dict[str, Any], Any]:
             if modes is None or shapes is None:
                 return {}, None
             own = modes.within(names)
-            amplitudes = record.values["modes"].sum(axis=1)[:, own]
+            amplitudes = self._values["modes"].sum(axis=1)[:, own]
             found = {"mode_frequencies": modes.frequencies[own], "mode_amplitudes": amplitudes}
             return found, shapes[:, own]
 
@@ -138,19 +108,19 @@ class ResponseRecorder:
             own = own if field is None or own is None else field.of(own)
             return Response(
                 self._frequencies,
-                record.residuals,
+                self._residuals,
                 method,
                 field.quantity if field else model.quantity,
-                fields=Fields(space, record.pieces[name], own) if self.keeps_fields else None,
+                fields=Fields(space, self.pieces[name], own) if self.keeps_fields else None,
                 loads=loads,
                 directions=space.directions if space else 1,
                 **modal,
             )
 
-        whole, heard = shares(main_fields(model))
+        whole, main_shapes = shares(main_fields(model))
         if self.probes is not None:
-            at_points = None if heard is None else self.probes(heard.T)
-            whole["readings"] = Readings(self.probes.points, record.values["probes"], at_points)
+            at_points = None if main_shapes is None else self.probes(main_shapes.T)
+            whole["readings"] = Readings(self.probes.points, self._values["probes"], at_points)
         if not model._is_mixed:  # whose equations may each have any sign and any unit
-            whole["balance"] = self.power.finish(record.values, record.residuals)
+            whole["balance"] = self.power.finish(self._values, self._residuals)
         return joined(model, Response, part, **whole | extras)

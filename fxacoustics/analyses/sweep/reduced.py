@@ -21,12 +21,12 @@ from fxacoustics.parallel import Array
 
 _COLUMNS = (60, 320)  # a window's largest basis, from a small model to a large one
 _COLUMNS_PER_CASE = 40
-_MOST_STEPS = 40  # steps for one frequency, about the price of a factorization
+_MOST_STEPS = 40  # steps for one frequency, which cost about as much as a factorization
 _NEW = 1e-12  # less than this of a vector outside the basis is round-off
 # A part of the field that is below this share of the loudest part (80 dB down) tightens the
 # tolerance. At this share, the default tolerance is 1 % of the quiet part.
 _QUIET = 1e-4
-_LOOSEST = 1e-4  # past this, round-off is no excuse, and the direct method judges the frequency
+_LOOSEST = 1e-4  # a round-off floor above this is not accepted: the frequency is solved directly
 
 
 def reduced(
@@ -48,7 +48,7 @@ def reduced(
 
 
 class _Window:
-    """The basis round one factorization."""
+    """Grows one basis for the frequencies near one factorization."""
 
     def __init__(
         self, system: SweepSystem, inverse: Inverse, centre: int, tolerance: float
@@ -66,7 +66,7 @@ class _Window:
         self._first = Solution(stack(columns, len(self._span)).T, *np.full((2, cases), residual))
 
     def sweep(self, rows: Array, tick: Callable[[], object]) -> Segment:
-        """Solve at the centre, which is the first of `rows`, and at the next ones while it pays."""
+        """Solve at `rows`, which start with the centre, until one of them fails to converge."""
         found = [self._first]
         tick()
         for k in rows[1:]:
@@ -87,17 +87,17 @@ class _Window:
         for _ in range(_MOST_STEPS):
             solution = self._projection.solve(k)
             allowed = np.maximum(self._wanted(solution), np.minimum(solution.floors, _LOOSEST))
-            # Every rank must take the same turn, whatever its own round-off.
-            short = system.layout.comm.bcast(~(solution.residuals <= allowed))
-            if not short.any():
+            # Every rank must make the same decision, even if its round-off differs.
+            unconverged = system.layout.comm.bcast(~(solution.residuals <= allowed))
+            if not unconverged.any():
                 self._projection.check(k, solution.coordinates)
                 return solution
             if (size := len(span)) >= self._limit:
                 break
-            fields = times(span.vectors, solution.coordinates[:, short])
-            residuals = system.load(k)[:, short] - system.apply(k, fields)
+            fields = times(span.vectors, solution.coordinates[:, unconverged])
+            residuals = system.load(k)[:, unconverged] - system.apply(k, fields)
             for vector in self._inverse.solve(residuals).T:
-                span.add(self._simplest(vector), _NEW)
+                span.add(self._real_if_possible(vector), _NEW)
             if len(span) == size:
                 break
             self._projection.update(span.vectors)
@@ -110,8 +110,8 @@ class _Window:
         quietest = self._projection.quietest(solution.coordinates)
         return self._tolerance * np.clip(quietest / _QUIET, 1e-6, 1)
 
-    def _simplest(self, vector: Array) -> Array:
-        """Where A is real, one part will do: the largest that a common phase can give."""
+    def _real_if_possible(self, vector: Array) -> Array:
+        """If A is real, turn the vector's phase to maximise its real part, and keep only that."""
         if self._system.dtype is complex:
             return vector
         phase = np.angle(self._system.layout.sum(vector @ vector)) / 2

@@ -22,8 +22,8 @@ from fxacoustics.parallel import Array, Layout
 
 _POWERS = {**MATRIX_ROLES, **LOAD_ROLES, "given": 0}
 _EXACT = 1e-13
-_MOST_TERMS = 64  # in one expansion,
-_MOST_ENTRIES = 400  # which may hold this many numbers for each unknown
+_MOST_TERMS = 64  # basis vectors in one expansion
+_MOST_ENTRIES = 400  # numbers in one expansion, for each of the model's unknowns
 
 
 def drivers(model: Model) -> tuple[str, ...]:
@@ -134,13 +134,12 @@ class _Expansion:
         self._coordinates: list[Array] = []
 
     def has_room(self, value: Matrix | Array) -> bool:
+        """Whether a value has the same sparsity as the first, and the basis is still small."""
         if not self._coordinates:
             return True
         if isinstance(value, Matrix) and isinstance(self._first, Matrix):
             new, old = value.local, self._first.local
-            same = np.array_equal(new.indptr, old.indptr) and np.array_equal(
-                new.indices, old.indices
-            )
+            same = all(map(np.array_equal, (new.indptr, new.indices), (old.indptr, old.indices)))
             if self._layout.sum(int(not same)):
                 return False
         entries = self._layout.sum(self._span.vectors.size)

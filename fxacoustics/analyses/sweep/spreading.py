@@ -17,7 +17,7 @@ type Solver = Callable[[SweepSystem], Generator[Segment]]
 
 
 def spread(system: SweepSystem, method: Solver) -> Iterator[Segment]:
-    """Solve on each rank alone, and hand each segment back spread like the mesh. Collective."""
+    """Solve on each rank alone, and distribute each segment's rows as the mesh is. Collective."""
     comm = system.layout.comm
     rows = np.array_split(np.arange(len(system.frequencies)), comm.size)[comm.rank]
     cuts = np.cumsum(comm.allgather(system.layout.owned))[:-1]
@@ -35,7 +35,7 @@ def spread(system: SweepSystem, method: Solver) -> Iterator[Segment]:
 
 
 def _replica(system: SweepSystem, rows: Array) -> SweepSystem:
-    """The system at some of its frequencies, held whole by this rank."""
+    """Gather the whole system on this rank, for some of its frequencies."""
     layout = system.layout
     serial = Layout.serial(layout.size)
 

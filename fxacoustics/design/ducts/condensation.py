@@ -25,7 +25,7 @@ _BLOCK = 48  # loads solved together
 
 @dataclass(frozen=True, eq=False)
 class Condensed:
-    """What one frequency keeps. Every rank holds all of it.
+    """The condensed duct at one frequency. Every rank holds all of it.
 
     Attributes:
         test: T, shape (wall points, wall pressures).

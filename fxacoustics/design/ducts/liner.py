@@ -11,7 +11,7 @@ from fxacoustics.analyses.ducts.harmonic import solve_duct
 from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.duct import PolynomialLiner
 from fxacoustics.design.ducts.liner_study import LinerStudy
-from fxacoustics.design.ducts.multistart import climb, spread_points, warn_unless_converged
+from fxacoustics.design.ducts.multistart import climb, spread_points
 from fxacoustics.design.ducts.optimum import DuctOptimum, at_limit, verified
 from fxacoustics.domain.regions import Name
 from fxacoustics.errors import AccuracyWarning, SolverError
@@ -19,8 +19,8 @@ from fxacoustics.models.ducts.model import Duct
 from fxacoustics.parallel import Array, on_root
 
 LIMIT = 20.0  # the default bound on each part of β
-_REFUSED = -1e3  # the decibels of a trial whose flux is not positive: a line search backs off
-_SAME = 0.01  # dB
+_REFUSED = -1e3  # dB for a trial whose flux is not positive, which makes the line search retreat
+_SAME = 0.01  # dB within which two maxima count as one
 _STATIONS = np.linspace(0, 1, 201)
 
 
@@ -50,7 +50,6 @@ def optimize_liner(
     positive("limit", limit)
     study = LinerStudy(duct, frequencies, region, **options)
     values, levels, converged = best_values(study, starts, initial, limit)
-    warn_unless_converged(converged)
     ducts = study._lined(values)
     judging = {name: options[name] for name in ("weights", "intensity", "measure") & options.keys()}
     return verified(
@@ -97,12 +96,12 @@ def best_values(
 
     comm = study._ducts[0].domain.comm
     levels, found, settled = zip(*comm.bcast(on_root(comm, search)), strict=True)
-    best = _first_resolved(study, levels, found)
+    best = _best_resolved(study, levels, found)
     return _passive(study, found[best]), np.array(levels[best:]), settled[best]
 
 
-def _first_resolved(study: LinerStudy, levels: Sequence[float], found: Sequence[Array]) -> int:
-    """The highest summit, once each is charged for the power that the stabilisation took.
+def _best_resolved(study: LinerStudy, levels: Sequence[float], found: Sequence[Array]) -> int:
+    """Pick the best of the maxima, after subtracting from each its numerical loss.
 
     A reactive liner can trap a wave too short for the mesh, whose damping is then numerical.
     """
@@ -119,22 +118,21 @@ def _first_resolved(study: LinerStudy, levels: Sequence[float], found: Sequence[
             responses = [solve_duct(d, study._frequencies) for d in study._lined(found[number])]
         powers = study._weights * np.concatenate([each.source_power for each in responses])
         lost = powers @ np.concatenate([each.numerical_loss for each in responses]) / powers.sum()
-        if lost < 1 and (charged := level + 10 * np.log10(1 - lost)) > height:
-            best, height = number, charged
+        if lost < 1 and (corrected := level + 10 * np.log10(1 - lost)) > height:
+            best, height = number, corrected
     return best
 
 
-def _polynomial(study: LinerStudy, stations: Array) -> Array | None:
-    """The weights of the values at shares of the liner's length, if it can dip between them."""
-    if not isinstance(study._liner, PolynomialLiner) or study.shape[-1] < 3:
-        return None
-    return PolynomialLiner(study._liner.admittances)._basis(stations, (0, 1))
+def _can_dip(study: LinerStudy) -> bool:
+    """Whether the liner is a polynomial whose real part can be negative between its values."""
+    return isinstance(study._liner, PolynomialLiner) and study.shape[-1] > 2
 
 
 def _settings(study: LinerStudy) -> dict[str, Any]:
     """Bounds keep sections passive. A polynomial needs constraints along its length too."""
-    if (table := _polynomial(study, _STATIONS)) is None:
+    if not _can_dip(study):
         return {"method": "L-BFGS-B", "options": {"ftol": 1e-12, "gtol": 1e-6, "maxiter": 1000}}
+    table = PolynomialLiner(study._liner.admittances)._basis(_STATIONS, (0, 1))
     resistances = np.kron(np.eye(int(np.prod(study.shape[:-1]))), np.kron(table, [1, 0]))
     passive = {"type": "ineq", "fun": lambda x: resistances @ x, "jac": lambda x: resistances}
     return {"method": "SLSQP", "constraints": passive, "options": {"ftol": 1e-10, "maxiter": 500}}
@@ -142,7 +140,7 @@ def _settings(study: LinerStudy) -> dict[str, Any]:
 
 def _passive(study: LinerStudy, values: Array) -> Array:
     """Lift a polynomial by the little that it dips below zero between the constraints."""
-    if _polynomial(study, _STATIONS) is None:
+    if not _can_dip(study):
         return values
     rows = np.atleast_2d(values).copy()
     for row in rows:

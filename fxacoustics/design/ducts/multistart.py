@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.errors import warn
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
 
@@ -42,14 +41,5 @@ def climb(
         for start in starts:
             runs.append(minimize(negative, start, jac=True, **settings))
             bar.update()
-    # Of runs that reach one summit, prefer one that knew it had.
+    # Among runs that reach the same maximum, prefer one that converged.
     return sorted(runs, key=lambda run: run.fun - 1e-7 * run.success)
-
-
-def warn_unless_converged(converged: bool) -> None:
-    """Say that the best point found may be no maximum."""
-    if not converged:
-        warn(
-            "The optimiser stopped before it converged, so a better design may lie nearby. At one "
-            "frequency the attenuation can have an infinitely sharp peak: give a band of them."
-        )

@@ -11,7 +11,7 @@ from fxacoustics.analyses.ducts.harmonic import solve_duct
 from fxacoustics.atomic import PathLike
 from fxacoustics.conditions.duct import Interval, Liner, PolynomialLiner, SectionedLiner
 from fxacoustics.design.ducts.liner_study import as_ducts
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.io.archive import Arrays, Header, Packed, bundled, unbundled
 from fxacoustics.parallel import Array, Comm
 from fxacoustics.results.base import Result
@@ -124,7 +124,7 @@ def _named(liners: Mapping[str, Liner]) -> dict[str, Any]:
 
 
 def at_limit(liners: Mapping[str, Liner], limit: float) -> tuple[str, ...]:
-    """The names of the admittances that the search's limit stopped."""
+    """The names of the admittances that have reached the search's limit."""
     reach = {name: max(beta.real, abs(beta.imag)) for name, beta in _named(liners).items()}
     return tuple(name for name, size in reach.items() if size > (1 - 1e-6) * limit)
 
@@ -144,7 +144,12 @@ def assess(
 def verified(
     duct: Any, frequencies: ArrayLike, judging: Mapping[str, Any], **found: Any
 ) -> DuctOptimum:
-    """The optimum, with the decibels of a full solve and that solve's warnings."""
+    """Check a design by a full solve, which gives its own warnings, and make the result."""
+    if not found["converged"]:
+        warn(
+            "The optimiser stopped before it converged, so a better design may lie nearby. At one "
+            "frequency the attenuation can have an infinitely sharp peak: give a band of them."
+        )
     level, responses = assess(duct, frequencies, **judging)
     response = responses if isinstance(duct, Sequence) else responses[0]
     spans = {region: as_ducts(duct)[0]._sides[region][1].span for region in found["liners"]}

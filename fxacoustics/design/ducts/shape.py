@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fxacoustics.checks import one_of, whole
 from fxacoustics.design.ducts.liner import LIMIT, best_values
 from fxacoustics.design.ducts.liner_study import LinerStudy, as_ducts
-from fxacoustics.design.ducts.multistart import climb, spread_points, warn_unless_converged
+from fxacoustics.design.ducts.multistart import climb, spread_points
 from fxacoustics.design.ducts.optimum import DuctOptimum, assess, at_limit, verified
 from fxacoustics.errors import AccuracyWarning, Error, InputError
 from fxacoustics.models.ducts.model import Duct
@@ -72,7 +72,7 @@ def optimize_shape(
             values, _, settled = best_values(study, **search)
             value = study.attenuation(values)
             design = {"liners": study.liners(values), "admittances": values}
-        # At the best liner, its own change adds nothing to the gradient, so it is held fixed.
+        # The attenuation is stationary in the best liner, so the differences can keep that liner.
         steps = np.where(x < 0.5, _STEP, -_STEP)
         nearby = (lined(x + step, design["liners"]) for step in np.diag(steps))
         levels = np.array([assess(each, frequencies, **judging)[0] for each in nearby])
@@ -87,7 +87,7 @@ def optimize_shape(
         return visited[x.tobytes()][:2]
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # the best design gives its own
+        warnings.simplefilter("ignore", AccuracyWarning)  # only the best design's warnings matter
         runs = climb(
             objective,
             spread_points(whole("starts", starts, 1, 10_000), len(low)),
@@ -97,7 +97,6 @@ def optimize_shape(
         )
         objective(x := runs[0].x)
     _, _, design, settled = visited[x.tobytes()]
-    warn_unless_converged(converged := settled and bool(runs[0].success))
     stopped = tuple(name for name, share in zip(bounds, x, strict=True) if share in (0, 1))
     return verified(
         lined(x, design["liners"]),
@@ -106,7 +105,7 @@ def optimize_shape(
         parameters=parameters(x),
         at_bounds=stopped + at_limit(design["liners"], search.get("limit", LIMIT)),
         starts=np.array([-run.fun for run in runs]),
-        converged=converged,
+        converged=settled and bool(runs[0].success),
         **design,
     )
 

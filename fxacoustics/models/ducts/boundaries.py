@@ -23,14 +23,14 @@ from fxacoustics.parallel import Array, together
 LINERS = (SectionedLiner, PolynomialLiner)
 INTENSITIES = ("morfey", "eversman")  # functions of forms/linearized_euler.py
 _ROUND_OFF = 1e-11  # of the power that the same amplitudes would carry in a plane wave
-_PENALTY = 20.0  # well above any liner's |β|, which the term that it must outweigh carries
+_PENALTY = 20.0  # it must outweigh a term of the size of a liner's |β|
 
-# Unit values of q and of its slope. A linear function of them gives its own coefficients.
+# Unit vectors for q and for its slope. A linear function applied to them returns its coefficients.
 _VALUE, _SLOPE = np.split(np.eye(8)[:, :, None], 2)
 
 
 def _table(rows: Sequence[Array]) -> Array:
-    """From rows of shape (columns, points) to one matrix a point."""
+    """Stack rows of shape (columns, points) into one matrix for each point."""
     return np.moveaxis(np.array(np.broadcast_arrays(*rows)), 2, 0)
 
 
@@ -99,6 +99,7 @@ class Boundary:
         return self._impedance / value
 
     def _between(self, test: Any, trial: Any) -> Matrix:
+        """The matrix testᵀ trial, from two sparse matrices with a row for each point."""
         product = scipy.sparse.csr_array(test.T @ trial, dtype=complex)
         return Matrix(product.sorted_indices(), self.layout)
 
@@ -106,8 +107,8 @@ class Boundary:
 class Lining(Boundary):
     """A hard or lined wall. Its term is linear in β: ∮ (uₙ of the liner − uₙ) φ̄_p r ds.
 
-    The upwind form is no more accurate here, and it fights the singular field that slip makes on
-    the hard side of a liner's edge.
+    An upwind flux would be no more accurate here, and would conflict with the singular field that
+    slip makes on the hard side of a liner's edge.
 
     Args:
         corners: A local mask of the nodes where a wall meets the source or the exit.
@@ -117,8 +118,8 @@ class Lining(Boundary):
         super().__init__(*arguments)
         points = self.points
         self._slip = euler.along(self.flow, (-points.n[1], points.n[0]))
-        # Integration by parts leaves a term where the liner runs out of the mesh. At a junction
-        # inside, the absence of one conserves mass.
+        # Integration by parts leaves an end term where the liner reaches the source or the exit.
+        # At a junction between liners that term is left out, which conserves mass.
         self._rim = points.ends_at(corners) * points.x[1]
         slipping = (np.abs(self._slip) > 1e-12 * self.flow[3]) & (self.area > 0)
         lined = not isinstance(self.condition, Rigid)
@@ -152,7 +153,9 @@ class Lining(Boundary):
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """The correction d = D q + e + E (F q), where q stands for the values and slopes at points.
+    """The correction d = D q + e + E (F q), with which the state q + d meets a condition.
+
+    Here q holds the field's values and tangential slopes at the quadrature points.
 
     Attributes:
         operator: D, shape (points, 4, 8).
@@ -200,7 +203,8 @@ class Upwind(Boundary):
             )
         return beta, -1, np.zeros(len(beta))
 
-    def _local_closure(self, f: float) -> Closure:
+    def closure(self, f: float) -> Closure:
+        """The correction at a frequency."""
         (a, b, g), n, count = self._coefficients(f), self.points.n, len(self.points)
         operator = _table(euler.sound_correction(_VALUE, self.flow, n, a, b))
         if self._inflow.any():
@@ -211,25 +215,21 @@ class Upwind(Boundary):
         incident = offset if isinstance(self.condition, Port) else None
         return Closure(operator, offset, np.zeros((count, 4, 0)), np.zeros((0, count, 4)), incident)
 
-    def closure(self, f: float) -> Closure:
-        """The correction at a frequency."""
-        return self._local_closure(f)
-
     def _weights(self, f: float) -> Array:
-        """What turns each point's d into its share of the equations, shape (points, 4, 4)."""
+        """The weighted flux matrix Aₙ that multiplies d at each point, shape (points, 4, 4)."""
         omega = 2 * math.pi * positive("A duct's frequency", f)
         (a, b, _), n, units = self._coefficients(f), self.points.n, _VALUE[:4, :4]
         weights = self.area[:, None, None] * _table(euler.normal_flux(units, self.flow, n))
-        # Ingard-Myers is of second order along the wall, and where the flow leaves it lacks an
-        # end condition unless this one holds at the very corner. Refining there would not converge.
+        # Ingard-Myers is of second order along the wall, so it needs an end condition where the
+        # flow leaves. A penalty imposes this one at that corner, or refinement would not converge.
         penalty = _PENALTY * self.points.x[1] * self._pinned / (omega * self._impedance)
         test = euler.sound_correction(units, self.flow, n, a, b)[3].conj()
         return weights + _table(penalty * test[:, None] * units[3])
 
     def matrix(self, f: float) -> Matrix:
-        """The term of D."""
+        """The sparse part of the condition's term, which comes from D."""
         values = self.points.rows(np.broadcast_to(np.eye(4), (len(self.points), 4, 4)))
-        flux = self._weights(f) @ self._local_closure(f).operator
+        flux = self._weights(f) @ Upwind.closure(self, f).operator  # which needs no modes
         return self._between(values, self.points.rows(flux))
 
     def _forces(self, f: float, corrections: Array) -> Array:

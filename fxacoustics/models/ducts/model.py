@@ -10,21 +10,17 @@ from typing import Any, Self, cast
 
 import numpy as np
 from ufl import Form
-from ufl.core.expr import Expr
 
-from fxacoustics.assembly.assemble import assemble_scalar
 from fxacoustics.assembly.constraints import Constraints
-from fxacoustics.assembly.site import Integral, Site, per_cell, placement
+from fxacoustics.assembly.site import Site
 from fxacoustics.assembly.trace import trace
 from fxacoustics.checks import whole
 from fxacoustics.conditions.acoustic import Admittance, Impedance, Port, Pressure, Rigid, Velocity
 from fxacoustics.conditions.duct import DuctMode, NonReflecting
 from fxacoustics.domain.domain import Domain, select_cells
-from fxacoustics.domain.part import Part
 from fxacoustics.domain.regions import Name, Selection
 from fxacoustics.domain.shares import has_inner_faces, inner_faces, without
 from fxacoustics.domain.space import Space
-from fxacoustics.domain.validity import jacobians
 from fxacoustics.errors import InputError, warn
 from fxacoustics.forms import linearized_euler as euler
 from fxacoustics.materials.fluid import Fluid
@@ -36,6 +32,7 @@ from fxacoustics.models.ducts.contour import contour
 from fxacoustics.models.ducts.mean import mean_flow
 from fxacoustics.models.ducts.ports import ModalEnd
 from fxacoustics.models.ducts.regions import drives, find_exit, find_source, same_edges, share_edges
+from fxacoustics.models.ducts.stabilisation import Dissipation, volume_symbols
 from fxacoustics.models.fluid_checks import warn_if_normalised
 from fxacoustics.models.inner_faces import divide_fluid
 from fxacoustics.models.resolution import CELLS_PER_WAVELENGTH, Wave, check_waves
@@ -126,14 +123,15 @@ class Duct(Model):
         start, _ = extent(trace(self.space, edges[self._source]), 0)
         self._mean = mean_flow(self.space, fluid, flow, self._contour, start)
         self._symbols = functools.partial(
-            _symbols, self.space, self._mean.nodal, float(stabilisation)
+            volume_symbols, self.space, self._mean.nodal, float(stabilisation)
         )
         openings = self.space.nodes_on(self._source) | self.space.nodes_on(self._exit)
         self._corners = openings & self.space.nodes_in(walls)
+        self._dissipation = Dissipation(self.space, self.azimuthal_order, self._symbols)
         self.summands = {}
         self._add_volume_terms()
         self._sides: dict[str, tuple[Selection, Boundary]] = {}
-        self._bound(conditions)
+        self._set_boundaries(conditions)
         self._check_tangency()
 
     def with_boundaries(self, boundaries: Mapping[Any, Any]) -> Self:
@@ -152,7 +150,7 @@ class Duct(Model):
         duct._recipe = (arguments[:2], options | ends | given)
         if inner - self.boundaries.keys():  # a new thin wall changes the space
             return self._built_from(*duct._recipe)
-        duct._bound(conditions)
+        duct._set_boundaries(conditions)
         return duct
 
     @property
@@ -172,24 +170,13 @@ class Duct(Model):
         term = functools.partial(Term, quadrature=2 * self.space.degree + 3)
         self._add("stiffness", term("stiffness", functools.partial(with_order, euler.stiffness)))
         self._add("damping", term("damping", functools.partial(with_order, euler.damping)))
-        # This sign is right at real frequencies only, so analyses without one must refuse it.
+        # The least-squares term has |iω|², which is −(iω)² at real frequencies only.
         self._add("mass", term("mass", mass, factor=lambda f: -1.0))
         blocks = self.summands["mass"].build  # three quarters of its entries are zeros
         sparse = dataclasses.replace(self.summands["mass"], build=lambda: blocks().without_zeros())
         self.summands["mass"] = sparse
 
-    def _dissipation(self, field: Array, f: float) -> float:
-        """The power that the stabilisation takes from a local field, in W. Collective."""
-
-        def form(site: Site) -> Form:
-            real, imag = (site.field(self.space, part) for part in (field.real, field.imag))
-            m, omega = map(site.coefficient, (float(self.azimuthal_order), 2 * math.pi * f))
-            return euler.dissipation(real, imag, m=m, omega=omega, **self._symbols(site))
-
-        integral = Integral(form, rule=2 * self.space.degree + 3)
-        return 2 * math.pi * assemble_scalar(self.space, integral)
-
-    def _bound(self, conditions: dict[str, Any]) -> None:
+    def _set_boundaries(self, conditions: dict[str, Any]) -> None:
         """Make the boundary's terms, and keep those that are unchanged."""
         edges, unnamed, _ = share_edges(self.domain, conditions, (self._source, self._exit))
         conditions, edges = {_UNNAMED: Rigid(), **conditions}, {_UNNAMED: unnamed, **edges}
@@ -262,7 +249,7 @@ class Duct(Model):
 
 
 def _one_each(domain: Domain, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """Each region's condition. Of a lined thin wall's two, that is the liner."""
+    """Pick one condition for each region. A lined thin wall has two, and its liner is taken."""
     conditions: dict[str, Any] = {}
     for name, condition in sorted(pairs, key=lambda pair: isinstance(pair[1], Rigid)):
         if name in conditions and not (
@@ -271,24 +258,6 @@ def _one_each(domain: Domain, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise InputError("A Duct takes one condition for each region.")
         conditions.setdefault(name, condition)
     return {name: conditions[name] for name, _ in pairs}
-
-
-def _symbols(space: Space, nodal: Array, stabilisation: float, site: Site) -> dict[str, Expr]:
-    """What every volume form takes, besides the field. `nodal` holds the mean flow."""
-    mean = site.field(space, nodal.ravel())
-    lengths = stabilisation / space.degree * _cell_sizes(placement(site).part)
-    tau = per_cell(site, lengths) / mean[3]
-    return {"mean": mean, "tau": tau, "r": site.x[1], "dx": site.measure}
-
-
-def _cell_sizes(part: Part) -> Array:
-    """√(2 / Σ (J⁻¹)ᵢⱼ²) at each cell's centre: a square's side, and near a thin cell's width."""
-    centre = part.kind.nodes[: part.kind.corners].mean(axis=0, keepdims=True)
-    maps = jacobians(part.kind, part.nodes[part.cells][..., :2], centre).reshape(-1, 2, 2)
-    squares = (maps**2).sum(axis=(1, 2))
-    if part.kind.shape == "triangle":  # count all three sides, so that no corner is special
-        squares = (squares + ((maps[..., 0] - maps[..., 1]) ** 2).sum(axis=1)) / 2
-    return np.abs(np.linalg.det(maps)) * np.sqrt(2 / squares)
 
 
 def _check_inputs(domain: Domain, fluid: Any, stabilisation: Any) -> None:

@@ -17,7 +17,7 @@ from fxacoustics.models.ducts.mean import Mean
 from fxacoustics.models.ducts.section import DuctSection, Family, section_modes
 from fxacoustics.parallel import Array, on_root
 
-_CUT_OFF = 3  # modes past the cut-on ones that leave freely too
+_CUT_OFF = 3  # how many cut-off modes leave without reflection, besides the cut-on ones
 _REMEMBERED = 4096  # frequencies whose modes an end keeps, since a sweep returns to each
 
 
@@ -59,12 +59,12 @@ def _require_one_passage(domain: Domain, z: float, inner: float, outer: float) -
 def shared_modes(
     comm: Any, section: DuctSection, count: int, tolerance: float
 ) -> dict[int, Family]:
-    """A section's modes, found once so that all the ranks agree to the last digit."""
+    """Find a section's modes on rank 0 and broadcast them, so that all the ranks agree."""
     return comm.bcast(on_root(comm, lambda: section_modes(section, count, tolerance)))
 
 
 class ModalEnd(Upwind):
-    """An end where the field, less the incident and the leaving modes, meets a ρc condition.
+    """An open end. The incident and the leaving modes pass, and the rest meets a ρc condition.
 
     Args:
         walls: The walls whose liners continue beyond it; none for hard walls.
@@ -112,7 +112,7 @@ class ModalEnd(Upwind):
                 self.layout.comm, section, max(count, wanted + 1), 1e-5
             )
         families = self._families[key]
-        operator = self._local_closure(f).operator
+        operator = super().closure(f).operator
         leaving = self._sampled(section, families[self._outward])[..., :count]
         shapes, fit = -operator @ leaving, self._fit(leaving)
         if not source:

@@ -21,10 +21,8 @@ from fxacoustics.errors import LimitError, SolverError
 from fxacoustics.parallel import Array
 
 _MOST_TERMS = 260
-_ROUGH, _USABLE = (
-    1e-2,
-    1e-3,
-)  # errors in k from which Newton's method starts, and at which it may end
+_ROUGH = 1e-2  # the relative error in k below which Newton's method takes over
+_USABLE = 1e-3  # the largest relative error in k that is accepted
 _REAL = 1e-6  # a smaller share of k that is imaginary counts as round-off
 
 
@@ -53,7 +51,7 @@ class DuctSection:
 
     @property
     def grid(self) -> Array:
-        """Radii close enough together to find a peak on."""
+        """Closely spaced radii, on which to search for a maximum."""
         return np.linspace(*self.radii, 513)
 
     @property
@@ -151,7 +149,7 @@ def _select(
 
 
 def _polished(section: DuctSection, terms: int, k: Array, series: Array) -> tuple[Array, Array]:
-    """Newton's method on the symmetric form, which needs no derivative of a rough profile."""
+    """Refine modes by Newton's method on the symmetric form, which needs no slope of U."""
     (r, weights), walls, omega = _rule(section, terms), np.array(section.radii), section.omega
     basis = _basis(section, terms)
     (p, dp), (ends, _) = section.polynomials(basis, r), section.polynomials(basis, walls)
@@ -199,7 +197,7 @@ def _basis(section: DuctSection, terms: int) -> Array:
 
 
 def _rule(section: DuctSection, terms: int) -> tuple[Array, Array]:
-    """Radii, and weights for ∫ r dr, on panels that close in on the profile's kinks."""
+    """A Gauss rule for ∫ r dr, on panels that are bisected near the flow profile's kinks."""
     x, weights = legendre.leggauss(16)
     tail = np.linalg.inv(legendre.legvander(x, 15))[-2:]
     shares = (1 - np.cos(np.linspace(0, np.pi, terms // 3 + 2))) / 2
@@ -245,7 +243,7 @@ def _eigenpairs(section: DuctSection, terms: int) -> tuple[Array, Array]:
 
 
 def _acoustic(section: DuctSection, k: Array, errors: Array) -> Array:
-    """Leave out the continuum that drifts with the flow, where Ω is zero at some radius."""
+    """Mask the acoustic modes. Convected ones, whose Ω is zero at some radius, are left out."""
     if not section.sheared:
         return np.ones(len(k), bool)
     speed, _, _, c = section.flow(section.grid)

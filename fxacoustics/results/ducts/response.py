@@ -91,6 +91,7 @@ class DuctResponse(FieldResult):
         return 10 * np.log10(self._positive(_INCIDENT) / self._positive(_EXIT))
 
     def _positive(self, row: int) -> Array:
+        """One of the powers, or an error if it is not positive at every frequency."""
         power = self._powers[self.intensity][row]
         if row == _INCIDENT and np.isnan(power).any():
             raise InputError("A transmission loss needs an incident wave. Use fx.DuctMode().")
@@ -99,7 +100,7 @@ class DuctResponse(FieldResult):
         return power
 
     def _fault(self, row: int) -> str:
-        """Where and why a power is first not positive, or "" if it always is."""
+        """Explain the first frequency at which a power is not positive; "" if there is none."""
         power = self._powers[self.intensity][row]
         if (power > 0).all():
             return ""
