@@ -1,4 +1,4 @@
-"""Steady potential flow: one linear solve, and then Newton's method for a gas."""
+"""Solve a steady potential flow: by one linear solve, and then Newton's method for a gas."""
 
 from collections.abc import Mapping
 from typing import NoReturn
@@ -8,7 +8,7 @@ import numpy as np
 from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
-from fxacoustics.domain.islands import islands
+from fxacoustics.domain.islands import number_islands
 from fxacoustics.errors import InputError, SolverError
 from fxacoustics.linalg.backends import factorize, requested_backend
 from fxacoustics.linalg.base import Kind
@@ -40,23 +40,23 @@ def solve_flow(
     """
     tolerance, iterations = positive("tolerance", tolerance), whole("iterations", iterations)
     requested_backend(model.domain.comm, backend)
-    state, compressible = _State(model, backend), model.gas.gamma is not None
+    newton, compressible = _Newton(model, backend), model.gas.gamma is not None
     if not (compressible and model.inflows):  # otherwise the mass flows depend on the answer
-        state.require_balance({})
-    residuals = state.converge(tolerance, iterations, False)
+        newton.require_balance({})
+    residuals = newton.converge(tolerance, iterations, False)
     compression: Compression = {}
     if compressible:
-        state.refuse_excess(state.excess(state.phi))
-        residuals = state.converge(tolerance, iterations, True)
-        compression = model.compression(state.layout.expand(state.phi))
-        state.require_balance(compression)
+        newton.refuse_excess(newton.excess(newton.phi))
+        residuals = newton.converge(tolerance, iterations, True)
+        compression = model.compression(newton.layout.expand(newton.phi))
+        newton.require_balance(compression)
 
-    phi = state.layout.expand(state.centred())
+    phi = newton.layout.expand(newton.centred())
     vectors, velocity = model.velocity(phi)
     if compressible:
         speeds = np.linalg.norm(velocity.reshape(-1, vectors.components), axis=1)
-        state.refuse_excess(np.maximum(speeds[: state.layout.owned] - model.gas.sonic_speed, 0))
-    outflows = state.outflows(compression)
+        newton.refuse_excess(np.maximum(speeds[: newton.layout.owned] - model.gas.sonic_speed, 0))
+    outflows = newton.outflows(compression)
     return Flow(
         model.space,
         vectors,
@@ -65,57 +65,57 @@ def solve_flow(
         model.gas,
         model.axisymmetric,
         outflows,
-        _reference_speed(state, outflows, velocity),
+        _reference_speed(newton, outflows, velocity),
         tuple(residuals),
-        float(2 * np.abs(state.spill).max(initial=0)),
+        float(2 * np.abs(newton.correction).max(initial=0)),
     )
 
 
-class _State:
-    """The potential on its way to Kφ − F + N(φ) + λ|F| = 0, where N is the gas's share.
+class _Newton:
+    """Solves Kφ − F + N(φ) + λ|F| = 0, where N holds the terms of a compressible gas.
 
-    An island of the mesh floats if nothing sets its level. Its constants are the null space, so
-    one node is held, and the unknown `spill` λ takes the load's part in that space.
+    An island, or connected piece, of the mesh floats if nothing sets its potential's level. K is
+    singular there, so one node is pinned. The island's `correction` λ then scales its fluxes until
+    they balance.
     """
 
     def __init__(self, model: PotentialFlow, backend: str | None) -> None:
         self.model, self.layout, self.backend = model, model.space.layout, backend
         self.stiffness, self.load = model.stiffness, model.vector("load")
         self.phi, self.diagonal = model.prescribed(), self.stiffness.diagonal()
-        owned, numbers, labels = self.layout.owned, self.layout.indices, islands(model.space)
-        firsts = np.unique(np.concatenate(self.layout.comm.allgather(np.unique(labels))))
-        self.island, self.count = np.searchsorted(firsts, labels[:owned]), len(firsts)
+        owned, (firsts, island) = self.layout.owned, number_islands(model.space)
+        self.island, self.count = island[:owned], len(firsts)
         leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
-        fixed, equations = model.constraints.fixed, model.constraints.equations
+        prescribed, equations = model.constraints.fixed, model.constraints.equations
         if model.constraints.is_complex or np.iscomplexobj(self.phi):
             raise InputError("A steady flow is real, so its constraints can have no phase.")
         level = model.constraints.expand_owned(np.ones(model.constraints.free.owned))
-        held = self.sums(np.abs(level - 1)) > 1e-6  # the constraints forbid a uniform potential
-        self.floating = ~held & (leak <= 1e-14 * self.sums(self.diagonal))
-        pinned = np.isin(numbers, firsts[self.floating])
-        self.constraints = Constraints(self.layout, fixed | pinned, equations)
+        has_level = self.sums(np.abs(level - 1)) > 1e-6  # the constraints forbid a uniform φ
+        self.floating = ~has_level & (leak <= 1e-14 * self.sums(self.diagonal))
+        pinned = np.isin(self.layout.indices, firsts[self.floating])
+        self.constraints = Constraints(self.layout, prescribed | pinned, equations)
         self.weights = np.abs(self.load) * self.floating[self.island]
-        self.spill = np.zeros(self.count)
+        self.correction = np.zeros(self.count)
 
     def sums(self, owned: Array) -> Array:
-        """The sum of an owned vector over each island."""
+        """Sum an owned vector over each island."""
         return self.layout.sum(np.bincount(self.island, owned, self.count))
 
     def residual(self, compression: Compression) -> Array:
-        """The owned residual. Where the potential is given, it is the flow out."""
-        linear = self.stiffness @ self.phi - self.load + self.spill[self.island] * self.weights
+        """Compute the owned residual. Where the potential is prescribed, it is the flow out."""
+        linear = self.stiffness @ self.phi - self.load + self.correction[self.island] * self.weights
         return sum(compression.values(), linear)
 
     def converge(self, tolerance: float, iterations: int, compressible: bool) -> list[float]:
         """Take Newton steps, and return the relative residual before each and after the last."""
-        model, free, norm = self.model, self.model.constraints.vector, self.layout.norms
-        scale = norm(free(self.load - self.stiffness @ model.prescribed())) or 1.0
+        model, restrict, norm = self.model, self.model.constraints.vector, self.layout.norms
+        scale = norm(restrict(self.load - self.stiffness @ model.prescribed())) or 1.0
         history = []
         with progress("Potential flow") as bar:
             for _ in range(iterations + 1):
                 local = self.layout.expand(self.phi)
                 residual = self.residual(model.compression(local) if compressible else {})
-                history.append(float(norm(free(residual)) / scale))
+                history.append(float(norm(restrict(residual)) / scale))
                 if not np.isfinite(history[-1]):
                     break
                 round_off = 1e-14 * norm(self.diagonal * self.phi) / scale
@@ -134,38 +134,37 @@ class _State:
         if compressible:
             tangent = weighted_sum([(1, tangent), (1, self.model.compression_tangent(local))])
         kind: Kind = "general" if compressible and self.model.inflows else "positive"
-        step, spill = self._step(tangent, kind, residual)
-        # Past Mach 1 the equation changes type. A step that keeps pressing on it means choking.
+        step, correction = self._step(tangent, kind, residual)
+        # Past Mach 1 the equation changes type. If even a short step gets there, it is choked.
         while compressible and self.layout.norms(excess := self.excess(self.phi + fraction * step)):
             if (fraction := fraction / 2) < 1e-2:
                 self._choked(excess)
-        self.phi, self.spill = self.phi + fraction * step, self.spill + fraction * spill
+        self.phi, self.correction = (
+            self.phi + fraction * step,
+            self.correction + fraction * correction,
+        )
 
     def _step(self, tangent: Matrix, kind: Kind, residual: Array) -> tuple[Array, Array]:
-        """The changes in φ and λ. The sum of an island's equations replaces its held node's."""
+        """Solve for the changes in φ and λ. An island's summed rows replace its pinned one."""
         constraints = self.constraints
         unknowns = Unknowns(self.model.space, constraints)
-        with factorize(
-            constraints.matrix(tangent), kind, self.backend, unknowns=unknowns
-        ) as factor:
+        matrix = constraints.matrix(tangent)
+        with factorize(matrix, kind, self.backend, unknowns=unknowns) as factor:
 
             def solve(load: Array) -> Array:
-                free = factor.solve(constraints.vector(-load))
-                return constraints.expand_owned(free)
+                return constraints.expand_owned(factor.solve(constraints.vector(-load)))
 
             step = solve(residual)
             if not self.floating.any():
                 return step, np.zeros(self.count)
             unit = solve(self.weights)
-        excess, rate = (
-            self.sums(tangent @ step + residual),
-            self.sums(tangent @ unit + self.weights),
-        )
-        spill = np.divide(-excess, rate, out=np.zeros(self.count), where=rate != 0)
-        return step + spill[self.island] * unit, spill
+        excess = self.sums(tangent @ step + residual)
+        rate = self.sums(tangent @ unit + self.weights)
+        correction = np.divide(-excess, rate, out=np.zeros(self.count), where=rate != 0)
+        return step + correction[self.island] * unit, correction
 
     def centred(self) -> Array:
-        """The potential, less its mean on each floating island."""
+        """Return the potential, less its mean on each floating island."""
         if not self.floating.any():
             return self.phi
         volumes = self.model.measures()
@@ -173,7 +172,7 @@ class _State:
         return self.phi - (means * self.floating)[self.island]
 
     def _loads(self, compression: Compression) -> dict[str, Array]:
-        """What each load term takes out at each owned node."""
+        """Return the flow that each load term takes out at each owned node."""
         loads = {
             name: each.weight() * each.value()
             for name, each in self.model.summands.items()
@@ -208,12 +207,12 @@ class _State:
         )
 
     def outflows(self, compression: Compression) -> dict[str, float]:
-        """The mass flow out of each region that has a condition, over the density at rest."""
+        """Compute the mass flow out of each region with a condition, over the density at rest."""
         model, loads, flows = self.model, self._loads(compression), {}
         reactions = model.constraints.reactions(self.residual(compression)).supports
         for name in reversed(model.conditions):  # where potentials overlap, the last holds
             nodal = loads.get(f"inflow:{name}", np.zeros(self.layout.owned))
-            nodal = nodal - self.spill[self.island] * np.abs(nodal)
+            nodal = nodal - self.correction[self.island] * np.abs(nodal)
             if name in model.potentials:
                 nodal = reactions * model.potentials[name][: self.layout.owned]
                 reactions = reactions - nodal
@@ -223,7 +222,7 @@ class _State:
         return dict(reversed(flows.items()))
 
     def excess(self, phi: Array) -> Array:
-        """Where an owned potential is supersonic, as an owned vector."""
+        """Return an owned vector that is nonzero where an owned potential is supersonic."""
         return self.model.sonic_excess(self.layout.expand(phi))
 
     def refuse_excess(self, excess: Array) -> None:
@@ -243,12 +242,12 @@ class _State:
         )
 
 
-def _reference_speed(state: _State, outflows: Mapping[str, float], velocity: Array) -> float:
-    """The mean speed through the main inlet; or, where there is none, the mean in the volume."""
-    model = state.model
-    speeds = np.linalg.norm(velocity.reshape(-1, model.domain.dim), axis=1)[: state.layout.owned]
+def _reference_speed(newton: _Newton, outflows: Mapping[str, float], velocity: Array) -> float:
+    """Find the mean speed through the main inlet, or in the volume if there is no inlet."""
+    model = newton.model
+    speeds = np.linalg.norm(velocity.reshape(-1, model.domain.dim), axis=1)[: newton.layout.owned]
     volumes = model.measures()
-    mean = float(state.layout.inner(volumes, speeds) / state.layout.sum(volumes.sum()))
+    mean = float(newton.layout.inner(volumes, speeds) / newton.layout.sum(volumes.sum()))
     inlet = min(outflows, key=outflows.__getitem__, default="")
     area = model.area(inlet) if inlet in model.domain.named.faces else 0.0
     if area and -outflows[inlet] / area > 1e-6 * mean:

@@ -1,4 +1,4 @@
-"""The steady response to harmonic loads."""
+"""Find the steady response to harmonic loads."""
 
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -41,7 +41,7 @@ def solve_harmonic(
 
     Args:
         model: Any model that has a load.
-        frequencies: In Hz, in any order. They may include 0 for a structure that is held.
+        frequencies: In Hz, in any order. They may include 0 for a supported structure.
         **options: The keywords below. A `Duct` has no undamped modes and one sum of sources, so it
             takes neither the modal method and its options nor `contributions`.
 
@@ -143,7 +143,7 @@ def _sweep(
 
 
 def _require_held(model: Model) -> None:
-    """At 0 Hz only the stiffness resists. A model that cannot tell is judged by its solve."""
+    """Refuse 0 Hz for a model that can move freely, since only the stiffness resists there."""
     try:
         model.require_held(f=0.0)
     except InputError as error:

@@ -28,7 +28,7 @@ def checked_model(analysis: str, model: Model) -> Model:
 def joined[R: FieldResult](
     model: Model, kind: type[R], make: Callable[[str, Field | None], R], **extras: Any
 ) -> R:
-    """The result of each field, as one result. A model without a mesh has the one field None."""
+    """Make each field's result, and join them. A model without a mesh has the one field None."""
     fields: Mapping[str, Field | None] = model.fields or {model.quantity: None}
     parts = {name: make(name, field) for name, field in fields.items()}
     if model._family == "coupled":
@@ -39,21 +39,21 @@ def joined[R: FieldResult](
 
 
 def main_fields(model: Model) -> dict[str, Field]:
-    """The fields that probes read: those that are like the first with the model's quantity."""
+    """Select the fields that probes read: those with the model's quantity and equal components."""
     alike = {name: each for name, each in model.fields.items() if each.quantity == model.quantity}
     widths = [each.space.components for each in alike.values()]
     return {name: each for name, each in alike.items() if each.space.components == widths[0]}
 
 
 def probes_at(model: Model, points: ArrayLike, rows: int = 1) -> Probe:
-    """The observation of the model's main quantity at some points. Collective."""
+    """Make the observation of the model's main quantity at some points. Collective."""
     return Probe.of(list(main_fields(model).values()), model.constraints.layout, points, rows)
 
 
 def signatures(model: Model, vectors: Array) -> list[Array]:
-    """For each field, the products of local columns with a weight that has no symmetry.
+    """Project local columns on an unsymmetric weight, field by field. Collective.
 
-    They depend on neither the solver nor the ranks, so they can fix a mode's sign. Collective.
+    The projections depend on neither the solver nor the ranks, so they can fix a mode's sign.
     """
     if not model.fields:
         return [np.sqrt(np.arange(len(vectors), 0, -1) + 0.5) @ vectors]
@@ -69,7 +69,7 @@ def signatures(model: Model, vectors: Array) -> list[Array]:
 
 
 def aligning(signature: Array) -> Array:
-    """The factors of unit size that make some numbers real and positive."""
+    """Return the factors of unit modulus that make some numbers real and positive."""
     if np.iscomplexobj(signature):
         return np.exp(-1j * np.angle(signature))
     return np.where(signature < 0, -1, 1)

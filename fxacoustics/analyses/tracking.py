@@ -13,7 +13,7 @@ from fxacoustics.results.modes import Modes
 from fxacoustics.results.tracks import Tracks
 
 _POINTS = 1000
-_REPEATED = 1e-3  # frequencies this close, relatively, may mix their shapes at will
+_REPEATED = 1e-3  # modes this close in frequency, relatively, may come as any mixture
 
 
 def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:
@@ -54,7 +54,7 @@ def track_modes(sweep: Iterable[Modes], *, threshold: float = 0.5) -> Tracks:
 
 
 def sample_modes(modes: Modes, points: Array) -> tuple[Array, Array]:
-    """Shapes, as (points, components, modes), and which points lie in the mesh. Collective."""
+    """Sample shapes as (points, components, modes); mark the points in the mesh. Collective."""
     space = modes.space
     probe, shape = space.probe(points, strict=False), (len(points), space.components, len(modes))
     values = space.layout.sum(probe @ modes.vectors).reshape(shape)
@@ -63,6 +63,8 @@ def sample_modes(modes: Modes, points: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
+    """One step's mode shapes at points that are fixed relative to the bounding box."""
+
     modes: Modes
     values: Array
     inside: Array
@@ -70,7 +72,7 @@ class _Samples:
     @classmethod
     def of(cls, modes: Modes) -> "_Samples":
         low, high = modes.domain.bounds
-        # Irrational strides fill the box evenly, and resonate with no mode.
+        # A low-discrepancy sequence fills the box evenly, and aliases with no mode.
         strides = 1.2207440846 ** -np.arange(1.0, len(low) + 1)
         places = (0.5 + np.outer(np.arange(_POINTS), strides)) % 1
         return cls(modes, *sample_modes(modes, low + places * (high - low)))
@@ -81,12 +83,12 @@ class _Samples:
         return self.modes.properties.get("order", np.zeros(len(self.modes)))
 
     def within(self, chosen: Array) -> Array:
-        """Unit columns of the values at some points."""
+        """Return each mode's values at the chosen points, as a column of unit length."""
         columns = self.values[chosen].reshape(chosen.sum() * self.values.shape[1], len(self.modes))
         return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
 
     def shares(self, chosen: Array, others: Array) -> Array:
-        """How much of each unit column lies in the span of each mode and its repeats."""
+        """Measure how much of each unit column lies in the span of each mode and its repeats."""
         columns, frequencies = self.within(chosen), self.modes.frequencies
         shares = np.zeros((len(frequencies), others.shape[1]))
         for number, (frequency, order) in enumerate(zip(frequencies, self.orders, strict=True)):
@@ -97,7 +99,7 @@ class _Samples:
 
 
 def _likeness(old: _Samples, new: _Samples) -> tuple[Array, Array]:
-    """The assurance criterion between modes, and that which lets repeated modes mix."""
+    """Compute the modal assurance criterion, and a variant that lets repeated modes mix."""
     common = old.inside & new.inside
     if common.sum() < max(len(old.modes), len(new.modes), 20):
         raise InputError(

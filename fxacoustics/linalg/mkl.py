@@ -41,7 +41,7 @@ def load_mkl() -> ctypes.CDLL | None:
 
 @functools.cache
 def mkl_integer() -> type[np.signedinteger]:
-    """The type of MKL's integers, which `MKL_INTERFACE_LAYER=ILP64` widens for the process."""
+    """Detect the type of MKL's integers, which `MKL_INTERFACE_LAYER=ILP64` widens."""
     version = np.full((3, 2), -1, np.int32)
     load_mkl().ilaver(*(ctypes.c_void_p(row.ctypes.data) for row in version))  # type: ignore[union-attr]
     return np.int32 if version[0, 1] == -1 else np.int64

@@ -150,7 +150,7 @@ def describe_motions(centre: Array, size: float, free: Array) -> str:
 
 
 def _aligned(span: Array) -> list[Array]:
-    """An orthonormal basis of the columns' span, along x, y and z where it can be."""
+    """Find an orthonormal basis of the columns' span, along x, y and z where possible."""
     projector, found = span @ span.T, []
     for _ in range(span.shape[1]):
         axis = projector[projector.diagonal().round(6).argmax()]

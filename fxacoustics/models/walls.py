@@ -178,7 +178,7 @@ def _require_near(name: str, wall: Array, sensors: Array) -> None:
 
 
 def point_sources(space: Space, sources: Any) -> dict[str, Summand]:
-    """The loads of one `PointSource`, a list of them, or a dict of them by name. Collective."""
+    """Build the loads of one `PointSource`, a list of them, or a dict by name. Collective."""
     if not isinstance(sources, Mapping):
         listed = sources if isinstance(sources, list | tuple) else [sources] * (sources is not None)
         sources = {f"source {number}": source for number, source in enumerate(listed)}

@@ -1,4 +1,4 @@
-"""The response of a structure and its cavities in their uncoupled modes."""
+"""Build a basis of uncoupled modes for the response of a structure and its cavities."""
 
 import contextlib
 import math
@@ -24,11 +24,11 @@ _DOUBTFUL = 0.05
 
 
 def member_modes(model: Vibroacoustic, modes: Any, top: float, wanted: int) -> list[ModalBasis]:
-    """The modes of the first `wanted` members: a coupling's, so many, or enough to reach `top`."""
+    """Get the modes of the first `wanted` members: from a coupling, by count, or up to `top`."""
     members = model.members[:wanted]
     if isinstance(modes, Coupling):
-        given = [modes.structure, *modes.cavities.values()]
-        if len(given) != len(model.members):
+        choices = [modes.structure, *modes.cavities.values()]
+        if len(choices) != len(model.members):
             raise InputError("This is not the coupling of this model. Solve for its own.")
     else:
         dry, wet = modes if isinstance(modes, tuple | list) and len(modes) == 2 else (modes, modes)
@@ -37,14 +37,14 @@ def member_modes(model: Vibroacoustic, modes: Any, top: float, wanted: int) -> l
                 "modes must be the model's fx.solve_coupling(...), a count, or a pair of counts: "
                 "the structure's and each cavity's."
             )
-        given = [dry, *[wet] * len(model.cavities)]
+        choices = [dry, *[wet] * len(model.cavities)]
     return [
-        modal_basis(member, each, top, None) for member, each in zip(members, given, strict=False)
+        modal_basis(member, each, top, None) for member, each in zip(members, choices, strict=False)
     ]
 
 
 def modal_shares(model: Vibroacoustic, form: Model, modes: Sequence[ModalBasis]) -> ModalShares:
-    """Every member's modes, in the unknowns of a rewritten form of the model."""
+    """Express every member's modes in the unknowns of `form`, the model's symmetric form."""
     shapes, momenta, owners = [], [], []
     for number, (own, (name, field)) in enumerate(zip(modes, form.fields.items(), strict=True)):
         shapes.append(model.joint.embed(number, own.shapes / field.scale))
@@ -61,62 +61,57 @@ def bases(
     correct: bool,
     backend: str | None,
 ) -> list[Array]:
-    """Each member's modes, and then the static shapes that they miss. Collective.
+    """Return each member's modes, followed by residual vectors if `correct`. Collective.
 
-    Those answer the member's loads, the forces of its damping, and the other side's modes.
+    Those are the static responses to the member's loads, to the forces of its damping, and to the
+    other side's modes, less what its own modes already hold.
     """
     joint, shapes = model.joint, [each.shapes for each in modes]
     if not correct:
         return shapes
     embedded = np.hstack([joint.embed(number, each) for number, each in enumerate(shapes)])
-    damping = equation.apply(
-        len(equation.frequencies) // 2, model.constraints.select(embedded), "damping"
-    )
+    middle = len(equation.frequencies) // 2
+    damping = equation.apply(middle, model.constraints.select(embedded), "damping")
     forces = np.hstack([equation.forces, damping])
     forces = forces if model.constraints.is_complex else np.hstack([forces.real, forces.imag])
     loads = np.zeros((joint.layout.owned, forces.shape[1]), forces.dtype)
     loads[~model.constraints.eliminated[: len(loads)]] = forces
 
-    def completed(number: int, others: Array) -> Array:
-        free, own = model.members[number].constraints, modes[number]
-        forces = free.vector(joint.split(np.hstack([loads, others]))[number])
-        values, vectors = (2 * math.pi * own.frequencies) ** 2, free.select(own.shapes)
-        stiffness, mass = free.matrix(own.stiffness), free.matrix(own.mass)
-        missed = forces - mass @ (vectors @ free.free.inner(vectors, forces))
-        missed = missed[:, free.free.norms(missed) > 1e-6 * free.free.norms(forces)]
+    def corrected(number: int, others: Array) -> Array:
+        constraints, own = model.members[number].constraints, modes[number]
+        forces = constraints.vector(joint.split(np.hstack([loads, others]))[number])
+        values, vectors = (2 * math.pi * own.frequencies) ** 2, constraints.select(own.shapes)
+        stiffness, mass = constraints.matrix(own.stiffness), constraints.matrix(own.mass)
+        layout = constraints.free
+        missed = forces - mass @ (vectors @ layout.inner(vectors, forces))
+        missed = missed[:, layout.norms(missed) > 1e-6 * layout.norms(forces)]
         if not missed.shape[1]:  # as with proportional damping and nothing else
             return own.shapes
         more = remainder(stiffness, mass, values, vectors, missed, exact=False, backend=backend)[1]
-        return np.hstack([own.shapes, free.expand_owned(more)])
+        return np.hstack([own.shapes, constraints.expand_owned(more)])
 
-    dry = completed(0, joint.coupling @ embedded)
+    dry = corrected(0, joint.coupling @ embedded)
     swept = joint.coupling.adjoint() @ joint.embed(0, dry)
-    return [dry, *(completed(number, swept) for number in range(1, len(modes)))]
+    return [dry, *(corrected(number, swept) for number in range(1, len(modes)))]
 
 
 def truncation_error(
     model: Vibroacoustic, equation: SweepSystem, segment: Segment, backend: str | None
 ) -> float:
-    """The pressure's relative error against direct solves at its peak and its top. Collective."""
+    """Compare the pressure with direct solves at its peak and at the band's top. Collective."""
     layout = equation.layout
-    fluid = model.constraints.select(
-        np.arange(model.joint.layout.owned) >= model.structure.constraints.layout.owned
-    )
-    pressures = segment.basis[fluid]
-    coordinates = segment.coordinates[:, :, 0]
-    squares = np.einsum(
-        "ki,ki->k", coordinates.conj(), coordinates @ layout.inner(pressures, pressures).T
-    )
+    first = model.structure.constraints.layout.owned
+    fluid = model.constraints.select(np.arange(model.joint.layout.owned) >= first)
+    pressures, coordinates = segment.basis[fluid], segment.coordinates[:, :, 0]
+    gram = layout.inner(pressures, pressures)
+    squares = np.einsum("ki,ki->k", coordinates.conj(), coordinates @ gram.T)
     errors = {}
     with contextlib.closing(Inverse(equation, backend)) as inverse:
         for k in layout.comm.bcast(sorted({squares.real.argmax(), len(squares) - 1})):
             inverse.move_to(k)
             exact = solve_refined(equation, inverse, k)[0][fluid]
-            sizes = (
-                layout.norms(times(pressures, segment.coordinates[k]) - exact),
-                layout.norms(exact),
-            )
-            errors[equation.frequencies[k]] = ratio(*sizes).item()
+            miss = times(pressures, segment.coordinates[k]) - exact
+            errors[equation.frequencies[k]] = ratio(layout.norms(miss), layout.norms(exact)).item()
     frequency, error = max(errors.items(), key=lambda item: item[1])
     if error > _DOUBTFUL:
         warn(

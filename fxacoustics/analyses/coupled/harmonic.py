@@ -1,4 +1,4 @@
-"""The steady response of a structure and its cavities."""
+"""Find the steady response of a structure and its cavities."""
 
 import dataclasses
 import math
@@ -49,7 +49,7 @@ def solve_coupled(
     joint, first = model.joint, next(iter(model.parts))
     chosen = Method.checked(joint.layout, len(frequencies), method, tolerance, spread, backend)
     modal = chosen.name == "modal"
-    drivers(model)
+    drivers(model)  # refuses a model with no load
     names: Any = None if isinstance(contributions, bool | np.bool_ | None) else contributions
     if names is not None:
         if probes is None:
@@ -62,30 +62,28 @@ def solve_coupled(
     check_contrast(model)
     model._check_band(frequencies)
 
-    every = modal or modes is not None
-    wanted = len(model.members) if every else int(has_modal_damping(model))
-    known = member_modes(model, modes, frequencies.max(), wanted)
-    damped = cast(Vibroacoustic, with_modal_damping(model, lambda _: known[0]))
+    needs_all = modal or modes is not None
+    wanted = len(model.members) if needs_all else int(has_modal_damping(model))
+    uncoupled = member_modes(model, modes, frequencies.max(), wanted)
+    damped = cast(Vibroacoustic, with_modal_damping(model, lambda _: uncoupled[0]))
     form = symmetric_form(damped, math.sqrt(frequencies.min() * frequencies.max()), two_way)
     recorder = ResponseRecorder(form, frequencies, probes, fields)
-    shares = modal_shares(model, form, known) if every else None
+    shares = modal_shares(model, form, uncoupled) if needs_all else None
     recorder.start(form, shares, [first] * by_panel)
 
     solver, errors, extras = _Solver(model, chosen), [], {}
     if shares is not None:
         wet = shares.shapes[:, shares.within(model.cavities)]
-        sweeps = joint.layout.inner(joint.split(joint.coupling @ wet)[0], known[0].shapes)
-        extras = {
-            "sweeps": sweeps,
-            "receptances": np.zeros((len(frequencies), len(sweeps)), complex),
-        }
+        sweeps = joint.layout.inner(joint.split(joint.coupling @ wet)[0], uncoupled[0].shapes)
+        receptances = np.zeros((len(frequencies), len(sweeps)), complex)
+        extras = {"sweeps": sweeps, "receptances": receptances}
     with progress("Sweeping", len(frequencies), "frequency") as bar:
         for terms in expansions(form, frequencies, weights_of(form, frequencies)):
             system = terms.constrained()
             if modal and not solver.bases:
-                solver.bases = bases(model, system, known, static_correction, backend)
+                solver.bases = bases(model, system, uncoupled, static_correction, backend)
             if shares is not None:
-                extras["receptances"][terms.rows] = _receptances(terms, wet)
+                receptances[terms.rows] = _receptances(terms, wet)
             for segment in solver(None, system, bar.update):
                 if modal and check:
                     errors.append(truncation_error(model, system, segment, backend))
@@ -107,7 +105,7 @@ def solve_coupled(
 
 
 def _receptances(terms: SweepTerms, shapes: Array) -> Array:
-    """How each cavity mode answers a swept volume, with its own share of the damping."""
+    """Compute each cavity mode's response to a unit swept volume, with its own damping."""
     sums = [(shapes.conj() * times(each.value, shapes)).sum(axis=0) for each in terms.matrices]
     weights = np.column_stack([each.weights for each in terms.matrices])
     impedances = weights @ terms.constraints.layout.sum(np.array(sums))
@@ -117,7 +115,7 @@ def _receptances(terms: SweepTerms, shapes: Array) -> Array:
 
 @dataclasses.dataclass(eq=False)
 class _Solver:
-    """One method, for the joint equation or for that of one member."""
+    """Applies one sweep method to the coupled equation, or to the equation of one member."""
 
     model: Vibroacoustic
     method: Method
@@ -133,6 +131,6 @@ class _Solver:
             basis = model.members[member].constraints.select(self.bases[member])
             return [projected(system, basis, tick)]
         columns = [model.joint.embed(n, basis) for n, basis in enumerate(self.bases)]
-        # Each member's columns have its own unit; alike in size, they keep the solves accurate.
+        # The members' columns differ in unit. Normalising them keeps the solves accurate.
         basis = model.constraints.select(np.hstack(columns))
         return [projected(system, basis / system.layout.norms(basis), tick)]

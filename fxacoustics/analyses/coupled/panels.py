@@ -1,4 +1,4 @@
-"""Each panel's share of the pressure at a point.
+"""Compute each panel's contribution to the pressure at a point.
 
 It is the pressure that the panel's motion would cause between walls that are otherwise still:
 ω² ∫ G u·n dS over the panel. By reciprocity, one sweep with a source at the point gives G.
@@ -52,13 +52,11 @@ class PanelSolver:
                 for name, matrix in panels.items():
                     forces = joint.split(times(matrix, green))[0]
                     shares[name][np.ix_(rows, columns)] = self._work(rows, forces, coordinates)
-        return {
-            name: each * (2 * math.pi * self.frequencies[:, None]) ** 2
-            for name, each in shares.items()
-        }
+        omega = 2 * math.pi * self.frequencies[:, None]
+        return {name: omega**2 * each for name, each in shares.items()}
 
     def _green(self, number: int, x: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Green's function of each point, in turn for some frequencies.
+        """Solve for the Green's function of each point, one segment of the sweep at a time.
 
         Yields:
             The caller's numbers of those frequencies, an owned basis, and the coordinates in it.
@@ -70,16 +68,15 @@ class PanelSolver:
         cavity.summands |= {
             c: Summand("load", s.copy) for c, s in zip(cases, sources.T, strict=True)
         }
-        for terms in expansions(
-            cavity, self.frequencies, weights_of(cavity, self.frequencies), cases
-        ):
+        weights = weights_of(cavity, self.frequencies)
+        for terms in expansions(cavity, self.frequencies, weights, cases):
             adjoint = dataclasses.replace(terms, matrices=list(map(_adjoint, terms.matrices)))
             for segment in self.solve(number + 1, adjoint.constrained()):
                 basis = cavity.constraints.expand_owned(segment.basis)
                 yield terms.rows[segment.rows], basis.conj(), segment.coordinates.conj()
 
     def _work(self, rows: Array, forces: Array, coordinates: Array) -> Array:
-        """The motion at some frequencies times combinations of forces: shape (rows, points)."""
+        """Compute the work of combinations of forces on the structure's motion: (rows, points)."""
         layout = self.model.structure.space.layout
         work = np.zeros((len(rows), coordinates.shape[2]), complex)
         for piece in self.motion:
@@ -92,7 +89,7 @@ class PanelSolver:
 
 
 def _adjoint(share: Share) -> Share:
-    """The conjugate transpose, which serves for a user's terms and for periodic faces too."""
+    """Take a term's conjugate transpose: a user's terms or periodic faces may be unsymmetric."""
     same = share.symmetric and share.value.dtype.kind != "c"
     value = share.value if same else share.value.adjoint()
     return dataclasses.replace(share, value=value, weights=share.weights.conj())

@@ -11,7 +11,7 @@
 enum { CHUNK = 48 };   /* rows that stay in the cache */
 enum { AHEAD = 1536 }; /* how many numbers ahead to prefetch */
 
-/* Mirrors _Panels in cholesky.py, and Structure in symbolic.py. */
+/* Mirrors _Panels in cholesky.py, and FactorPattern in symbolic.py. */
 typedef struct {
   count size, panels, widest, tallest;
   const int32_t *order, *place, *panel_of, *rows;

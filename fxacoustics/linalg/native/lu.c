@@ -10,7 +10,7 @@ enum { CHUNK = 48 }; /* rows that stay in the cache */
 
 typedef struct { double re, im; } number;
 
-/* Mirrors _Panels in lu.py, and Structure in symbolic.py. */
+/* Mirrors _Panels in lu.py, and FactorPattern in symbolic.py. */
 typedef struct {
   count size, panels, widest;
   const int32_t *order, *place, *panel_of, *rows;
