@@ -1,4 +1,4 @@
-"""Damped modes."""
+"""Find damped modes: the complex eigenvalues of the quadratic problem."""
 
 import contextlib
 import math
@@ -37,8 +37,8 @@ def solve_damped_modes(
         model: Any model with a stiffness and a mass. A `Vibroacoustic` gives
             `CoupledDampedModes`.
         count: How many.
-        frequency: Where to evaluate the terms that depend on frequency, in Hz. They are held
-            at that value. A mode's own frequency is complex, so even the mode at `frequency` is
+        frequency: Where to evaluate the terms that depend on frequency, in Hz. They keep
+            that value. A mode's own frequency is complex, so even the mode at `frequency` is
             approximate if it decays or grows. A warning names the modes whose frequency this may
             move by over 0.1 %, or whose decay rate by over 1 %.
     """
@@ -64,9 +64,9 @@ def solve_damped_modes(
 def _solve(
     model: Model, members: Sequence[Model], count: int, known: dict[str, float], notes: list[str]
 ) -> tuple[Array, Array, Array]:
-    """The eigenvalues, their residuals, and the shapes at the local unknowns.
+    """Find the eigenvalues, their residuals, and the shapes at the local unknowns.
 
-    Any doubts about them are added to `notes`.
+    Any warnings about them are also added to `notes`.
     """
     matrices = [model.constraints.matrix(each) for each in _polynomial(model, known)]
     check_mass(model)
@@ -84,14 +84,14 @@ def _solve(
     masses = layout.sum((vectors.conj() * times(matrices[2], vectors)).sum(axis=0))
     vectors = vectors / np.sqrt(np.abs(masses))
     if known:
-        _check_held_terms(model, matrices, values, vectors, known["f"])
+        _check_frozen_terms(model, matrices, values, vectors, known["f"])
     notes += _check_mesh(model, np.abs(values) / (2 * math.pi))
     shapes = model.constraints.expand(vectors)
     return values, residuals, shapes * np.exp(-0.5j * np.angle(_squares(model, shapes)))
 
 
 def _squares(model: Model, shapes: Array) -> Array:
-    """Σx² for each local column. A shape is most nearly real when this is positive."""
+    """Sum x² over each local column. A shape is most nearly real when that sum is positive."""
     layout, squares = model.constraints.layout, shapes**2
     for field in model.fields.values():
         if field.is_integral:  # a rate leads by a quarter turn, which flips its square's sign
@@ -110,7 +110,7 @@ def _check_mesh(model: Model, frequencies: Array) -> list[str]:
 
 
 def _polynomial(model: Model, known: dict[str, float]) -> list[Matrix]:
-    """K, C and M. A loss factor or a porous material makes K or M complex."""
+    """Assemble K, C and M. A loss factor or a porous material makes K or M complex."""
     groups: dict[str, list[tuple[complex, Matrix]]] = {role: [] for role in MATRIX_ROLES}
     for term in model.of_role(*MATRIX_ROLES):
         role, factor = _acting(term)
@@ -132,12 +132,12 @@ def _acting(term: Summand) -> tuple[str, Value]:
     return (term.acts_as, term.scale) if isinstance(term, Loss) else (term.role, term.factor)
 
 
-def _check_held_terms(
+def _check_frozen_terms(
     model: Model, matrices: list[Matrix], values: Array, vectors: Array, frequency: float
 ) -> None:
-    """Warn of modes that would move if the terms were taken at each one's complex frequency."""
-    held = model.constraints
-    shapes = held.expand_owned(vectors)
+    """Warn of modes that would move if the terms were taken at each one's own frequency."""
+    constraints = model.constraints
+    shapes = constraints.expand_owned(vectors)
     changes = np.zeros(len(values), complex)
     for term in model.of_role(*MATRIX_ROLES):
         role, factor = _acting(term)
@@ -145,13 +145,13 @@ def _check_held_terms(
             each = [_change(term, *mode, frequency) for mode in zip(values, shapes.T, strict=True)]
             changes += values ** MATRIX_ROLES[role] * each
     slopes = times(matrices[1], vectors) + 2 * values * times(matrices[2], vectors)
-    shifts = changes / held.free.sum((vectors.conj() * slopes).sum(axis=0))  # to first order
+    shifts = changes / constraints.free.sum((vectors.conj() * slopes).sum(axis=0))  # to first order
     decays = np.maximum(np.abs(values.real), 1e-6 * np.abs(values))
-    right = (np.abs(shifts.imag) <= _FREQUENCY_ERROR * np.abs(values)) & (
+    accurate = (np.abs(shifts.imag) <= _FREQUENCY_ERROR * np.abs(values)) & (
         np.abs(shifts.real) <= _DECAY_ERROR * decays
     )
-    if not right.all():
-        hertz = values.imag[~right] / (2 * math.pi)
+    if not accurate.all():
+        hertz = values.imag[~accurate] / (2 * math.pi)
         listed = ", ".join(f"{each:.5g}" for each in hertz[:6]) + ", ..." * (len(hertz) > 6)
         warn(
             f"Terms that depend on frequency are held at their values at {frequency:g} Hz, so the "
@@ -162,7 +162,7 @@ def _check_held_terms(
 
 
 def _change(term: Summand, value: complex, shape: Array, frequency: float) -> complex:
-    """How xᴴAx changes from `frequency` to the mode's complex one; NaN if that is not known."""
+    """Find how xᴴAx changes from `frequency` to the mode's complex one. NaN if it is unknown."""
 
     def energy(f: float) -> complex:
         matrix, weight = term.value(f=f), evaluate(term.label, _acting(term)[1], f=f).item()

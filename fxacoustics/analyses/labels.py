@@ -93,7 +93,7 @@ def _check_round(modes: Modes, along: int, centre: Sequence[float], covered: Arr
 
 
 def _polar_lattice(modes: Modes, along: int, centre: Array, rings: int = 0) -> tuple[Array, Array]:
-    """Angles, and points of shape (angles, radii, heights, 3), by default to resolve the modes."""
+    """Make angles, and points (angles, radii, heights, 3) that by default resolve the modes."""
     first, second = (along + 1) % 3, (along + 2) % 3
     x = modes.space.nodal(modes.vectors[:, :1])[0].coordinates - centre
     radius = max(modes.domain.comm.allgather(np.hypot(x[:, first], x[:, second]).max(initial=0)))

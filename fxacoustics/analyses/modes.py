@@ -1,4 +1,4 @@
-"""Undamped modes."""
+"""Find undamped modes."""
 
 import math
 from typing import Any
@@ -58,7 +58,7 @@ def solve_modes(
         found = _symmetric_modes(model._with_signs(), count, limit, or_fewer=by_default, **options)
     else:
         found = _coupled_modes(model, pencil, count, limit, **options)
-    # The band counts up to fmax, since a coarse mesh pushes modes out of it.
+    # The mesh is checked up to fmax, since a coarse mesh pushes modes out of the band.
     if model._check_band(np.r_[0.0, found["frequencies"], fmax or 0.0], undamped=True):
         found["notes"] += ("The mesh is too coarse for the top of this band.",)
 
@@ -79,19 +79,23 @@ def _require_real(*matrices: Matrix) -> None:
 def _symmetric_modes(
     model: Model, count: int | None, limit: float | None, **options: Any
 ) -> dict[str, Any]:
-    """The attributes of the result, for `count` modes or for those up to ω² = `limit`."""
+    """Find `count` modes, or those up to ω² = `limit`. Returns the result's attributes.
+
+    A prism has one family of modes for each number of half waves across its width. Any other model
+    has a single family.
+    """
     model.require_symmetric()
     check_mass(model, undamped=True)
     doubts = check_contrast(model)
-    free = model.constraints
+    constraints = model.constraints
     _require_real(mass := model.mass)
-    mass = free.matrix(mass)
+    mass = constraints.matrix(mass)
     families: list[LowestPairs] = []
     for stiffness in model.modal_stiffnesses():
         _require_real(stiffness)
         wanted = None if families else count
         spectrum = lowest_eigenpairs(
-            free.matrix(stiffness),
+            constraints.matrix(stiffness),
             mass,
             count=wanted,
             limit=limit,
@@ -106,7 +110,7 @@ def _symmetric_modes(
             count = min(count, len(values))
             limit = np.sort(values)[count - 1] * (1 - 1e-6)  # a later family matters only below it
         elif limit is not None and (
-            len(values) > MAX_MODES or _foreseen(families, limit) > 2 * MAX_MODES
+            len(values) > MAX_MODES or _predicted_count(families, limit) > 2 * MAX_MODES
         ):
             raise LimitError(
                 f"The band holds more than {MAX_MODES:,} modes. Lower fmax, and check that "
@@ -115,8 +119,8 @@ def _symmetric_modes(
     return _merged(model, families, count, doubts)
 
 
-def _foreseen(families: list[LowestPairs], limit: float) -> float:
-    """About how many modes a prism has in all its families: ω² grows as the order squared."""
+def _predicted_count(families: list[LowestPairs], limit: float) -> float:
+    """Estimate a prism's number of modes from two families: ω² grows as the order squared."""
     if len(families) < 2:
         return 0.0
     plane = families[0].pairs.values
@@ -127,6 +131,7 @@ def _foreseen(families: list[LowestPairs], limit: float) -> float:
 def _merged(
     model: Model, families: list[LowestPairs], count: int | None, doubts: list[str]
 ) -> dict[str, Any]:
+    """Merge the families in ascending order, into the result's attributes."""
     values = np.concatenate([family.pairs.values for family in families])
     kept = np.argsort(values, kind="stable")[:count]
     vectors = np.hstack([family.pairs.vectors for family in families])[:, kept]
@@ -136,13 +141,13 @@ def _merged(
     if model.width is not None:
         orders = np.repeat(np.arange(len(families)), [len(family.pairs) for family in families])
         properties["order"] = orders[kept]
-    judged = families[0].pairs
+    checked = families[0].pairs
     if "hourglass_share" in properties:  # those modes have had a warning of their own
-        judged = judged.selected(properties["hourglass_share"] <= 0.5)
-    doubts = check_round_off([member for _, member, _ in model._members], judged, doubts)
+        checked = checked.selected(properties["hourglass_share"] <= 0.5)
+    doubts = check_round_off([member for _, member, _ in model._members], checked, doubts)
     notes = model.modal_notes() + _sector_notes(model) + doubts
-    if len(families) == 1 and families[0].twins:
-        notes.append(f"The last frequency has {families[0].twins} more past the count.")
+    if len(families) == 1 and families[0].repeats:
+        notes.append(f"The last frequency has {families[0].repeats} more past the count.")
     return {
         "frequencies": np.sqrt(values[kept]) / (2 * math.pi),
         "residuals": np.concatenate([family.pairs.residuals for family in families])[kept],
@@ -156,7 +161,7 @@ def _merged(
 
 
 def _sector_notes(model: Model) -> list[str]:
-    """What the modes of one sector stand for."""
+    """Explain what the modes of one sector of a wheel stand for."""
     sectors = {field.space.sector for field in model.fields.values()}
     return [
         f"These are the modes of order {each.order} of {each.count} sectors, and masses are one "
@@ -170,13 +175,12 @@ def _sector_notes(model: Model) -> list[str]:
 def _coupled_modes(
     model: Model, pencil: Pencil, count: int | None, limit: float | None, **options: Any
 ) -> dict[str, Any]:
-    """The attributes of the result, for a structure and then its cavities."""
+    """Find the modes of a structure and its cavities. Returns the result's attributes."""
     from fxacoustics.linalg.coupled_spectrum import lowest_coupled  # only these modes need it
 
     structure, *cavities = (member for _, member, _ in model._members)
-    _require_real(
-        *(each for part in (structure, *cavities) for each in (part.stiffness, part.mass))
-    )
+    for part in (structure, *cavities):
+        _require_real(part.stiffness, part.mass)
     doubts = check_contrast(model)
     pairs = lowest_coupled(pencil, count, limit, **options)
     motion = pairs.vectors * ~pencil.fluid[: pencil.mass.layout.owned, None]

@@ -17,8 +17,8 @@ from fxacoustics.linalg.inertia import is_indefinite
 from fxacoustics.models.base import Model
 from fxacoustics.models.rigid import count_free_motions, point
 
-# An eigenvalue whose round-off may be this share of it is in doubt. Its frequency has then been
-# seen to be up to 0.1 % off.
+# An eigenvalue gets a warning if the bound on its round-off is over this share of it. At that
+# share, frequencies were measured to be up to 0.1 % off.
 DOUBTFUL = 0.05
 ROUND_OFF_CAUSES = (
     "Look for very short beams or very small cells, for thousands of beams in a row, for walls "
@@ -32,9 +32,9 @@ def check_mass(model: Model, undamped: bool = False, refuse: bool = True) -> Non
     A user's forms may mean such a mass, as in a buckling problem. They get a warning, and only
     from an analysis of `undamped` modes, whose count then proves nothing.
     """
-    given = not model.fields
-    own = any(each._changes or each._rigid_motions() is None for _, each, _ in model._members)
-    if not (given or (own and undamped)):
+    of_matrices = not model.fields
+    custom = any(each._changes or each._rigid_motions() is None for _, each, _ in model._members)
+    if not (of_matrices or (custom and undamped)):
         return
     mass = model.constraints.matrix(model.mass)
     # An unsymmetric mass, as of a structure that is coupled to a pressure, is no energy.
@@ -42,18 +42,18 @@ def check_mass(model: Model, undamped: bool = False, refuse: bool = True) -> Non
         return
     message = "The mass matrix is not positive: some motion has a negative kinetic energy. " + (
         "Check the signs and sizes of its off-diagonal entries."
-        if given
+        if of_matrices
         else "Modes with a negative ω² are left out. Check the sign of each mass term."
     )
-    if given and refuse:
+    if of_matrices and refuse:
         raise InputError(message)
     warn(message)
 
 
 def check_contrast(model: Model, static: bool = False) -> list[str]:
-    """Warn of a tie whose round-off acts as a support, and return the warning. Collective.
+    """Warn of a link so stiff that its round-off acts as a support. Returns the warnings.
 
-    A `static` model is held, and need not have a mass.
+    Collective. A `static` model has no rigid motions, and need not have a mass.
     """
     if not all(isinstance(field.space, Space) for field in model.fields.values()):
         return []  # other elements have tiny diagonal entries of their own
@@ -61,18 +61,18 @@ def check_contrast(model: Model, static: bool = False) -> list[str]:
 
 
 def _contrast(model: Model, static: bool) -> list[str]:
-    held = model.constraints
+    constraints = model.constraints
 
     def terms(role: str) -> list[tuple[complex, Matrix]]:
         return [(each.weight(), each.value()) for each in model.of_role(role) if not each.variables]
 
     def diagonal(matrices: list[tuple[complex, Matrix]]) -> np.ndarray:
         sizes = (abs(weight * matrix.diagonal()) for weight, matrix in matrices)
-        return held.select(sum(sizes, np.zeros(held.layout.owned)))
+        return constraints.select(sum(sizes, np.zeros(constraints.layout.owned)))
 
-    if not has_contrast(held.free, diagonal(springs := terms("stiffness"))):
+    if not has_contrast(constraints.free, diagonal(springs := terms("stiffness"))):
         return []
-    stiffness = hermitian_part(held.matrix(weighted_sum(springs)))
+    stiffness = hermitian_part(constraints.matrix(weighted_sum(springs)))
     if stiffness.dtype.kind == "c":  # the test is for real matrices
         return []
     sizes = swamped_motion(stiffness, diagonal([] if static else terms("mass")))
@@ -118,31 +118,31 @@ def largest(model: Model, free: np.ndarray) -> Peak:
 
 
 def check_round_off(
-    models: Sequence[Model], pairs: Eigenpairs, ties: Sequence[str] = ()
+    models: Sequence[Model], pairs: Eigenpairs, contrasts: Sequence[str] = ()
 ) -> list[str]:
     """Warn of modes that round-off has spoilt, and return the warnings. Collective.
 
     Args:
         models: One model, or several that are not coupled.
         pairs: The lowest undamped modes of them all.
-        ties: The warnings of `check_contrast`, which make others needless.
+        contrasts: The warnings of `check_contrast`, which make others needless.
 
     Raises:
-        SolverError: If a held structure has a mode at 0 Hz.
+        SolverError: If a supported structure has a mode at 0 Hz.
     """
     doubts, zero = [], pairs.values == 0
-    false = _false_zeros(models, pairs.noise[zero])
-    if false and _is_held(models[0], by_springs=bool(ties)):
+    spurious = _spurious_zeros(models, int(zero.sum()))
+    if spurious and _is_supported(models[0], by_springs=bool(contrasts)):
         raise SolverError(
             "The structure is held, yet round-off in its stiffness hides its lowest frequency, "
             f"which comes out as 0 Hz. {ROUND_OFF_CAUSES} Merge such beams' ends, use fewer "
             "cells, or bring the stiffnesses closer together."
         )
-    if ties:
-        return list(ties)
-    if false:
+    if contrasts:
+        return list(contrasts)
+    if spurious:
         doubts.append(
-            f"Of the undamped modes at 0 Hz, at least {false} cannot be rigid motions. Either "
+            f"Of the undamped modes at 0 Hz, at least {spurious} cannot be rigid motions. Either "
             "cells hang on one node or one edge, or round-off hides the frequency. "
             f"{ROUND_OFF_CAUSES}"
         )
@@ -163,10 +163,10 @@ def check_round_off(
     return doubts
 
 
-def _is_held(model: Model, by_springs: bool) -> bool:
+def _is_supported(model: Model, by_springs: bool) -> bool:
     """Whether this is a structure in which every motion takes energy.
 
-    Springs count only if asked, since very soft ones often stand for a free suspension, whose
+    Springs count only if `by_springs`. Very soft ones often stand for a free suspension, whose
     elastic modes are still right.
     """
     if (motions := model._rigid_motions()) is None or model._may_be_mechanism():
@@ -174,16 +174,16 @@ def _is_held(model: Model, by_springs: bool) -> bool:
     return not (_rigid_motions(model, 1) if by_springs else count_free_motions(model, motions, []))
 
 
-def _false_zeros(models: Sequence[Model], zeros: np.ndarray) -> int:
-    """How many more modes are at 0 Hz than the supports and springs leave rigid motions."""
-    left = len(zeros)
+def _spurious_zeros(models: Sequence[Model], zeros: int) -> int:
+    """Count the modes at 0 Hz beyond the rigid motions that supports and springs leave free."""
+    left = zeros
     for model in models:
         left -= _rigid_motions(model, left) if left > 0 else 0
     return max(left, 0)
 
 
 def _rigid_motions(model: Model, enough: int) -> int:
-    """The number of a model's rigid motions; or `enough`, if it has so many or cannot tell."""
+    """Count a model's free rigid motions. Returns `enough` if it has so many or cannot tell."""
     if (motions := model._rigid_motions()) is None:
         return enough
     springs = [e for e in model.of_role("stiffness") if e is not model.summands["stiffness"]]
@@ -196,7 +196,7 @@ def _rigid_motions(model: Model, enough: int) -> int:
 
 
 def _hidden_band(model: Model, noise: np.ndarray) -> float:
-    """The frequency below which round-off may hide an elastic mode of a model of matrices.
+    """Find the frequency below which round-off may hide a `MatrixModel`'s elastic modes.
 
     Such a model has no known supports, so its rigid motions cannot be counted.
     """

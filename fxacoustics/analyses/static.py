@@ -1,4 +1,4 @@
-"""Equilibrium: K u = F."""
+"""Solve for static equilibrium, K u = F."""
 
 import contextlib
 import math
@@ -7,11 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from fxacoustics.analyses.parts import checked_model, joined
 from fxacoustics.analyses.soundness import check_contrast, largest
-from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.domain.fields import Field
 from fxacoustics.domain.regions import listed
 from fxacoustics.domain.space import Space
@@ -29,7 +28,8 @@ from fxacoustics.results.static import Static
 if TYPE_CHECKING:
     from fxacoustics.results.flow import Flow
 
-# A step of iterative refinement measures round-off. Past the second, the matrix counts as singular.
+# The relative size of a step of iterative refinement measures round-off. Below the first of these,
+# refinement stops. Above the second, the matrix counts as singular.
 _SETTLED, _UNSAFE = 1e-6, 1e-3
 
 
@@ -114,7 +114,7 @@ def _solved(
     matrix: Matrix, load: Array, backend: str | None, unknowns: Unknowns | None = None
 ) -> tuple[Array, float] | None:
     """The solution and its relative round-off, or None if the matrix is singular."""
-    # The load may happen to leave a mechanism alone, so an arbitrary one is solved beside it.
+    # The load may happen not to excite a mechanism, so an arbitrary one is solved beside it.
     loads = np.column_stack([load, _arbitrary(matrix.layout)])
     for kind in _kinds(matrix):
         with (
@@ -127,7 +127,7 @@ def _solved(
 
 
 def _refined(factor: Factor, matrix: Matrix, loads: Array) -> tuple[Array, Array]:
-    """Solutions in columns, and the relative size of each one's last correction."""
+    """Solve with iterative refinement. Also returns each column's last relative correction."""
     solutions, norms = factor.solve(loads), matrix.layout.norms
     for _ in range(3):
         steps = factor.solve(loads - matrix @ solutions)
@@ -139,25 +139,23 @@ def _refined(factor: Factor, matrix: Matrix, loads: Array) -> tuple[Array, Array
 
 
 def _arbitrary(layout: Layout) -> Array:
-    """An owned vector with no pattern."""
+    """Make an owned vector that looks random, and does not depend on a generator."""
     return np.sin((layout.indices[: layout.owned] + 1.0) ** 2)
 
 
 def _kinds(matrix: Matrix) -> list[Kind]:
-    """The factorizations to try. A user's terms may be neither positive nor symmetric."""
+    """List the factorizations to try. A user's terms may be neither positive nor symmetric."""
     if not matrix.is_symmetric(strictly=True):
         return ["general"]
     return ["symmetric"] if matrix.dtype.kind == "c" else ["positive", "symmetric"]
 
 
 def singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
-    """Say where the field that costs nothing is largest. Inverse iteration finds that field."""
+    """Write the message for a singular matrix: inverse iteration locates its null vector."""
     layout, diagonal = matrix.layout, np.abs(matrix.diagonal())
     diagonal[diagonal == 0] = max(layout.comm.allgather(diagonal.max(initial=0))) or 1.0
-    springs = scipy.sparse.diags_array(np.pad(diagonal, (0, len(layout.ghosts))), format="csr")
-    stiffened = weighted_sum([(1, matrix), (1e-11, Matrix(springs, layout))])
     shape = _arbitrary(layout)
-    with factorize(stiffened, "general", backend) as factor:
+    with factorize(matrix.plus_diagonal(1e-11 * diagonal), "general", backend) as factor:
         for _ in range(3):
             shape = factor.solve(diagonal * shape / layout.norms(shape))
     _, motion, place, field = largest(model, shape)
@@ -178,7 +176,7 @@ def singularity(model: Model, matrix: Matrix, backend: str | None) -> str:
 
 
 def _result(model: Model, state: Equilibrium, known: Mapping[str, float]) -> Static:
-    """Each field's solution, with the forces that its supports and constraints exert on it."""
+    """Build the result: each field's solution, with the forces of its supports and constraints."""
     layout = model.constraints.layout
     total, supported, tied = model.constraints.reactions(state.imbalance)
     solution, total, supported = map(layout.expand, (state.solution, total, supported))
@@ -202,7 +200,7 @@ def _result(model: Model, state: Equilibrium, known: Mapping[str, float]) -> Sta
 
 
 def _exerted(model: Model, names: Any, solution: Array, known: Mapping[str, float]) -> Array:
-    """The local forces of some loads and springs."""
+    """Sum the local forces that the named loads and springs exert."""
     layout = model.constraints.layout
     total = np.zeros(layout.owned)
     for term in (model.summands[name] for name in names if name in model.summands):
@@ -221,7 +219,7 @@ def _field_result(
     state: Equilibrium,
     known: Mapping[str, float],
 ) -> Static:
-    """One field's result, from local vectors of a model that has no parts."""
+    """Build one field's result, from the local vectors of a model that has no parts."""
     space, values = field.space.nodal(field.of(solution))
     nodal, totals = {field.quantity: values}, {}
     extras: dict[str, Any] = {}
@@ -239,7 +237,7 @@ def _field_result(
 
 
 def _resultant(space: Space, local: Array, with_moment: bool) -> Array:
-    """The sum of some nodal forces, and then their moment about the origin. Collective."""
+    """Sum some nodal forces, and append their moment about the origin if asked. Collective."""
     forces = local[: space.layout.owned].reshape(-1, space.components)
     if with_moment:
         forces = np.hstack([forces, np.cross(space.coordinates[: len(forces)], forces)])

@@ -1,4 +1,4 @@
-"""The response in time."""
+"""Integrate a model's equation of motion in time."""
 
 import contextlib
 from collections.abc import Callable
@@ -74,7 +74,7 @@ def solve_transient(
         min_step: The least variable step; by default, 1e-10 of the time at the end.
         max_step: The greatest; by default, a 32nd of the duration.
         tuning: "halve-or-double", whose steps recur and share factorizations, or "proportional".
-        norm: "mass" holds the field to the tolerance. "energy" holds its gradient to it too.
+        norm: "mass" applies the tolerance to the field, and "energy" to its gradient too.
         method: "newmark", the default, or "generalized-alpha".
         rho_infinity: For generalised-α, the share of a mode that survives a step which is far too
             long for it: from 0 to 1, and 0.8 by default.
@@ -133,7 +133,8 @@ def solve_transient(
             position = run.begin(u, v, resume)
             with publishing(model.constraints.layout.comm, stage):
                 history = run.complete(position)
-    # A slow local load raises the first of these, and the ringing of Newmark's rule the second.
+    # Two estimates of the motion's frequency: a slow local load inflates the first, and the ringing
+    # of Newmark's method the second.
     model._check_band(np.minimum(_typical_frequency(history), loop.frequency), undamped=True)
     return history
 
@@ -146,7 +147,7 @@ def _series_paths(model: Model, series: Path | None) -> list[Path]:
 
 
 def _stage(model: Model, paths: list[Path], saved: Path | None, resume: bool) -> Stage | None:
-    """Where the run's files wait, if they are to replace an earlier run's."""
+    """Make the place where new files wait until they replace an earlier run's, if needed."""
     if not paths:
         return None
     stage, comm = Stage(paths[0], saved, tuple(paths[1:])), model.constraints.layout.comm
@@ -154,7 +155,7 @@ def _stage(model: Model, paths: list[Path], saved: Path | None, resume: bool) ->
 
 
 def _typical_frequency(history: History) -> Array:
-    """The root mean square of the steps' current frequency, weighted by the kinetic energy."""
+    """Average the steps' squared current frequency by kinetic energy, and take the root."""
     weights = history.steps * history.kinetic_energies
     squares = weights @ np.nan_to_num(history.frequencies) ** 2
     return np.sqrt([squares / weights.sum() if weights.sum() > 0 else 0.0])
@@ -170,6 +171,7 @@ def _target(path: PathLike | None, suffix: str) -> Path | None:
 def _series(
     model: Model, output: PathLike | None, interval: float | None, duration: float
 ) -> tuple[Path | None, float]:
+    """Check the ParaView output's arguments. Returns its path and the time between frames."""
     if output is None and interval is not None:
         raise InputError("output_interval needs an output, such as output='run.pvd'.")
     if output is not None and not model.fields:

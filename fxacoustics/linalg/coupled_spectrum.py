@@ -12,13 +12,13 @@ import numpy as np
 from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.checks import MAX_MODES, require_memory
 from fxacoustics.errors import LimitError, SolverError
-from fxacoustics.linalg.backends import choose_backend, factorize
+from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import too_few_modes
 from fxacoustics.linalg.coupled import Pencil, couple_modes
 from fxacoustics.linalg.eigenpairs import Eigenpairs
 from fxacoustics.linalg.enrichment import diagonalized, extension
 from fxacoustics.linalg.hermitian import as_complex, as_real, distinct
-from fxacoustics.linalg.pardiso import Pardiso
+from fxacoustics.linalg.inertia import count_with_pivoting
 from fxacoustics.linalg.spectrum import lowest_eigenpairs
 from fxacoustics.parallel import Array
 from fxacoustics.progress import progress
@@ -153,13 +153,7 @@ class _CoupledSearch:
 
     def count_below(self, limit: float) -> int | None:
         """Count the modes below `limit`: the symmetric form has a negative pivot for each."""
-        matrix = self.pencil.symmetric(limit)[0]
-        if choose_backend(self.layout.comm, self.backend) == "pardiso":
-            with Pardiso(matrix, "symmetric") as factor:
-                return factor.negative_pivots - self.sealed
-        from fxacoustics.linalg.petsc import negative_eigenvalues
-
-        count = negative_eigenvalues(matrix)
+        count = count_with_pivoting(self.pencil.symmetric(limit)[0], self.backend)
         return None if count is None else count - self.sealed
 
     def find(self, count: int) -> CoupledPairs:

@@ -1,4 +1,4 @@
-"""Eigenpairs of a real symmetric pencil, with their residuals and their round-off."""
+"""Compute Ritz pairs of a symmetric pencil, with their residuals and their round-off."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ from fxacoustics.parallel import Array
 
 _ROUND_OFF = 50 * np.finfo(float).eps
 _DECADES = 1e-8  # a dense solver leaves half the digits of an eigenvalue this far below the largest
-# A penalty holds an unknown if its Kᵢᵢ/Mᵢᵢ is over this many times the search's shift, which is
-# 1e-7 of a typical unknown's Kᵢᵢ/Mᵢᵢ.
+# An unknown counts as penalised if its Kᵢᵢ/Mᵢᵢ is over this many times the search's shift. That
+# shift is 1e-7 of a typical unknown's Kᵢᵢ/Mᵢᵢ.
 _PENALTY = 1e13
 # The round-off in an eigenvalue, as a share of xᵀ diag(K) x. It is five times the most that was
 # measured in rigid modes.
@@ -33,8 +33,8 @@ class Eigenpairs:
     Attributes:
         values: λ. One that round-off cannot tell from zero is exactly zero.
         vectors: Owned, M-orthonormal columns.
-        residuals: ‖Kx − λMx‖ / ‖λMx‖. A zero mode is scaled by the next λ, and a row that
-            a penalty holds is scaled down by that penalty.
+        residuals: ‖Kx − λMx‖ / ‖λMx‖. A zero mode is scaled by the next λ, and a penalised
+            row is scaled down by its penalty.
         noise: The round-off in each λ.
         floors: The residual that round-off alone can cause.
     """
@@ -65,9 +65,10 @@ class Eigenpairs:
 def rayleigh_ritz(
     stiffness: Matrix, mass: Matrix, span: Array, scale: float, diagonal: Array | None = None
 ) -> Eigenpairs:
-    """The best pairs in the span of some columns.
+    """Find the Ritz pairs in the span of some columns.
 
-    `scale` is a small λ, for lone zero modes. `diagonal` sets the round-off, and is K's by default.
+    `scale` is a small λ that scales the residuals if every mode is a zero mode. `diagonal` sets the
+    round-off, and is K's by default.
     """
     layout = mass.layout
     width = span.shape[1]
@@ -101,9 +102,11 @@ def rayleigh_ritz(
     size = np.maximum(values, elastic.min() if len(elastic) else scale) * lengths
     inertias *= values
     forces -= inertias
-    held = np.flatnonzero((diagonal > _PENALTY * scale * masses) & (masses > 0))
-    # The last digit of a held unknown, times its penalty, would dwarf the residual.
-    forces[held] *= np.outer(masses[held] / diagonal[held], values.clip(1e7 * scale)).clip(max=1)
+    penalised = np.flatnonzero((diagonal > _PENALTY * scale * masses) & (masses > 0))
+    # A penalised unknown's round-off, times its penalty, would dwarf the residual.
+    forces[penalised] *= np.outer(
+        masses[penalised] / diagonal[penalised], values.clip(1e7 * scale)
+    ).clip(max=1)
     residuals = layout.norms(forces) / size
     floors = 20 * (_ROUND_OFF * np.sqrt(bounds) + 5 * noise * lengths) / size
     pairs = Eigenpairs(values, vectors, residuals, noise, floors)
@@ -130,14 +133,14 @@ def _graded_eigh(a: Array, b: Array) -> tuple[Array, Array, Array]:
 
 
 def dense(matrix: Matrix) -> Array:
-    """The whole of a small matrix, on every rank. Collective."""
+    """Gather a small matrix as a dense array on every rank. Collective."""
     layout, entries = matrix.layout, matrix.local.tocoo()
     places = tuple(layout.indices[index] for index in entries.coords)
     return layout.sum(scipy.sparse.csr_array((entries.data, places), (layout.size,) * 2)).toarray()
 
 
 def dense_span(stiffness: Matrix, mass: Matrix, shift: float) -> Array:
-    """Every owned eigenvector of a small problem, by ascending eigenvalue."""
+    """Find every owned eigenvector of a small problem, by ascending eigenvalue."""
     layout, k, m = mass.layout, dense(stiffness), dense(mass)
     try:
         # Inverted, so that the lowest modes are the accurate ones and M may be singular.
@@ -154,9 +157,9 @@ def dense_span(stiffness: Matrix, mass: Matrix, shift: float) -> Array:
 
 
 def condensed_span(mass: Matrix, factor: Factor, count: int, most: float = np.inf) -> Array:
-    """The lowest owned eigenvectors where few unknowns have mass, from a factor of K − σM.
+    """Find the lowest eigenvectors by condensing on to the few unknowns that have mass.
 
-    Those with λ − σ over `most` are left out.
+    `factor` is that of K − σM. Modes with λ − σ over `most` are left out.
     """
     layout, heavy = mass.layout, np.flatnonzero(mass.diagonal() > 0)
     counts = layout.comm.allgather(len(heavy))

@@ -1,4 +1,4 @@
-"""Count a symmetric matrix's negative eigenvalues: by Sylvester's law, its negative pivots."""
+"""Count a symmetric matrix's negative eigenvalues, by Sylvester's law of inertia."""
 
 import contextlib
 
@@ -17,36 +17,32 @@ _ROUNDING = 1e-4  # the share of the diagonal that is added, to allow for rounde
 
 
 def count_negative(matrix: Matrix, choice: BackendChoice) -> int | None:
-    """The count, or None where the backend cannot give it. Collective."""
-    if (
-        choice.direct == "cholesky"
-        and (count := _without_pivoting(matrix, choice.analysis)) is not None
-    ):
-        return count
-    if choose_backend(matrix.layout.comm, choice.direct) == "pardiso":
-        return count_with_pivoting(matrix)
+    """Count the negative pivots, or return None if the backend cannot. Collective."""
+    count = _without_pivoting(matrix, choice.analysis) if choice.direct == "cholesky" else None
+    return count_with_pivoting(matrix, choice.direct) if count is None else count
+
+
+def count_with_pivoting(matrix: Matrix, backend: str | None = None) -> int | None:
+    """Count by PARDISO or by PETSc, or return None if that cannot. Collective."""
+    if choose_backend(matrix.layout.comm, backend) == "pardiso":
+        # Its limited pivoting may fail, as on a huge null space.
+        with contextlib.suppress(SolverError), Pardiso(matrix, "symmetric") as factor:
+            return factor.negative_pivots
+        return None
     from fxacoustics.linalg.petsc import negative_eigenvalues
 
     return negative_eigenvalues(matrix)
 
 
-def count_with_pivoting(matrix: Matrix) -> int | None:
-    """The count by PARDISO, unless its limited pivoting fails, as on a huge null space it may."""
-    with contextlib.suppress(SolverError), Pardiso(matrix, "symmetric") as factor:
-        return factor.negative_pivots
-    return None
-
-
 def _without_pivoting(matrix: Matrix, analysis: Analysis) -> int | None:
-    """The count, unless a small pivot spoilt the factor, which a solve then shows."""
+    """Count by the built-in factor. None if a trial solve shows that a small pivot spoilt it."""
     with Cholesky(matrix, analysis, definite=False) as factor, np.errstate(all="ignore"):
         scale = np.sqrt(np.abs(matrix.diagonal()))
         loads = matrix @ (np.random.default_rng(0).standard_normal(len(scale)) / scale)
         solution = factor.solve(loads)
-        error = np.linalg.norm((matrix @ solution - loads) / scale) / np.linalg.norm(
-            scale * solution
-        )
-        return int((factor.pivots < 0).sum()) if error < _BACKWARD_ERROR else None
+        error = np.linalg.norm((matrix @ solution - loads) / scale)
+        accurate = error < _BACKWARD_ERROR * np.linalg.norm(scale * solution)
+        return int((factor.pivots < 0).sum()) if accurate else None
 
 
 def is_indefinite(mass: Matrix) -> bool:

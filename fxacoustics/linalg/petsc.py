@@ -44,7 +44,7 @@ def destroying(*objects: Any) -> Iterator[None]:
 
 @exclusive()
 def to_petsc(matrix: Matrix, symmetric: bool = False, block: int = 1) -> Any:
-    """A distributed PETSc copy of a matrix, which the caller destroys."""
+    """Copy a matrix into a distributed PETSc one, which the caller destroys."""
     layout, entries = matrix.layout, matrix.local.tocoo()
     real = not np.iscomplexobj(entries.data)
     if not real and not np.issubdtype(PETSc.ScalarType, np.complexfloating):

@@ -8,9 +8,8 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from fxacoustics.assembly.matrix import Matrix, weighted_sum
+from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.checks import require_memory
 from fxacoustics.errors import InputError
 from fxacoustics.linalg.backends import choose_backend, factorize
@@ -65,8 +64,7 @@ class SaddleSearch(Search):
             )
         layout, diagonal, heavy = mass.layout, _effective_diagonal(stiffness), mass.diagonal() != 0
         added = _REGULARISATION * diagonal * ~heavy * (stiffness.diagonal() == 0)
-        springs = scipy.sparse.diags_array(np.pad(added, (0, len(layout.ghosts))), format="csr")
-        regular = weighted_sum([(1, stiffness), (1, Matrix(springs, layout))])
+        regular = stiffness.plus_diagonal(added)
         # The multipliers are scaled to the others' stiffness, so that a residual has one unit.
         typical = max(layout.comm.allgather(np.abs(diagonal[heavy]).max(initial=0))) or 1.0
         self._scale = np.sqrt(typical / np.where(heavy | (diagonal == 0), typical, abs(diagonal)))

@@ -21,7 +21,7 @@ from fxacoustics.parallel import Array, Layout
 
 REPEATED = 1e-5  # eigenvalues this close, relatively, are counted together
 _DENSE = 200  # unknowns, below which sparse methods gain nothing
-_PROOF = 10  # how much more a factor is worth for the count than for the search
+_PROOF = 10  # a factor may cost this many times more for the inertia count than for a search
 
 
 class _Searcher(Protocol):
@@ -32,12 +32,13 @@ class _Searcher(Protocol):
 
 
 def _with_both_patterns(stiffness: Matrix, mass: Matrix) -> Matrix:
+    """Return a matrix with the sparsity pattern of K − σM."""
     shared = np.shares_memory(stiffness.local.indices[:1], mass.local.indices[:1])
     return stiffness if shared else weighted_sum([(1, stiffness), (-1, mass)])
 
 
 def _high_eigenvalue(layout: Layout, springs: Array, masses: Array, scattered: bool) -> float:
-    """The typical eigenvalue of one unknown alone. Scattered masses count by their weight."""
+    """Estimate a typical Kᵢᵢ/Mᵢᵢ. If the masses are `scattered`, take the ratio of the traces."""
     springs, masses = springs[masses > 0], masses[masses > 0]
     if scattered:
         return layout.sum(springs.sum()) / layout.sum(masses.sum())
@@ -45,12 +46,12 @@ def _high_eigenvalue(layout: Layout, springs: Array, masses: Array, scattered: b
     ratios = springs / masses
     ratios = ratios[ratios > -1e3 * ratios.min(initial=0)]
     low, median = np.quantile(ratios if len(ratios) else [0.0], (0.1, 0.5), method="lower")
-    # Penalties may hold most of the unknowns, and those say nothing of the lowest modes.
+    # Most unknowns may be penalised, and those say nothing about the lowest modes.
     return max(layout.comm.allgather(low if 0 < low < 1e-8 * median else median))
 
 
 class Search:
-    """The pairs found so far, and the solver that finds more."""
+    """Holds the pairs found so far, and finds more on request. Collective."""
 
     def __init__(
         self,
@@ -61,10 +62,7 @@ class Search:
         unknowns: Unknowns | None,
     ) -> None:
         self.stiffness, self.mass, self.tolerance = stiffness, mass, tolerance
-        # Two thirds of a solid's mass are stored zeros, which would slow every product.
-        self.thin_mass = (
-            mass.without_zeros() if 2 * np.count_nonzero(mass.local.data) < mass.local.nnz else mass
-        )
+        self.thin_mass = mass.thinned()  # for faster products
         self.layout = mass.layout
         self.unknowns = unknowns if self.layout.size > 5 * _DENSE else None
         self.choice = BackendChoice(_with_both_patterns(stiffness, mass), backend, self.unknowns)
@@ -129,7 +127,7 @@ class Search:
         if self.dense is not None:
             self.pairs = self._ritz(self.dense[:, :total])
         elif self.heavy < min(size // 2, 20 * total + 1200):
-            # A Krylov space would run dry, as for point masses on a massless bracket.
+            # M's rank is too low for a Krylov space, as for point masses on a massless bracket.
             require_memory(
                 48 * self.heavy**2 + 16 * size * total, f"Finding {total} modes", "Ask for fewer."
             )
@@ -142,14 +140,14 @@ class Search:
         return rayleigh_ritz(self.stiffness, self.thin_mass, span, -self.shift)
 
     def _settled(self) -> Array:
-        """Which pairs meet the tolerance, or are as near to it as round-off allows."""
+        """Mark the pairs that meet the tolerance, or are as near to it as round-off allows."""
         return self.pairs.residuals <= 10 * np.maximum(self.tolerance, self.pairs.floors)
 
     def _converge(self, total: int) -> None:
         """Search until there are `total` pairs, and again for any that came out inexact.
 
-        With more zero modes than a block holds, the rest grow out of round-off and spoil the
-        other pairs. Once they are known, the next search is clear of them.
+        If there are more zero modes than a block holds, the rest emerge from round-off and spoil
+        the other pairs. The next search deflates them.
         """
         while True:
             known = len(self.pairs)
@@ -163,7 +161,7 @@ class Search:
             self.pairs = self.pairs.selected(settled)
 
     def _search(self, count: int) -> Array:
-        """The pairs' vectors and the next `count`."""
+        """Return the known eigenvectors and the next `count`."""
         if self.searcher is None:
             self.searcher = self._searcher(count)
             self.block = self.searcher.block
@@ -197,7 +195,7 @@ class Search:
         return weighted_sum([(1, self.stiffness), (-shift, self.mass)])
 
     def count_below(self, limit: float) -> int | None:
-        """How many eigenvalues lie below `limit`, unless a factor would cost too much."""
+        """Count the eigenvalues below `limit` by inertia. None if a factor would cost too much."""
         if self.backend != "multigrid":
             self.close()  # one factor in memory at a time
         if self.backend in (None, "multigrid") and self.choice.backend(_PROOF) == "multigrid":
@@ -222,19 +220,20 @@ class Search:
             self.extend(expected - maybe)
 
     def pass_beyond(self, limit: float) -> None:
-        """With no count: search until a pair lies above `limit`, or none is left."""
+        """Without an inertia count, search until a pair lies above `limit` or none is left."""
         before = -1
         while before < len(self.pairs) == self.found_below(limit):
             before = len(self.pairs)
             self.extend(self._estimate(limit))
 
     def exhaust(self, limit: float, wanted: int | None = None) -> None:
-        """With no count: search again while a repeated mode below `limit` may hide copies.
+        """Without an inertia count, search again while a mode below `limit` may have copies.
 
-        If only so many pairs are `wanted`, the limit falls as copies push the higher ones out.
+        If only the lowest `wanted` pairs matter, the limit falls as copies push the higher ones
+        out.
         """
         step = max(self.block, 2)
-        while self.dense is None and (before := self.found_below(limit)) and self._crowded():
+        while self.dense is None and (before := self.found_below(limit)) and self._fills_a_block():
             self.extend(step)
             if (new := self.found_below(limit) - before) <= 0:
                 return
@@ -244,12 +243,12 @@ class Search:
                 limit = min(limit, last * (1 - REPEATED) if last else -1.0)
 
     def _estimate(self, limit: float) -> int:
-        """How many more pairs may lie below `limit`, by Weyl's law in 3D."""
+        """Estimate how many more pairs lie below `limit`, by Weyl's law in 3D."""
         found, last = len(self.pairs), self.pairs.values.max(initial=0)
         growth = min(1.1 * min(limit / last, 4) ** 1.5 - 1, 3) if last else 1
         return max(round(growth * found), 16)
 
-    def _crowded(self) -> bool:
+    def _fills_a_block(self) -> bool:
         """Whether a whole block's worth of pairs share an eigenvalue."""
         values = self.pairs.values
         ends = np.searchsorted(values, values * (1 + REPEATED), "right")

@@ -1,4 +1,4 @@
-"""The lowest eigenpairs of K x = λ M x, with a count that proves that none was missed."""
+"""Find the lowest eigenpairs of K x = λ M x, with an inertia count to prove them complete."""
 
 import contextlib
 import dataclasses
@@ -7,29 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.assembly.matrix import Matrix
-from fxacoustics.errors import InputError
+from fxacoustics.linalg.base import too_few_modes
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import Eigenpairs
 from fxacoustics.linalg.hermitian import as_complex, as_real, distinct
 from fxacoustics.linalg.saddle import SaddleSearch, is_saddle
 from fxacoustics.linalg.search import REPEATED, Search
 
-_MANY_TWINS = 16  # more copies of the last mode than this are counted, and not searched for
+_MANY_REPEATS = 16  # more copies of the last mode than this are counted, and not searched for
 
 
 @dataclass(frozen=True, eq=False)
 class LowestPairs:
-    """The lowest pairs.
+    """The lowest eigenpairs, and what is known about their completeness.
 
     Attributes:
         pairs: Those asked for.
         verified: Whether a count proves that none below the last was missed.
-        twins: How many more are known to share the last one's eigenvalue.
+        repeats: How many more are known to share the last one's eigenvalue.
     """
 
     pairs: Eigenpairs
     verified: bool
-    twins: int = 0
+    repeats: int = 0
 
 
 def lowest_eigenpairs(
@@ -50,7 +50,7 @@ def lowest_eigenpairs(
     that has fewer than `count` modes gives them all.
     """
     if count is not None and count > mass.layout.size and not or_fewer:
-        raise _too_few(count, mass.layout.size)
+        raise too_few_modes(count, mass.layout.size)
     if "c" in (stiffness.dtype.kind, mass.dtype.kind):
         found = lowest_eigenpairs(
             as_real(stiffness),
@@ -63,7 +63,7 @@ def lowest_eigenpairs(
             unknowns=unknowns and dataclasses.replace(unknowns, copies=2),
             or_fewer=True,
         )
-        return _halved(found, mass, count, or_fewer)
+        return _complex_pairs(found, mass, count, or_fewer)
     method = SaddleSearch if is_saddle(stiffness, mass) else Search
     search = method(stiffness, mass, tolerance, backend, unknowns)
     with contextlib.closing(search):
@@ -73,24 +73,26 @@ def lowest_eigenpairs(
             return _band(search, limit * (1 + 2e-7), verify)
         search.extend(count)
         if len(search.pairs) < count and not or_fewer:
-            raise _too_few(count, len(search.pairs))
+            raise too_few_modes(count, len(search.pairs))
         return _lowest(search, min(count, len(search.pairs)), verify)
 
 
-def _halved(found: LowestPairs, mass: Matrix, count: int | None, or_fewer: bool) -> LowestPairs:
-    """The pairs of a Hermitian problem, from the doubled ones of its real form."""
+def _complex_pairs(
+    found: LowestPairs, mass: Matrix, count: int | None, or_fewer: bool
+) -> LowestPairs:
+    """Recover a Hermitian problem's pairs from its real form, which has each of them twice."""
     vectors = as_complex(found.pairs.vectors)
     chosen, mixing = mass.layout.comm.bcast(distinct(mass.layout.inner(vectors, mass @ vectors)))
     if count is not None and len(chosen) < count and not or_fewer:
-        raise _too_few(count, len(chosen))
+        raise too_few_modes(count, len(chosen))
     pairs = found.pairs.selected(chosen)
     residuals = pairs.residuals @ np.abs(mixing)  # a bound on those of the mixtures
     pairs = dataclasses.replace(pairs, vectors=vectors[:, chosen] @ mixing, residuals=residuals)
-    return LowestPairs(pairs.selected(slice(count)), found.verified, found.twins // 2)
+    return LowestPairs(pairs.selected(slice(count)), found.verified, found.repeats // 2)
 
 
 def _band(search: Search, limit: float, verify: bool) -> LowestPairs:
-    """All the pairs up to `limit`."""
+    """Find all the pairs up to `limit`."""
     counted = max(limit, search.least_counted)
     expected = search.count_below(counted) if verify else None
     if expected is None:
@@ -102,7 +104,7 @@ def _band(search: Search, limit: float, verify: bool) -> LowestPairs:
 
 
 def _lowest(search: Search, count: int, verify: bool) -> LowestPairs:
-    """Make sure that the first `count` pairs are the lowest: a search can pass over copies."""
+    """Make sure that the first `count` pairs are the lowest: a search can miss repeated ones."""
     while True:
         last = search.pairs.values[count - 1]
         margin = max(REPEATED * last, 500 * search.pairs.noise[:count].max())
@@ -110,10 +112,11 @@ def _lowest(search: Search, count: int, verify: bool) -> LowestPairs:
         if (expected := search.count_below(counted) if verify else None) is None:
             search.exhaust(below, count)
             break
-        if expected <= len(search.pairs) + _MANY_TWINS or 0 < last < 2 * search.least_counted:
+        if expected <= len(search.pairs) + _MANY_REPEATS or 0 < last < 2 * search.least_counted:
             search.complete(counted, expected)
             break
-        # Hundreds of like bodies repeat each mode as often. No copy of the last one is lower.
+        # Hundreds of identical bodies repeat each mode as often. It is enough to show that no mode
+        # is missing below the last one.
         lower = search.count_below(below) if below > 0 else 0
         if lower == search.found_below(below) and (below > 0 or not last):
             return LowestPairs(search.lowest(count), True, expected - count)
@@ -122,12 +125,5 @@ def _lowest(search: Search, count: int, verify: bool) -> LowestPairs:
         if search.found_below(below) == before:
             search.complete(counted, expected)
             break
-    twins = search.found_below(search.pairs.values[count - 1] + margin) - count
-    return LowestPairs(search.lowest(count), expected is not None, twins)
-
-
-def _too_few(count: int, available: int) -> InputError:
-    return InputError(
-        f"{count} modes were asked for, and the model has only {available}. "
-        "Ask for fewer, or refine the mesh."
-    )
+    repeats = search.found_below(search.pairs.values[count - 1] + margin) - count
+    return LowestPairs(search.lowest(count), expected is not None, repeats)

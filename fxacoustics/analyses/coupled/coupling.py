@@ -1,4 +1,4 @@
-"""The coupling between a structure's modes and its cavities'."""
+"""Compute the coupling coefficients between a structure's modes and its cavities'."""
 
 import copy
 from typing import Any
@@ -52,14 +52,14 @@ def solve_coupling(
             raise InputError(
                 f"The {name} has no mode up to {fmax} Hz. Raise fmax, or give a count."
             )
-    # The upper half of a basis only completes the response in the lower half.
+    # The upper half of a basis only corrects the lower half's response, so it may be coarse.
     for member, modes in zip(model.members, [structure, *cavities.values()], strict=True):
         member._check_band(modes.frequencies / 2, undamped=True)
     return coupling_of(model, structure, cavities)
 
 
 def uncoupled_modes(model: Model, count: Any = None, **options: Any) -> Modes:
-    """A member's modes. Those that vary across a prism's width sweep no frame, and are left out."""
+    """Find a member's modes, without those across a prism's width, which cannot couple."""
     if model.width is not None:
         model = copy.copy(model)
         vars(model)["_width"] = None
@@ -67,15 +67,12 @@ def uncoupled_modes(model: Model, count: Any = None, **options: Any) -> Modes:
 
 
 def coupling_of(model: Vibroacoustic, structure: Modes, cavities: dict[str, Modes]) -> Coupling:
-    """C between modes that are known. Collective."""
-    moduli = []
+    """Compute the coupling matrix C between known modes. Collective."""
+    product, moduli = Integral(lambda site: ufl.inner(site.u, site.v) * site.measure), []
     for name, modes in cavities.items():
-        depth = model.cavities[name].width or 1.0
-        product = Integral(lambda site: ufl.inner(site.u, site.v) * site.measure)
-        squares = owned(modes) * (
-            assemble_matrix(model.cavities[name].space, product) @ owned(modes)
-        )
-        moduli.append(depth * modes.space.layout.sum(squares.sum(axis=0)))
+        cavity, shapes = model.cavities[name], owned(modes)
+        squares = shapes * (assemble_matrix(cavity.space, product) @ shapes)
+        moduli.append((cavity.width or 1.0) * modes.space.layout.sum(squares.sum(axis=0)))
     bulk = np.concatenate(moduli)
     forces = modal_forces(model, cavities, bulk)
     c = structure.space.layout.inner(forces, owned(structure))
@@ -83,7 +80,7 @@ def coupling_of(model: Vibroacoustic, structure: Modes, cavities: dict[str, Mode
 
 
 def modal_forces(model: Vibroacoustic, cavities: Any, bulk_moduli: Array) -> Array:
-    """Aφᵢ: the owned load that each cavity mode puts on the structure. Collective."""
+    """Compute Aφᵢ, the owned load that each cavity mode puts on the structure. Collective."""
     joint = model.joint
     pressures = [joint.embed(n, owned(modes)) for n, modes in enumerate(cavities.values(), 1)]
     return joint.split(joint.coupling @ np.hstack(pressures))[0] / np.sqrt(bulk_moduli)

@@ -19,17 +19,19 @@ from fxacoustics.io.archive import Arrays, read_archive, write_archive
 from fxacoustics.parallel import Array, on_root, together, world
 
 VERSION = 1
-_PATIENCE, _LEAST_WAIT = 20, 0.2  # between saves: times the cost of the last, and seconds
+_WAIT_RATIO, _LEAST_WAIT = 20, 0.2  # the wait between saves: over the last one's cost, and in s
 
 
 class Checkpoint:
-    """One file, replaced whole. For nodal fields it serves any number of ranks. Collective.
+    """Saves and loads a run's state in one file, which is replaced atomically. Collective.
+
+    A run with nodal fields can resume on another number of ranks.
 
     Args:
         path: The file.
         loop: The run.
         recorder: Its records.
-        choices: What else must be the same when it resumes, as JSON holds it.
+        choices: Further options that must be unchanged on resuming, in JSON's types.
     """
 
     def __init__(
@@ -45,7 +47,7 @@ class Checkpoint:
         self._choices = choices | {
             "start": settings.start,
             "method": [settings.scheme.alpha_m, settings.scheme.alpha_f],
-            "tolerance or fixed step": [settings.tolerance, settings.tolerance or settings.most],
+            "tolerance or fixed step": [settings.tolerance, settings.tolerance or settings.step],
             "probes": recorder.probes and recorder.probes.points.tolist(),
             "number of ranks, with the fields kept": by_rank and self._comm.size,
         }
@@ -59,17 +61,15 @@ class Checkpoint:
     def due(self) -> bool:
         """Whether it is time to save. Saving takes a twentieth of the run at most."""
         now = time.monotonic() >= self._next
-        return (
-            now if self._system.layout.comm.size == self._comm.size == 1 else self._comm.bcast(now)
-        )
+        return now if self._comm.size == 1 else self._comm.bcast(now)
 
     def begin(self, u: Array | None, v: Array | None) -> None:
-        """Note the first fields, and delete the file of the run that this one replaces."""
+        """Record the initial fields, and delete the file of the run that this one replaces."""
         self._identity.begin(u, v)
         on_root(self._comm, lambda: self.path.unlink(missing_ok=True))
 
     def save(self, position: Position, factorizations: int, stream: dict[str, Any]) -> None:
-        """Write the state, the records up to it, and what `stream` says of the frames."""
+        """Write the state and the history so far. `stream` holds the frames' interval and count."""
         began, recorder, state = time.monotonic(), self._recorder, position.state
         count, layout = position.taken + 1, self._system.constraints.layout
         history = recorder.history(count, position.rejected, factorizations, False)
@@ -77,8 +77,8 @@ class Checkpoint:
         vectors = [state.u, state.v, state.a, state.w, state.rate]
         vectors += [] if state.integral is None else [state.integral]
         columns = self._system.constraints.expand(np.column_stack(vectors))
-        if state.given is not None:
-            columns = np.hstack([columns, layout.expand(state.given)])
+        if state.prescribed is not None:
+            columns = np.hstack([columns, layout.expand(state.prescribed)])
         if not self._nodal:
             arrays["state"] = layout.gather(columns)
         for number, field in enumerate(self._nodal):
@@ -102,12 +102,12 @@ class Checkpoint:
                 recorder.spool.flush()
         on_root(self._comm, lambda: write_archive(self.path, history._kind, header, arrays))
         now = time.monotonic()
-        self._next = now + max(_PATIENCE * (now - began), _LEAST_WAIT)
+        self._next = now + max(_WAIT_RATIO * (now - began), _LEAST_WAIT)
 
     def load(self, u: Array | None, v: Array | None) -> tuple[Position, int, dict[str, Any]] | None:
-        """Undo `save`, and refill the recorder. None if there is no file.
+        """Return the arguments of the last `save` and refill the recorder, or None with no file.
 
-        `u` and `v` are the first fields that this call was given, which are only compared.
+        `u` and `v` are this call's initial fields. They are only compared with the stored run's.
         """
         if not self._comm.bcast(self.path.exists()):
             return None
@@ -124,7 +124,7 @@ class Checkpoint:
                     f"to t = {t:g} s the history is that run's, and the motion carries on from "
                     "it. To solve this call from its start, use resume=False."
                 )
-            state = self._state(t, step, self._scattered(arrays))
+            state = self._state(t, step, self._owned_columns(arrays))
             self._recorder.restore(arrays["numbers"], arrays.get("probe_values"))
             position = Position(state, Pace(**saved["pace"]), *saved["position"])
             return position, header["factorizations"], saved["stream"]
@@ -132,6 +132,7 @@ class Checkpoint:
             raise FileError(f"{self.path} is damaged, or is no checkpoint. Start afresh.") from None
 
     def _check(self, saved: dict[str, Any], fingerprint: list[float]) -> None:
+        """Refuse a checkpoint from a newer version, from another run, or from past the end."""
         if saved["version"] > VERSION:
             raise FileError(
                 f"{self.path} is a checkpoint of version {saved['version']}, and this fxacoustics "
@@ -152,8 +153,8 @@ class Checkpoint:
                 "end. Give a longer duration, or read it with fx.load."
             )
 
-    def _scattered(self, arrays: Arrays) -> Array:
-        """The saved columns, as owned vectors."""
+    def _owned_columns(self, arrays: Arrays) -> Array:
+        """Read this rank's rows of the saved state vectors."""
         layout = self._system.constraints.layout
         if not self._nodal:
             return arrays["state"][layout.indices[: layout.owned]]
@@ -173,8 +174,8 @@ class Checkpoint:
     def _state(self, t: float, step: float, columns: Array) -> State:
         count = 5 + any(field.is_integral for field in self._system.model.fields.values())
         u, v, a, w, rate, *integral = self._system.constraints.select(columns[:, :count]).T.copy()
-        given = columns[:, count:] if columns.shape[1] > count else None
-        return State(t, u, v, a, w, rate, step, given, *integral)
+        prescribed = columns[:, count:] if columns.shape[1] > count else None
+        return State(t, u, v, a, w, rate, step, prescribed, *integral)
 
 
 def _key(field: int) -> str:

@@ -1,4 +1,4 @@
-"""The factorizations of a transient run, which are kept for as long as their steps recur."""
+"""Factorize the effective matrix of each step length, and cache the factors for reuse."""
 
 import warnings
 from collections.abc import Callable
@@ -15,11 +15,11 @@ from fxacoustics.parallel import Array
 
 DENSE = 100  # unknowns, up to which dense matrices are quicker
 _SAME = 1e-7  # steps this close, relatively, differ by the round-off in their times
-_FEW, _MANY, _SMALL = 3, 12, 3e5  # factors kept, and the entries of a matrix that gets many
+_FEW, _MANY, _SMALL = 3, 12, 3e5  # factors to cache: many, if the matrix has this few entries
 
 
 class Dense(Factor):
-    """LU factors of a small matrix on one rank, held as an array."""
+    """LAPACK's LU factors of a small matrix on one rank, whose `local` is a dense array."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.refactor(matrix)
@@ -41,7 +41,7 @@ class Dense(Factor):
 
 
 class Factorizer:
-    """Factorizes matrices of one pattern, and orders that pattern once. Collective.
+    """Factorizes matrices of one pattern, with one symbolic analysis for all. Collective.
 
     Attributes:
         size: The bytes in one of the built-in Cholesky factors, or 0 for another kind.
@@ -52,7 +52,7 @@ class Factorizer:
         self._choice: BackendChoice | None = None
 
     def __call__(self, matrix: Matrix) -> Factor:
-        """A factor of the cheapest kind that the matrix allows."""
+        """Factorize by the cheapest method that the matrix allows."""
         if isinstance(matrix.local, np.ndarray):
             return Dense(matrix)
         if not matrix.is_symmetric(strictly=True):
@@ -68,7 +68,7 @@ class Factorizer:
 
 
 class StepFactors:
-    """The factors of the steps that were used last. Collective.
+    """A cache of the most recently used factors, by step length. Collective.
 
     Attributes:
         count: How many factorizations there have been.
@@ -80,22 +80,23 @@ class StepFactors:
         self.count = 0
 
     def nearest(self, h: float) -> float:
-        """A step that has a factor and equals `h` but for round-off; or else `h`."""
+        """Return a cached step length that equals `h` within round-off, or else `h`."""
         return next((known for known in reversed(self._kept) if abs(known - h) <= _SAME * h), h)
 
     def get(self, h: float, build: Callable[[], Matrix]) -> Factor:
-        """The factor for a step, from the matrix that `build` makes if there is none yet."""
+        """Return the factor for a step length. If none is cached, factorize `build()`."""
         if (factor := self._kept.pop(h, None)) is None:
             matrix = build()
-            room = self._room(matrix)
-            while len(self._kept) >= room:
+            capacity = self._capacity(matrix)
+            while len(self._kept) >= capacity:
                 self._kept.pop(next(iter(self._kept))).close()
             factor = self._factorize(matrix)
             self.count += 1
         self._kept[h] = factor
         return factor
 
-    def _room(self, matrix: Matrix) -> int:
+    def _capacity(self, matrix: Matrix) -> int:
+        """Decide how many factors to cache, from their size and the free memory."""
         if not self._keep:
             return 1
         layout, entries = matrix.layout, matrix.local.size

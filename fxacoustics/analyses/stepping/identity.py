@@ -1,4 +1,7 @@
-"""Numbers that tell one transient run from another, whatever the number of ranks."""
+"""Recognise a transient run by checksums that do not depend on the number of ranks.
+
+Each checksum is the product of a vector or a matrix with two fixed patterns over the unknowns.
+"""
 
 import functools
 from typing import Any
@@ -18,24 +21,20 @@ _SAME = 1e-9
 class Identity:
     """Describes a run for its checkpoint, and compares it with a stored description. Collective.
 
-    An older checkpoint holds no description, and None stands for that.
+    A checkpoint from an older release has no description, and is passed as None.
     """
 
     def __init__(self, loop: TimeLoop) -> None:
         self._loop, self._model = loop, loop.stepper.system.model
-        self._layout, self._rows = self._model.constraints.layout, patterns(self._model)
+        self._layout, self._patterns = self._model.constraints.layout, patterns(self._model)
         self._start: dict[str, list[float]] = {}
 
     def begin(self, u: Array | None, v: Array | None) -> None:
-        """Note the whole field and its rate at the start."""
-        zero = np.zeros(self._layout.owned)
-        self._start = {
-            "u0": self._field(zero if u is None else u),
-            "v0": self._field(zero if v is None else v),
-        }
+        """Record the checksums of the initial field and its rate."""
+        self._start = {"u0": self._checksum(u), "v0": self._checksum(v)}
 
     def describe(self, times: Array) -> dict[str, Any]:
-        """The run whose steps have reached these times, as JSON holds it."""
+        """Describe, in JSON's types, the run whose steps have reached these times."""
         middles = (times[1:] + times[:-1]) / 2
         sampled = middles[:: len(middles) // _TIMES + 1].tolist()
         # A short pulse may lie between those steps.
@@ -60,52 +59,51 @@ class Identity:
         return bool(alike.any(axis=0).all() and alike.any(axis=1).all())
 
     def resume(self, saved: dict[str, Any] | None, u: Array | None, v: Array | None) -> list[str]:
-        """Take over a run of the same model, and name what would have made its past different."""
+        """Adopt a stored description, and list the inputs in which this run differs from it."""
         if saved is None:
             return []
         self._start = saved["start"]
         changed = [] if _close(self._loads(saved["times"]), saved["loads"]) else ["loads"]
         for name, field in (("u0", u), ("v0", v)):
             stated = field is not None and name in self._start
-            if stated and not _close(self._field(field), self._start[name]):
+            if stated and not _close(self._checksum(field), self._start[name]):
                 changed.append(name)
         return changed + ["norm"] * (saved["norm"] != self._loop.settings.norm)
 
     @functools.cached_property
     def _terms(self) -> list[list[float]]:
-        """Three numbers for the supports, and three for each matrix at the start."""
-        held, t = (
-            self._model.constraints.eliminated[: self._layout.owned],
-            self._loop.settings.start,
-        )
-        return [[-1.0, *self._layout.sum(self._rows @ held).tolist()]] + [
-            [MATRIX_ROLES[each.role], *self._matrix(weight, each.value(t=t))]
+        """A tag and two checksums for the constraints, and for each matrix at the start."""
+        eliminated = self._model.constraints.eliminated[: self._layout.owned]
+        t = self._loop.settings.start
+        return [[-1.0, *self._checksum(eliminated)]] + [
+            [MATRIX_ROLES[each.role], *self._matrix_checksum(weight, each.value(t=t))]
             for each in self._model.of_role(*MATRIX_ROLES)
             if (weight := each.weight(t=t))
         ]
 
-    def _matrix(self, weight: float, matrix: Matrix) -> list[float]:
-        """Sums in which every row counts alike, so that a large entry hides no small one."""
+    def _matrix_checksum(self, weight: float, matrix: Matrix) -> list[float]:
+        """Sum the matrix scaled to a unit diagonal, so that a large entry hides no small one."""
         sizes = np.abs(weight * matrix.diagonal())
         if self._model.fields:  # assembly leaves round-off in place of some zeros
             sizes += 1e-6 * max(self._layout.comm.allgather(sizes.max(initial=0)))
         sizes[sizes == 0] = 1.0
-        left, right = self._rows / np.sqrt(sizes)
-        sums = np.array([self._rows[0] @ np.log(sizes), weight * left @ (matrix @ right)])
+        left, right = self._patterns / np.sqrt(sizes)
+        sums = np.array([self._patterns[0] @ np.log(sizes), weight * left @ (matrix @ right)])
         return self._layout.sum(sums).tolist()
 
-    def _field(self, owned: Any) -> list[float]:
-        return self._layout.sum(self._rows @ owned).tolist()
+    def _checksum(self, owned: Array | None) -> list[float]:
+        vector = np.zeros(self._layout.owned) if owned is None else owned
+        return self._layout.sum(self._patterns @ vector).tolist()
 
     def _loads(self, times: list[float]) -> Array:
-        """For each role, what varies or drives at some times: shape (roles, times, 2)."""
+        """Compute the checksums of the loads and the varying matrices: (roles, times, 2)."""
         roles = ("load", "load_rate", "given", "damping", "stiffness")
         sums = np.zeros((len(roles), len(times), 2))
         for total, role in zip(sums, roles, strict=True):
             for each in self._model.of_role(role):
                 if role in MATRIX_ROLES and not each.variables:
                     continue
-                value = functools.partial(projected, self._model, each, self._rows)
+                value = functools.partial(projected, self._model, each, self._patterns)
                 constant = None if each.depends else value(0.0)
                 for row, t in zip(total, times, strict=True):
                     row += each.weight(t=t) * (value(t) if constant is None else constant)

@@ -1,4 +1,4 @@
-"""Keep what the history needs of each step, and stream frames for ParaView."""
+"""Record each step for the `History`, and stream frames to ParaView files."""
 
 import array
 import math
@@ -51,7 +51,7 @@ class HistoryRecorder:
         self._numbers.extend((t, step, *errors, *quotients, measures.kinetic, measures.potential))
 
     def numbers(self, count: int) -> Array:
-        """The first rows of what is kept for every step."""
+        """Return the scalars of the first `count` steps, with a row for each."""
         return np.array(self._numbers[: count * _WIDTH]).reshape(count, _WIDTH)
 
     def restore(self, numbers: Array, readings: Array | None) -> None:
@@ -61,7 +61,7 @@ class HistoryRecorder:
             self._readings.frombytes(readings.astype(float).tobytes())
 
     def history(self, count: int, rejected: int, factorizations: int, fields: bool) -> History:
-        """The history of the first `count` times, with or without the fields that were kept."""
+        """Build the history of the first `count` times, with or without the stored fields."""
         settings = self._settings
         times, steps, errors, energy_errors, k, c, kinetic, potential = self.numbers(count).T.copy()
         radii = settings.scheme.spectral_radii(k * steps**2, c * steps)
@@ -76,21 +76,13 @@ class HistoryRecorder:
         kept = self.spool.array() if fields and self.spool is not None else None
         if kept is not None and len(self._model.fields) > 1:
             require_memory(2.0 * kept.nbytes, "Keeping the fields", "Give probes=, and no fields.")
-        steps_taken = (
-            times,
-            steps,
-            errors,
-            energy_errors,
-            np.sqrt(k.clip(0)) / (2 * math.pi),
-            radii,
-        )
+        frequencies = np.sqrt(k.clip(0)) / (2 * math.pi)
+        by_step = times, steps, errors, energy_errors, frequencies, radii, kinetic, potential
 
         def part(_: str, field: Field | None) -> History:
             own = kept if field is None or kept is None else field.of(kept.T).T
             return History(
-                *steps_taken,
-                kinetic,
-                potential,
+                *by_step,
                 quantity=field.quantity if field else self._model.quantity,
                 method=settings.method,
                 tolerance=settings.tolerance,
@@ -104,10 +96,10 @@ class HistoryRecorder:
 
 
 class Stream:
-    """Writes frames at even times, whatever the steps are. The methods are collective.
+    """Writes frames at even times, by interpolating within steps. The methods are collective.
 
     Args:
-        stepper: Of a model with a mesh.
+        stepper: The stepper of a model that has a mesh.
         paths: The .pvd file of each field.
         start: The time of the first frame.
         interval: The time between frames.

@@ -1,4 +1,4 @@
-"""A run from its start, or from its checkpoint, to its end."""
+"""Run the time loop from the start or from a checkpoint, and write its outputs."""
 
 import contextlib
 import math
@@ -37,7 +37,7 @@ class Outputs:
 
 
 class Run:
-    """Joins a loop to its records, its frames and its checkpoint. The methods are collective."""
+    """Feeds a loop's steps to the recorder, the frames and the checkpoint. Collective."""
 
     def __init__(self, loop: TimeLoop, outputs: Outputs) -> None:
         self._loop, self._outputs, self._stepper = loop, outputs, loop.stepper
@@ -52,7 +52,7 @@ class Run:
             self._checkpoint = Checkpoint(outputs.checkpoint, loop, self._recorder, choices)
 
     def begin(self, u: Array | None, v: Array | None, resume: bool) -> Position:
-        """Start afresh from the owned field and its rate, or take up the checkpoint."""
+        """Start from the owned initial field and its rate, or resume from the checkpoint."""
         checkpoint, start = self._checkpoint, self._loop.settings.start
         if checkpoint is not None and resume and (saved := checkpoint.load(u, v)) is not None:
             position, self._earlier, stream = saved
@@ -90,9 +90,9 @@ class Run:
             outputs.observe(t, *np.ascontiguousarray(fields * self._scales))
 
     def complete(self, position: Position) -> History:
-        """Step to the end. If that fails, the checkpoint holds the last step that was whole."""
+        """Step to the end. After a failure, the checkpoint holds the last recorded step."""
         settings, stream = self._loop.settings, self._stream
-        whole = position, stream.count if stream else 0
+        recorded = position, stream.count if stream else 0
         last = settings.finish * (1 - 10 * INSTANT)  # a jump at the end stops it an instant early
         largest = 0.0, position.state
         bar = progress("Stepping", 100, "%")
@@ -107,18 +107,18 @@ class Run:
                     if stream is not None:
                         stream.take(before, position.state)
                     self._record(t, position, measures, error)
-                    whole = position, stream.count if stream else 0
+                    recorded = position, stream.count if stream else 0
                     if self._checkpoint is not None and self._checkpoint.due():
-                        self._save(*whole)
+                        self._save(*recorded)
                     done = int(100 * (t - settings.start) / (settings.finish - settings.start))
                     bar.update(done - bar.n)
         except BaseException as failure:
             # Saving is collective, and only our own errors are sure to reach every rank.
             if isinstance(failure, Error) or world().size == 1:
                 with contextlib.suppress(Error, OSError):
-                    self._save(*whole)
+                    self._save(*recorded)
             raise
-        self._save(*whole)
+        self._save(*recorded)
         if stream is not None:
             stream.finish()
         self._check_round_off(largest[1])
@@ -126,7 +126,7 @@ class Run:
         return self._recorder.history(*counts, fields=True)
 
     def _check_round_off(self, state: State) -> None:
-        """Warn if the stiffness's last digits decide the motion where it is largest."""
+        """Warn if round-off in the stiffness matters at the state where the motion is largest."""
         duration = self._loop.settings.finish - self._loop.settings.start
         if (share := self._stepper.system.round_off(state.time, state.u, duration)) > DOUBTFUL:
             warn(

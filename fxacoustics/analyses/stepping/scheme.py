@@ -31,31 +31,31 @@ class Scheme:
 
     @property
     def gamma(self) -> float:
-        """The γ that gives second order."""
+        """The γ that gives second-order accuracy."""
         return 0.5 - self.alpha_m + self.alpha_f
 
     @property
     def beta(self) -> float:
-        """The β that is stable for any step."""
+        """The β that gives unconditional stability."""
         return (self.gamma + 0.5) ** 2 / 4
 
     @property
     def gain(self) -> float:
-        """How much of a₊ goes into w₊."""
+        """The weight of a₊ in w₊."""
         return (1 - self.alpha_f) / (1 - self.alpha_m)
 
     def implicit(self, h: float) -> tuple[float, float]:
-        """How much of a₊ goes into v₊ and u₊: the weights of C and K in the implicit matrix."""
+        """Return the weights of a₊ in v₊ and u₊, which are those of C and K in a step's matrix."""
         return self.gain * self.gamma * h, self.gain * self.beta * h * h
 
     def predict(self, h: float, v: Array, a: Array, w: Array) -> tuple[Array, Array, Array]:
-        """u₊ − u, v₊ and w₊, each without its share of a₊."""
+        """Compute Newmark's predictors: u₊ − u, v₊ and w₊ without their terms in a₊."""
         ahead = (self.alpha_f * a - self.alpha_m * w) / (1 - self.alpha_m)
         shift = h * v + h * h * ((0.5 - self.beta) * w + self.beta * ahead)
         return shift, v + h * ((1 - self.gamma) * w + self.gamma * ahead), ahead
 
     def spectral_radii(self, stiffness: Array, damping: Array) -> Array:
-        """How much a step amplifies one oscillator, for each ω²h² and each 2ζωh."""
+        """Compute the amplification matrix's spectral radius, for each ω²h² and 2ζωh."""
         radii = np.empty(len(stiffness))
         u, v, w = np.eye(3)
         to_v, to_u = self.implicit(1.0)

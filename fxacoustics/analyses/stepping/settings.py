@@ -1,4 +1,4 @@
-"""The checked options of a transient run."""
+"""Check the options of a transient run, and fill in their defaults."""
 
 import math
 import numbers
@@ -12,19 +12,20 @@ from fxacoustics.errors import InputError, LimitError
 
 MAX_STEPS = 20_000_000
 _TOLERANCE, _RHO_INFINITY = 1e-5, 0.8
-_LEAST, _MOST = 1e-10, 1 / 32  # the default bounds on a step: of the last time, and of the duration
+# The default bounds on a step, as shares of the end time and of the duration.
+_MIN_SHARE, _MAX_SHARE = 1e-10, 1 / 32
 
 
 @dataclass(frozen=True)
 class Settings:
-    """See `solve_transient`. A fixed step has no `tolerance`."""
+    """The checked arguments of `solve_transient`. With a constant step, `tolerance` is None."""
 
     start: float
     finish: float
     tolerance: float | None
     step: float | None
-    least: float
-    most: float
+    min_step: float
+    max_step: float
     tuning: str
     norm: str
     method: str
@@ -52,33 +53,33 @@ class Settings:
         if tolerance is None and step is not None:
             if bounds != (None, None):
                 raise InputError("min_step and max_step bound a variable step. Give a tolerance.")
-            least = most = step
+            min_step = max_step = step
         else:
             tolerance = positive("tolerance", _TOLERANCE if tolerance is None else tolerance)
             if not 1e-13 <= tolerance <= 0.1:
                 raise InputError(f"tolerance must be from 1e-13 to 0.1, not {tolerance!r}.")
-            least, most = _bounds(*bounds, step, duration, finish)
-        if duration / most > MAX_STEPS:
+            min_step, max_step = _bounds(*bounds, step, duration, finish)
+        if duration / max_step > MAX_STEPS:
             raise LimitError(
-                f"The run needs {duration / most:.3g} steps, and the limit is {MAX_STEPS:,}. "
+                f"The run needs {duration / max_step:.3g} steps, and the limit is {MAX_STEPS:,}. "
                 "Use a longer step or a shorter duration."
             )
         choices = one_of("tuning", tuning, TUNINGS), one_of("norm", norm, ("mass", "energy"))
-        limits = float(start), finish, tolerance, step, least, most
+        limits = float(start), finish, tolerance, step, min_step, max_step
         return cls(*limits, *choices, *_method(method, rho_infinity))
 
 
 def _bounds(
-    least: Any, most: Any, step: float | None, duration: float, finish: float
+    min_step: Any, max_step: Any, step: float | None, duration: float, finish: float
 ) -> tuple[float, float]:
-    most = None if most is None else positive("max_step", most)
-    if least is None:
-        least = min(_LEAST * finish, step or math.inf, most or math.inf)
-    least = positive("min_step", least)
-    most = most or max(_MOST * duration, step or 0.0, least)
-    if not least <= (step or least) <= most:
+    max_step = None if max_step is None else positive("max_step", max_step)
+    if min_step is None:
+        min_step = min(_MIN_SHARE * finish, step or math.inf, max_step or math.inf)
+    min_step = positive("min_step", min_step)
+    max_step = max_step or max(_MAX_SHARE * duration, step or 0.0, min_step)
+    if not min_step <= (step or min_step) <= max_step:
         raise InputError("The steps are out of order. Give min_step ≤ step ≤ max_step.")
-    return max(least, 1e-14 * finish), most  # a shorter step is lost in the time's round-off
+    return max(min_step, 1e-14 * finish), max_step  # a shorter step is lost in t's round-off
 
 
 def _method(method: str | None, rho_infinity: Any) -> tuple[str, Scheme]:

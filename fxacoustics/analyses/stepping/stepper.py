@@ -1,4 +1,4 @@
-"""One step in time, with Lee's estimate of its error."""
+"""Take one implicit time step, and estimate its local error by Lee's method."""
 
 import dataclasses
 import math
@@ -16,7 +16,8 @@ from fxacoustics.linalg.base import Factor, SingularError
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 
-# From the values at a step's start, middle and end: h times the slope at its start and end.
+# Differentiate the parabola through a step's start, middle and end: h times its slopes at the two
+# ends, and h² times its second derivative.
 _SLOPES = np.array([[-3.0, 1.0], [4.0, -4.0], [-1.0, 3.0]])
 _CURVATURE = np.array([4.0, -8.0, 4.0])
 
@@ -30,10 +31,10 @@ class State:
         u: The field.
         v: Its rate.
         a: Its acceleration.
-        w: The scheme's own acceleration.
-        rate: The load Ġ − C ġ that `a` answers.
+        w: The algorithmic acceleration of the generalised-α method.
+        rate: The load Ġ − C ġ with which `a` was computed.
         step: The step that led here, or 0.
-        given: g, ġ and g̈ in owned columns, if the model has prescribed values.
+        prescribed: g, ġ and g̈ in owned columns, if the model has prescribed values.
         integral: The integral of u in time, if some of the unknowns are a field's rate.
     """
 
@@ -44,18 +45,18 @@ class State:
     w: Array
     rate: Array
     step: float = 0.0
-    given: Array | None = None
+    prescribed: Array | None = None
     integral: Array | None = None
 
 
 class Measures(NamedTuple):
-    """What is known of a step, and of the state at its end.
+    """The norms of a step, and of the state at its end.
 
     Attributes:
         size: √(uᵀMu).
         kinetic: ½ vᵀMv.
         potential: ½ uᵀKu.
-        stiffness: The square of the current frequency, ω² = ΔuᵀKΔu / ΔuᵀMΔu.
+        stiffness: The step's Rayleigh quotient, or squared current frequency, ω² = ΔuᵀKΔu / ΔuᵀMΔu.
         damping: The same quotient of C, which is 2ζω.
         error: √(eᵀMe), for the local error e.
         energy_error: √(eᵀKe).
@@ -87,20 +88,21 @@ class Stepper:
         self.factors = StepFactors(backend, reuse)
         needed = model._is_mixed and self.system.lacks_mass
         self._massless = MasslessFields(self.system, backend) if needed else None
-        # Each owned unknown's factor to its field's unit, and whether it is that field's rate.
+        # `scales` converts each owned unknown to its field's unit. Some unknowns stand for the rate
+        # of their field, as a coupled structure's velocity does, and are integrated for output.
         self.scales = np.ones(model.constraints.layout.owned)
-        self._rates_only = np.zeros(len(self.scales), bool)
+        self._is_rate = np.zeros(len(self.scales), bool)
         self._integrates = any(field.is_integral for field in model.fields.values())
         for field in (each for each in model.fields.values() if each.places is not None):
             places = field.places[: field.space.layout.owned]  # type: ignore[index]
-            self.scales[places], self._rates_only[places] = field.scale, field.is_integral
+            self.scales[places], self._is_rate[places] = field.scale, field.is_integral
 
     def start(self, t: float, u: Array | None, v: Array | None, span: float) -> State:
-        """A state with the acceleration that the equation demands.
+        """Make the initial state, whose acceleration satisfies the equation of motion.
 
         Args:
             t: The time.
-            u: The whole field, as an owned vector; by default, zero. Constraints overrule it.
+            u: The initial field, as an owned vector; by default, zero. Constraints overrule it.
             v: Its rate. By default the body is at rest, until a wall's velocity sets it moving.
             span: A short time, over which to take the slopes of the loads.
         """
@@ -109,39 +111,40 @@ class Stepper:
         at_rest = v is None
         u, v = (zero if each is None else each / self.scales for each in (u, v))
         if self._integrates:
-            integral, u = select(u * self._rates_only), np.where(self._rates_only, v, u)
-        rate, _, given = self._rates(t, span, at_start=True)
-        extension = (zero, zero) if given is None else given.T
+            integral, u = select(u * self._is_rate), np.where(self._is_rate, v, u)
+        rate, _, g = self._rates(t, span, at_start=True)
+        extension = (zero, zero) if g is None else g.T
         y, speed = select(u - extension[0]), select(v - extension[1])
         if at_rest:
-            speed = system.solve_mass(system.momentum(t))
+            speed = system.solve_mass(system.impulse(t))
         if integral is not None:
-            rates = select(self._rates_only)
-            if not system.layout.norms(v * ~self._rates_only):  # a moving wall compresses the fluid
-                speed = system.solve_mass(
-                    system.momentum(t) - system.resistance(t, 0 * y, y * rates)
-                )
+            rates = select(self._is_rate)
+            if not system.layout.norms(v * ~self._is_rate):  # a moving wall compresses the fluid
+                forces = system.impulse(t) - system.internal_forces(t, 0 * y, y * rates)
+                speed = system.solve_mass(forces)
             # The rate of a velocity follows from the forces at the start.
-            forces = system.momentum(t) - system.resistance(t, integral, y)
-            if given is not None:
-                forces -= system.pull("damping", t, given[:, 0])
+            forces = system.impulse(t) - system.internal_forces(t, integral, y)
+            if g is not None:
+                forces -= system.product("damping", t, g[:, 0])
             speed = np.where(rates, system.solve_mass(forces), speed)
-        return self._balanced(State(t, y, speed, y, y, rate, 0.0, given, integral), span)
+        return self._in_equilibrium(State(t, y, speed, y, y, rate, 0.0, g, integral), span)
 
     def cross(self, state: State, t: float) -> State:
-        """The state at `t`, just after a jump in the loads that `state` lies just before."""
-        system, given = self.system, state.given
-        impulse = system.momentum(t) - system.momentum(state.time)
-        if given is not None:
-            after = system.given(t)
-            impulse = impulse - system.pull("damping", t, after - given[:, 0])
-            given = np.column_stack([after, given[:, 1:]])
-        v = state.v + system.solve_mass(impulse)
-        return self._balanced(dataclasses.replace(state, time=t, v=v, given=given))
+        """Carry a state across a jump in the loads, to the time `t` just after it."""
+        system, g = self.system, state.prescribed
+        change = system.impulse(t) - system.impulse(state.time)
+        if g is not None:
+            after = system.prescribed(t)
+            change = change - system.product("damping", t, after - g[:, 0])
+            g = np.column_stack([after, g[:, 1:]])
+        v = state.v + system.solve_mass(change)
+        return self._in_equilibrium(dataclasses.replace(state, time=t, v=v, prescribed=g))
 
-    def _balanced(self, state: State, span: float = 0.0) -> State:
+    def _in_equilibrium(self, state: State, span: float = 0.0) -> State:
+        """Set a state's acceleration from the equation of motion."""
         system, t = self.system, state.time
-        a = system.solve_mass(system.load(t) + state.rate - system.resistance(t, state.u, state.v))
+        forces = system.load(t) + state.rate - system.internal_forces(t, state.u, state.v)
+        a = system.solve_mass(forces)
         state = self._settled(dataclasses.replace(state, a=a), span)
         return dataclasses.replace(state, w=state.a)
 
@@ -152,25 +155,25 @@ class Stepper:
         return dataclasses.replace(state, u=u, v=v, a=a)
 
     def _rates(self, t: float, h: float, at_start: bool = False) -> tuple[Array, Array, Any]:
-        """Ġ − C ġ at both ends of a step, and then g, ġ and g̈ at one end.
+        """Compute Ġ − C ġ at both ends of a step, and the columns g, ġ and g̈ at one end.
 
-        The slopes are a parabola's. Their mean is the chord's, so the impulse is exact.
+        The slopes are a parabola's. Their mean is the chord's slope, so the impulse is exact.
         """
         system, times = self.system, (t, t + h / 2, t + h)
-        rates, given = np.zeros((system.layout.owned, 2)), None
-        if system.momentum.varies:
-            rates += np.column_stack([system.momentum(each) for each in times]) @ _SLOPES / h
-        if system.given:
-            values = np.column_stack([system.given(each) for each in times])
+        rates, g = np.zeros((system.layout.owned, 2)), None
+        if system.impulse.varies:
+            rates += np.column_stack([system.impulse(each) for each in times]) @ _SLOPES / h
+        if system.prescribed:
+            values = np.column_stack([system.prescribed(each) for each in times])
             changes = values - values[:, :1]
             slopes, end = changes @ _SLOPES / h, 0 if at_start else -1
-            given = np.column_stack([values[:, end], slopes[:, end], changes @ _CURVATURE / h**2])
-            for side in (0, -1) if system.given.varies else ():
-                rates[:, side] -= system.pull("damping", times[side], slopes[:, side])
-        return rates[:, 0], rates[:, 1], given
+            g = np.column_stack([values[:, end], slopes[:, end], changes @ _CURVATURE / h**2])
+            for side in (0, -1) if system.prescribed.varies else ():
+                rates[:, side] -= system.product("damping", times[side], slopes[:, side])
+        return rates[:, 0], rates[:, 1], g
 
     def factor(self, t: float, h: float) -> Factor:
-        """That of the implicit matrix of a step that ends at `t`."""
+        """Return the factor of the effective matrix for a step of length `h` that ends at `t`."""
         try:
             return self.factors.get(h, lambda: self.system.implicit(t, *self.scheme.implicit(h)))
         except SingularError:
@@ -182,80 +185,82 @@ class Stepper:
     def step(
         self, state: State, end: float, negligible: float = math.inf
     ) -> tuple[State, Measures]:
-        """The state at the time `end`.
+        """Take one step to the time `end`, and measure it.
 
         Args:
             state: Where to start.
             end: The time to reach.
-            negligible: An error so small that its estimate need not be sharpened.
+            negligible: An error so small that its estimate is not worth an extra solve.
         """
         system, scheme = self.system, self.scheme
         if system.varying:
             self.factors.close()
         h = self.factors.nearest(end - state.time)
-        a, w, rate, given = state.a, state.w, state.rate, state.given
+        a, w, rate, g = state.a, state.w, state.rate, state.prescribed
         if h < state.step and w is not a:  # w lags behind a by a share of the step
             w = a + (w - a) * (h / state.step)
-        if system.momentum.varies or system.given.varies:
-            first, rate, given = self._rates(state.time, end - state.time)
-            kick = system.solve_mass(first - state.rate)
-            a, w = a + kick, w + kick
+        if system.impulse.varies or system.prescribed.varies:
+            first, rate, g = self._rates(state.time, end - state.time)
+            jump = system.solve_mass(first - state.rate)
+            a, w = a + jump, w + jump
         shift, v, w = scheme.predict(h, state.v, a, w)
-        force = rate + system.load(end, None if given is None else given[:, 0])
-        force -= system.resistance(end, state.u + shift, v)
+        force = rate + system.load(end, None if g is None else g[:, 0])
+        force -= system.internal_forces(end, state.u + shift, v)
         moving = system.layout.sum(int(force.any()))  # a body at rest needs no factor
         new = self.factor(end, h).solve(force) if moving else force
         to_v, to_u = scheme.implicit(h)
         shift += to_u * new
         w = new if scheme == Scheme() else w + scheme.gain * new
         integral = None if state.integral is None else state.integral + h * (state.u + shift / 2)
-        after = State(end, state.u + shift, v + to_v * new, new, w, rate, h, given, integral)
-        # What is left of Taylor's series: for Newmark's method, (β − ⅙) h² (a₊ − a).
+        after = State(end, state.u + shift, v + to_v * new, new, w, rate, h, g, integral)
+        # The local truncation error. For Newmark's method it is (β − ⅙) h² (a₊ − a).
         remainder = shift - h * state.v - h * h * (a / 3 + new / 6)
         return self._settled(after, -h), self._measure(state, after, shift, remainder, negligible)
 
     def measure(self, state: State) -> Measures:
-        """The size and the energies of a state."""
-        given = None if state.given is None else state.given[:, :2]
-        mass, _, stiffness = self.system.squares(state.time, np.c_[state.u, state.v], given)
+        """Compute the norm and the energies of a state."""
+        g = None if state.prescribed is None else state.prescribed[:, :2]
+        mass, _, stiffness = self.system.quadratic_forms(state.time, np.c_[state.u, state.v], g)
         return Measures(_root(mass[0]), mass[1] / 2, stiffness[0] / 2)
 
-    def motion(self, before: State, after: State) -> Array:
-        """The integrals of aᵀMa and vᵀMv over a step, for the free unknowns."""
+    def motion_integrals(self, before: State, after: State) -> Array:
+        """Integrate aᵀMa and vᵀMv of the free unknowns over a step."""
         columns = np.column_stack([(after.v - before.v) / after.step, (after.v + before.v) / 2])
-        return after.step * self.system.squares(after.time, columns)[0]
+        return after.step * self.system.quadratic_forms(after.time, columns)[0]
 
     def _measure(
         self, before: State, after: State, shift: Array, remainder: Array, negligible: float
     ) -> Measures:
-        system, given = self.system, None
-        if after.given is not None and before.given is not None:
-            moved = after.given[:, 0] - before.given[:, 0]
-            given = np.column_stack([after.given[:, :2], moved, np.zeros(len(moved))])
+        system, g = self.system, None
+        if after.prescribed is not None and before.prescribed is not None:
+            moved = after.prescribed[:, 0] - before.prescribed[:, 0]
+            g = np.column_stack([after.prescribed[:, :2], moved, np.zeros(len(moved))])
         columns = np.column_stack([after.u, after.v, shift, remainder])
-        mass, damping, stiffness = system.squares(after.time, columns, given).tolist()
+        mass, damping, stiffness = system.quadratic_forms(after.time, columns, g).tolist()
         k, c = (stiffness[2] / mass[2], damping[2] / mass[2]) if mass[2] > 0 else (0.0, 0.0)
         to_v, to_u = self.scheme.implicit(after.step)
-        # Lee's filter: the implicit matrix at the current frequency, which is one number.
+        # Lee divides the error by the effective matrix of one oscillator at the current frequency.
         divisor = 1 + to_v * max(c, 0) + to_u * max(k, 0)
         error, energy_error = _root(mass[3]) / divisor, _root(stiffness[3]) / divisor
         unresolved = to_v * damping[3] + to_u * stiffness[3] > mass[3]
         if unresolved and _root(mass[3]) > negligible:
-            # The remainder overstates modes that are too quick for the step by (ωh)², and the
-            # current frequency does not see them. The matrix itself treats each at its own.
+            # The remainder overstates modes that are too fast for the step by (ωh)², and the
+            # current frequency misses them. A solve with the true matrix scales each correctly.
             inertia = system.matrices(after.time).mass @ remainder
             filtered = self.factor(after.time, after.step).solve(inertia)
-            error, _, energy_error = map(_root, system.squares(after.time, filtered[:, None])[:, 0])
+            squares = system.quadratic_forms(after.time, filtered[:, None])
+            error, _, energy_error = map(_root, squares[:, 0])
         return Measures(_root(mass[0]), mass[1] / 2, stiffness[0] / 2, k, c, error, energy_error)
 
     def fields(self, state: State) -> Array:
-        """The whole field, its rate and its acceleration in local columns, without their scales."""
+        """Return u, v and a of all the local unknowns in columns, without their `scales`."""
         constraints, free = self.system.constraints, np.column_stack([state.u, state.v, state.a])
         if state.integral is not None:
-            rows = constraints.select(self._rates_only)
+            rows = constraints.select(self._is_rate)
             free[rows] = np.column_stack([state.integral, free[:, :2]])[rows]
         fields = constraints.expand(free)
-        return fields if state.given is None else fields + constraints.layout.expand(state.given)
+        g = state.prescribed
+        return fields if g is None else fields + constraints.layout.expand(g)
 
     def close(self) -> None:
         """Free the factors."""
@@ -266,5 +271,5 @@ class Stepper:
 
 
 def _root(square: float) -> float:
-    """Round-off can make a rigid motion's energy negative."""
+    """Take the root of an energy, which round-off can make negative for a rigid motion."""
     return math.sqrt(abs(square))

@@ -1,11 +1,11 @@
-"""A model's equation in time, between its free unknowns.
+"""Assemble a model's equation of motion between its free unknowns, at any time.
 
-The whole field is u = T y + g(t), where T is the constraints' `expand`. The given values are
+The whole field is u = T y + g(t), where T is the constraints' `expand`. The prescribed values g are
 extended into the body so that TᵀM g = 0. Their acceleration then exerts no force, and
 
     M ÿ + C ẏ + K y = (F − K g) + (Ġ − C ġ)
 
-needs no second derivative of anything that the user gave.
+needs no second derivative of any input.
 """
 
 import functools
@@ -42,7 +42,7 @@ class Matrices(NamedTuple):
 
 
 def weight_of(summand: Summand) -> Callable[[float], float]:
-    """A summand's factor as a quick function of time, which checks that it is real."""
+    """Make a fast function of time from a summand's factor, which refuses complex values."""
     factor: Any = summand.factor
 
     def checked(t: float) -> float:
@@ -94,8 +94,8 @@ def require_time(model: Model) -> None:
     )
 
 
-class _Sum:
-    """The sum of some vector summands at any time, each passed through a linear map."""
+class _VectorSum:
+    """Sums vector summands at any time, after a linear map. It is false if there are none."""
 
     def __init__(self, summands: Iterable[Summand], mapping: Callable[[Array], Array]) -> None:
         self._mapping = mapping
@@ -125,11 +125,11 @@ class TimeSystem:
     """The matrices and the loads of a model at any time. The methods are collective.
 
     Attributes:
-        layout: That of the free unknowns.
+        layout: How the free unknowns are spread over the ranks.
         varying: Whether C or K depends on time.
         lacks_mass: Whether some free unknowns have no mass.
-        given: g(t), as an owned vector; false if the model has no given values.
-        momentum: G(t), whose rate is a load; false if there is none.
+        prescribed: g(t), as an owned vector; false if the model has no prescribed values.
+        impulse: G(t), whose rate is a load; false if there is none.
     """
 
     def __init__(self, model: Model, backend: str | None = None) -> None:
@@ -145,17 +145,17 @@ class TimeSystem:
         self.varying = any(each.variables for each in model.of_role(*_ROLES))
         self._time: float | None = None
         self._mass_factor: Factor | None = None
-        self._has_given = bool(model.of_role("given"))
+        self._has_prescribed = bool(model.of_role("given"))
         self._assemble(0.0)
         check_mass(model)
         self._massless = self._free.mass.diagonal() == 0
         self.lacks_mass = bool(self.layout.sum(int(self._massless.sum())))
         if not self.layout.sum(int((~self._massless).sum())):
             raise InputError("The model has no mass where it is free to move. Give it some.")
-        self._forces = _Sum(model.of_role("load"), self.constraints.vector)
-        self.momentum = _Sum(model.of_role("load_rate"), self.constraints.vector)
+        self._forces = _VectorSum(model.of_role("load"), self.constraints.vector)
+        self.impulse = _VectorSum(model.of_role("load_rate"), self.constraints.vector)
         extend = functools.partial(TimeSystem._extend, weakref.proxy(self))  # to avoid a cycle
-        self.given = _Sum(model.prescribed_values().values(), extend)
+        self.prescribed = _VectorSum(model.prescribed_values().values(), extend)
 
     def _assemble(self, t: float) -> None:
         if self._time is not None and (t == self._time or not self.varying):
@@ -163,7 +163,7 @@ class TimeSystem:
         whole = {role: self._matrix(role, t) for role in _ROLES}
         free: Any = {role: m and self._restricted(m) for role, m in whole.items()}
         self._time, self._free = t, Matrices(**free)
-        self._whole = Matrices(**whole) if self._has_given else self._free
+        self._whole = Matrices(**whole) if self._has_prescribed else self._free
 
     def _matrix(self, role: str, t: float) -> Any:
         for each in self.model.of_role(role):
@@ -179,45 +179,44 @@ class TimeSystem:
         matrix = self.constraints.matrix(whole)
         if self.layout.comm.size == 1 and self.layout.size <= DENSE:
             return Matrix(matrix.local.toarray(), self.layout)
-        # Two thirds of a solid's mass are stored zeros, which would slow every product.
-        thin = 2 * np.count_nonzero(matrix.local.data) < matrix.local.nnz
-        return matrix.without_zeros() if thin else matrix
+        return matrix.thinned()
 
     def matrices(self, t: float) -> Matrices:
-        """Those between the free unknowns."""
+        """Return M, C and K between the free unknowns."""
         self._assemble(t)
         return self._free
 
     def implicit(self, t: float, damping: float, stiffness: float) -> Matrix:
-        """M, plus C and K with these weights."""
+        """Form a step's effective matrix: M, plus C and K with these weights."""
         weighted = zip((1.0, damping, stiffness), self.matrices(t), strict=True)
         return _combined([(weight, matrix) for weight, matrix in weighted if matrix is not None])
 
-    def resistance(self, t: float, u: Array, v: Array) -> Array:
-        """C v + K u."""
+    def internal_forces(self, t: float, u: Array, v: Array) -> Array:
+        """Compute C v + K u."""
         _, damping, stiffness = self.matrices(t)
         force = np.zeros(len(u)) if stiffness is None else stiffness @ u
         return force if damping is None else force + damping @ v
 
-    def load(self, t: float, given: Array | None = None) -> Any:
-        """F − K g, or 0 if there is neither. Pass g as `given` if it is known already."""
-        if not self.given:
+    def load(self, t: float, prescribed: Array | None = None) -> Any:
+        """Compute F − K g, or 0 if there is neither. Pass g as `prescribed` if it is known."""
+        if not self.prescribed:
             return self._forces(t)
-        return self._forces(t) - self.pull(
-            "stiffness", t, self.given(t) if given is None else given
-        )
+        values = self.prescribed(t) if prescribed is None else prescribed
+        return self._forces(t) - self.product("stiffness", t, values)
 
-    def pull(self, role: str, t: float, owned: Array) -> Any:
-        """Multiply by a whole field and return the free rows, or 0 if the matrix is absent."""
+    def product(self, role: str, t: float, owned: Array) -> Any:
+        """Multiply a role's matrix by all the unknowns, and return the free rows; 0 if absent."""
         self._assemble(t)
         matrix = self._whole[_ROLES.index(role)]
         return 0.0 if matrix is None else self.constraints.vector(matrix @ owned)
 
-    def _extend(self, given: Array) -> Array:
-        return given - self.constraints.expand_owned(self.solve_mass(self.pull("mass", 0.0, given)))
+    def _extend(self, values: Array) -> Array:
+        """Extend prescribed values into the body, so that TᵀM g = 0."""
+        inner = self.solve_mass(self.product("mass", 0.0, values))
+        return values - self.constraints.expand_owned(inner)
 
     def solve_mass(self, forces: Any) -> Array:
-        """The acceleration that forces give, or zero for an unknown that has no mass."""
+        """Solve M a = forces. An unknown that has no mass gets zero."""
         forces = np.where(self._massless, 0.0, forces)
         if not self.layout.norms(forces):
             return forces
@@ -234,12 +233,12 @@ class TimeSystem:
                 ) from None
         return self._mass_factor.solve(forces)
 
-    def squares(self, t: float, free: Array, given: Array | None = None) -> Array:
-        """xᵀMx, xᵀCx and xᵀKx, shape (3, columns), for the columns x = T `free` + `given`."""
+    def quadratic_forms(self, t: float, free: Array, prescribed: Array | None = None) -> Array:
+        """Compute xᵀMx, xᵀCx and xᵀKx, shape (3, columns), for x = T `free` + `prescribed`."""
         self._assemble(t)
         matrices, x = self._free, free
-        if given is not None:
-            matrices, x = self._whole, self.constraints.expand_owned(free) + given
+        if prescribed is not None:
+            matrices, x = self._whole, self.constraints.expand_owned(free) + prescribed
         sums = np.zeros((3, x.shape[1]))
         for row, matrix in enumerate(matrices):
             if matrix is not None:
@@ -248,11 +247,11 @@ class TimeSystem:
         return self.layout.sum(sums)
 
     def round_off(self, t: float, u: Array, duration: float) -> float:
-        """The relative round-off in the Rayleigh quotient ω² of the motion u.
+        """Estimate the relative round-off in the Rayleigh quotient ω² of the motion u.
 
         A run of this duration cannot tell an ω² under 2/duration² from zero, so that is added.
         """
-        mass, _, energy = self.squares(t, u[:, None])[:, 0]
+        mass, _, energy = self.quadratic_forms(t, u[:, None])[:, 0]
         if (stiffness := self.matrices(t).stiffness) is None or not mass > 0:
             return 0.0
         noise = NOISE * self.layout.sum(np.abs(stiffness.diagonal()) @ u**2)
@@ -260,7 +259,7 @@ class TimeSystem:
 
     @functools.cached_property
     def fingerprint(self) -> list[float]:
-        """The sizes and the traces, which every version of a checkpoint holds."""
+        """The model's sizes and traces, which every version of a checkpoint stores."""
         traces = [0.0 if m is None else m.diagonal().sum() for m in self.matrices(0.0)]
         return [self.model.dofs, self.layout.size, *self.layout.sum(np.array(traces)).tolist()]
 
@@ -272,6 +271,7 @@ class TimeSystem:
 
 
 def _combined(terms: list[tuple[float, Matrix]]) -> Matrix:
+    """Form a weighted sum of matrices that may be dense."""
     if isinstance(terms[0][1].local, np.ndarray):
         total: Any = np.asarray(sum(weight * matrix.local for weight, matrix in terms))
         return Matrix(total, terms[0][1].layout)
