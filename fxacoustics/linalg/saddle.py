@@ -17,7 +17,7 @@ from fxacoustics.linalg.base import SingularError
 from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import NEGATIVE, Eigenpairs, condensed_span, rayleigh_ritz
 from fxacoustics.linalg.inertia import count_with_pivoting
-from fxacoustics.linalg.search import Search
+from fxacoustics.linalg.search import EigenSearch
 from fxacoustics.parallel import Array
 
 # A multiplier's zero diagonal gets this share of its Schur complement. That settles a field which
@@ -46,7 +46,7 @@ def _effective_diagonal(stiffness: Matrix) -> Array:
     return diagonal
 
 
-class SaddleSearch(Search):
+class SaddleSearch(EigenSearch):
     """A search whose factors pivot, and whose count leaves out the multipliers' pivots."""
 
     def __init__(

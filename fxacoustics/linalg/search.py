@@ -50,7 +50,7 @@ def _high_eigenvalue(layout: Layout, springs: Array, masses: Array, scattered: b
     return max(layout.comm.allgather(low if 0 < low < 1e-8 * median else median))
 
 
-class Search:
+class EigenSearch:
     """Holds the pairs found so far, and finds more on request. Collective."""
 
     def __init__(

@@ -12,7 +12,7 @@ from fxacoustics.linalg.coarsening import Unknowns
 from fxacoustics.linalg.eigenpairs import Eigenpairs
 from fxacoustics.linalg.hermitian import as_complex, as_real, distinct
 from fxacoustics.linalg.saddle import SaddleSearch, is_saddle
-from fxacoustics.linalg.search import REPEATED, Search
+from fxacoustics.linalg.search import REPEATED, EigenSearch
 
 _MANY_REPEATS = 16  # more copies of the last mode than this are counted, and not searched for
 
@@ -64,7 +64,7 @@ def lowest_eigenpairs(
             or_fewer=True,
         )
         return _complex_pairs(found, mass, count, or_fewer)
-    method = SaddleSearch if is_saddle(stiffness, mass) else Search
+    method = SaddleSearch if is_saddle(stiffness, mass) else EigenSearch
     search = method(stiffness, mass, tolerance, backend, unknowns)
     with contextlib.closing(search):
         if count is None:
@@ -91,7 +91,7 @@ def _complex_pairs(
     return LowestPairs(pairs.selected(slice(count)), found.verified, found.repeats // 2)
 
 
-def _band(search: Search, limit: float, verify: bool) -> LowestPairs:
+def _band(search: EigenSearch, limit: float, verify: bool) -> LowestPairs:
     """Find all the pairs up to `limit`."""
     counted = max(limit, search.least_counted)
     expected = search.count_below(counted) if verify else None
@@ -103,7 +103,7 @@ def _band(search: Search, limit: float, verify: bool) -> LowestPairs:
     return LowestPairs(search.lowest(search.found_below(limit)), expected is not None)
 
 
-def _lowest(search: Search, count: int, verify: bool) -> LowestPairs:
+def _lowest(search: EigenSearch, count: int, verify: bool) -> LowestPairs:
     """Make sure that the first `count` pairs are the lowest: a search can miss repeated ones."""
     while True:
         last = search.pairs.values[count - 1]
