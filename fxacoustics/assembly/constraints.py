@@ -150,6 +150,11 @@ class Constraints:
         ]
 
     @property
+    def cuts(self) -> list[NodePairs]:
+        """The nodes of each pair of periodic or cyclic faces. Not collective."""
+        return [each.pairs for each in self.equations.values() if each.pairs]
+
+    @property
     def reacting(self) -> Array:
         """An owned mask of the unknowns on which constraints exert a force. Not collective."""
         mask = self.fixed[: self.layout.owned]

@@ -8,6 +8,8 @@ import numpy as np
 
 from fxacoustics.parallel import Array
 
+NEAR = 1e-5  # of the largest coordinate, which allows for a mesh file with six digits
+
 
 @dataclass(frozen=True)
 class Sector:
@@ -50,7 +52,7 @@ class NodePairs:
         nodes: Global numbers. A node on a wheel's axis is its own source.
         sources: The partner of each.
         rotation: The matrix that turns the source face onto the other, shape (3, 3).
-        shift: How far the source face moves, besides.
+        shift: How far the source face then moves.
         phase: The factor from the source face to the other.
         repeats: How many copies of the mesh meet at a node that is its own source.
     """
@@ -61,6 +63,19 @@ class NodePairs:
     shift: Array
     phase: complex
     repeats: int
+
+    def moved(self, points: Array) -> Array:
+        """Move points, shape (n, 2 or 3), as the source face moves onto the other."""
+        dim = points.shape[1]
+        return points @ self.rotation[:dim, :dim].T + self.shift[:dim]
+
+    def twins(self, points: Array) -> tuple[Array, Array]:
+        """The numbers of the points that move onto others, and those of the others."""
+        from scipy.spatial import KDTree  # loaded late, to keep start-up quick
+
+        near = 2 * NEAR * np.abs(points).max()
+        gaps, found = KDTree(points).query(self.moved(points), distance_upper_bound=near)
+        return np.flatnonzero(gaps < near), found[gaps < near]
 
     def summed(self, values: Array, step: Array) -> Array:
         """Add to each node's row of global values those of the copies that meet it there.

@@ -11,12 +11,10 @@ from fxacoustics.assembly.constraints import Equations
 from fxacoustics.conditions.constraints import Cyclic, Periodic
 from fxacoustics.domain.domain import Domain
 from fxacoustics.domain.regions import Name
-from fxacoustics.domain.sectors import NodePairs, Sector
+from fxacoustics.domain.sectors import NEAR, NodePairs, Sector
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import InputError, MeshError, warn
 from fxacoustics.parallel import Array
-
-_NEAR = 1e-5  # of the largest coordinate, which allows for a mesh file with six digits
 
 
 def split_periodic(domain: Domain, boundaries: Any) -> tuple[Any, dict[str, Periodic | Cyclic]]:
@@ -54,17 +52,18 @@ def periodic_equations(
     what = f"The faces {name!r} and {source!r}"
     if len(nodes) != len(sources):
         raise _mismatch(f"{what} have {len(nodes):,} and {len(sources):,} nodes")
-    sector, turn, near = None, np.eye(3), _NEAR * np.abs(space.domain.bounds).max()
+    sector, turn, near = None, np.eye(3), NEAR * np.abs(space.domain.bounds).max()
     if isinstance(condition, Periodic):
         shift = x.mean(axis=0) - y.mean(axis=0)
         if np.linalg.norm(shift) <= near:
             raise InputError(f"{what} lie in one place. Name the opposite face.")
         moved, phase, how = y + shift, cmath.exp(-1j * condition.phase), "shifted onto the first"
     else:
-        sector, shift = _checked_sector(space, condition), np.zeros(3)
+        sector = _checked_sector(space, condition)
         misses = [np.linalg.norm((sector.turned(y, n) - x).mean(axis=0)) for n in (1, -1)]
         steps = 1 if misses[0] <= misses[1] else -1
         moved, phase, turn = sector.turned(y, steps), sector.factor(steps), sector.rotation(steps)
+        shift = sector.origin - turn @ sector.origin
         how = f"turned by {360 / sector.count:.6g}° about {sector.axis} through {sector.origin}"
     partners = _partners(np.c_[x, sides], np.c_[moved, source_sides @ turn.T])
     gaps = np.linalg.norm(moved[partners] - x, axis=1)

@@ -232,8 +232,7 @@ class Solid(Structure):
 
     def stress_recovery(self, displacement: Array, **known: float) -> Recovery:
         """A function that gives `stress`, averaged over chosen cells only. Collective."""
-        initial = self.initial_strains(**known)
-        cuts = [each.pairs for each in self.constraints.equations.values() if each.pairs]
+        initial, cuts = self.initial_strains(**known), self.constraints.cuts
         return stress_recovery(self.space, self.groups, self.material, displacement, initial, cuts)
 
     def initial_strains(self, **known: float) -> list[InitialStrain]:

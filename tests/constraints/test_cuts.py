@@ -104,3 +104,25 @@ def test_coupled_parts_repeat_alike_and_keep_their_own_reactions():
     # With a phase the air is no spring, so the lid is as it is alone.
     alone = fx.solve_static(model.structure).reactions["xmax"]
     assert fx.solve_static(model).reactions["structure xmax"] == pytest.approx(alone, abs=1e-6)
+
+
+@pytest.mark.parametrize("cell", ["quadrilateral", "triangle", "hexahedron", "tetrahedron"])
+def test_adapt_refines_paired_faces_alike(cell):
+    # The sound is slow beside one face only, so the error is not symmetric.
+    dim = 3 if "hedron" in cell else 2
+    box = fx.shapes.box((1, 0.5, 0.25)[:dim], (4, 2, 1)[:dim], cell=cell)
+    gas = fx.Fluid(c=lambda x: 343 - 250 * np.exp(-20 * (x[0] ** 2 + x[1] ** 2)), rho=1.2)
+    cavity = fx.Cavity(box, gas, {"xmax": fx.Periodic("xmin", 3.0)})
+    adapted = fx.adapt(cavity, fx.solve_modes, count=2, tolerance=5e-4)
+    fine = fx.shapes.box((1, 0.5), (24, 12))
+    exact = fx.solve_modes(cavity.on(fine), 2).frequencies
+    assert len(adapted.passes["dofs"]) > 1
+    assert adapted.result.frequencies == pytest.approx(exact, rel=5e-4)
+
+
+def test_moving_nodes_leaves_the_cuts_paired():
+    sector = fx.shapes.sector(0.05, 0.15, 4, divisions=(6, 6))
+    gas = fx.Fluid(c=lambda x: 343 - 200 * np.exp(-((x[1] / 0.04) ** 2)), rho=1.2)
+    cavity = fx.Cavity(sector, gas, 1, {"end": fx.Cyclic("start", 4, 1)})
+    largest = fx.adapt(cavity, fx.solve_modes, count=1, method="r").passes["largest"]
+    assert largest[-1] < largest[0]

@@ -139,7 +139,8 @@ def _move(first: MeshedModel, last: _Pass, solve: _Solve, _: Goal) -> _Pass | st
 
     def change(step: float) -> Any:
         grid, indicators = last.stage.draft.grid, last.estimate.indicators
-        return moved(first.draft, grid, indicators, step), first.descent
+        cuts = first.model.constraints.cuts
+        return moved(first.draft, grid, indicators, step, cuts), first.descent
 
     for step in _STEPS if last.estimate.largest else ():
         trial = solve(first.changed(functools.partial(change, step)))

@@ -91,8 +91,9 @@ class Goal:
         marked = np.ones(len(estimate.indicators), bool)
         if not _blind(last, estimate):
             marked = self._marked(estimate, first.model.space.degree)
+        cuts = last.model.constraints.cuts
         try:
-            made: Any = on_root(first.model.domain.comm, lambda: last.draft.split(marked))
+            made: Any = on_root(first.model.domain.comm, lambda: last.draft.split(marked, cuts))
             stage = first.changed(lambda: (made[0], last.descent.then(made[1])))
         except LimitError as error:
             return str(error)

@@ -149,8 +149,9 @@ class _Runner:
         drops = (1 + (np.log(limit + 1e-300) - np.log(squares + 1e-300)) // growth).clip(0)
         if not comm.bcast(old.descent and bool((drops * merging.levels(old.descent)).any())):
             return old
+        cuts = old.model.constraints.cuts
         return self._first.changed(
-            lambda: merging.merged(self._first.draft, old.descent, drops.astype(int))
+            lambda: merging.merged(self._first.draft, old.descent, drops.astype(int), cuts)
         )
 
     def _time_tolerance(self, start: float) -> float | None:

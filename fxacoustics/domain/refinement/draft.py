@@ -1,7 +1,7 @@
 """A mesh on rank 0 while it is being changed, and the public ways to change a domain."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,7 @@ from fxacoustics.domain.refinement.descent import Descent, descend, only_block, 
 from fxacoustics.domain.refinement.placing import check_surface, on_shape
 from fxacoustics.domain.refinement.splitting import cut_into_simplices, split_boxes, split_simplices
 from fxacoustics.domain.regions import Name, Selection
+from fxacoustics.domain.sectors import NodePairs
 from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.elements.cells import CELL_TYPES, cell_type
 from fxacoustics.errors import InputError
@@ -45,16 +46,16 @@ class Draft:
         shapes = [CELL_TYPES[name].shape for name in self.grid.cells]
         return len(shapes) == 1 and shapes[0] not in ("prism", "pyramid")
 
-    def split(self, marked: Array) -> tuple["Draft", Descent]:
-        """Split the marked cells, and as many others as a valid mesh needs."""
+    def split(self, marked: Array, cuts: Sequence[NodePairs] = ()) -> tuple["Draft", Descent]:
+        """Split the marked cells, and as many others as a valid mesh with matching `cuts` needs."""
         if not self.splittable:
             simplices, first = self.as_simplices()
-            draft, second = simplices.split(marked[first.parents])
+            draft, second = simplices.split(marked[first.parents], cuts)
             return draft, first.then(second)
         kind, cells = only_block(self.grid)
         require_cells(len(cells) + (2**kind.dim - 1) * int(marked.sum()), "The refined mesh")
         cutter = split_boxes if kind.shape in BOXES else split_simplices
-        return self._descended(*cutter(self.grid, marked))
+        return self._descended(*cutter(self.grid, marked, cuts))
 
     def as_simplices(self) -> tuple["Draft", Descent]:
         """Cut the mesh into triangles or tetrahedra."""

@@ -3,12 +3,15 @@
 A cell is named by its first cell, its level, and its place in that level's lattice.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fxacoustics.domain.grid import Indices
 from fxacoustics.domain.keys import Keys, set_keys
 from fxacoustics.domain.refinement.descent import Descent, only_block
 from fxacoustics.domain.refinement.draft import Draft
+from fxacoustics.domain.sectors import NodePairs
 from fxacoustics.parallel import Array
 
 
@@ -25,7 +28,9 @@ def _names(parents: Indices, level: Indices | int, reference: Array) -> Keys:
     return set_keys(8 * columns + np.arange(columns.shape[1]))
 
 
-def merged(first: Draft, descent: Descent, drops: Indices) -> tuple[Draft, Descent]:
+def merged(
+    first: Draft, descent: Descent, drops: Indices, cuts: Sequence[NodePairs] = ()
+) -> tuple[Draft, Descent]:
     """Coarsen each cell by `drops` levels, as far as its neighbours allow.
 
     The splits that are still wanted are made again from the first mesh, which keeps the balance.
@@ -36,7 +41,7 @@ def merged(first: Draft, descent: Descent, drops: Indices) -> tuple[Draft, Desce
     for level in range(wanted.max()):
         deeper = wanted > level
         split = _names(descent.parents[deeper], level, centres[deeper])
-        draft, step = draft.split(np.isin(_own_names(made), split))
+        draft, step = draft.split(np.isin(_own_names(made), split), cuts)
         made = made.then(step)
     return draft, made
 

@@ -5,6 +5,7 @@ are: within a plane, along a straight edge, or over a surface whose true shape w
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse
@@ -15,6 +16,7 @@ from fxacoustics.domain.keys import face_keys, set_keys
 from fxacoustics.domain.refinement.descent import only_block, placement
 from fxacoustics.domain.refinement.draft import Draft
 from fxacoustics.domain.refinement.placing import point_ties, project, settle, volume_ratios
+from fxacoustics.domain.sectors import NodePairs
 from fxacoustics.domain.shape import Shape, SurfaceProjection
 from fxacoustics.domain.validity import jacobians
 from fxacoustics.elements.cells import cell_type
@@ -26,7 +28,9 @@ _SQUEEZE = 0.05  # the share of its first Jacobian that every cell keeps
 _FLAT = 1e-10  # the square of the angle below which two faces lie in one plane
 
 
-def moved(first: Draft, grid: Grid, indicators: Array, step: float) -> Draft:
+def moved(
+    first: Draft, grid: Grid, indicators: Array, step: float, cuts: Sequence[NodePairs] = ()
+) -> Draft:
     """Move each node towards the mean of its cells' centroids, weighted by error over volume.
 
     Args:
@@ -34,6 +38,7 @@ def moved(first: Draft, grid: Grid, indicators: Array, step: float) -> Draft:
         grid: The mesh as it is.
         indicators: Each cell's error.
         step: The share of the way to go.
+        cuts: Paired faces, whose nodes stay.
     """
     kind, cells = only_block(grid)
     corners, count = cells[:, : kind.corners], len(grid.points)
@@ -44,6 +49,8 @@ def moved(first: Draft, grid: Grid, indicators: Array, step: float) -> Draft:
     totals = pulls.sum(axis=1)[:, None]
     freedom, fill = _freedom(grid, first.shape), point_ties(grid)
     x = grid.points
+    for each in cuts:
+        freedom[np.concatenate(each.twins(x))] = 0
     for _ in range(_SWEEPS):
         offsets = (pulls @ x[corners].mean(axis=1) - totals * x) / np.where(totals, totals, 1)
         x = x + fill @ (freedom @ offsets[..., None])[..., 0]
