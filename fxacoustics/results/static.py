@@ -252,7 +252,8 @@ class Static(FieldResult):
 
     def _unfolded(self, snapshot: Snapshot, whole: bool) -> tuple[Snapshot, dict[str, Array]]:
         """The gathered mesh, or its whole wheel, and the stored fields on it. Not collective."""
-        turn = functools.partial(_rotation, _widths(self.nodal), self.space.directions)
+        directions = 0 if snapshot.separate else snapshot.grid.points.shape[1]
+        turn = functools.partial(_rotation, _widths(self.nodal), directions)
         snapshot = whole_wheel(snapshot, turn) if whole else snapshot
         return snapshot, _split(snapshot.values[:, :, 0], _widths(self.nodal))
 

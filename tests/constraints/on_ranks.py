@@ -25,6 +25,8 @@ for order in (0, 1):
     figures[f"shape {order}"] = modes.at([at])[:2]  # the third may be one of a pair
     figures[f"multigrid {order}"] = fx.solve_modes(disc, 2, backend="multigrid").frequencies
     figures[f"static {order}"] = static.at([at])
+    static.save(Path(sys.argv[1]).with_name("wheel.vtu"), whole=True)
+    figures[f"stress {order}"] = static.at([(0.1, 0, 0.08)], "von_mises")
     figures[f"reactions {order}"] = list(static.reactions.values())
     figures[f"sweep {order}"] = fx.solve_harmonic(disc, [1e3, 2e3], spread=order).at([at])
 
