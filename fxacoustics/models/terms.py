@@ -83,6 +83,13 @@ def is_plain(form: Any) -> bool:
     return isinstance(form, Form) or (callable(form) and "x" not in variables(form))
 
 
+def arguments_of(term: Term) -> tuple[str, ...]:
+    """Which of "f" and "t" a term's form takes, in order."""
+    if isinstance(term.form, Form):
+        return ()
+    return variables(term.form)[0 if is_plain(term.form) else 1 :]
+
+
 def _takes_a_site(form: Any) -> bool:
     if not callable(form) or isinstance(form, Expr) or "x" in variables(form)[1:]:
         return False
@@ -119,6 +126,11 @@ class Summand:
     def variables(self) -> set[str]:
         """Which of "f" and "t" the summand depends on."""
         return {*self.depends, *variables(self.factor)}
+
+    @property
+    def acting(self) -> tuple[str, Value]:
+        """The role and the factor where K and M may be complex. Only a loss has others there."""
+        return self.role, self.factor
 
     def weight(self, **known: float) -> Any:
         """The factor at `f` or `t`, without the role's power of iω."""

@@ -13,8 +13,7 @@ from fxacoustics.domain.domain import select_cells
 from fxacoustics.domain.regions import Selection
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
-from fxacoustics.models.custom.summands import arguments_of
-from fxacoustics.models.terms import selection
+from fxacoustics.models.terms import arguments_of, selection
 from fxacoustics.parallel import Array, together
 
 # A factor, a bilinear form, and its cells.

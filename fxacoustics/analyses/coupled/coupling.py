@@ -11,6 +11,7 @@ from fxacoustics.assembly.assemble import assemble_matrix
 from fxacoustics.assembly.site import Integral
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
+from fxacoustics.models.cavity import Cavity
 from fxacoustics.models.coupled.model import Vibroacoustic
 from fxacoustics.models.resolution import coarse_on_purpose
 from fxacoustics.parallel import Array
@@ -60,9 +61,9 @@ def solve_coupling(
 
 def uncoupled_modes(model: Model, count: Any = None, **options: Any) -> Modes:
     """Find a member's modes, without those across a prism's width, which cannot couple."""
-    if model.width is not None:
+    if isinstance(model, Cavity) and model.width is not None:
         model = copy.copy(model)
-        vars(model)["_width"] = None
+        model._width = None
     return solve_modes(model, count, **options)
 
 

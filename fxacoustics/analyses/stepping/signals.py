@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.analyses.stepping.landmarks import landmarks
 from fxacoustics.analyses.stepping.system import weight_of
+from fxacoustics.closures.landmarks import landmarks
 from fxacoustics.conditions.record import Record, watching_records
 from fxacoustics.domain.space import Space
 from fxacoustics.errors import LimitError

@@ -14,7 +14,6 @@ from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.assembly.rewriting import without_literals
 from fxacoustics.assembly.site import Integral, Site, placement
 from fxacoustics.compat import dolfinx
-from fxacoustics.conditions.values import variables
 from fxacoustics.domain.dolfinx_space import DolfinxSpace
 from fxacoustics.domain.regions import Selection
 from fxacoustics.domain.space import Space
@@ -26,6 +25,7 @@ from fxacoustics.models.terms import (
     MATRIX_ROLES,
     Summand,
     Term,
+    arguments_of,
     is_plain,
     role_and_factor,
     selection,
@@ -126,13 +126,6 @@ def own_summand(
         if place is not None and None not in places
     )
     return Summand(role, build, factor, depends, label, terms=sited, stale=watch.changed)
-
-
-def arguments_of(term: Term) -> tuple[str, ...]:
-    """Which of "f" and "t" a term's form takes, in order."""
-    if isinstance(term.form, ufl.Form):
-        return ()
-    return variables(term.form)[0 if is_plain(term.form) else 1 :]
 
 
 def sample_form(term: Term, space: Space | DolfinxSpace | None = None) -> ufl.Form:

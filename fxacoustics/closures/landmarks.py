@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from fxacoustics.models.terms import Summand, Term
-from fxacoustics.parallel import Array
+from fxacoustics.arrays import Array
 
 _VISITS = 5000  # objects to look into
 _LONGEST = 1000  # entries of a list or an array that may be one of times
+_WRAPPERS = ("fxacoustics.conditions.", "fxacoustics.models.terms")  # they hold users' functions
 _LIBRARIES = {"numpy", "scipy", "ufl", "dolfinx", "basix", "mpi4py"}
 
 
@@ -55,7 +55,7 @@ def _contents(value: Any) -> Iterable[Any]:
     if _package(value) == "fxacoustics":
         if hasattr(value, "__wrapped__"):  # a user's function, with the values that it keeps
             return (value.__wrapped__,)
-        wraps = isinstance(value, Term | Summand) or ".conditions." in type(value).__module__
+        wraps = any(kind.__module__.startswith(_WRAPPERS) for kind in type(value).__mro__)
         return _passed_on(getattr(value, "__dict__", {}).values()) if wraps else ()
     return type(value).__call__ if callable(value) else None, getattr(value, "__dict__", None)
 
