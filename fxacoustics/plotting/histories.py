@@ -79,11 +79,11 @@ def _draw_panels(
     ):
         values = steps[name][1:]
         _draw(ax, times[1:], {"": values}, words)
-        if ax in (step, error) and (values > 0).any():
-            ax.set_yscale("log", nonpositive="mask")
         if len(values) and 0 < values.max() < values.min() * (1 + 1e-6):  # hide the round-off
             spread = 1.05 if ax is radius else 2.0
             ax.set_ylim(values.max() / spread, values.max() * spread)
+        if ax in (step, error) and (values > 0).any():
+            ax.set_yscale("log", nonpositive="mask")
     radius.ticklabel_format(axis="y", useOffset=False)
     if tolerance is not None:
         error.axhline(tolerance, color="tab:red", linestyle="--", **_LINE)
