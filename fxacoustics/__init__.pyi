@@ -117,6 +117,7 @@ from .models.custom.model import FormModel as FormModel
 from .models.custom.source import generate_c as generate_c
 from .models.ducts.model import Duct as Duct
 from .models.elastic.custom_form import hexa8_form as hexa8_form
+from .models.export import Matrices as Matrices
 from .models.frame import Frame as Frame
 from .models.matrices import MatrixModel as MatrixModel
 from .models.potential_flow import PotentialFlow as PotentialFlow

@@ -11,13 +11,12 @@ from fxacoustics.analyses.soundness import check_contrast, check_mass, check_rou
 from fxacoustics.analyses.static import is_regular, singularity
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.checks import positive, whole
-from fxacoustics.conditions.values import Value, evaluate, variables
+from fxacoustics.conditions.values import evaluate, variables
 from fxacoustics.domain.fields import Field
 from fxacoustics.errors import InputError, SolverError, warn
 from fxacoustics.linalg.damped_spectrum import lowest_damped, undamped_pairs
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
-from fxacoustics.models.damping import Loss
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array
 from fxacoustics.results.damped_modes import DampedModes
@@ -113,7 +112,7 @@ def _polynomial(model: Model, known: dict[str, float]) -> list[Matrix]:
     """Assemble K, C and M. A loss factor or a porous material makes K or M complex."""
     groups: dict[str, list[tuple[complex, Matrix]]] = {role: [] for role in MATRIX_ROLES}
     for term in model.of_role(*MATRIX_ROLES):
-        role, factor = _acting(term)
+        role, factor = term.acting
         if "f" in (*variables(factor), *term.depends) and not known:
             raise InputError(
                 f"{term.label} depends on frequency. Say where to evaluate it, with frequency=."
@@ -127,11 +126,6 @@ def _polynomial(model: Model, known: dict[str, float]) -> list[Matrix]:
     return [weighted_sum(group) for group in groups.values()]
 
 
-def _acting(term: Summand) -> tuple[str, Value]:
-    """A term's role in K + sC + s²M, and its factor there."""
-    return (term.acts_as, term.scale) if isinstance(term, Loss) else (term.role, term.factor)
-
-
 def _check_frozen_terms(
     model: Model, matrices: list[Matrix], values: Array, vectors: Array, frequency: float
 ) -> None:
@@ -140,7 +134,7 @@ def _check_frozen_terms(
     shapes = constraints.expand_owned(vectors)
     changes = np.zeros(len(values), complex)
     for term in model.of_role(*MATRIX_ROLES):
-        role, factor = _acting(term)
+        role, factor = term.acting
         if "f" in (*variables(factor), *term.depends):
             each = [_change(term, *mode, frequency) for mode in zip(values, shapes.T, strict=True)]
             changes += values ** MATRIX_ROLES[role] * each
@@ -165,7 +159,7 @@ def _change(term: Summand, value: complex, shape: Array, frequency: float) -> co
     """Find how xᴴAx changes from `frequency` to the mode's complex one. NaN if it is unknown."""
 
     def energy(f: float) -> complex:
-        matrix, weight = term.value(f=f), evaluate(term.label, _acting(term)[1], f=f).item()
+        matrix, weight = term.value(f=f), evaluate(term.label, term.acting[1], f=f).item()
         return weight * matrix.layout.inner(shape, times(matrix, shape))
 
     own = complex(value / (2j * math.pi))

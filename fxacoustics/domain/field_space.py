@@ -36,6 +36,7 @@ class FieldSpace(abc.ABC):
     domain: Domain
     layout: Layout
     components: int
+    function_space: Any  # the DOLFINx space that `function` fills
     separate = False
     sector: Sector | None = None
     whole: "FieldSpace | None" = None

@@ -72,7 +72,7 @@ class Space(FieldSpace):
 
     def _number(self) -> tuple[Layout, list[Indices], list[Indices]]:
         parts, comm = self.domain.parts, self.domain.comm
-        if len(parts) == 1 and self._dolfinx_numbers(self.kinds[0]):
+        if self.has_dolfinx_numbers:
             dofmap = self.function_space.dofmap
             layout = Layout(comm, dofmap.index_map.size_local, np.array(dofmap.index_map.ghosts))
             return layout, [dofmap.list[: len(parts[0])]], []
@@ -99,6 +99,11 @@ class Space(FieldSpace):
         """
         oriented = kind.degree < 3 or kind.shape not in ("prism", "pyramid")
         return oriented and self.domain._thin_walls is None
+
+    @property
+    def has_dolfinx_numbers(self) -> bool:
+        """Whether the unknowns are those of `function_space`, in its order."""
+        return len(self.kinds) == 1 and self._dolfinx_numbers(self.kinds[0])
 
     def _zip(self, items: Any) -> "zip[tuple[Part, CellType, Any]]":
         return zip(self.domain.parts, self.kinds, items, strict=True)

@@ -11,7 +11,7 @@ from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.compat import dolfinx
 from fxacoustics.errors import LimitError, SetupError, SolverError
 from fxacoustics.linalg.base import TOO_LARGE, Factor, Kind, SingularError
-from fxacoustics.parallel import Array
+from fxacoustics.parallel import Array, Layout
 
 if dolfinx.has_petsc4py:
     from petsc4py import PETSc
@@ -46,22 +46,37 @@ def destroying(*objects: Any) -> Iterator[None]:
 def to_petsc(matrix: Matrix, symmetric: bool = False, block: int = 1) -> Any:
     """Copy a matrix into a distributed PETSc one, which the caller destroys."""
     layout, entries = matrix.layout, matrix.local.tocoo()
-    real = not np.iscomplexobj(entries.data)
-    if not real and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
-        raise SetupError(
-            "This problem is complex, and PETSc is real. Install dolfinx-solver-complex; "
-            "in the DOLFINx image, run: source /usr/local/bin/dolfinx-complex-mode"
-        )
+    values = _scalars(np.r_[entries.data, np.zeros(layout.owned)])
     indices, owned = layout.indices.astype(PETSc.IntType), np.arange(layout.owned)
     result = PETSc.Mat().create(layout.comm)
     result.setSizes(((layout.owned, layout.size),) * 2, block)
     result.setType("aij")
     # The factorizations need every diagonal entry, even a zero one.
     result.setPreallocationCOO(*(indices[np.r_[each, owned]] for each in entries.coords))
-    result.setValuesCOO(np.r_[entries.data, np.zeros(layout.owned)].astype(PETSc.ScalarType))
+    result.setValuesCOO(values)
     if symmetric:  # never "Hermitian", which MUMPS refuses
         result.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     return result
+
+
+@exclusive()
+def distribute(whole: Any, layout: Layout) -> Any:
+    """A distributed PETSc copy of a vector or a square CSR array that every rank holds whole."""
+    own = layout.indices[: layout.owned]
+    rows = whole[own]
+    if whole.ndim == 1:
+        return PETSc.Vec().createWithArray(_scalars(rows), comm=layout.comm)
+    layout = Layout(layout.comm, layout.owned, np.setdiff1d(rows.indices, own))
+    return to_petsc(Matrix(rows[:, layout.indices], layout))
+
+
+def _scalars(values: Array) -> Array:
+    if np.iscomplexobj(values) and not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+        raise SetupError(
+            "This problem is complex, and PETSc is real. Install dolfinx-solver-complex; "
+            "in the DOLFINx image, run: source /usr/local/bin/dolfinx-complex-mode"
+        )
+    return values.astype(PETSc.ScalarType, copy=False)
 
 
 def use_mumps(ksp: Any, symmetric: bool) -> None:

@@ -35,6 +35,7 @@ from fxacoustics.pickling import Picklable
 
 if TYPE_CHECKING:
     from fxacoustics.models.elastic.stresses import Recovery
+    from fxacoustics.models.export import Matrices
     from fxacoustics.models.walls import PlanePort
 
 type Constraint = Equation | Periodic | Cyclic
@@ -264,6 +265,12 @@ class Model(Picklable):
         if len(parts) == 1 and parts[0][0] == 1:
             return parts[0][1]
         return weighted_sum(parts) if parts else None
+
+    def matrices(self, f: float | None = None, t: float | None = None) -> "Matrices":
+        """K, C, M, the loads and the constraints for SciPy or PETSc, at `f` in Hz and `t` in s."""
+        from fxacoustics.models.export import export
+
+        return export(self, f, t)
 
     def vector(self, role: str, **known: float) -> Array:
         """The sum of a role's owned vectors at `f` or `t`."""

@@ -29,6 +29,11 @@ class Loss(Summand):
     acts_as: str
     scale: Value
 
+    @property
+    def acting(self) -> tuple[str, Value]:
+        """The role and the factor as a part of a complex K or M."""
+        return self.acts_as, self.scale
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ByMode(Summand):

@@ -38,6 +38,10 @@ from fxacoustics.models.wall_conflicts import is_nodal
 from fxacoustics.parallel import Array
 
 _CONDITIONS = (Velocity, Potential, MassFlow, Robin, Rigid, Symmetric, Antisymmetric)
+_LINEAR_ONLY = dict.fromkeys(
+    ("solve_modes", "solve_damped_modes", "solve_harmonic", "solve_transient", "matrices"),
+    "A compressible flow is nonlinear. Use fx.solve_static, or compressible=False.",
+)
 
 
 class PotentialFlow(Model):
@@ -88,6 +92,7 @@ class PotentialFlow(Model):
         self.gas = _gas(
             fluid, gamma if one_of("compressible", compressible, (False, True)) else None
         )
+        self._refusals = _LINEAR_ONLY if compressible else {}
         self.imbalance = positive("imbalance", imbalance)
         pairs = check_boundaries("PotentialFlow", domain, boundaries, _CONDITIONS)
         self.conditions = dict(pairs)
