@@ -33,7 +33,7 @@ from fxacoustics.parallel import Array
 _ROLES = ("mass", "damping", "stiffness")
 
 
-class Matrices(NamedTuple):
+class _Operators(NamedTuple):
     """M, C and K. A model may lack C or K."""
 
     mass: Matrix
@@ -162,8 +162,8 @@ class TimeSystem:
             return
         whole = {role: self._matrix(role, t) for role in _ROLES}
         free: Any = {role: m and self._restricted(m) for role, m in whole.items()}
-        self._time, self._free = t, Matrices(**free)
-        self._whole = Matrices(**whole) if self._has_prescribed else self._free
+        self._time, self._free = t, _Operators(**free)
+        self._whole = _Operators(**whole) if self._has_prescribed else self._free
 
     def _matrix(self, role: str, t: float) -> Any:
         for each in self.model.of_role(role):
@@ -181,7 +181,7 @@ class TimeSystem:
             return Matrix(matrix.local.toarray(), self.layout)
         return matrix.thinned()
 
-    def matrices(self, t: float) -> Matrices:
+    def matrices(self, t: float) -> _Operators:
         """Return M, C and K between the free unknowns."""
         self._assemble(t)
         return self._free
