@@ -1,17 +1,11 @@
 from . import forms as forms
 from . import shapes as shapes
-from .analyses.adaptivity.adapt import adapt as adapt
 from .analyses.adaptivity.estimate import estimate_error as estimate_error
 from .analyses.coupled.coupling import solve_coupling as solve_coupling
-from .analyses.damped_modes import solve_damped_modes as solve_damped_modes
 from .analyses.ducts.modes import solve_duct_modes as solve_duct_modes
-from .analyses.harmonic import solve_harmonic as solve_harmonic
 from .analyses.labels import label_modes as label_modes
-from .analyses.modes import solve_modes as solve_modes
-from .analyses.static import solve_static as solve_static
 from .analyses.studies import study as study
 from .analyses.tracking import track_modes as track_modes
-from .analyses.transient import solve_transient as solve_transient
 from .assembly.site import Site as Site
 from .conditions.acoustic import Admittance as Admittance
 from .conditions.acoustic import Antisymmetric as Antisymmetric
@@ -154,5 +148,11 @@ from .results.response import Response as Response
 from .results.static import Static as Static
 from .results.static import TemperatureField as TemperatureField
 from .results.tracks import Tracks as Tracks
+from .solve import adapt as adapt
+from .solve import solve_damped_modes as solve_damped_modes
+from .solve import solve_harmonic as solve_harmonic
+from .solve import solve_modes as solve_modes
+from .solve import solve_static as solve_static
+from .solve import solve_transient as solve_transient
 
 __version__: str

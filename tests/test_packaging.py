@@ -7,7 +7,7 @@ import sys
 import zipfile
 
 import pytest
-from support import BIN, ROOT, run
+from support import BIN, ROOT, run, type_check
 
 import fxacoustics as fx
 
@@ -34,6 +34,13 @@ def test_the_wheel_holds_every_source_file(wheel):
     }
     assert "fxacoustics/forms/helmholtz.py" in sources
     assert sources <= names
+
+
+@pytest.mark.slow
+def test_the_installed_wheel_is_typed(wheel, tmp_path):
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")  # mypy then reads it only with py.typed
+    found, expected = type_check(tmp_path, PYTHONPATH=str(tmp_path / "site"))
+    assert found == expected
 
 
 @pytest.mark.slow

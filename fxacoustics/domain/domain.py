@@ -93,7 +93,7 @@ class Domain(Picklable):
         return f"<Domain: {self.dim}D; regions: {listed(self.regions)}>"
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> "dolfinx.mesh.Mesh":
         """The DOLFINx mesh.
 
         A DOLFINx mesh has one cell type. Where the types are mixed, this is a copy cut into

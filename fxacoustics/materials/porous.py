@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxacoustics.arrays import Array
 from fxacoustics.checks import positive
 from fxacoustics.errors import InputError, warn
 from fxacoustics.materials import air
@@ -42,24 +43,24 @@ class Porous(abc.ABC):
     def _relative(self, f: Any, rho: Any) -> tuple[Any, Any]:
         """Return the density and the bulk modulus relative to the fluid, of density `rho`."""
 
-    def density(self, f: ArrayLike) -> Any:
+    def density(self, f: ArrayLike) -> Array:
         """The complex density, in kg/m³."""
         return self.fluid.rho * self._relative(np.asarray(f, float), self.fluid.rho)[0]
 
-    def bulk_modulus(self, f: ArrayLike) -> Any:
+    def bulk_modulus(self, f: ArrayLike) -> Array:
         """The complex bulk modulus, in Pa."""
         rho, c = np.asarray(self.fluid.rho), np.asarray(self.fluid.c)
         return rho * c**2 * self._relative(np.asarray(f, float), rho)[1]
 
-    def impedance(self, f: ArrayLike) -> Any:
+    def impedance(self, f: ArrayLike) -> Array:
         """The characteristic impedance, in Pa·s/m."""
         return np.sqrt(self.density(f) * self.bulk_modulus(f))
 
-    def wavenumber(self, f: ArrayLike) -> Any:
+    def wavenumber(self, f: ArrayLike) -> Array:
         """The complex wavenumber, in 1/m."""
         return 2 * math.pi * np.asarray(f) * self.density(f) / self.impedance(f)
 
-    def layer(self, thickness: float) -> Callable[[ArrayLike], Any]:
+    def layer(self, thickness: float) -> Callable[[ArrayLike], Array]:
         """The normal impedance of a layer on a rigid wall: a function of f for `Impedance`."""
         depth = positive("thickness", thickness)
         return lambda f: -1j * self.impedance(f) / np.tan(self.wavenumber(f) * depth)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adaptation(Result):
+class Adaptation[Answer](Result):
     """What `adapt` found. `save` writes its table; the result and the estimate save themselves.
 
     Attributes:
@@ -30,7 +30,7 @@ class Adaptation(Result):
     """
 
     model: Model
-    result: Any
+    result: Answer
     estimate: ErrorEstimate
     passes: Mapping[str, Array]
     tolerance: float | None

@@ -1,7 +1,6 @@
 """Reopen saved results."""
 
 import contextlib
-from typing import Any
 
 import fxacoustics
 from fxacoustics.atomic import PathLike
@@ -46,7 +45,7 @@ def reader(kind: str) -> type[Result]:
     return getattr(fxacoustics, _READERS[kind])
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> Result:
     """Reopen a result that was saved as .npz, .uff or .unv. Nothing in the file is run. Collective.
 
     A universal file gives its modes (dataset 55) as `IdentifiedModes`, or else its FRFs.

@@ -27,6 +27,7 @@ from fxacoustics.models.base import Model
 from fxacoustics.models.resolution import coarse_on_purpose
 from fxacoustics.progress import progress
 from fxacoustics.results.adaptation import Adaptation
+from fxacoustics.results.adapted_history import AdaptedHistory
 from fxacoustics.results.error_estimate import ErrorEstimate
 
 _STEPS = (1.0, 0.4, 0.15)  # the shares of a move of the nodes to try
@@ -54,7 +55,7 @@ def adapt(
     max_passes: int = 30,
     recovery: str = "auto",
     **options: Any,
-) -> Any:
+) -> Adaptation[Any] | AdaptedHistory:
     """Run an analysis on a mesh that adapts until the estimated error is small. Collective.
 
     Where the tolerance cannot be met, the last result comes back with an `AccuracyWarning` that

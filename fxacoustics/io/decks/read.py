@@ -4,12 +4,14 @@ import inspect
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.checks import one_of
+from fxacoustics.conditions.damping import Damping
 from fxacoustics.domain.domain import build_domain
 from fxacoustics.domain.grid import Grid
+from fxacoustics.domain.regions import Name
 from fxacoustics.domain.unfused import warn_if_unfused
 from fxacoustics.errors import FileError, InputError, warn
 from fxacoustics.io.decks.abaqus import read_abaqus
@@ -18,12 +20,24 @@ from fxacoustics.io.decks.deck import Deck, ModeRequest
 from fxacoustics.io.decks.materials import may_be_si
 from fxacoustics.io.decks.nastran import read_nastran
 from fxacoustics.io.meshes.read import DECKS, as_path, detect, scale_and_repair
-from fxacoustics.materials.elastic import Anisotropic, Elastic
+from fxacoustics.materials.elastic import Anisotropic, Elastic, Material
 from fxacoustics.models.arguments import check_boundaries
+from fxacoustics.models.elastic.cells import Formulation
 from fxacoustics.models.elastic.origin import Origin
 from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import Comm, on_root, world
 from fxacoustics.parsing.scan import Unreadable, reading
+
+
+class _SolidOptions(TypedDict, total=False):
+    material: Material | Mapping[Any, Material]
+    boundaries: Mapping[Name, Any] | None
+    element: Formulation | Mapping[Any, Formulation] | None
+    mass: str
+    degree: int | None
+    loads: Sequence[Any]
+    attachments: Sequence[Any]
+    damping: Damping | Sequence[Damping] | None
 
 
 def read_deck(
@@ -32,7 +46,7 @@ def read_deck(
     ignore: Collection[str] | None = None,
     dialect: str | None = None,
     comm: Comm = None,
-    **options: Any,
+    **options: Unpack[_SolidOptions],
 ) -> Solid:
     """Read an Abaqus, CalculiX or Nastran deck as a solid, in the deck's own units. Collective.
 

@@ -1,7 +1,6 @@
 """The closed-form hexahedra as a form for DOLFINx's own assembler."""
 
 import ctypes
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,7 +13,7 @@ from fxacoustics.models.solid import Solid
 from fxacoustics.parallel import together
 
 
-def hexa8_form(solid: Solid, dtype: DTypeLike | None = None) -> Any:
+def hexa8_form(solid: Solid, dtype: DTypeLike | None = None) -> "dolfinx.fem.Form":
     """A solid's stiffness as a `dolfinx.fem.Form` that calls the closed-form kernel. Collective.
 
     `dolfinx.fem.assemble_matrix` and its PETSc twin take it, with DOLFINx's boundary conditions
