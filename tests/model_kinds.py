@@ -80,7 +80,7 @@ def cyclic_solid():
     sector = fx.linear_mesh(fx.shapes.sector(0.05, 0.15, 6, 0.04, divisions=(2, 3, 2)))
     conditions = {"end": fx.Cyclic("start", 6, 2)}  # at order 2, a free ring has no rigid motion
     loads = [fx.Force((1e4, 2e4, 3e4), at=(0.12, 0.04, 0.04))]
-    model = fx.Solid(sector, STEEL, conditions, loads=loads, damping=RAYLEIGH)
+    model = fx.Solid(sector, STEEL, conditions, element="full", loads=loads, damping=RAYLEIGH)
     return Case(model, [(0.12, 0.03, 0.01), (0.07, 0.06, 0.03)], 1500.0)
 
 
