@@ -239,10 +239,14 @@ class Layout:
         return Layout(self.comm, size * self.owned, ghosts.ravel())
 
 
-def number_keys(comm: Comm, keys: Array) -> tuple[Layout, Array]:
-    """Give equal keys one entry, on all ranks. Returns the layout and each key's local index."""
+def number_keys(comm: Comm, keys: Array, held: float = np.inf) -> tuple[Layout, Array]:
+    """Give equal keys one entry, on all ranks. Returns the layout and each key's local index.
+
+    Only the first `held` keys lie in this rank's cells, and an entry's owner must have it there.
+    """
     unique, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    foreign = combine(comm, unique, np.full(len(unique), comm.rank), np.minimum) != comm.rank
+    claims = comm.rank + comm.size * (first >= held)
+    foreign = combine(comm, unique, claims, np.minimum) != claims
     place = np.argsort(np.lexsort((first, foreign)))  # owned first, in order of appearance
     owned = int((~foreign).sum())
     start = sum(comm.allgather(owned)[: comm.rank])

@@ -77,7 +77,8 @@ class Space(FieldSpace):
             layout = Layout(comm, dofmap.index_map.size_local, np.array(dofmap.index_map.ghosts))
             return layout, [dofmap.list[: len(parts[0])]], []
         keys = self._keys()
-        layout, numbers = number_keys(comm, np.concatenate([key.ravel() for key in keys]))
+        held = sum(key.size for key in keys[: len(parts)])  # the twins' cells may be elsewhere
+        layout, numbers = number_keys(comm, np.concatenate([key.ravel() for key in keys]), held)
         pieces = np.split(numbers, np.cumsum([key.size for key in keys])[:-1])
         nodes = [piece.reshape(key.shape) for piece, key in zip(pieces, keys, strict=True)]
         return layout, nodes[: len(parts)], nodes[len(parts) :]
