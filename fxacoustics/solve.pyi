@@ -68,16 +68,17 @@ class _AnySweep(_Backend, total=False):
     probes: ArrayLike | None
     fields: bool | None
     tolerance: float
-    static_correction: bool
     spread: bool
 
 class _Sweep(_AnySweep, total=False):
+    static_correction: bool
     contributions: bool | None
     modes: fx.Modes | int | None
 
 class _CoupledSweep(_AnySweep, total=False):
     contributions: bool | Sequence[Name] | None
     modes: fx.Coupling | int | tuple[int, int] | None
+    static_correction: bool
     two_way: bool
     check: bool
 
@@ -87,7 +88,7 @@ def solve_harmonic(
 ) -> fx.CoupledResponse: ...
 @overload
 def solve_harmonic(
-    model: fx.Duct, frequencies: ArrayLike, **options: Unpack[_Backend]
+    model: fx.Duct, frequencies: ArrayLike, **options: Unpack[_AnySweep]
 ) -> fx.DuctResponse: ...
 @overload
 def solve_harmonic(

@@ -96,7 +96,8 @@ def sweep(case, folder, method):
         case.model, band, method=method, probes=case.points, fields=keeps, **options
     )
     if keeps:
-        result = reopened(result, folder, lambda r: r.plot_field(case.f))
+        is_duct = isinstance(case.model, fx.Duct)
+        result = reopened(result, folder, lambda r: r.plot(1) if is_duct else r.plot_field(case.f))
     expected = [solved(case, f) for f in band]
     return [agree(result.at(), expected, 1e-3 if method == "modal" else 1e-7)]
 
@@ -198,7 +199,10 @@ def constraints(case, folder):
     component = 3 if isinstance(case.model, fx.Duct) else 0  # a duct's pressure
     where = (component, case.field) if case.model.fields else ()
     tie = fx.Equation([(1.0, case.points[0], *where), (-2.0, case.points[1], *where)])
-    found = _answers(dataclasses.replace(case, model=case.model.with_constraints({"tie": tie})))
+    tied = dataclasses.replace(case, model=case.model.with_constraints({"tie": tie}))
+    with warnings.catch_warnings():  # in a duct, the tie is a point source that no mesh resolves
+        warnings.filterwarnings("ignore", ".* the stabilisation takes")
+        found = _answers(tied)
     here, there = found.reshape(2, -1)[:, 0]
     agree(here, 2 * there)
     return [found]

@@ -15,6 +15,10 @@ REASONS = {
     "inertia": r"needs? a (stiffness and a )?mass",
     "phase": r"A phase .* belongs to one frequency, and has no meaning in time",
     "no-mesh": r"has no mesh",
+    "open": r"Sound leaves through its ends .* no undamped modes",
+    "real-f": r"open ends are defined at real frequencies only",
+    "sound": r"sound, which has no steady state",
+    "energy": r"strain energy, which the linearized Euler equations do not have",
     # These three are the limits of the error indicator, which smooths one nodal field.
     "beams": r"one nodal field on a 2D or 3D mesh.* on a mesh of lines",
     "fields": r"one nodal field on a 2D or 3D mesh.* with several fields or parts",
@@ -31,6 +35,7 @@ cyclic_solid   ok      ok      ok     ok     ok      ok      phase     ok      o
 frame          ok      ok      ok     ok     ok      ok      ok        beams   ok      ok          ok
 conduction     inertia inertia ok     ok     ok      inertia inertia   ok      ok      ok          ok
 potential_flow inertia inertia ok     ok     ok      inertia inertia   ok      ok      ok          ok
+duct           open    real-f  sound  ok     ok      open    real-f    energy  ok      ok          ok
 matrix_model   ok      ok      ok     ok     ok      ok      ok        no-mesh no-mesh ok          ok
 form_model     ok      ok      ok     ok     ok      ok      ok        ok      ok      ok          ok
 mixed_space    ok      ok      ok     ok     ok      ok      ok        fields  ok      ok          ok
@@ -67,5 +72,5 @@ def test_each_cell_works_or_refuses_for_its_reason_on_one_rank_and_on_two(tmp_pa
 @pytest.mark.parametrize("ask", [lambda m: fx.solve_harmonic(m, 10.0), fx.Model.matrices])
 def test_a_compressible_flow_is_never_taken_for_linear(ask):
     walls = {"xmin": fx.Potential(0.0), "xmax": fx.Velocity(100.0)}
-    with pytest.raises(fx.InputError, match="is for linear models"):
+    with pytest.raises(fx.InputError, match="A compressible flow is nonlinear"):
         ask(fx.PotentialFlow(fx.shapes.box((1, 1), 2), walls, 1, compressible=True))
