@@ -8,6 +8,8 @@ import numpy as np
 import ufl
 from basix.ufl import element, mixed_element
 from dolfinx import fem, geometry
+from dolfinx.mesh import CellType, GhostMode, create_rectangle
+from mpi4py import MPI
 from ufl import avg, dS, ds, dx, grad, inner, jump
 
 AIR = fx.Fluid(c=343.0, rho=1.2)
@@ -156,7 +158,8 @@ def mixed_space():
 
 def discontinuous():
     """The symmetric interior penalty method, with springs along the edge."""
-    mesh = room((3, 2)).mesh
+    shape, ghosts = CellType.quadrilateral, GhostMode.shared_facet  # which dS needs under MPI
+    mesh = create_rectangle(MPI.COMM_WORLD, [(0, 0), (1, 0.6)], (3, 2), shape, ghost_mode=ghosts)
     space = fem.functionspace(mesh, ("DQ", 1))
     u, v, n = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.FacetNormal(mesh)
     fluxes = inner(avg(grad(u)), jump(v, n)) + inner(jump(u, n), avg(grad(v)))
