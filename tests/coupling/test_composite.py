@@ -8,8 +8,7 @@ from coupled_cases import AIR, column, piston
 
 import fxacoustics as fx
 
-# A piston that starts at speed sends a step through the air, which no mesh resolves.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:The mesh is too coarse")
+pytestmark = pytest.mark.filterwarnings("error")
 AREA, MASS = 0.01, 7800 * 0.01 / 12
 LEFT, RIGHT = 0.5, 5 / 12
 SPRING = 1.2 * 343**2 * AREA * (1 / LEFT + 1 / RIGHT)
@@ -127,3 +126,8 @@ def test_two_beams_that_are_joined_are_one_in_every_analysis():
         assert solve(model).parts["tip"].at([(0.6, 0)]) == pytest.approx(exact, rel=1e-5, abs=1e-11)
     reactions = fx.solve_static(model).reactions
     assert reactions["y"] + reactions["r"] == pytest.approx([0, 1, 0.6])
+
+
+def test_a_force_that_is_too_quick_for_the_air_is_named():
+    with pytest.warns(fx.AccuracyWarning, match="too coarse"):
+        fx.solve_transient(on_air(lambda t: np.cos(2e4 * t)), 0.003, step=2e-5)

@@ -225,7 +225,9 @@ class Stepper:
 
     def motion_integrals(self, before: State, after: State) -> Array:
         """Integrate aᵀMa and vᵀMv of the free unknowns over a step."""
-        columns = np.column_stack([(after.v - before.v) / after.step, (after.v + before.v) / 2])
+        # Unknowns that are velocities need no further derivative, which would stress faint ringing.
+        first, last = (state.u if self._integrates else state.v for state in (before, after))
+        columns = np.column_stack([(last - first) / after.step, (last + first) / 2])
         return after.step * self.system.quadratic_forms(after.time, columns)[0]
 
     def _measure(
