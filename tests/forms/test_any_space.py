@@ -179,6 +179,14 @@ def test_a_transient_starts_from_a_mixed_function_and_resumes(tmp_path):
     assert len(pyvista.get_reader(tmp_path / "run_flux.pvd").time_values) == 5
 
 
+def test_a_start_that_the_equation_overrules_is_named():
+    model = mixed_laplace(square(4))[1].with_terms({"load": None})
+    with pytest.warns(fx.AccuracyWarning, match="u0 of the field 'flux' is not used"):
+        fx.solve_transient(model, 0.1, step=0.05, u0={"flux": (1.0, 0.0)})
+    shape = fx.solve_modes(model, 1).shapes[0]
+    fx.solve_transient(model, 0.1, step=0.05, u0=shape, v0=shape)
+
+
 def test_a_flux_follows_a_load_on_its_own_equation():
     """The pressure sin ωt on the boundary, with the start that makes p = cos(ωx) sin ωt exact."""
     space, model = mixed_laplace(SQUARE)

@@ -10,14 +10,28 @@ import numpy as np
 from fxacoustics.analyses.static import is_regular
 from fxacoustics.analyses.stepping.system import TimeSystem
 from fxacoustics.assembly.matrix import weighted_sum
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.backends import factorize
 from fxacoustics.linalg.base import Factor
+from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 
 _ROLES = ("stiffness", "damping", "mass")  # by the order of their time derivative
 # From the values at three even times: the first of them, and its first and second differences.
 _DIFFERENCES = np.array([[1.0, 0.0, 0.0], [-1.5, 2.0, -0.5], [1.0, -2.0, 1.0]])
+
+
+def check_start(model: Model, name: str, stated: Array, settled: Array) -> None:
+    """Warn of a field whose stated initial value the equation has overruled. Collective."""
+    columns = model.constraints.expand(np.column_stack([stated, settled - stated]))
+    for label, field in model.fields.items():
+        layout = field.space.layout
+        size, change = layout.norms(field.of(columns)[: layout.owned])
+        if 0 < size < 2 * change:  # a consistent value differs too, by the mesh's error
+            warn(
+                f"{name} of the field {label!r} is not used. That field has no mass, so it follows "
+                f"from the others, and they give it another value. Give {name} for those."
+            )
 
 
 class MasslessFields:

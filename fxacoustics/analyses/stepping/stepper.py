@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fxacoustics.analyses.stepping.factors import StepFactors
-from fxacoustics.analyses.stepping.massless import MasslessFields
+from fxacoustics.analyses.stepping.massless import MasslessFields, check_start
 from fxacoustics.analyses.stepping.scheme import Scheme
 from fxacoustics.analyses.stepping.system import TimeSystem
 from fxacoustics.errors import SolverError
@@ -127,7 +127,11 @@ class Stepper:
             if g is not None:
                 forces -= system.product("damping", t, g[:, 0])
             speed = np.where(rates, system.solve_mass(forces), speed)
-        return self._in_equilibrium(State(t, y, speed, y, y, rate, 0.0, g, integral), span)
+        state = self._in_equilibrium(State(t, y, speed, y, y, rate, 0.0, g, integral), span)
+        if self._massless is not None:
+            check_start(system.model, "u0", select(u), state.u + select(extension[0]))
+            check_start(system.model, "v0", select(v), state.v + select(extension[1]))
+        return state
 
     def cross(self, state: State, t: float) -> State:
         """Carry a state across a jump in the loads, to the time `t` just after it."""
@@ -243,6 +247,8 @@ class Stepper:
         to_v, to_u = self.scheme.implicit(after.step)
         # Lee divides the error by the effective matrix of one oscillator at the current frequency.
         divisor = 1 + to_v * max(c, 0) + to_u * max(k, 0)
+        if self._massless is not None:  # their share of C and K would inflate the quotients
+            divisor = 1.0
         error, energy_error = _root(mass[3]) / divisor, _root(stiffness[3]) / divisor
         unresolved = to_v * damping[3] + to_u * stiffness[3] > mass[3]
         if unresolved and _root(mass[3]) > negligible:
