@@ -5,12 +5,14 @@ first needed. Everything that is built in a loop would therefore take the loop's
 script may also change a variable on purpose, so there is one rule:
 
     A function keeps a variable's old value if the same `lambda` or `def` has been given again,
-    with another value of that variable. Otherwise it uses the new value, with a warning.
+    from the same line of the script and with another value of that variable. Otherwise it uses
+    the new value, with a warning.
 """
 
 import collections
 import functools
 import inspect
+import traceback
 import warnings
 import weakref
 from types import CodeType
@@ -24,7 +26,7 @@ _NOTE = "_fxacoustics_snapshot"
 
 
 class _Series:
-    """The times that one `lambda` or `def` has been given.
+    """The times that one `lambda` or `def` has been given from one line.
 
     Attributes:
         count: How many times.
@@ -38,7 +40,7 @@ class _Series:
         self.recent: collections.deque[weakref.ref[_Snapshot]] = collections.deque(maxlen=200)
 
 
-type _Registry = weakref.WeakKeyDictionary[CodeType, _Series]
+type _Registry = weakref.WeakKeyDictionary[CodeType, dict[int, _Series]]
 _noted: _Registry = weakref.WeakKeyDictionary()  # as conditions, materials and terms are made
 _taken: _Registry = weakref.WeakKeyDictionary()  # as models are
 
@@ -50,7 +52,7 @@ class _Snapshot:
 
     def __init__(self, function: Any, registry: _Registry) -> None:
         self.code, self.variables = function.__code__, outer_variables(function)
-        self.series = series = registry.setdefault(self.code, _Series())
+        self.series = series = registry.setdefault(self.code, {}).setdefault(_callers(), _Series())
         self._number = series.count = series.count + 1
         if last := next(filter(None, (each() for each in reversed(series.recent.copy()))), None):
             series.changes |= dict.fromkeys(last.changed(self.variables), self._number)
@@ -85,6 +87,16 @@ class _Snapshot:
             )
 
 
+def _callers() -> int:
+    """A hash of the user's lines that led to this call. A loop repeats them, and nothing else."""
+    frames = traceback.walk_stack(inspect.currentframe())
+    return hash(tuple((f.f_code.co_filename, n) for f, n in frames if not _is_ours(f.f_globals)))
+
+
+def _is_ours(module: dict[str, Any]) -> bool:
+    return str(module.get("__name__")).startswith("fxacoustics.")
+
+
 def note(function: Any) -> None:
     """Record what a function reads, when a condition, a material or a term first takes it."""
     if isinstance(function, functools.partial):
@@ -100,8 +112,7 @@ def _note_of(function: Any) -> _Snapshot | None:
 
 def _is_users(value: Any) -> bool:
     """Whether this is a plain function, and none of this package's."""
-    is_function = inspect.isfunction(value)
-    return is_function and not str(value.__globals__.get("__name__")).startswith("fxacoustics.")
+    return inspect.isfunction(value) and not _is_ours(value.__globals__)
 
 
 def _itself(value: Any) -> Any:

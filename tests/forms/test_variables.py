@@ -167,6 +167,19 @@ def test_another_function_with_the_new_value_is_no_loop():
         assert sound(first) == pytest.approx(2 * sound(driven()))
 
 
+def test_a_builder_that_is_called_from_two_lines_is_no_loop():
+    def build():
+        return driven(xmin=fx.Velocity(lambda f: speed))
+
+    speed, unit, others = 1e-3, sound(driven()), []
+    first = build()
+    for speed in (2e-3, 3e-3):
+        others.append(build())
+        with pytest.warns(fx.AccuracyWarning, match="'speed'"):
+            assert sound(first) == pytest.approx(1e3 * speed * unit)
+    assert [sound(each) / unit for each in others] == pytest.approx([2, 3])
+
+
 def test_a_variable_that_the_loop_left_alone_is_still_followed():
     gain = 1.0
     first, *_ = [beam(lambda f: gain * each) for each in VALUES]
