@@ -35,6 +35,8 @@ class Adaptation[Answer](Result):
     passes: Mapping[str, Array]
     tolerance: float | None
 
+    _most_rows = 40
+
     @property
     def domain(self) -> Domain:
         """The last mesh."""

@@ -39,6 +39,8 @@ class Bands(Result):
     names: Sequence[str]
     label: str
 
+    _most_rows = 40
+
     def table(self) -> Table:
         """The level in each band at each point."""
         columns = {f"{name}_db": each for name, each in zip(self.names, self.levels.T, strict=True)}

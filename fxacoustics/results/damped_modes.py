@@ -32,7 +32,7 @@ class DampedModes(ModeShapes):
     quantity: str
     notes: tuple[str, ...] = ()
 
-    _kind = "damped_modes"
+    _kind, _most_rows = "damped_modes", 40
     _header_names = ("quantity", "notes")
     _array_names = ("eigenvalues", "residuals")
 
