@@ -5,7 +5,6 @@ import functools
 import math
 import numbers
 import re
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -92,14 +91,6 @@ class History(FieldResult):
     _kind, _suffixes, _most_rows = "history", (".csv", ".pvd", ".npz"), 40
     _header_names = ("quantity", "method", "tolerance", "rejected", "factorizations", "components")
     _array_names = tuple(_COLUMNS)
-
-    @classmethod
-    def _joined(cls, parts: Mapping[str, Any], quantity: str, **extras: Any) -> Self:
-        """A `motion` with no fields only brings the probes: the fields stay the main part's."""
-        if (motion := extras.get("motion")) and motion.fields is None:
-            own = next(part for part in parts.values() if part.quantity == quantity).motion
-            extras["motion"] = dataclasses.replace(own, probes=motion.probes)
-        return super()._joined(parts, quantity, **extras)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -340,29 +331,18 @@ class History(FieldResult):
 
     @classmethod
     def _unpack_field(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
-        motion, space, fields = _probed(arrays), None, arrays.get("fields")
+        if len({len(arrays[name]) for name in _COLUMNS}) > 1:
+            raise ValueError("The columns differ in length.")
+        times, space, fields, probes = arrays["step_times"], None, arrays.get("fields"), None
         if "cells" in header:
             space, columns = unpack_columns(header, arrays)
-            fields = columns.T.reshape(len(motion.times), 3, len(columns))
-        return {"motion": dataclasses.replace(motion, space=space, fields=fields)}
+            fields = columns.T.reshape(len(times), 3, len(columns))
+        if "probe_points" in arrays:
+            probes = Readings(arrays["probe_points"], arrays["probe_values"])
+        return {"motion": Motion(times, space, fields, probes)}
 
     def _pack_attributes(self) -> Packed:
         header, arrays = super()._pack_attributes()
         if (probes := self.motion.probes) is not None:
             arrays |= {"probe_points": probes.points, "probe_values": probes.values}
         return header, arrays | {"step_times": self.motion.times}
-
-    @classmethod
-    def _unpack_attributes(cls, header: Header, arrays: Arrays) -> dict[str, Any]:
-        if len({len(arrays[name]) for name in _COLUMNS if name in arrays}) > 1:
-            raise ValueError("The columns differ in length.")
-        motion = {"motion": _probed(arrays)} if "step_times" in arrays else {}
-        return super()._unpack_attributes(header, arrays) | motion
-
-
-def _probed(arrays: Arrays) -> Motion:
-    """The stored motion at the probes, without the fields."""
-    probes = None
-    if "probe_points" in arrays:
-        probes = Readings(arrays["probe_points"], arrays["probe_values"])
-    return Motion(arrays["step_times"], None, None, probes)

@@ -74,6 +74,7 @@ def test_a_pushed_piston_sends_a_wave_down_each_tube(tmp_path):
     history.resample(count=7).save(tmp_path / "run.npz")
     again = fx.load(tmp_path / "run.npz")
     np.testing.assert_allclose(again.at(POINTS)[-1], history.at()[-1], rtol=1e-9)
+    np.testing.assert_array_equal(next(iter(again.cavities.values())).at(), again.at())
     assert again.structure.at(CENTRE, derivative=1).shape == (7, 1, 3)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.parts import joined, probes_at
+from fxacoustics.analyses.parts import joined, main_fields, probes_at
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
 from fxacoustics.checks import require_memory
@@ -79,8 +79,11 @@ class HistoryRecorder:
         frequencies = np.sqrt(k.clip(0)) / (2 * math.pi)
         by_step = times, steps, errors, energy_errors, frequencies, radii, kinetic, potential
 
-        def part(_: str, field: Field | None) -> History:
+        main = next(iter(main_fields(self._model)), self._model.quantity)
+
+        def part(name: str, field: Field | None) -> History:
             own = kept if field is None or kept is None else field.of(kept.T).T
+            space = field.space if field else None
             return History(
                 *by_step,
                 quantity=field.quantity if field else self._model.quantity,
@@ -89,10 +92,10 @@ class HistoryRecorder:
                 rejected=rejected,
                 factorizations=factorizations,
                 components=field.space.letters if field else "",
-                motion=Motion(times, field.space if field else None, own, None),
+                motion=Motion(times, space, own, probes if name == main else None),
             )
 
-        return joined(self._model, History, part, motion=Motion(times, None, None, probes))
+        return joined(self._model, History, part)
 
 
 class Stream:
