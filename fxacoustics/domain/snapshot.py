@@ -32,6 +32,7 @@ class Snapshot:
         of_frame: Whether the field is a frame's; None if that is not recorded, as in older files.
         separate: Whether the components are separate fields, and not those of one vector.
         sector: The symmetry of the fields, if the mesh is one sector of a wheel.
+        thin_walls: Whether the field may jump across some inner facets.
     """
 
     grid: Grid
@@ -41,6 +42,7 @@ class Snapshot:
     of_frame: bool | None = None
     separate: bool = False
     sector: Sector | None = None
+    thin_walls: bool = False
 
     @property
     def beams(self) -> bool:
@@ -117,8 +119,8 @@ def gather(space: FieldSpace, values: Array) -> Snapshot | None:
     kinds = dict(zip(grid.cells, space.kinds, strict=True))
     cell_nodes = dict(zip(grid.cells, numbers, strict=True))
     values = np.concatenate(owned)[source]
-    of_frame = isinstance(space, BeamSpace)
-    return Snapshot(grid, kinds, cell_nodes, values, of_frame, space.separate, sector)
+    of_frame, jumps = isinstance(space, BeamSpace), space.domain._thin_walls is not None
+    return Snapshot(grid, kinds, cell_nodes, values, of_frame, space.separate, sector, jumps)
 
 
 def _with_its_thin_walls(domain: Domain, snapshot: Snapshot) -> Domain:

@@ -13,7 +13,13 @@ from fxacoustics.atomic import PathLike, as_path, replacing
 from fxacoustics.checks import require_memory, within_memory
 from fxacoustics.errors import Error, FileError
 
-VERSION = 1
+VERSION = 2
+# What version 1 lacks. A file with none of it is written as version 1, for older releases to read.
+_KINDS_OF_2 = {"coupled_static", "matrix_static"}
+_ENTRIES_OF_2 = {
+    *("sector", "complex_shapes", "thin_walls", "sheets"),
+    *("unit", "separate", "of_frame", "mesh_only", "has_probes"),
+}
 
 type Header = dict[str, Any]
 type Arrays = dict[str, NDArray[Any]]
@@ -39,9 +45,18 @@ def unbundled(header: Header, arrays: Arrays) -> list[Packed]:
     ]
 
 
+def _version(header: Mapping[str, Any]) -> int:
+    """The oldest format version whose readers lose nothing of a result with this header."""
+    has_parts = "parts" in header and "cavities" not in header
+    if has_parts or header.get("kind") in _KINDS_OF_2 or _ENTRIES_OF_2 & header.keys():
+        return 2
+    return max(map(_version, header.get("members", ())), default=1)
+
+
 def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
     """Write a result of the given kind. Users' names go in the header, never in array names."""
-    text = json.dumps({"format": "fxacoustics", "version": VERSION, "kind": kind, **header})
+    header = {"kind": kind, **header}
+    text = json.dumps({"format": "fxacoustics", "version": _version(header), **header})
     members = {"header": np.array(text), **arrays}
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as file:
         for name, array in members.items():

@@ -39,6 +39,8 @@ def pack_snapshot(snapshot: Snapshot) -> Packed:
         header["of_frame"] = False
     if snapshot.separate:
         header["separate"] = True
+    if snapshot.thin_walls:
+        header["thin_walls"] = True
     if sector := snapshot.sector:
         header["sector"] = {"count": int(sector.count), "order": int(sector.order)}
         header["sector"] |= {name: [*map(float, getattr(sector, name))] for name in _SECTOR_VECTORS}
@@ -74,4 +76,5 @@ def unpack_snapshot(header: Header, arrays: Arrays) -> Snapshot:
         header.get("of_frame"),
         header.get("separate", False),
         sector,
+        header.get("thin_walls", False),
     )

@@ -236,6 +236,7 @@ class DuctResponse(FieldResult):
         if self._fields is None:
             header["mesh_only"] = True
         if self._readings is not None:
+            header["has_probes"] = True
             arrays |= {"probes": self._readings.points, "readings": self._readings.values}
         arrays |= {f"power_{name}": table for name, table in self._powers.items()}
         return header | {"intensities": list(self._powers)}, arrays
