@@ -71,12 +71,11 @@ def _gauss_jordan(
 ) -> tuple[dict[int, SparseRow], list[int]]:
     """Each dependent unknown in terms of independent ones, and the equation that gave it."""
     solved: dict[int, SparseRow] = {}
-    users: dict[int, set[int]] = collections.defaultdict(set)  # the rows that hold each unknown
     pivots = []
     for number in rows.tolist():
         span = slice(*matrix.indptr[number : number + 2])
         entries = zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True)
-        row = _substituted(dict(entries), solved)
+        row = _resolved(dict(entries), solved)
         sizes = {column: abs(value) for column, value in row.items() if not known[column]}
         if not sizes:
             continue
@@ -86,11 +85,26 @@ def _gauss_jordan(
         divisor = -row.pop(pivot)
         solved[pivot] = {column: value / divisor for column, value in row.items()}
         pivots.append(number)
-        for user in [pivot, *users.pop(pivot, ())]:
-            solved[user] = _substituted(solved[user], solved)
-            for column in solved[user]:
-                users[column].add(user)
-    return solved, pivots
+    return {pivot: _resolved({pivot: 1.0}, solved) for pivot in solved}, pivots
+
+
+def _resolved(row: SparseRow, solved: dict[int, SparseRow]) -> SparseRow:
+    """A row in independent unknowns alone. It also updates the solved rows that it passes through.
+
+    Updating every solved row after each pivot would take quadratic time on a chain of equations.
+    """
+
+    def is_outdated(unknown: int) -> bool:
+        return unknown in solved and not solved.keys().isdisjoint(solved[unknown])
+
+    waiting = list(filter(is_outdated, row))
+    while waiting:
+        if deeper := list(filter(is_outdated, solved[waiting[-1]])):
+            waiting += deeper
+        else:
+            unknown = waiting.pop()
+            solved[unknown] = _substituted(solved[unknown], solved)
+    return _substituted(row, solved)
 
 
 def _substituted(row: SparseRow, solved: dict[int, SparseRow]) -> SparseRow:
