@@ -99,25 +99,35 @@ class _Bodies:
         self._owner, self._width = owner, width = body.repeat(space.components), values.shape[2]
         rows, columns = np.arange(len(owner)).repeat(width), width * owner[:, None] + range(width)
         shape = (len(owner), self.count * width)
-        self._basis = csr_array((values.ravel(), (rows, columns.ravel())), shape)
+        # `motions` gives a node's rotation per unit of the body's length.
+        is_rotation = np.arange(len(owner)) % space.components >= space.directions
+        self._units = np.where(is_rotation, 1 / self.sizes[owner], 1.0)
+        self._basis = csr_array(
+            (values.ravel() * self._units[rows], (rows, columns.ravel())), shape
+        )
 
     def energies(self, springs: Sequence[Matrix]) -> Iterator[tuple[csr_array, Array]]:
         """Yield BᵀAB and each body's Σ|Aᵢⱼ|, for the prescribed unknowns and for each spring."""
         layout = self._layout
         prescribed = self._constraints.fixed & (np.arange(layout.local) < layout.owned)
-        supports = scipy.sparse.diags_array(1.0 * prescribed, format="csr")
+        supports = scipy.sparse.diags_array(prescribed / self._units**2, format="csr")
         for matrix in [supports, *(each.local.real for each in springs)]:
-            weights = np.bincount(self._owner, abs(matrix).sum(axis=1), self.count)
+            weights = np.bincount(
+                self._owner, self._units * (abs(matrix) @ self._units), self.count
+            )
             yield layout.sum(self._basis.T @ (matrix @ self._basis)), layout.sum(weights)
 
     def equation_errors(self) -> csr_array:
-        """Sum (CB)ᴴ(CB) / ‖C‖² over the sets of constraint equations C u = c."""
+        """Sum (CB)ᴴ(CB) over the sets of equations C u = c, each with even rows and ‖C‖ = 1."""
         layout, owned = self._layout, slice(self._layout.owned)
         total = csr_array((self._basis.shape[1],) * 2)
         for name, each in self._constraints.equations.items():
             if name != HANGING:
-                errors = layout.sum(each.matrix[:, layout.indices[owned]] @ self._basis[owned])
-                total = total + errors.conj().T @ errors / abs(each.matrix).power(2).sum()
+                rows = each.matrix[:, layout.indices[owned]]
+                squares = layout.sum(abs(rows).power(2) @ self._units[owned] ** 2)
+                weights = scipy.sparse.diags_array(1 / (len(squares) * squares.clip(1e-300)))
+                errors = layout.sum(rows @ self._basis[owned])
+                total = total + errors.conj().T @ weights @ errors
         return csr_array(total)
 
     def diagonal_blocks(self, matrix: csr_array) -> Array:
