@@ -115,12 +115,14 @@ def solve_transient(
     check_contrast(model)
     for _, member, _ in model._members:
         require_time(member)
-    for t in np.linspace(settings.start, settings.finish, 8) if model.constraints.equations else ():
-        model.prescribed(t=t)  # which refuses values that break a constraint
     system = with_modal_matrix(model)._in_time(driven=True)
     reuse = settings.tolerance is None or tuning != "proportional"
     with contextlib.closing(Stepper(system, settings.scheme, backend, reuse)) as stepper:
         signals = find_signals(system, settings.start, settings.finish, resolution)
+        if model.constraints.equations:
+            peaks = [signal.extremes[1] for signal in signals]
+            for t in [*np.linspace(settings.start, settings.finish, 8), *peaks]:
+                model.prescribed(t=t)  # which refuses values that break a constraint
         u, v = (initial_field(model, *pair, settings.start) for pair in (("u0", u0), ("v0", v0)))
         paths = _series_paths(model, series)
         stage = _stage(model, paths, checkpoint, resume)

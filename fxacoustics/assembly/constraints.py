@@ -6,7 +6,7 @@ prescribed, T is a mask. Hanging nodes, periodic faces and a user's equations ad
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -22,7 +22,7 @@ from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array, Layout
 
 HANGING = "hanging nodes"
-_BROKEN = 1e-3  # of the largest prescribed value, which allows for the round-off in a mesh file
+_BROKEN = 1e-3  # of a condition's largest value, which allows for the round-off in a mesh file
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,24 +206,20 @@ class Constraints:
         whole[self._solution.dependents] = follow
         return whole[self.layout.indices[: self.layout.owned]]
 
-    def require_consistent(self, lifted: Array, factors: Mapping[str, complex]) -> None:
+    def require_consistent(self, lifted: Sequence[Array], factors: Mapping[str, complex]) -> None:
         """Refuse prescribed values that break an equation.
 
         Args:
-            lifted: The sum of all the vectors from `lift`.
+            lifted: The terms of g, each from `lift` and times its factor.
             factors: The factor of each right-hand side, by the name of its set.
         """
-        if not self.equations:
+        if not self.equations or not lifted:
             return
-        rows = self._matrix[self._solution.leftover]
-        whole = np.r_[self.layout.gather(lifted), [factors.get(n, 0) for n in self.equations]]
-        sizes = np.r_[
-            np.full(self.layout.size, np.abs(whole[: self.layout.size]).max()),
-            np.abs(whole[self.layout.size :]),
-        ]
-        if len(
-            broken := self._solution.leftover[np.abs(rows @ whole) > _BROKEN * (abs(rows) @ sizes)]
-        ):
+        leftover, terms = self._solution.leftover, list(map(self.layout.gather, lifted))
+        rows, sides = self._matrix[leftover], [factors.get(name, 0) for name in self.equations]
+        sizes = sum((term != 0) * np.abs(term).max() for term in terms)
+        errors, scales = rows @ np.r_[sum(terms), sides], abs(rows) @ np.r_[sizes, np.abs(sides)]
+        if len(broken := leftover[np.abs(errors) > _BROKEN * scales]):
             name = next(name for name, span in self._spans().items() if broken[0] < span.stop)
             raise InputError(
                 f"The constraint {name!r} contradicts the prescribed values, or another "

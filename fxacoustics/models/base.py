@@ -294,10 +294,9 @@ class Model(Picklable):
         """The owned vector g at `f` or `t`. Values that break a constraint are refused."""
         terms = self.prescribed_values()
         weights = {name: each.weight(**known) for name, each in terms.items()}
-        parts = (weights[name] * each.value(**known) for name, each in terms.items())
-        total = sum(parts, np.zeros(self.constraints.layout.owned))
-        self.constraints.require_consistent(total, weights)
-        return total
+        parts = [weights[name] * each.value(**known) for name, each in terms.items()]
+        self.constraints.require_consistent(parts, weights)
+        return sum(parts, np.zeros(self.constraints.layout.owned))
 
     def _required(self, role: str) -> Matrix:
         if (matrix := self.matrix(role)) is None:

@@ -30,12 +30,13 @@ def constrain(model: "Model", changes: Mapping[str, "Constraint | None"]) -> Non
     """Add, replace or remove some of a model's equations, in place. Collective."""
     old, summands = model.constraints, dict(model.summands)
     equations = dict(old.equations)
+    supports = {region for _, member, _ in model._members for region in member.supports}
     for name, given in changes.items():
         replaced = equations.pop(str(name), None)
         if replaced is not None and replaced.values is not None:
             summands.pop(name, None)
         if (replaced and name not in model._stated and replaced.phase is None) or (
-            isinstance(given, Equation) and name in {*summands, *model.supports}
+            isinstance(given, Equation) and name in {*summands, *supports}
         ):
             raise InputError(f"The name {name!r} is taken. Give the constraint another.")
         if isinstance(given, Equation):

@@ -144,3 +144,40 @@ def test_two_cavities_that_share_a_face_are_one():
     assert modes.frequencies == pytest.approx([0, 171.5, 343], rel=1e-4)
     ends = [modes.parts[name].at([(x, 0)])[1, 0] for name, x in (("a", 0), ("b", 0.6))]
     assert ends[0] == pytest.approx(-ends[1], rel=1e-5)
+
+
+@pytest.mark.parametrize("towards", [1, -1])
+def test_a_long_chain_of_equations_makes_one_mass(towards):
+    count = 20_000  # which took minutes when each pivot updated all the earlier rows
+    links = scipy.sparse.eye_array(count - 1, count) - scipy.sparse.eye_array(count - 1, count, k=1)
+    model = fx.MatrixModel(1.0, np.arange(count) + 0.5, load=np.ones(count))
+    chain = model.with_constraints({"chain": fx.Equation(links.tocsr()[::towards])})
+    assert fx.solve_static(chain).values == pytest.approx(np.full(count, 2 / count))
+
+
+@pytest.mark.parametrize("length", [0.01, 2.0])
+def test_a_rigid_link_leaves_a_pinned_frame_free_to_turn(length):
+    line, middle = fx.shapes.polyline([(0, 0), (length, 0)], divisions=16), (length / 2, 0)
+    frame = fx.Frame(
+        line, BAR, fx.Section.rectangle(length, length / 50), {"start": fx.Fixed("xy")}
+    )
+    link = fx.Equation([(1, (length, 0), "y"), (-1, middle, "y"), (-length / 2, middle, "r")])
+    linked = frame.with_constraints({"link": link})
+    assert fx.solve_modes(linked, 2).frequencies[0] == 0
+    for model in (frame, linked):
+        with pytest.raises(fx.InputError, match="can turn"):
+            fx.solve_static(model)
+
+
+def test_a_large_value_elsewhere_hides_no_contradiction():
+    values = {"far": (0, 300.0), "one": (1, 1e-3), "other": (1, 2e-3)}
+    equations = {name: fx.Equation([(1, place)], value) for name, (place, value) in values.items()}
+    with pytest.raises(fx.InputError, match="contradicts"):
+        fx.solve_static(fx.MatrixModel(1.0, np.ones(3)).with_constraints(equations))
+
+
+def test_a_short_pulse_may_not_break_an_equation():
+    pulse = fx.Equation([(1, 0)], lambda t: np.exp(-(((t - 0.5) / 1e-3) ** 2)))
+    model = fx.MatrixModel(1.0, np.ones(2))
+    with pytest.raises(fx.InputError, match="contradicts"):
+        fx.solve_transient(model.with_constraints({"a": fx.Equation([(1, 0)]), "b": pulse}), 1.0)

@@ -131,3 +131,25 @@ def test_two_beams_that_are_joined_are_one_in_every_analysis():
 def test_a_force_that_is_too_quick_for_the_air_is_named():
     with pytest.warns(fx.AccuracyWarning, match="too coarse"):
         fx.solve_transient(on_air(lambda t: np.cos(2e4 * t)), 0.003, step=2e-5)
+
+
+def test_a_constraint_s_name_means_one_thing_in_all_the_parts():
+    model = fx.Composite({"a": rod(1.0, boundaries={"start": fx.Fixed()}), "a b": rod(1.0)})
+    own, other = (fx.Equation([(1, (1, 0), "y", part)]) for part in model.parts)
+    between = fx.Equation([*own.terms, *other.terms])
+    changed = model
+    for equation, name in ((between, "e"), (own, "a e"), (other, "a b e"), (between, "e")):
+        changed = changed.with_constraints({"e": equation})
+        assert list(changed.constraints.equations) == [name]
+    with pytest.raises(fx.InputError, match="'start' is taken"):
+        model.with_constraints({"start": between})
+    with pytest.raises(fx.InputError, match="named 'a b c'"):
+        model.with_constraints({"b c": own, "c": other})
+
+
+def test_parts_with_different_quantities_have_no_common_power():
+    air = fx.Cavity(fx.shapes.box((1, 0.1), (4, 1)), AIR, {"xmin": fx.Velocity(1e-3)})
+    beam = rod(1.0, loads=[fx.Force((0, 1.0), at=(1, 0))])
+    response = fx.solve_harmonic(fx.Composite({"air": air, "beam": beam}), [10.0])
+    with pytest.raises(fx.InputError, match="no power balance"):
+        _ = response.power

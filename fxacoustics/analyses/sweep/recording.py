@@ -121,6 +121,8 @@ class ResponseRecorder:
         if self.probes is not None:
             at_points = None if main_shapes is None else self.probes(main_shapes.T)
             whole["readings"] = Readings(self.probes.points, self._values["probes"], at_points)
-        if not model._is_mixed:  # whose equations may each have any sign and any unit
+        # A mixed form's equations, or those of unlike parts, may each have any sign and any unit.
+        kinds = {field.quantity.kind for field in model.fields.values()}
+        if not model._is_mixed and (len(kinds) < 2 or model._family == "coupled"):
             whole["balance"] = self.power.finish(self._values, self._residuals)
         return joined(model, Response, part, **whole | extras)

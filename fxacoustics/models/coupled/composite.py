@@ -152,14 +152,17 @@ class Composite(Model):
         """
         if not isinstance(constraints, Mapping):
             return super().with_constraints(constraints)
-        parts, between = dict(self.parts), {}
+        parts = dict(self.parts)
+        between: dict[str, Constraint | None] = {}
         for name, given in constraints.items():
+            holders = [label for label, part in parts.items() if name in part._stated]
+            parts |= {label: parts[label].with_constraints({name: None}) for label in holders}
+            if name in self._stated:
+                between[name] = None
             if isinstance(given, Equation) and (label := self._only_part(given)):
                 own = Equation([term[:3] for term in given.terms], given.value)
                 parts[label] = parts[label].with_constraints({name: own})
-            elif given is None and (holders := [n for n, p in parts.items() if name in p._stated]):
-                parts |= {n: parts[n].with_constraints({name: None}) for n in holders}
-            else:
+            elif given is not None or not holders:
                 between[name] = given
         model = self._with_parts(parts)
         return Model.with_constraints(model, between) if between else model

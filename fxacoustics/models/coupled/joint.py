@@ -101,13 +101,14 @@ class Joint:
             arrays = (rows.data, self._numbers(member, rows.indices), rows.indptr)
             return scipy.sparse.csr_array(arrays, (rows.shape[0], self.layout.size))
 
-        equations = {
-            prefix + name: dataclasses.replace(
-                each, matrix=widened(number, each.matrix), leading=widened(number, each.leading)
-            )
-            for number, (member, prefix) in enumerate(zip(members, prefixes, strict=True))
-            for name, each in member.equations.items()
-        }
+        equations = {}
+        for number, (member, prefix) in enumerate(zip(members, prefixes, strict=True)):
+            for name, each in member.equations.items():
+                if prefix + name in equations:
+                    raise InputError(f"Two constraints are named {prefix + name!r}. Rename one.")
+                equations[prefix + name] = dataclasses.replace(
+                    each, matrix=widened(number, each.matrix), leading=widened(number, each.leading)
+                )
         fixed = np.concatenate([member.fixed[: member.layout.owned] for member in members])
         return Constraints(self.layout, self.layout.expand(fixed), equations)
 
