@@ -17,13 +17,16 @@ from fxacoustics.errors import InputError
 from fxacoustics.parallel import Array
 
 
-def whole_wheel(snapshot: Snapshot, turn: Callable[[Array], Array] | None = None) -> Snapshot:
+def whole_wheel(
+    snapshot: Snapshot, turn: Callable[[Array], Array] | None = None, forces: Array | bool = False
+) -> Snapshot:
     """Repeat a sector round its axis, and join the copies into one mesh with no cuts.
 
     Args:
         snapshot: The fields on the sector. They must be the complex ones, not their real parts.
         turn: Gives the matrix that acts on the components under a 3 × 3 rotation. By default,
             the leading components form a vector, unless they are separate fields.
+        forces: Which components are nodal forces. On a cut they add up; the others are averaged.
     """
     if (sector := snapshot.sector) is None:
         raise InputError(
@@ -50,8 +53,9 @@ def whole_wheel(snapshot: Snapshot, turn: Callable[[Array], Array] | None = None
         weights = basis(CELL_TYPES[name], snapshot.kinds[name].nodes)
         places[snapshot.nodes[name]] = weights @ points[cells]
     copies = [sector.turned(points, step)[:, :dim] for step in steps]
-    all_points, all_cells = _welded(sector, points, copies, grid.cells)
-    values, nodes = _welded(sector, places, fields, snapshot.nodes)
+    all_points, all_cells, _ = _welded(sector, points, copies, grid.cells)
+    values, nodes, counts = _welded(sector, places, fields, snapshot.nodes)
+    values *= np.where(forces, counts[:, None], 1)[..., None]
     whole = Grid(all_points, all_cells)
     return dataclasses.replace(snapshot, grid=whole, nodes=nodes, values=values, sector=None)
 
@@ -66,7 +70,7 @@ def vector_rotation(rotation: Array, components: int, directions: int) -> Array:
 
 def _welded(
     sector: Sector, places: Array, copies: list[Array], cells: dict[str, Indices]
-) -> tuple[Array, dict[str, Indices]]:
+) -> tuple[Array, dict[str, Indices], Indices]:
     """Merge the nodes that neighbouring copies share, and average their values.
 
     Args:
@@ -76,7 +80,7 @@ def _welded(
         cells: The sector's cells, as rows of nodes.
 
     Returns:
-        The values at the wheel's nodes, and its cells.
+        The values at the wheel's nodes, its cells, and how many copies meet at each node.
     """
     from scipy.spatial import KDTree  # loaded late, to keep start-up quick
 
@@ -99,8 +103,8 @@ def _welded(
     total, numbers = connected_components(links, directed=False)
 
     stacked = np.concatenate(copies)
-    shares = 1 / np.bincount(numbers)[numbers]
-    mean = scipy.sparse.csr_array((shares, (numbers, np.arange(len(numbers)))))
+    counts = np.bincount(numbers)
+    mean = scipy.sparse.csr_array((1 / counts[numbers], (numbers, np.arange(len(numbers)))))
     values = (mean @ stacked.reshape(len(stacked), -1)).reshape(total, *stacked.shape[1:])
     joined = {name: np.vstack([numbers[s + rows] for s in starts]) for name, rows in cells.items()}
-    return values, joined
+    return values, joined, counts

@@ -252,10 +252,13 @@ class Static(FieldResult):
 
     def _unfolded(self, snapshot: Snapshot, whole: bool) -> tuple[Snapshot, dict[str, Array]]:
         """The gathered mesh, or its whole wheel, and the stored fields on it. Not collective."""
-        directions = 0 if snapshot.separate else snapshot.grid.points.shape[1]
-        turn = functools.partial(_rotation, _widths(self.nodal), directions)
-        snapshot = whole_wheel(snapshot, turn) if whole else snapshot
-        return snapshot, _split(snapshot.values[:, :, 0], _widths(self.nodal))
+        widths = _widths(self.nodal)
+        if whole:
+            directions = 0 if snapshot.separate else snapshot.grid.points.shape[1]
+            turn = functools.partial(_rotation, widths, directions)
+            forces = np.repeat([name == "reaction" for name in widths], [*widths.values()])
+            snapshot = whole_wheel(snapshot, turn, forces)
+        return snapshot, _split(snapshot.values[:, :, 0], widths)
 
     def _drawn(self, quantity: str | None) -> str:
         """The field that `plot` draws when it is asked for this one."""
@@ -282,9 +285,8 @@ class Static(FieldResult):
         def write() -> None:
             snapshot, nodal = self._unfolded(gathered, whole)
             fields = self._for_paraview(nodal)
-            snapshot = dataclasses.replace(
-                snapshot, values=np.hstack([*fields.values()])[..., None]
-            )
+            values = np.hstack([*fields.values()])[..., None]
+            snapshot = dataclasses.replace(snapshot, values=values)
             write_grid(target, to_pyvista(snapshot, _widths(fields)))
 
         self._on_root(write)

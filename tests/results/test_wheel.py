@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import pyvista
+from constraint_cases import STEEL, wheel
 from field_cases import damped, history, modes, response
 
 import fxacoustics as fx
@@ -141,3 +142,19 @@ def test_a_cyclic_cavitys_mode_is_one_wave_round_the_whole_wheel(tmp_path):
     ratios = (grid["mode_0_real"] + 1j * grid["mode_0_imag"])[rim] / wave(grid.points[rim].T)
     assert rim.sum() == 6 * COUNT and abs(ratios[0]) > 1
     assert ratios == pytest.approx(ratios[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("order", [0, 3])
+def test_a_static_wheel_has_the_fields_of_the_whole_model(order, tmp_path):
+    ring = fx.shapes.sector(1, 2, COUNT, 0.3, divisions=(1, 1, 1))
+    full = wheel(ring, COUNT).mark("inner", lambda x: np.hypot(x[0], x[1]) < 1.001)
+    full = full.mark("outer", lambda x: np.hypot(x[0], x[1]) > 1.999)
+    push = fx.Pressure(lambda x: 1e5 * np.cos(order * np.arctan2(x[1], x[0])) * (1 + x[2]))
+    rims, cut = {"inner": fx.Fixed(), "outer": push}, fx.Cyclic("start", sectors=COUNT, order=order)
+    fx.solve_static(fx.Solid(ring, STEEL, rims | {"end": cut})).save(tmp_path / "a.vtu", whole=True)
+    fx.solve_static(fx.Solid(full, STEEL, rims)).save(tmp_path / "b.vtu")
+    joined, expected = (pyvista.read(tmp_path / name) for name in ("a.vtu", "b.vtu"))
+    rows = [joined.find_closest_point(x) for x in expected.points]
+    for name in ("displacement", "stress", "reaction"):
+        size = np.abs(expected[name]).max()
+        np.testing.assert_allclose(joined[name][rows], expected[name], atol=1e-9 * size)
