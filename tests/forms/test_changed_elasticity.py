@@ -248,3 +248,13 @@ def test_modes_refuse_a_stiffness_that_has_become_unsymmetric(plate, add):
     add(lambda u, v, _, dx: 1e10 * inner(u[0], v[2]) * dx)
     with pytest.raises(fx.InputError, match="symmetric stiffness"):
         fx.solve_modes(fx.Solid(plate, STEEL, HELD), 2)
+
+
+def test_a_condition_that_singles_out_one_material_is_followed(plate, monkeypatch):
+    def stiffness(u, v, moduli, dx):
+        is_steel = abs(moduli[0, 0] - 2.7e11) < 1e10
+        return STIFFNESS(u, v, ufl.conditional(is_steel, 2, 1) * moduli, dx)
+
+    expected = dense(fx.Solid(plate, STIFFER).stiffness)
+    monkeypatch.setattr(elasticity, "stiffness", stiffness)
+    assert_same(dense(fx.Solid(plate, STEEL).stiffness), expected)

@@ -71,6 +71,8 @@ def read_law(moduli: Array, hourglass: Array | None, centres: Callable[[], Array
 
 def _returns_its_moduli(form: ufl.Form) -> bool:
     """Whether D′ = D for random materials of every size. Then no cell's D′ need be computed."""
+    if ufl.algorithms.extract_type(form, ufl.classes.Condition):
+        return False  # it may single out a material that no sample hits
     rng = np.random.default_rng(0)
     roots, shares = rng.normal(size=(24, 6, 12)), rng.random(24)
     if _SCALAR not in form.constants():
