@@ -30,15 +30,18 @@ def label_modes(
     sectors. Any other shape is refused.
 
     Args:
-        modes: The modes of a scalar field.
+        modes: The modes of a scalar field. Coupled modes are labelled by their pressure.
         axis: "x", "y" or "z": the direction of the axis.
         centre: A point on the axis.
 
     Returns:
         (m, n, z) for each mode.
     """
-    if not isinstance(modes, Modes) or modes.space.components > 1 or modes.domain.dim < 2:
+    space = modes.space if isinstance(modes, Modes) else None
+    if space is None or space.components > 1 or space.domain.dim < 2:
         raise InputError("label_modes takes the modes of a 2D or 3D cavity, from solve_modes.")
+    if len(modes._alike(modes)) > 1:
+        raise InputError("These modes span several cavities. Label one, as modes.parts[name].")
     along = "xyz".index(one_of("axis", axis, ("x", "y", "z") if modes.domain.dim == 3 else "z"))
     angles, points = _polar_lattice(modes, along, as_points(centre, 2)[0])
     values, inside = _sampled(modes, points)

@@ -106,3 +106,18 @@ def test_wrong_sweeps_are_refused():
     for sweep, message in [([], "a list"), (plane, "a list"), ([plane, solid], "dimension")]:
         with pytest.raises(fx.InputError, match=message):
             fx.track_modes(sweep)
+
+
+def test_coupled_modes_are_labelled_by_their_pressure():
+    corners = [(np.cos(a), np.sin(a)) for a in np.arange(48) * np.pi / 24]
+    hoop, steel = fx.shapes.polyline(corners, True, divisions=1), fx.Elastic(2.1e11, 0.3, 7800.0)
+    ring = fx.Frame(hoop, steel, fx.Section.rectangle(0.1, 0.1))
+    air = fx.Cavity(fx.shapes.disc(1, size=0.2), fx.Fluid(343.0, 1.2), width=0.1)
+    modes = fx.solve_modes(fx.Vibroacoustic(ring, air), 7)
+    # The ring's ovalling at 64 Hz, and then the air's sloshing at 100 Hz.
+    assert fx.label_modes(modes)[3:] == [(2, 0, 0)] * 2 + [(1, 0, 0)] * 2
+    with pytest.raises(fx.InputError, match="not for a CoupledModes"):
+        fx.estimate_error(air, modes)
+    two = fx.Modes._joined({"a": modes.cavity, "b": modes.cavity}, "pressure")
+    with pytest.raises(fx.InputError, match="several cavities"):
+        fx.label_modes(two)

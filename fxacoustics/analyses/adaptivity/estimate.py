@@ -132,7 +132,9 @@ def estimate_error(
             cells show more, and takes its strain from the stress in hexahedra that do not lock.
     """
     indicator = Indicator(model, recovery)
-    if not isinstance(result, Static | Flow | Modes | History):
+    # A coupled mode or equilibrium does not solve the equation of one of its parts.
+    is_coupled = isinstance(result, Static | Modes) and result._coupled
+    if is_coupled or not isinstance(result, Static | Flow | Modes | History):
         raise InputError(
             "Errors are estimated for the results of solve_static, solve_modes and "
             f"solve_transient, and not for a {type(result).__name__}."
