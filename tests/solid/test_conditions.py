@@ -64,3 +64,12 @@ def test_loads_and_attachments_act_on_their_own_components():
     assert resultant(conditions, "load") == pytest.approx([1, 2, -10 * (2 + 0.5), 6, 7, 8])
     assert resultant(conditions, "stiffness") == pytest.approx([3, 4, 5, 0, 0, 0])
     assert resultant(conditions, "mass") == pytest.approx([0.5, 0.5, 0.5, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "given", [{"stiffness": (1, 2, 3)}, {"stiffness": 1, "direction": (1, 0, 1)}]
+)
+def test_a_frame_names_the_part_of_a_spring_that_it_leaves_out(given):
+    line, steel = fx.shapes.polyline([(0, 0), (1, 0)], divisions=1), fx.Elastic(2e11, 0.3, 7800.0)
+    with pytest.warns(fx.AccuracyWarning, match="Spring's z"):
+        fx.Frame(line, steel, fx.Section.rectangle(0.1, 0.1), {"end": fx.Spring(**given)})

@@ -23,7 +23,7 @@ from fxacoustics.conditions.structural import (
 from fxacoustics.conditions.values import Value
 from fxacoustics.domain.locate import as_points
 from fxacoustics.domain.space import Space
-from fxacoustics.errors import InputError
+from fxacoustics.errors import InputError, warn
 from fxacoustics.models.arguments import check_boundaries
 from fxacoustics.models.dirichlet import prescribe, unused_name, warn_if_prescribed
 from fxacoustics.models.inner_faces import IN_SOLIDS, warn_of_inner_faces
@@ -186,9 +186,8 @@ class StructuralConditions:
     def _place(self, region: str | None, item: Placed) -> Place:
         """Find where an item acts, from its own points or from the region that it was given for."""
         if region is None and item.at is not None:
-            return PointPlace.at(
-                self._space, item.at, item.to if isinstance(item, Spring) else None
-            )
+            to = item.to if isinstance(item, Spring) else None
+            return PointPlace.at(self._space, item.at, to)
         if region is None or item.at is not None:
             name = type(item).__name__
             raise InputError(
@@ -219,6 +218,8 @@ class StructuralConditions:
         direction = np.asarray(() if spring.direction is None else spring.direction, float)
         if count == 3 and (2,) in (value.shape, direction.shape):
             raise InputError(f"A Spring on a {self.model} needs three components, for x, y and z.")
+        if np.any(direction[count:]) or np.any(np.atleast_1d(value)[count:]):
+            warn(f"A {self.model} lies in the x-y plane, so a Spring's z is left out. Give (x, y).")
         if direction.size:
             along = direction[:count]
         elif spring.at is not None and spring.to is not None and value.ndim == 0:
