@@ -61,9 +61,8 @@ class Motion:
             raise InputError("Give points, or pass probes= to solve_transient.")
         if self.fields is not None:
             steps, _, size = self.fields.shape
-            return Probe.on(self.space, points, size, 3 * steps // 2)(
-                self.fields
-            )  # three real rows
+            rows = 3 * steps // 2  # three real rows for each step, counted as complex ones
+            return Probe.on(self.space, points, size, rows)(self.fields)
         if self.probes is None or (found := self.probes.pick(points)) is None:
             raise InputError(f"{NO_FIELDS}, or list these points among the probes.")
         return found.values

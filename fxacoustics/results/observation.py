@@ -59,15 +59,12 @@ class Probe(Observation):
         With no field there is no mesh, and the points are numbers of unknowns. The memory must hold
         `rows` values at each point.
         """
-        width = fields[0].space.components if fields else 1
-        x = (
-            as_points(points, fields[0].space.domain.dim)
-            if fields
-            else _numbers(points, layout.size)
-        )
-        require_readings(rows * width, len(x))
         if not fields:
+            x = _numbers(points, layout.size)
+            require_readings(rows, len(x))
             return cls(layout, x, scipy.sparse.eye_array(len(x), format="csr"), x.shape, x)
+        width, x = fields[0].space.components, as_points(points, fields[0].space.domain.dim)
+        require_readings(rows * width, len(x))
         owners = np.zeros(len(x), int)
         if len(fields) > 1:
             owners = homes([field.space for field in fields], x)[1]

@@ -269,9 +269,8 @@ class Response(FieldResult):
             values, shown = snapshot.values, snapshot.values[:, chosen]
             options: dict[str, Any] = {"title": f"{frequency:.6g} Hz"}
             if level:
-                floor = 1e-2 * np.abs(shown).max(
-                    initial=1e-30
-                )  # or a nodal line takes every colour
+                # Without a floor, a nodal line would take every colour.
+                floor = 1e-2 * np.abs(shown).max(initial=1e-30)
                 sizes = np.maximum(np.abs(values), floor)
                 values = decibels(sizes.T, np.array([frequency]), quantity=self.quantity).T
                 options |= {"label": level_label(self.quantity), "signed": False}

@@ -205,10 +205,8 @@ class Dirichlet:
         self._ranks = layout.reduce(mask.astype(int))  # how many of them list each unknown
         self.prescribed = mask = layout.expand(self._ranks > 0)
         if isinstance(space, Space):  # whose nodes stand in the same order in each cell
-            nodes, ours = (
-                space.nodes[0],
-                np.zeros((space.node_layout.local, space.components), bool),
-            )
+            nodes = space.nodes[0]
+            ours = np.zeros((space.node_layout.local, space.components), bool)
             ours[nodes] = mask[cell_unknowns(functions)[: len(nodes)]].reshape(ours[nodes].shape)
             self.prescribed = space.completed(1.0 * ours.ravel()) > 0
 

@@ -84,7 +84,8 @@ class FormModel(Model):
         )
         self._change_terms(terms)
         self._name_components(vector)
-        self.constraints, values, self.supports = prescribe(self.space, _held(self.space, given))
+        prescribed = _prescribed(self.space, given)
+        self.constraints, values, self.supports = prescribe(self.space, prescribed)
         if sources and components > 1:
             raise InputError("Point sources are for a scalar field. Give a vector a 'load' term.")
         for name, each in [*values.items(), *point_sources(self.space, sources).items()]:
@@ -276,8 +277,8 @@ def _plain_term(role: str, form: Any) -> Term:
     return form if isinstance(form, Term) else Term(role, form)
 
 
-def _held(space: Space, given: Any) -> Iterator[tuple[str, str, int, Value]]:
-    """Each given value's region, its term's name, its component, and the value."""
+def _prescribed(space: Space, given: Any) -> Iterator[tuple[str, str, int, Value]]:
+    """Each prescribed value's region, its term's name, its component, and the value."""
     if not isinstance(given, Mapping | None):
         raise InputError("given must map region names to values, as in {'outlet': 0.0}.")
     count = space.components

@@ -262,11 +262,9 @@ def group_cells(space: Space, material: Any, element: Any, scales: Any = None) -
     thickened = scales is not None and (scales["bending"] != scales["stretching"]).any()
     exposed = exposed_faces(space.domain) if by_shape or thickened else [None] * len(space.kinds)
     groups = [
-        Group(space, number, cells, each, _suited(chosen, kind), exposed[number], scales).within(
-            where
-        )
+        Group(space, n, cells, each, _suited(chosen, kind), exposed[n], scales).within(where)
         for each, selection in assign_materials(space.domain, material)
-        for number, (kind, cells) in enumerate(zip(space.kinds, selection.cells, strict=True))
+        for n, (kind, cells) in enumerate(zip(space.kinds, selection.cells, strict=True))
         for chosen, where in by_element
     ]
     groups = [group for group in groups if len(group.cells)]
