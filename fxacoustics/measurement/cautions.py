@@ -73,13 +73,13 @@ def _leaks(frf: FRF, mode: Mode) -> bool:
     return loss(distances <= 1) > max(_DIP, 2 * loss((distances >= 3) & (distances <= 5)))
 
 
-def poor_fit(frf: FRF, fitted: Array) -> Iterator[str]:
+def poor_fit(frf: FRF, misfit: Array) -> Iterator[str]:
     """Report a large misfit that is not noise."""
     top = np.abs(frf.values).max()
-    misfit = (frf.values - fitted) / top
+    misfit = misfit * (1 / top)
     # Noise cancels in the products of neighbouring lines.
-    smooth = (misfit[:-1].conj() * misfit[1:]).real.sum(axis=0)
-    share = np.sqrt(max(smooth.sum(), 0)) / np.linalg.norm(frf.values / top)
+    smooth = np.vecdot(misfit[:-1], misfit[1:], axis=0).real
+    share = np.sqrt(max(smooth.sum(), 0)) / np.linalg.norm(frf.values * (1 / top))
     if share > _POOR:
         where = f", most of all in {frf.names[smooth.argmax()]}" if len(frf) > 1 else ""
         yield (

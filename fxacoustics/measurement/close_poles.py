@@ -32,7 +32,7 @@ def without_satellites(fit: Fit) -> tuple[Fit, Array]:
     if not extra.any():
         return fit, fit.poles[:0]
     fewer, dropped = refine(curves, fit.poles[~extra]), fit.poles[extra]
-    profiles = np.abs(curves.weights / (1j * curves.omega - dropped[:, None])) ** 2
+    profiles = curves.profiles(dropped)
     loss = profiles @ (power(fewer.misfit) - power(fit.misfit)) / (profiles @ power(curves.values))
     needed = loss > (_FAINT / 2) ** 2  # the profile sees only part of the loss
     if needed.any():
@@ -51,7 +51,7 @@ def _satellites(fit: Fit) -> Array:
     near = np.abs(poles.imag[:, None] - poles.imag) < reach
     lower = heights[:, None] < np.where(similarly_damped(poles, 1.8), 0.05, 0.25) * heights
     alike = np.abs(_cosines(fit.residues)) ** 2 > 0.8
-    return (near & alike & lower).any(axis=1) & (fit.visibility() < _FAINT)
+    return (near & alike & lower).any(axis=1) & (fit.visibility < _FAINT)
 
 
 def merge_split_modes(fit: Fit) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ import numpy as np
 from fxacoustics.arrays import Array
 from fxacoustics.measurement.close_poles import merge_split_modes, without_satellites
 from fxacoustics.measurement.coloured import FAINT, borderline, without_noise
+from fxacoustics.measurement.filters import FilterBank
 from fxacoustics.measurement.noise import Noise
 from fxacoustics.measurement.polefit import Fit, improved, refine
 from fxacoustics.measurement.stabilisation import overlap
@@ -64,9 +65,9 @@ class ClassifiedPoles:
     doubtful: list[tuple[complex, str]]
 
 
-def classify_poles(searched: Fit, decay: float) -> ClassifiedPoles:
+def classify_poles(searched: Fit, bank: FilterBank, decay: float) -> ClassifiedPoles:
     """Decide which of a fit's poles are modes. `decay` is the exponential window's rate, in 1/s."""
-    fit, noise, noisy = without_noise(searched)
+    fit, noise, noisy = without_noise(searched, bank)
     tested = fit.poles[fit.resonant]
     fit, bent = _merge_distorted(fit)
     reasons = _reasons(fit, noise, decay)
@@ -78,7 +79,7 @@ def classify_poles(searched: Fit, decay: float) -> ClassifiedPoles:
     doubtful = [
         *zip(fit.poles[~modes], reasons[~modes], strict=True),
         *((pole, BENT) for pole in bent),
-        *zip(noisy, np.where(borderline(fit, noisy), WEAK, NOISE).tolist(), strict=True),
+        *zip(noisy, np.where(borderline(fit, noisy, bank), WEAK, NOISE).tolist(), strict=True),
     ]
     if len(noisy):
         # Some doubtful poles are true, and would bias the modes if they were left out of the fit.
@@ -126,7 +127,7 @@ def _reasons(fit: Fit, noise: Noise, decay: float) -> Array:
     size, steps = np.abs(poles), curves.step_at(poles)
     bar = noise.threshold * min(noise.span, 15)
     # A mode shows on more than two lines, however light its damping. Hum and stray lines do not.
-    profiles = np.abs(curves.weights / (1j * curves.omega - poles[:, None])) ** 2
+    profiles = curves.profiles(poles)
     skirts = np.sort(profiles, axis=1)[:, :-2].sum(axis=1) * (np.abs(fit.residues) ** 2).sum(axis=1)
     # Integration swells the noise of the first lines, faster than its running estimate follows.
     swell = np.maximum(15 * steps / size, 1) ** 4
@@ -142,5 +143,5 @@ def _reasons(fit: Fit, noise: Noise, decay: float) -> Array:
     damping, modes = -poles.real / size, fit.resonant & (reasons == "")
     if modes.any():
         heavy = damping > 4 * np.median(damping[modes])
-        reasons[modes & heavy & (fit.visibility() < FAINT)] = HEAVY
+        reasons[modes & heavy & (fit.visibility < FAINT)] = HEAVY
     return reasons

@@ -1,12 +1,13 @@
 """A bank of matched filters, which finds the resonances that a fit has left in its misfit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import fft, linalg
 from scipy.special import gammaincinv
 
 from fxacoustics.arrays import Array
+from fxacoustics.measurement.noise import energy
 from fxacoustics.measurement.polefit import Curves, Fit
 
 _MAX_STRIDE = 64
@@ -35,10 +36,11 @@ class FilterBank:
         if np.vdot(left, left).real <= threshold:  # no pole can gain more than is left
             return np.zeros(0, complex), np.zeros(0)
         poles, gains = [], []
-        for width, lines, gain in self._gains(fit, curves):
+        for rung, lines, gain in self._gains(fit, curves, range(len(self._widths))):
             padded = np.concatenate([[0], gain, [0]])
             peaks = (gain >= padded[:-2]) & (gain > padded[2:]) & (gain > threshold)
-            poles.append(-width * curves.spacing[lines[peaks]] + 1j * curves.omega[lines[peaks]])
+            widths = self._widths[rung] * curves.spacing[lines[peaks]]
+            poles.append(-widths + 1j * curves.omega[lines[peaks]])
             gains.append(gain[peaks])
         return np.concatenate(poles), np.concatenate(gains)
 
@@ -56,39 +58,43 @@ class FilterBank:
         rungs = np.interp(np.log(widths), np.log(self._widths), np.arange(len(self._widths)))
         reach = np.maximum(NEIGHBOURHOOD * widths, 40)
         logs = np.zeros(len(widths))
-        for rung, (_, lines, gain) in enumerate(self._gains(fit, curves)):
+        used = {*rungs.astype(int), *np.ceil(rungs).astype(int)}
+        for rung, lines, gain in self._gains(fit, curves, used):
             shares = 1 - np.abs(rungs - rung)
             for pole in np.flatnonzero(shares > 0):
                 near = np.sort(gain[np.abs(lines - places[pole]) <= reach[pole]])
                 logs[pole] += shares[pole] * np.log(near[int(_QUANTILE * len(near))] + 1e-300)
         return np.maximum(np.exp(logs) / (2 * gammaincinv(count, _QUANTILE)), 1)
 
-    def _gains(self, fit: Fit, curves: Curves) -> Iterator[tuple[float, Array, Array]]:
-        """Yield each width, the lines tried, and the fall in χ² from a new pole at each line."""
+    def _gains(
+        self, fit: Fit, curves: Curves, rungs: Iterable[int]
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each width's number, the lines tried, and the fall in χ² from a pole at each."""
         weights = curves.weights
         left = fit.misfit * weights
         # Only that part of a resonance curve counts which the present terms cannot make up.
         basis = _orthonormal_basis(fit.poles, curves)
         left -= left @ basis.conj().T @ basis
         spectra = fft.fft(np.vstack([left, basis]) * weights, self._size)
-        wholes = np.abs(fft.irfft(fft.rfft(weights**2, self._size) * self._powers, self._size))
-        for number, (width, stride) in enumerate(zip(self._widths, self._strides, strict=True)):
+        squares = fft.rfft(weights**2, self._size)
+        for rung in rungs:
+            stride = self._strides[rung]
             lines = np.arange(0, self._count, stride)
-            match = _filtered(spectra, self._spectra[number], stride)[:, : len(lines)]
-            whole = wholes[number, lines]
+            match = _filtered(spectra, self._spectra[rung], stride)
+            whole = np.abs(fft.irfft(squares * self._powers[rung], self._size)[lines])
             least = 1e-7 * whole + 1e-13 * whole.max()
-            own = np.maximum(whole - _energy(match[len(left) :]), least)
-            yield width, lines, _energy(match[: len(left)]) / own
+            own = np.maximum(whole - energy(match[len(left) :])[: len(lines)], least)
+            yield rung, lines, energy(match[: len(left)])[: len(lines)] / own
 
 
 def gains(fit: Fit, poles: Array) -> Array:
     """Compute the fall in χ² if each of these poles alone were added to the fit."""
     curves, basis = fit.curves, _orthonormal_basis(fit.poles, fit.curves)
     terms = curves.weights / (1j * curves.omega - poles[:, None])
-    least = 1e-7 * _energy(terms.T.copy())
+    least = 1e-7 * energy(terms.T)
     terms -= terms @ basis.conj().T @ basis
     matches = (fit.misfit * curves.weights) @ terms.conj().T
-    return _energy(matches) / np.maximum(_energy(terms.T.copy()), least)
+    return energy(matches) / np.maximum(energy(terms.T), least)
 
 
 def _orthonormal_basis(poles: Array, curves: Curves) -> Array:
@@ -106,10 +112,3 @@ def _filtered(spectra: Array, response: Array, stride: int) -> Array:
     if stride > 1:
         product = product.reshape(len(spectra), stride, -1).sum(axis=1)
     return fft.ifft(product, overwrite_x=True)
-
-
-def _energy(rows: Array) -> Array:
-    """The sum of squared magnitudes in each column."""
-    parts = rows.view(float)
-    squares = np.einsum("ij,ij->j", parts, parts)
-    return squares[::2] + squares[1::2]

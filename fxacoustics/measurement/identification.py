@@ -16,6 +16,7 @@ from fxacoustics.errors import InputError, warn
 from fxacoustics.io.curves import KINDS, Dof, precursor
 from fxacoustics.measurement import cautions, grid, noise, single_modes, stabilisation
 from fxacoustics.measurement.doubts import WANDERING, DoubtfulPole, classify_poles
+from fxacoustics.measurement.filters import FilterBank
 from fxacoustics.measurement.identified import IdentifiedModes
 from fxacoustics.measurement.listing import Mode, ModeLister, modes_first
 from fxacoustics.measurement.polefit import Curves, Fit, refine
@@ -89,6 +90,8 @@ def identify(
             "The FRF holds imaginary parts only. Export the real parts too, or use method='peak' "
             "(--method peak)."
         )
+    # Once it has freed a large block, glibc reuses the fits' arrays and does not map each anew.
+    np.empty(2**24, np.uint8)
     # Threads round their sums differently, which could tip a choice between poles.
     with _BLAS_LIMIT, _blas().limit(limits=1):
         notes = []
@@ -140,9 +143,8 @@ def _in_band(frf: FRF, band: Any) -> FRF:
     memory = keep.sum() * (100.0 * len(frf) + 12_000)
     require_memory(memory, f"Fitting {keep.sum()} lines", "Choose a narrower band.")
     coherence = None if frf.coherence is None else frf.coherence[keep]
-    return dataclasses.replace(
-        frf, frequencies=lines[keep], values=frf.values[keep], coherence=coherence
-    )
+    values = np.asfortranarray(frf.values[keep])  # the fits work along each FRF
+    return dataclasses.replace(frf, frequencies=lines[keep], values=values, coherence=coherence)
 
 
 def _with_driving_point(frf: FRF, number: int | None) -> FRF:
@@ -182,7 +184,8 @@ def _global_fit(
 ) -> _Poles:
     """Fit all poles at once, starting from a stabilisation diagram."""
     diagram = stabilisation.stabilisation(curves, estimator, order)
-    classified = classify_poles(select_poles(curves, diagram.columns()), decay)
+    bank = FilterBank(len(curves.omega))
+    classified = classify_poles(select_poles(curves, diagram.columns(), bank), bank, decay)
     fit, physical, span = classified.fit, classified.modes, classified.noise.span
     if hints is not None and len(unmet := np.delete(hints, _assign(hints, fit.poles)[0])):
         fit = refine(fit.curves, np.r_[fit.poles, unmet * (1j - 0.01)], 1e-5, 30)
@@ -235,14 +238,14 @@ def _result(
     s = 2j * np.pi * frf.frequencies + frf.decay
     fit = _expansion(frf, s, found.poles + frf.decay, found.weights)
     if found.diagram is not None:
-        fit = with_upper_pole(s, frf.values, fit, found.weights)
+        fit, misfit = with_upper_pole(s, frf.values, fit, found.weights)
     listed, means, replaced = np.flatnonzero(found.physical), list[Mode](), np.zeros(0, int)
     listing = None
     if found.diagram is not None and len(listed):
-        listing = ModeLister(frf, fit, found.weights, found.span)
+        listing = ModeLister(frf, (fit, misfit), found.weights, found.span)
         means, replaced = listing.merge_wandering(listed, hints)
         if not means:  # the peaks of a mode that wanders fit no common pole, with any weights
-            fit = fit_peaks(s, frf.values, fit, listed, found.weights)
+            fit, misfit = fit_peaks(s, frf.values, (fit, misfit), listed, found.weights)
     rows = zip(fit.poles, fit.residues, found.deviations, strict=False)  # not the upper pole
     every = [Mode(*row, number) for number, row in enumerate(rows)]
     modes = means + [every[number] for number in np.setdiff1d(listed, replaced)]
@@ -266,7 +269,7 @@ def _result(
         notes += [*cautions.unlisted(doubtful), *cautions.crowded(modes)]
         # The other methods fit only the peaks that they pick, and may have no phase to fit.
         if listing is not None:
-            notes += cautions.poor_fit(frf, fit(s))
+            notes += cautions.poor_fit(frf, misfit)
     notes += [*cautions.damping(frf, modes), *found.notes]
     fit = modes_first(fit, modes)
     return IdentifiedModes(

@@ -8,7 +8,7 @@ import numpy as np
 from fxacoustics.arrays import Array
 from fxacoustics.measurement import repeated
 from fxacoustics.measurement.noise import WHITE
-from fxacoustics.measurement.residues import Expansion, FrfLayout
+from fxacoustics.measurement.residues import Expansion, Fitted, FrfLayout
 from fxacoustics.measurement.stabilisation import linked_groups, overlap
 from fxacoustics.measurement.wandering import WanderingGroup, WanderingSearch
 from fxacoustics.results.frf import FRF
@@ -37,12 +37,12 @@ class Mode:
 
 
 class ModeLister:
-    """Merges and splits modes, by comparing the residues of `fit` across all the measured FRFs."""
+    """Merges and splits modes, by comparing the residues of a fit across all the measured FRFs."""
 
-    def __init__(self, frf: FRF, fit: Expansion, weights: Array, span: float) -> None:
-        self._frf, self._fit, self._weights, self._span = frf, fit, weights, span
+    def __init__(self, frf: FRF, fitted: Fitted, weights: Array, span: float) -> None:
+        self._frf, self._weights, self._span = frf, weights, span
         self._s = 2j * np.pi * frf.frequencies + frf.decay
-        self._misfit = frf.values - fit(self._s)
+        self._fit, self._misfit = fitted
         self._layout = FrfLayout(frf.responses, frf.references)
 
     def merge_wandering(self, modes: Array, hints: Array | None) -> tuple[list[Mode], Array]:

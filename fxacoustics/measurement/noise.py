@@ -29,25 +29,39 @@ class Noise:
     threshold: float
 
 
+def energy(values: Array) -> Array:
+    """Sum the squared magnitudes in each column of a complex array."""
+    parts = np.ascontiguousarray(values).view(float)
+    squares = np.einsum("ij,ij->j", parts, parts)
+    return squares[::2] + squares[1::2]
+
+
 def power(values: Array) -> Array:
     """The mean square of the real and imaginary parts at each line."""
-    real, imag = (np.einsum("ij,ij->j", part, part) for part in (values.real, values.imag))
-    return (real + imag) / (2 * len(values))
+    return energy(values) / (2 * len(values))
+
+
+def median(values: Array) -> Array:
+    """Return the median along the last axis. NumPy sorts several times faster than it selects."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
 
 
 def principal_curves(values: Array) -> Array:
     """Scale each FRF by its noise, and reduce many to their leading real principal components."""
     tops = np.abs(values).max(axis=1)
-    values = np.ascontiguousarray(values[tops > 0]) / tops[tops > 0, None]
+    values = np.ascontiguousarray(values[tops > 0])
+    values *= 1 / tops[tops > 0, None]
     scatter = np.abs(_roughness(values)) + FLOOR * np.abs(values)
-    scales = np.median(scatter, axis=1, keepdims=True)
-    values = values / np.maximum(scales, 1e-9)
+    values *= 1 / np.maximum(median(scatter), 1e-9)[:, None]
     if len(values) <= MAX_CURVES:
         return values
-    whitened = np.ascontiguousarray(values / from_roughness(values)).view(float)
+    whitened = (values * (1 / from_roughness(values))).view(float)
     if len(values) > whitened.shape[1]:
-        return np.linalg.svd(whitened, full_matrices=False)[0][:, :MAX_CURVES].T @ values
-    return np.linalg.eigh(whitened @ whitened.T)[1][:, -MAX_CURVES:].T @ values
+        axes = np.linalg.svd(whitened, full_matrices=False)[0][:, :MAX_CURVES]
+    else:
+        axes = np.linalg.eigh(whitened @ whitened.T)[1][:, -MAX_CURVES:]
+    return (axes.T @ values.view(float)).view(complex)
 
 
 def from_roughness(values: Array) -> Array:
@@ -70,7 +84,7 @@ def from_misfit(values: Array, misfit: Array, stride: int = 1) -> Noise:
     # A running median passes over sharp peaks, where the error may be as much larger as the level.
     above = np.maximum(level - usual, 0) + 1e-9 * slow
     peaks = np.argsort(above / usual)[-max(len(level) // 100, 8) :]
-    share = max(2 * np.median((error - slow)[peaks] / above[peaks]), 0)
+    share = max(2 * median((error - slow)[peaks] / above[peaks]), 0)
     variance = slow + min(share, 0.01) * above + FLOOR**2 * np.maximum(level, measured)
 
     whitened = misfit * (1 / np.sqrt(variance))
@@ -93,7 +107,10 @@ def _threshold(curves: int, independent: float, lines: int) -> float:
 
 def _roughness(values: Array) -> Array:
     """Third differences, scaled to the size of white noise."""
-    return np.pad(np.diff(values, 3), ((0, 0), (1, 2)), mode="edge") * 20**-0.5
+    rough = np.empty_like(values)
+    np.multiply(np.diff(values, 3), 20**-0.5, out=rough[:, 1:-2])
+    rough[:, :1], rough[:, -2:] = rough[:, 1:2], rough[:, -3:-2]
+    return rough
 
 
 def running_median(series: Array, stride: int = 1) -> Array:

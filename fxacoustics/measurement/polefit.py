@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxacoustics.arrays import Array
-from fxacoustics.measurement.noise import Noise, from_misfit
+from fxacoustics.measurement.noise import Noise, energy, from_misfit
 from fxacoustics.measurement.products import slope_products, term_products
 
 MAX_DAMPING = 0.35
@@ -49,6 +49,11 @@ class Curves:
         """Interpolate the spacing of the lines, in rad/s, at each pole."""
         return np.interp(poles.imag, self.omega, self.spacing)
 
+    def profiles(self, poles: Array) -> Array:
+        """Return the squared magnitude of each pole's weighted resonance, shape (poles, lines)."""
+        column = poles[:, None]
+        return self.weights**2 / (column.real**2 + (self.omega - column.imag) ** 2)
+
     def resonant(self, poles: Array) -> Array:
         """Mark the poles that lie in the band, and are damped lightly enough to be modes."""
         size, (low, high) = np.abs(poles), self.omega[[0, -1]]
@@ -77,18 +82,19 @@ class Fit:
 
     def __init__(self, curves: Curves, poles: Array) -> None:
         self.curves, self.poles = curves, poles
-        # With q = 1 / ((s − λ)(s − λ̄)), Re r multiplies 2 (s − Re λ) q, and Im r −2 (Im λ) q.
-        s, column = 1j * curves.omega, poles[:, None]
-        shifted = s - (column.real + 0j)
-        quotient = s - column
-        quotient *= s - column.conj()
-        np.divide((2 + 0j) * curves.weights, quotient, out=quotient)
         count = 2 * len(poles)
         self._basis = np.empty((count + len(curves.background), curves.target.shape[1]))
         self._basis[count:] = curves.background
         self._terms = self._basis[:count]
-        np.multiply(quotient, shifted, out=self._terms[::2].view(complex))
-        np.multiply(quotient.view(float), -poles.imag[:, None], out=self._terms[1::2])
+        # With q = 1 / ((s − λ)(s − λ̄)), Re r multiplies 2 (s − Re λ) q, and Im r −2 (Im λ) q.
+        # Both are built in place, since temporaries of this size cost more than the arithmetic.
+        s, column = 1j * curves.omega, poles[:, None]
+        first, second = self._terms[::2].view(complex), self._terms[1::2].view(complex)
+        np.subtract(s, column, out=second)
+        second *= np.subtract(s, column.conj(), out=first)
+        np.divide((2 + 0j) * curves.weights, second, out=second)
+        np.multiply(second, np.subtract(s, column.real + 0j, out=first), out=first)
+        self._terms[1::2] *= -column.imag
         gram = np.eye(len(self._basis))  # the background is orthonormal
         gram[:count, :count] = term_products(poles, curves.weights, self._terms)
         gram[:count, count:] = self._terms @ curves.background.T
@@ -130,8 +136,9 @@ class Fit:
         count, r, weights = len(self.poles), self.residues, self.curves.weights
         first, second = self._terms[::2].view(complex), self._terms[1::2].view(complex)
         slopes = np.empty_like(self._terms)
-        np.multiply(first + second, first - second, out=slopes[::2].view(complex))
-        np.multiply(first, second, out=slopes[1::2].view(complex))
+        even, odd = slopes[::2].view(complex), slopes[1::2].view(complex)
+        np.multiply(np.add(first, second, out=even), np.subtract(first, second, out=odd), out=even)
+        np.multiply(first, second, out=odd)
         slopes[::2] *= np.repeat(0.5 / weights, 2)
         slopes[1::2] *= np.repeat(1 / weights, 2)
         cross, own = slope_products(self.poles, weights, self._terms, slopes)
@@ -166,12 +173,11 @@ class Fit:
         parts = self._coefficients[: 2 * count].reshape(count, -1)
         return np.einsum("pi,pij,pj->p", parts, _inverse(spread), parts)
 
+    @functools.cached_property
     def visibility(self) -> Array:
         """Return the amplitude that only each pole explains, relative to the curves near it."""
-        curves, poles = self.curves, self.poles[:, None]
-        profiles = np.abs(poles.real / (1j * curves.omega - poles)) ** 2
-        energy = profiles @ (np.abs(curves.values * curves.weights) ** 2).sum(axis=0)
-        return np.sqrt(np.abs(self.evidence) / energy)
+        nearby = self.curves.profiles(self.poles) @ energy(self.curves.values)
+        return np.sqrt(np.abs(self.evidence) / nearby) / np.abs(self.poles.real)
 
     def step(self, damping: float, free: Array | None) -> tuple[Array, float]:
         """Return a Levenberg-Marquardt step of the `free` poles, and its predicted fall in χ²."""

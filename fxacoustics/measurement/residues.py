@@ -36,6 +36,9 @@ class Expansion:
         return (np.vstack([parts.real, parts.imag]).T @ terms).view(complex).T
 
 
+type Fitted = tuple[Expansion, Array]  # with its misfit: the FRFs minus the expansion
+
+
 def _terms(s: Array, poles: Array, power: int) -> Array:
     """Build the basis functions of the real and then the imaginary parts of r, L, U and D."""
     scale, poles, count = s**power, poles[:, None], len(poles)
@@ -56,7 +59,9 @@ def _least_squares(terms: Array, target: Array) -> Array:
     inverse = (axes / sizes) @ axes.T
     factors = inverse @ (terms @ target.T)
     # A second pass wins back the digits that the normal equations lose.
-    return factors + inverse @ (terms @ (target - factors.T @ terms).T)
+    if sizes[0] < 1e-3 * sizes[-1]:
+        factors += inverse @ (terms @ (target - factors.T @ terms).T)
+    return factors
 
 
 def fit_residues(
@@ -78,7 +83,7 @@ def fit_residues(
     return Expansion(poles, parts[:-3], parts[-3:], power)
 
 
-def with_upper_pole(s: Array, values: Array, fit: Expansion, weights: Array) -> Expansion:
+def with_upper_pole(s: Array, values: Array, fit: Expansion, weights: Array) -> Fitted:
     """Append a pole above the band to the fit, if that halves its squared misfit.
 
     The search for poles has a more flexible background than U. Where that has stood in for the
@@ -86,27 +91,27 @@ def with_upper_pole(s: Array, values: Array, fit: Expansion, weights: Array) -> 
     """
     poles = np.r_[fit.poles, 1.3 * s[-1].imag * (1j - 0.01)]
     wider = fit_residues(s, values, poles, fit.power, weights)
-    before, after = (np.linalg.norm((each(s) - values) * weights[:, None]) for each in (fit, wider))
-    return wider if after**2 < before**2 / 2 else fit
+    misfit, left = values - fit(s), values - wider(s)
+    before, after = (np.vecdot(each, each).real @ weights**2 for each in (misfit, left))
+    return (wider, left) if after < before / 2 else (fit, misfit)
 
 
-def fit_peaks(s: Array, values: Array, fit: Expansion, modes: Array, weights: Array) -> Expansion:
+def fit_peaks(s: Array, values: Array, fitted: Fitted, modes: Array, weights: Array) -> Fitted:
     """Refit the strongest of the poles numbered in `modes` without weights, if that gains much.
 
     A weighted fit is the best against noise, and finds weak modes. But it relies on the flanks
     of a resonance, and a measured peak seldom has exactly the height that its flanks imply.
     """
-    decay = s[0].real
-    poles = fit.poles[modes]
+    fit, misfit = fitted
+    decay, poles = s[0].real, fit.poles[modes]
     heights = np.linalg.norm(fit.residues[modes], axis=1) * np.abs(poles) ** fit.power
     heights /= np.maximum(decay - poles.real, np.gradient(s.imag).min() / 2)
     strong = modes[heights >= 0.03 * heights.max()]
-    misfit = values - fit(s)
     own = Expansion(fit.poles[strong], fit.residues[strong], 0 * fit.residuals, fit.power)
     target, even = own(s) + misfit, np.ones(len(s))
     free = refine(Curves(s.imag, target.T, even), own.poles - decay, steps=4)
     if np.sqrt(free.cost) > 0.95 * np.linalg.norm(misfit):
-        return fit
+        return fitted
     moved = free.poles + decay
     # A pole that runs off is chasing something other than its own peak.
     reach = (decay - own.poles.real + np.gradient(s.imag).min()) / 4
@@ -120,7 +125,7 @@ def fit_peaks(s: Array, values: Array, fit: Expansion, modes: Array, weights: Ar
     refit = Expansion(all_poles, residues, rest.residuals + better.residuals, fit.power)
     left, norm = values - refit(s), np.linalg.norm
     harmless = norm(left * weights[:, None]) < 3 * norm(misfit * weights[:, None])
-    return refit if harmless and norm(left) < 0.85 * norm(misfit) else fit
+    return (refit, left) if harmless and norm(left) < 0.85 * norm(misfit) else fitted
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from fxacoustics.arrays import Array
 from fxacoustics.measurement.close_poles import split_hidden_pairs
 from fxacoustics.measurement.filters import FilterBank
-from fxacoustics.measurement.noise import WHITE, Noise, power, running_median
+from fxacoustics.measurement.noise import WHITE, Noise, median, power, running_median
 from fxacoustics.measurement.polefit import TOLERANCE, Curves, Fit, refine
 from fxacoustics.measurement.stabilisation import non_overlapping, overlap
 from fxacoustics.progress import progress
@@ -20,9 +20,9 @@ _ROUNDS = 15
 _SPAN_IN_SEARCH = 6
 
 
-def select_poles(curves: Curves, candidates: Array) -> Fit:
+def select_poles(curves: Curves, candidates: Array, bank: FilterBank) -> Fit:
     """Fit the curves with the poles that they need, starting from the candidates."""
-    room, bank = len(curves.omega) // 5 + 1, FilterBank(len(curves.omega))
+    room = len(curves.omega) // 5 + 1
     with progress("Choosing poles", unit="round") as bar:
         fit, noise = _pruned(refine(_with_capped_noise(curves), candidates[:room], steps=8))
         for _ in range(_ROUNDS):
@@ -82,7 +82,7 @@ def _with_capped_noise(curves: Curves) -> Curves:
     """Cap the noise estimate, since a crowd of unfitted modes looks like noise and would hide."""
     deviation, level = 1 / curves.weights, power(curves.values)
     level = np.sqrt(np.maximum(level, running_median(level)))
-    usual = np.clip(2 * np.median(deviation / level), 0.02, 0.15) * level
+    usual = np.clip(2 * median(deviation / level), 0.02, 0.15) * level
     if (deviation <= usual).all():
         return curves
     return Curves(curves.omega, curves.values, np.minimum(deviation, usual))

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse.csgraph import connected_components
 
 from fxacoustics.arrays import Array
+from fxacoustics.measurement.noise import median
 from fxacoustics.measurement.polefit import Curves
 
 DEFAULT_ORDER = 32
@@ -52,13 +53,14 @@ class Diagram:
             members = near[np.unique(orders[near], return_index=True)[1]]
             free[members] = free[seed] = False
             if len(members) >= 3:
-                found.append(np.median(poles[members].real) + 1j * np.median(poles[members].imag))
+                found.append(median(poles[members].real) + 1j * median(poles[members].imag))
         return np.array(found, complex)
 
 
 def overlap(first: Array, second: Array) -> Array:
     """Measure how alike the resonance curves of each two poles are, from 0 to 1."""
-    return 4 * np.outer(first.real, second.real) / np.abs(first[:, None] + second.conj()) ** 2
+    a, b = first[..., None], second[..., None, :]
+    return 4 * a.real * b.real / ((a.real + b.real) ** 2 + (a.imag - b.imag) ** 2)
 
 
 def non_overlapping(poles: Array, ranking: Array) -> list[int]:
@@ -117,28 +119,29 @@ def stabilisation(curves: Curves, estimator: Estimator, order: int = DEFAULT_ORD
         most = min(order, len(omega) // 3)
         angles = (omega - omega[0]) * period
         normal = estimator(angles, curves.values[:, lines], most)
-        before = np.zeros(0, complex)
-        for size in range(2, most + 1, 2 if most > 12 else 1):
-            roots = _roots(normal(size + 1))
-            poles = (np.log(np.abs(roots)) + 1j * (np.angle(roots) % (2 * np.pi))) / period
-            poles += 1j * omega[0]
-            # Noise can tip a mode that is narrower than one line just over the axis.
-            poles = poles[poles.real < 0.3 * curves.step_at(poles)]
-            poles = -np.abs(poles.real) + 1j * poles.imag
-            blur = 0.25 * curves.step_at(poles)
-            stable = overlap(poles - blur, before).max(axis=1, initial=0) > 0.9
-            keep = (low <= poles.imag) & (poles.imag < high)
-            entries.append((np.full(keep.sum(), size), poles[keep], stable[keep], blur[keep]))
-            before = poles - blur
+        sizes = np.arange(2, most + 1, 2 if most > 12 else 1)
+        roots = np.full((len(sizes), most), np.nan, complex)  # a row for each model
+        for row, size in zip(roots, sizes, strict=True):
+            found = _roots(normal(size + 1))
+            row[: len(found)] = found
+        roots[roots == 0] = np.nan
+        poles = (np.log(np.abs(roots)) + 1j * (np.angle(roots) % (2 * np.pi))) / period
+        poles += 1j * omega[0]
+        steps = curves.step_at(poles)
+        # Noise can tip a mode that is narrower than one line just over the axis.
+        poles = np.where(poles.real < 0.3 * steps, -np.abs(poles.real) + 1j * poles.imag, np.nan)
+        blurred, stable = poles - steps / 4, np.zeros(poles.shape, bool)
+        stable[1:] = (overlap(blurred[1:], blurred[:-1]) > 0.9).any(axis=2)
+        keep = (low <= poles.imag) & (poles.imag < high)
+        entries.append((sizes[keep.nonzero()[0]], poles[keep], stable[keep], steps[keep] / 4))
     return Diagram(*map(np.concatenate, zip(*entries, strict=True)))
 
 
 def _roots(normal: Array) -> Array:
-    """Solve the normal equations for the denominator, and return its nonzero roots."""
+    """Solve the normal equations for the denominator, and return its roots."""
     ridge = 1e-13 * np.abs(normal).max() + 1e-300
     rest = np.linalg.solve(normal[:-1, :-1] + ridge * np.eye(len(normal) - 1), -normal[:-1, -1])
-    roots = np.roots(np.append(rest, 1))
-    return roots[roots != 0]
+    return np.roots(np.append(rest, 1))
 
 
 def _parts(omega: Array) -> Iterator[tuple[slice, float, float]]:

@@ -112,25 +112,24 @@ def _vector_fit(s: Array, target: Array, weights: Array, start: Array) -> tuple[
     count, decay = len(start), s[0].real
     poles = np.tile(start, (len(target), 1))
     least = 1e-3 * np.diff(s.imag).min()
+    # The rows are a constant, the fractions, and the fractions times the target, all weighted.
+    rows = np.empty((len(target), 2 * count + 1, len(s)), complex)
+    rows[:, 0], terms = weights, rows[:, : count + 1]
+    weighted = (target * weights)[:, None]
 
-    def terms() -> Array:
-        fractions = 1 / (s[:, None] - poles[:, None, :])
-        return np.concatenate([fractions, np.ones((*target.shape, 1))], axis=2)
-
-    def solve(columns: Array) -> Array:
-        columns = columns * weights[:, None]
-        sizes = np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-        columns /= sizes
-        gram = columns.mT.conj() @ columns + 1e-12 * np.eye(columns.shape[2])
-        right = columns.mT.conj() @ (target * weights)[..., None]
-        return np.linalg.solve(gram, right) / sizes.mT
+    def solve(rows: Array) -> Array:
+        adjoint = rows.conj()
+        gram = adjoint @ rows.mT
+        gram += (1e-12 * gram.real + 1e-300) * np.eye(rows.shape[1])
+        return np.linalg.solve(gram, adjoint @ weighted.mT).mT
 
     for _ in range(6):
-        columns = terms()
-        factors = solve(np.concatenate([columns, -target[..., None] * columns[..., :count]], 2))
-        poles = np.linalg.eigvals(poles[..., None] * np.eye(count) - factors[:, -count:].mT)
+        terms[:, 1:] = weights / (s - poles[..., None])
+        np.multiply(terms[:, 1:], -target[:, None], out=rows[:, -count:])
+        poles = np.linalg.eigvals(poles[..., None] * np.eye(count) - solve(rows)[..., -count:])
         widths = np.abs(poles.real - decay).clip(least, np.ptp(s.imag) / 3)
         poles = decay - widths + 1j * poles.imag.clip(*s.imag[[0, -1]])
         poles = np.take_along_axis(poles, poles.imag.argsort(axis=1), axis=1)
-    factors = solve(terms())
-    return poles, factors[:, :count, 0], target - (terms() @ factors)[..., 0]
+    terms[:, 1:] = weights / (s - poles[..., None])
+    factors = solve(terms)
+    return poles, factors[:, 0, 1:], target - (factors @ terms)[:, 0] / weights
