@@ -71,6 +71,9 @@ def _check_neighbours(grid: Grid, blocks: list[tuple[CellType, Indices]], signs:
     sides = np.concatenate(
         [(_windings(*block) * s[:, None]).ravel() for block, s in zip(blocks, signs, strict=True)]
     )
+    simplices = all(kind.corners == kind.dim + 1 for kind, _ in blocks)
+    if simplices and np.diff(np.sort(2 * keys + (sides > 0))).all():
+        return  # no side of a facet is taken twice, which a plain sort shows quickest
     # A cell adds 1 from one side of a facet and 256 from the other.
     tally = combine(MPI.COMM_SELF, keys, np.where(sides > 0, 1, 256), np.add)
     lone = (tally == 1) | (tally == 256)
@@ -91,13 +94,14 @@ def _windings(kind: CellType, cells: Indices) -> NDArray[np.int8]:
     for face, normal in zip(kind.faces, face_normals(kind), strict=True):
         edges = kind.nodes[face[1:3]] - kind.nodes[face[0]]
         outward = np.linalg.det(np.vstack([normal, edges])) > 0
-        rim = cells[:, [face[i] for i in (0, 1, 3, 2)] if len(face) == 4 else face]
-        least, rows = rim.argmin(axis=1), np.arange(len(rim))
-        if len(face) == 2:
-            forward = least == 0
-        else:
-            forward = rim[rows, (least + 1) % len(face)] < rim[rows, least - 1]
-        columns.append(np.where(forward == outward, 1, -1).astype(np.int8))
+        a, b, *rest = cells.T[face]
+        forward = a < b  # whether the least corner is followed by the lesser of its neighbours
+        if len(face) == 3:
+            forward ^= (a < rest[0]) ^ (b < rest[0])
+        elif len(face) == 4:  # the corners run a, b, c, d round the rim
+            d, c = rest
+            forward = (a < c) ^ (b < d) ^ (np.minimum(a, c) < np.minimum(b, d))
+        columns.append(np.where(forward == outward, np.int8(1), np.int8(-1)))
     return np.stack(columns, axis=1)
 
 

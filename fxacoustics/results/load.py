@@ -7,8 +7,6 @@ from fxacoustics.atomic import PathLike
 from fxacoustics.checks import within_memory
 from fxacoustics.errors import Error, FileError
 from fxacoustics.io.archive import read_archive
-from fxacoustics.io.frf.uff_file import universal_at
-from fxacoustics.io.frf.uff_modes import read_modes
 from fxacoustics.results.base import Result
 
 _QUICK = 1_000_000  # stored values, up to which a result's table is made at once
@@ -50,6 +48,9 @@ def load(path: PathLike) -> Result:
 
     A universal file gives its modes (dataset 55) as `IdentifiedModes`, or else its FRFs.
     """
+    from fxacoustics.io.frf.uff_file import universal_at
+    from fxacoustics.io.frf.uff_modes import read_modes
+
     if universal := universal_at(path):
         if universal.holds(58) and not universal.holds(55):
             return fxacoustics.read_frf(path)

@@ -4,14 +4,12 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fxacoustics.atomic import PathLike
 from fxacoustics.conditions.acoustic import Pressure
 from fxacoustics.domain.domain import Domain
 from fxacoustics.errors import FileError, warn
-from fxacoustics.io.decks.deck import ModeRequest
-from fxacoustics.io.decks.read import parse, warn_of_omissions
 from fxacoustics.io.meshes.raw import RawMesh
 from fxacoustics.io.meshes.read import DECKS, as_path, detect, read_domain
 from fxacoustics.io.meshes.units import metres
@@ -19,6 +17,9 @@ from fxacoustics.materials.fluid import Fluid
 from fxacoustics.models.arguments import check_boundaries
 from fxacoustics.models.cavity import Cavity
 from fxacoustics.parallel import Comm, on_root, world
+
+if TYPE_CHECKING:
+    from fxacoustics.io.decks.deck import ModeRequest
 
 # No fluid that a deck holds is slower or faster, in m/s, or lighter, in kg/m³.
 _SLOWEST, _FASTEST, _LIGHTEST = 20.0, 1e4, 1e-3
@@ -37,7 +38,7 @@ class DeckFluids:
 
     fluids: dict[Any, Fluid] = field(default_factory=dict)
     soft: list[str] = field(default_factory=list)
-    request: ModeRequest | None = None
+    request: "ModeRequest | None" = None
     si: bool = True
 
 
@@ -104,6 +105,8 @@ def read_fluid_cells(
         regions: Cell regions for which the caller has a fluid.
         **options: Other arguments of `read_domain`.
     """
+    from fxacoustics.io.decks.read import parse, warn_of_omissions  # slow, and a mesh needs none
+
     filling = DeckFluids()
 
     def read(file: Path) -> RawMesh:

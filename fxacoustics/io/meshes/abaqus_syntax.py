@@ -125,6 +125,8 @@ def _card(line: str, data: str = "") -> Card:
 
 def _substitute_parameters(text: str) -> str:
     """Replace each <name> by the value that *PARAMETER gives it."""
+    if "<" not in text:
+        return text
     blocks = re.findall(r"(?im)^[ \t]*\*PARAMETER[ \t]*((?:\n(?![ \t]*\*).*)*)", text)
     values = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]*=([^#\n]*)", "".join(blocks)))
 

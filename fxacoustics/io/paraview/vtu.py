@@ -1,10 +1,10 @@
 """Write fields for ParaView, on cells of their own order."""
 
 import functools
+import html
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -148,4 +148,4 @@ def write_grid(path: PathLike, grid: Any) -> None:
 
 def _escaped(name: str) -> str:
     """A name as the value of an XML attribute, which can hold no control character."""
-    return escape("".join(c if c.isprintable() else " " for c in name), {'"': "&quot;"})
+    return html.escape("".join(c if c.isprintable() else " " for c in name))
