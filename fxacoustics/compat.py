@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import platform
 import sys
 import threading
 import warnings
@@ -69,6 +68,8 @@ def _load_dolfinx() -> dict[str, Any]:
 
 def _why_no_wheel() -> str:
     """Explain why pip has no DOLFINx for this system, or return "" if it has one."""
+    import platform
+
     if (sys.platform, platform.machine()) != ("linux", "x86_64"):
         return "pip has it for Linux on x86-64 only. "
     name, version = platform.libc_ver()

@@ -4,7 +4,6 @@ PETSc replaces them with its own, which abort with no `finally` block run. Gmsh 
 """
 
 import contextlib
-import ctypes
 import os
 import signal
 import threading
@@ -24,6 +23,8 @@ def _signals() -> list[int]:
 @contextlib.contextmanager
 def keeping_handlers() -> Iterator[None]:
     """Undo what the block does to the handlers. Unlike `signal.signal`, it works on any thread."""
+    import ctypes  # slow to import, and `--help` needs none
+
     # Each buffer has room for the `struct sigaction` of any system.
     saved = {number: ctypes.create_string_buffer(512) for number in _signals()}
     sigaction = ctypes.CDLL(None).sigaction if saved else lambda *_: 0

@@ -107,10 +107,7 @@ def _threshold(curves: int, independent: float, lines: int) -> float:
 
 def _roughness(values: Array) -> Array:
     """Third differences, scaled to the size of white noise."""
-    rough = np.empty_like(values)
-    np.multiply(np.diff(values, 3), 20**-0.5, out=rough[:, 1:-2])
-    rough[:, :1], rough[:, -2:] = rough[:, 1:2], rough[:, -3:-2]
-    return rough
+    return np.pad(np.diff(values, 3), ((0, 0), (1, 2)), mode="edge") * 20**-0.5
 
 
 def running_median(series: Array, stride: int = 1) -> Array:

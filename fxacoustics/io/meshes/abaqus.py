@@ -337,5 +337,5 @@ def _until_end(opening: Card, cards: Iterator[Card]) -> list[Card]:
 
 def _words(card: Card) -> list[str]:
     """Return the fields of a set that names other sets, or nothing if it holds only numbers."""
-    lines = card.lines() if re.search(r"[^\d\s,]", card.data) else []
+    lines = [] if re.fullmatch(r"[\d\s,]*", card.data) else card.lines()
     return [word for line in lines for word in line if word]
