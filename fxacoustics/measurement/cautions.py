@@ -78,7 +78,7 @@ def poor_fit(frf: FRF, misfit: Array) -> Iterator[str]:
     top = np.abs(frf.values).max()
     misfit = misfit * (1 / top)
     # Noise cancels in the products of neighbouring lines.
-    smooth = np.vecdot(misfit[:-1], misfit[1:], axis=0).real
+    smooth = np.vecdot(misfit[:-1].T, misfit[1:].T).real
     share = np.sqrt(max(smooth.sum(), 0)) / np.linalg.norm(frf.values * (1 / top))
     if share > _POOR:
         where = f", most of all in {frf.names[smooth.argmax()]}" if len(frf) > 1 else ""

@@ -121,7 +121,7 @@ def stabilisation(curves: Curves, estimator: Estimator, order: int = DEFAULT_ORD
         normal = estimator(angles, curves.values[:, lines], most)
         sizes = np.arange(2, most + 1, 2 if most > 12 else 1)
         roots = np.full((len(sizes), most), np.nan, complex)  # a row for each model
-        for row, size in zip(roots, sizes, strict=True):
+        for row, size in zip(roots, sizes.tolist(), strict=True):
             found = _roots(normal(size + 1))
             row[: len(found)] = found
         roots[roots == 0] = np.nan
