@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import dolfinx
 import numpy as np
 import pytest
 import ufl
@@ -12,6 +11,7 @@ from solid_meshes import moved
 from ufl import grad, inner
 
 import fxacoustics as fx
+from fxacoustics.compat import dolfinx
 from fxacoustics.forms import coupling, elasticity
 
 pytestmark = [
