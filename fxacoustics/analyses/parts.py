@@ -50,6 +50,12 @@ def probes_at(model: Model, points: ArrayLike, rows: int = 1) -> Probe:
     return Probe.of(list(main_fields(model).values()), model.constraints.layout, points, rows)
 
 
+def mixed_probes(model: Model, points: ArrayLike, rows: int = 1) -> dict[str, Probe]:
+    """Make an observation of each field of a mixed space, and none for other models. Collective."""
+    fields, layout = model.fields if model._is_mixed else {}, model.constraints.layout
+    return {name: Probe.of([field], layout, points, rows) for name, field in fields.items()}
+
+
 def signatures(model: Model, vectors: Array) -> list[Array]:
     """Project local columns on an unsymmetric weight, field by field. Collective.
 

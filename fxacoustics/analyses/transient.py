@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fxacoustics.analyses.parts import checked_model
 from fxacoustics.analyses.soundness import check_contrast
+from fxacoustics.analyses.stepping.first_order import differentiated, is_first_order
 from fxacoustics.analyses.stepping.initial import initial_field
 from fxacoustics.analyses.stepping.loop import TimeLoop
 from fxacoustics.analyses.stepping.modal import with_modal_matrix
@@ -61,7 +62,8 @@ def solve_transient(
     """Integrate M ü + C u̇ + K u = F + Ġ in time. Collective.
 
     Args:
-        model: Any model with a mass, whose terms are real and do not depend on frequency.
+        model: Any model with a mass or a damping, whose terms are real and do not depend on
+            frequency.
         duration: How long to run, in s.
         tolerance: The error allowed in each step, as a share of the motion's largest size. It is
             1e-5 if `step` is not given either.
@@ -116,8 +118,13 @@ def solve_transient(
     for _, member, _ in model._members:
         require_time(member)
     system = with_modal_matrix(model)._in_time(driven=True)
+    if first_order := is_first_order(model):
+        if v0 is not None:
+            raise InputError("Without a mass, the rate follows from u0. Leave out v0.")
+        system = differentiated(model)
     reuse = settings.tolerance is None or tuning != "proportional"
-    with contextlib.closing(Stepper(system, settings.scheme, backend, reuse)) as stepper:
+    stepper = Stepper(system, settings.scheme, backend, reuse, first_order)
+    with contextlib.closing(stepper):
         signals = find_signals(system, settings.start, settings.finish, resolution)
         if model.constraints.equations:
             peaks = [signal.extremes[1] for signal in signals]

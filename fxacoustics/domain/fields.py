@@ -58,6 +58,11 @@ class Quantity(str):
         self.reference = default if reference is None else positive("reference", reference)
         return self
 
+    @property
+    def _may_displace(self) -> bool:
+        """Whether a vector of this quantity may be a displacement, as far as its unit tells."""
+        return self.unit in ("", "m", "mm") or "displacement" in self.lower()
+
 
 @dataclass(frozen=True, eq=False)
 class Field:

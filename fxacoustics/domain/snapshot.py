@@ -33,6 +33,7 @@ class Snapshot:
         separate: Whether the components are separate fields, and not those of one vector.
         sector: The symmetry of the fields, if the mesh is one sector of a wheel.
         thin_walls: Whether the field may jump across some inner facets.
+        displaces: Whether a picture of a vector moves the mesh by default.
     """
 
     grid: Grid
@@ -43,6 +44,7 @@ class Snapshot:
     separate: bool = False
     sector: Sector | None = None
     thin_walls: bool = False
+    displaces: bool = True
 
     @property
     def beams(self) -> bool:

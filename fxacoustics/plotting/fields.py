@@ -34,7 +34,7 @@ def plot_field(
     axes: tuple[str, str] = ("x (m)", "y (m)"),
     azimuth: float = -60.0,
     elevation: float = 28.0,
-    deformation: float = 0.1,
+    deformation: float | None = None,
     coloured: bool = False,
     limits: tuple[float, float] | None = None,
     palette: str | None = None,
@@ -42,7 +42,7 @@ def plot_field(
 ) -> Any:
     """Draw the real part of a snapshot's first field, and return the Matplotlib figure.
 
-    A vector displaces the mesh, and colours it by its length.
+    A vector colours the mesh by its length, and a displacement also moves it.
 
     Args:
         snapshot: The mesh and the field.
@@ -80,7 +80,8 @@ def plot_field(
         scalar = coloured or values.shape[1] == 1
         motion = values[:, :-1] if scalar else values
         colours = values[:, -1] if scalar else np.linalg.norm(values, axis=1)
-        surface = _displaced(surface, motion, deformation)
+        share = 0.1 * snapshot.displaces if deformation is None else deformation
+        surface = _displaced(surface, motion, share)
         peak = np.abs(colours).max() or 1.0
         if relative:
             colours, peak = colours / peak, 1.0

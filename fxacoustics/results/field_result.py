@@ -138,7 +138,12 @@ class FieldResult(Result):
         """Local fields on rank 0, with `whole` on the whole wheel. The other ranks get None."""
         snapshot: Any = gather(self._mesh_space, values)
         wheel: Any = self._on_root(lambda: whole_wheel(snapshot)) if whole else None
-        return wheel or snapshot
+        return self._for_drawing(wheel or snapshot)
+
+    def _for_drawing(self, snapshot: Any) -> Snapshot:
+        """Tell a snapshot, if this rank has one, whether its vectors move the mesh."""
+        displaces = Quantity(self.quantity)._may_displace
+        return snapshot and dataclasses.replace(snapshot, displaces=displaces)
 
     def _export(self, target: Path, **options: Any) -> None:
         """Write the field for ParaView; or each part's field, to a file of its own."""

@@ -245,7 +245,7 @@ class Static(FieldResult):
         def draw() -> "Figure":
             snapshot, nodal = self._unfolded(gathered, whole)
             values, options = self._picture(self._fields(nodal), name)
-            snapshot = dataclasses.replace(snapshot, values=values[:, :, None])
+            snapshot = dataclasses.replace(self._for_drawing(snapshot), values=values[:, :, None])
             return plot_field(snapshot, path, ax=ax, **{"label": label, **options, **view})
 
         return self._on_root(draw)

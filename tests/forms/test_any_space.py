@@ -187,6 +187,66 @@ def test_a_start_that_the_equation_overrules_is_named():
     fx.solve_transient(model, 0.1, step=0.05, u0=shape, v0=shape)
 
 
+def test_first_order_sound_leaves_through_an_absorbing_end():
+    """A pulse at rest splits in two, and a piston at x = 0 sends a wave after it."""
+    line = mesh.create_unit_interval(MPI.COMM_WORLD, 30)
+    space, (u, p), (v, q) = arguments(
+        line, element("P", "interval", 3), element("DG", "interval", 2)
+    )
+    model = fx.FormModel.from_ufl(
+        (inner(u.dx(0), q) - inner(p, v.dx(0))) * dx + inner(u, v) * ufl.ds,
+        damping=(inner(u, v) + inner(p, q)) * dx,
+        load=fx.Term(
+            "load", inner(2 - 2 * ufl.SpatialCoordinate(line)[0], v) * ufl.ds, factor=lambda t: t**3
+        ),
+        quantity=["velocity", "pressure"],
+    )
+
+    def pulse(x):
+        return np.exp(-(((x - 0.5) / 0.12) ** 2))
+
+    history = fx.solve_transient(model, 1.0, u0={"pressure": lambda x: pulse(x[0])})
+    t = history.times
+    right, left = pulse(0.31 - t) / 2 + (t - 0.31).clip(0) ** 3, pulse(0.31 + t) / 2
+    assert history.at([(0.31,)])[:, 0] == near(right + left, 3e-3)
+    assert history.parts["velocity"].at([(0.31,)])[:, 0] == near(right - left, 3e-3)
+    with pytest.raises(fx.InputError, match="Leave out v0"):
+        fx.solve_transient(model, 1.0, v0={"pressure": 1.0})
+    with pytest.raises(fx.InputError, match="on every unknown"):
+        fx.solve_transient(model.with_terms({"damping": fx.Term("damping", inner(p, q) * dx)}), 1.0)
+
+
+@pytest.mark.parametrize("method", ["newmark", "generalized-alpha"])
+def test_heat_follows_a_prescribed_value(method):
+    """u = 1 + t + x²/2 + exp(−π²t) sin πx."""
+    terms = {
+        "conduction": fx.Term("stiffness", lambda s: inner(grad(s.u), grad(s.v)) * s.dx),
+        "capacity": fx.Term("damping", lambda s: inner(s.u, s.v) * s.dx),
+    }
+    ends = {"xmin": lambda t: 1 + t, "xmax": lambda t: 1.5 + t}
+    model = fx.FormModel(fx.shapes.box((1.0, 0.1), (12, 1)), terms, given=ends)
+    history = fx.solve_transient(
+        model, 2.0, u0=lambda x: 1 + x[0] ** 2 / 2 + np.sin(np.pi * x[0]), method=method
+    )
+    exact = 1.125 + history.times + np.exp(-(np.pi**2) * history.times)
+    assert history.at([(0.5, 0.05)])[:, 0] == near(exact, 2e-4)
+
+
+def test_probes_record_every_field():
+    response = fx.solve_harmonic(mixed_laplace(SQUARE)[1], 1 / np.pi, probes=POINTS)
+    assert response.parts["flux"].at()[0] == near(SLOPE / (LOWEST - 4), 1e-2)
+
+
+def test_a_flux_does_not_move_the_mesh_in_a_picture():
+    model = mixed_laplace(square(4))[1]
+    for draw in (
+        fx.solve_static(model).parts["flux"].plot,
+        lambda **view: fx.solve_harmonic(model, 0.2).parts["flux"].plot_field(0.2, **view),
+    ):
+        assert draw().axes[0].dataLim.bounds == pytest.approx((0, 0, 1, 1))
+        assert draw(deformation=0.1).axes[0].dataLim.bounds != pytest.approx((0, 0, 1, 1))
+
+
 def test_a_flux_follows_a_load_on_its_own_equation():
     """The pressure sin ωt on the boundary, with the start that makes p = cos(ωx) sin ωt exact."""
     space, model = mixed_laplace(SQUARE)

@@ -79,13 +79,19 @@ class Stepper:
         scheme: The method.
         backend: The linear solver.
         reuse: Whether steps will recur, so that several factors are worth keeping.
+        first_order: Whether the model is a first-order equation's derivative, so that u fixes v.
     """
 
     def __init__(
-        self, model: Model, scheme: Scheme, backend: str | None = None, reuse: bool = True
+        self,
+        model: Model,
+        scheme: Scheme,
+        backend: str | None = None,
+        reuse: bool = True,
+        first_order: bool = False,
     ) -> None:
         self.system, self.scheme = TimeSystem(model, backend), scheme
-        self.factors = StepFactors(backend, reuse)
+        self.factors, self._first_order = StepFactors(backend, reuse), first_order
         needed = model._is_mixed and self.system.lacks_mass
         self._massless = MasslessFields(self.system, backend) if needed else None
         # `scales` converts each owned unknown to its field's unit. Some unknowns stand for the rate
@@ -116,7 +122,11 @@ class Stepper:
         extension = (zero, zero) if g is None else g.T
         y, speed = select(u - extension[0]), select(v - extension[1])
         if at_rest:
-            speed = system.solve_mass(system.impulse(t))
+            forces = system.impulse(t)
+            if self._first_order:
+                whole = system.constraints.expand_owned(y) + extension[0]
+                forces = forces - system.product("damping", t, whole)
+            speed = system.solve_mass(forces)
         if integral is not None:
             rates = select(self._is_rate)
             if not system.layout.norms(v * ~self._is_rate):  # a moving wall compresses the fluid

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.parts import joined, main_fields, probes_at
+from fxacoustics.analyses.parts import joined, main_fields, mixed_probes, probes_at
 from fxacoustics.analyses.sweep.power import PowerAccounts
 from fxacoustics.analyses.sweep.system import Segment, SweepTerms
 from fxacoustics.domain.fields import Field
 from fxacoustics.models.base import Model
 from fxacoustics.parallel import Array
 from fxacoustics.results.fields import Fields, Piece, Readings
-from fxacoustics.results.observation import Observation
+from fxacoustics.results.observation import Observation, Probe
 from fxacoustics.results.response import Response
 
 
@@ -64,9 +64,14 @@ class ResponseRecorder:
         """Prepare to record. The fields in `also` are kept until the end in any case."""
         self._model, self._modes = model, modes
         self.power = PowerAccounts(model, self._frequencies)
-        self._observations = observations = dict(self.power.observations)
+        observations: dict[Any, Observation] = dict(self.power.observations)
+        self._observations = observations
         if self.probes is not None:
             observations["probes"] = self.probes
+            for name, each in mixed_probes(
+                model, self.probes.points, len(self._frequencies)
+            ).items():
+                observations["probes", name] = each
         if modes is not None:
             observations["modes"] = Observation.of_loads(model.constraints.layout, modes.momenta)
         kept = (list(model.fields) or [model.quantity]) if self.keeps_fields else also
@@ -106,6 +111,9 @@ class ResponseRecorder:
         def part(name: str, field: Field | None) -> Response:
             space, (modal, own) = field.space if field else None, shares([name])
             own = own if field is None or own is None else field.of(own)
+            if isinstance(probe := self._observations.get(("probes", name)), Probe):
+                at_points = None if shapes is None else probe(shapes.T)
+                modal["readings"] = Readings(probe.points, self._values["probes", name], at_points)
             return Response(
                 self._frequencies,
                 self._residuals,

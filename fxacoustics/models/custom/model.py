@@ -107,13 +107,14 @@ class FormModel(Model):
         return is_symmetric_by_field(matrix, field_numbers(self._fields, matrix.layout))
 
     def _with_signs(self) -> Model:
-        if not (self._is_mixed and self.of_role("stiffness") and self.of_role("mass")):
+        if not (self._is_mixed and self.of_role("mass")):
             return self
         if any("f" in each.variables for each in self.of_role("stiffness", "mass")):
             return self  # a table may have a value at only some frequencies
         numbers = field_numbers(self._fields, self.space.layout)
         stiffness, mass = (self.matrix(role, t=0.0) for role in ("stiffness", "mass"))
-        assert stiffness is not None and mass is not None
+        assert mass is not None
+        stiffness = mass if stiffness is None else stiffness
         signs, model = equation_signs(stiffness, mass, numbers)[numbers], copy.copy(self)
         model.summands = {name: with_signs(each, signs) for name, each in self.summands.items()}
         model.symmetric = False  # what was declared held for the old signs
