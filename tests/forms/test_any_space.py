@@ -190,9 +190,7 @@ def test_a_start_that_the_equation_overrules_is_named():
 def test_first_order_sound_leaves_through_an_absorbing_end():
     """A pulse at rest splits in two, and a piston at x = 0 sends a wave after it."""
     line = mesh.create_unit_interval(MPI.COMM_WORLD, 30)
-    space, (u, p), (v, q) = arguments(
-        line, element("P", "interval", 3), element("DG", "interval", 2)
-    )
+    _, (u, p), (v, q) = arguments(line, element("P", "interval", 3), element("DG", "interval", 2))
     model = fx.FormModel.from_ufl(
         (inner(u.dx(0), q) - inner(p, v.dx(0))) * dx + inner(u, v) * ufl.ds,
         damping=(inner(u, v) + inner(p, q)) * dx,
@@ -232,9 +230,17 @@ def test_heat_follows_a_prescribed_value(method):
     assert history.at([(0.5, 0.05)])[:, 0] == near(exact, 2e-4)
 
 
-def test_probes_record_every_field():
+def test_probes_record_every_field(tmp_path):
     response = fx.solve_harmonic(mixed_laplace(SQUARE)[1], 1 / np.pi, probes=POINTS)
     assert response.parts["flux"].at()[0] == near(SLOPE / (LOWEST - 4), 1e-2)
+
+    model = mixed_laplace(SQUARE)[1]
+    options = {"step": 0.01, "probes": POINTS, "checkpoint": tmp_path / "run.npz", "resume": True}
+    fx.solve_transient(model, 0.2, **options)
+    fx.solve_transient(model, 0.4, **options).save(tmp_path / "whole.npz")
+    flux = fx.load(tmp_path / "whole.npz").parts["flux"]
+    rise = (1 - np.cos(np.sqrt(LOWEST) * flux.times)) / LOWEST
+    assert flux.at() == near(rise[:, None, None] * SLOPE, 1e-2)
 
 
 def test_a_flux_does_not_move_the_mesh_in_a_picture():

@@ -125,7 +125,7 @@ class Checkpoint:
                     "it. To solve this call from its start, use resume=False."
                 )
             state = self._state(t, step, self._owned_columns(arrays))
-            self._recorder.restore(arrays["numbers"], arrays.get("probe_values"))
+            self._recorder.restore(arrays)
             position = Position(state, Pace(**saved["pace"]), *saved["position"])
             return position, header["factorizations"], saved["stream"]
         except (KeyError, IndexError, TypeError):

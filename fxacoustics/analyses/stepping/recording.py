@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fxacoustics.analyses.parts import joined, main_fields, probes_at
+from fxacoustics.analyses.parts import joined, main_fields, mixed_probes, probes_at
 from fxacoustics.analyses.stepping.settings import Settings
 from fxacoustics.analyses.stepping.stepper import Measures, State, Stepper
 from fxacoustics.checks import require_memory
 from fxacoustics.domain.fields import Field
 from fxacoustics.domain.snapshot import gather
+from fxacoustics.io.archive import Arrays
 from fxacoustics.io.paraview.series import Series
 from fxacoustics.io.spool import Spool
 from fxacoustics.models.base import Model
@@ -38,12 +39,17 @@ class HistoryRecorder:
         self._model, self._settings = model, settings
         self.probes = None if probes is None else probes_at(model, probes)
         self.spool: Spool | None = None
-        self._numbers, self._readings = array.array("d"), array.array("d")
+        self._main = next(iter(main_fields(model)), model.quantity)
+        self._probes = {}  # by the name of the field that they are reported with
+        if self.probes is not None:
+            self._probes = mixed_probes(model, self.probes.points) | {self._main: self.probes}
+        self._numbers = array.array("d")
+        self._readings = {name: array.array("d") for name in self._probes}
 
     def take(self, t: float, step: float, measures: Measures, error: float, fields: Any) -> None:
         """Record a step. `fields` has shape (3, local unknowns), or is None if none are wanted."""
-        if self.probes is not None:
-            self._readings.frombytes(self.probes(fields).tobytes())
+        for name, probe in self._probes.items():
+            self._readings[name].frombytes(probe(fields).tobytes())
         if self.spool is not None:
             with together(self._model.constraints.layout.comm):
                 self.spool.append(fields)
@@ -54,11 +60,12 @@ class HistoryRecorder:
         """Return the scalars of the first `count` steps, with a row for each."""
         return np.array(self._numbers[: count * _WIDTH]).reshape(count, _WIDTH)
 
-    def restore(self, numbers: Array, readings: Array | None) -> None:
-        """Carry on from an earlier run's records."""
-        self._numbers.frombytes(numbers.astype(float).tobytes())
-        if readings is not None:
-            self._readings.frombytes(readings.astype(float).tobytes())
+    def restore(self, arrays: Arrays) -> None:
+        """Carry on from the arrays of an earlier run's checkpoint."""
+        self._numbers.frombytes(arrays["numbers"].astype(float).tobytes())
+        for number, (name, readings) in enumerate(self._readings.items()):
+            key = "probe_values" if name == self._main else f"member_{number}_probe_values"
+            readings.frombytes(arrays[key].astype(float).tobytes())
 
     def history(self, count: int, rejected: int, factorizations: int, fields: bool) -> History:
         """Build the history of the first `count` times, with or without the stored fields."""
@@ -67,19 +74,16 @@ class HistoryRecorder:
         radii = settings.scheme.spectral_radii(k * steps**2, c * steps)
         if count > 1:  # the start has no step of its own
             k[0], radii[0] = k[1], radii[1]
-        probes = None
-        if self.probes is not None:
-            shape = (count, 3, *self.probes.shape)
-            probes = Readings(
-                self.probes.points, np.frombuffer(self._readings[: math.prod(shape)]).reshape(shape)
-            )
+        probes = {}
+        for name, probe in self._probes.items():
+            shape = (count, 3, *probe.shape)
+            values = np.frombuffer(self._readings[name][: math.prod(shape)]).reshape(shape)
+            probes[name] = Readings(probe.points, values)
         kept = self.spool.array() if fields and self.spool is not None else None
         if kept is not None and len(self._model.fields) > 1:
             require_memory(2.0 * kept.nbytes, "Keeping the fields", "Give probes=, and no fields.")
         frequencies = np.sqrt(k.clip(0)) / (2 * math.pi)
         by_step = times, steps, errors, energy_errors, frequencies, radii, kinetic, potential
-
-        main = next(iter(main_fields(self._model)), self._model.quantity)
 
         def part(name: str, field: Field | None) -> History:
             own = kept if field is None or kept is None else field.of(kept.T).T
@@ -92,7 +96,7 @@ class HistoryRecorder:
                 rejected=rejected,
                 factorizations=factorizations,
                 components=field.space.letters if field else "",
-                motion=Motion(times, space, own, probes if name == main else None),
+                motion=Motion(times, space, own, probes.get(name)),
             )
 
         return joined(self._model, History, part)
