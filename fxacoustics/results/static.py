@@ -164,7 +164,8 @@ class Static(FieldResult):
     def _peak_of(self, field: Array) -> tuple[float, Array]:
         plain = field.shape[1] == 1 and not np.iscomplexobj(field)
         sizes = field[:, 0] if plain else np.linalg.norm(field, axis=1)
-        mine = [(sizes[i], self.space.coordinates[i].tolist()) for i in sizes.argsort()[-1:]]
+        points = self.space.coordinates  # collective, so a rank with no node must ask too
+        mine = [(sizes[i], points[i].tolist()) for i in sizes.argsort()[-1:]]
         value, x = max(each for rank in self.domain.comm.allgather(mine) for each in rank)
         return float(value), np.array(x[: self.domain.bounds.shape[1]])
 

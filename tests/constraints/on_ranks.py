@@ -45,6 +45,13 @@ figures["straight"] = fx.solve_transient(model, 0.02, step=1e-3).at([(0.9, 0, 0)
 if sys.argv[2] == "2":
     assert np.allclose(fx.load(sys.argv[1]).at(), figures["straight"], rtol=1e-5)
 
+# The first beam has one cell, so one rank holds none of it.
+lines = {f"{n} cells": fx.shapes.polyline([(0, 0), (1, 0)], divisions=n) for n in (1, 4)}
+section, clamp = fx.Section.rectangle(0.1, 0.01), {"start": fx.Fixed()}
+beams = fx.Composite({name: fx.Frame(line, STEEL, section, clamp) for name, line in lines.items()})
+gap = fx.Equation([(1, (1, 0), "y", "1 cells"), (-1, (1, 0), "y", "4 cells")], 1e-3)
+figures["prised"] = fx.solve_static(beams.with_constraints({"gap": gap})).reactions["gap"]
+
 if sector.comm.rank == 0:
     flat = {name: np.ravel(each).astype(complex).view(float) for name, each in figures.items()}
     print(json.dumps({name: each.tolist() for name, each in flat.items()}))
