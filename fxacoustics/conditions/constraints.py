@@ -81,10 +81,9 @@ class Equation:
         terms: A list of `(coefficient, place)`, or for a vector of `(coefficient, place,
             component)`. A place is a point or a region; in a `MatrixModel`, an unknown's number.
             One region may appear, and the equation then holds for each of its nodes.
-            A component is a letter,
-            such as "x", or a number. In a model with several fields, a fourth entry names the
-            field. In place of the list, a matrix gives one equation in each row, over the
-            unknowns of `Model.matrices`.
+            A component is a letter, such as "x", or a number. In a model with several fields, a
+            fourth entry names the field. In place of the list, a matrix gives one equation in
+            each row, over the unknowns of `Model.matrices`.
         value: A number, or a function of `f` or `t`.
     """
 

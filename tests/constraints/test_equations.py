@@ -2,15 +2,18 @@
 
 import pickle
 
+import basix.ufl
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
+import ufl
 from constraint_cases import AIR
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fxacoustics as fx
+from fxacoustics.compat import dolfinx
 
 pytestmark = pytest.mark.filterwarnings("error")
 BAR = fx.Elastic(young=1e9, poisson=0.0, rho=1000.0)
@@ -181,3 +184,15 @@ def test_a_short_pulse_may_not_break_an_equation():
     model = fx.MatrixModel(1.0, np.ones(2))
     with pytest.raises(fx.InputError, match="contradicts"):
         fx.solve_transient(model.with_constraints({"a": fx.Equation([(1, 0)]), "b": pulse}), 1.0)
+
+
+def test_an_equation_between_fields_needs_their_signs_alike():
+    mesh = fx.shapes.box((1, 0.4), (2, 1)).mesh
+    pair = basix.ufl.mixed_element([basix.ufl.element("P", mesh.basix_cell(), 1)] * 2)
+    space = dolfinx.fem.functionspace(mesh, pair)
+    (u, p), (v, q) = ufl.TrialFunctions(space), ufl.TestFunctions(space)
+    form = (ufl.inner(u, v) - ufl.inner(p, q)) * ufl.dx
+    model = fx.FormModel.from_ufl(stiffness=form, mass=form)
+    tie = fx.Equation([(1, (0, 0), None, name) for name in model.fields])
+    with pytest.raises(fx.InputError, match="opposite signs"):
+        fx.solve_modes(model.with_constraints({"tie": tie}), 1)

@@ -153,3 +153,9 @@ def test_parts_with_different_quantities_have_no_common_power():
     response = fx.solve_harmonic(fx.Composite({"air": air, "beam": beam}), [10.0])
     with pytest.raises(fx.InputError, match="no power balance"):
         _ = response.power
+
+
+def test_a_yielding_wall_that_statics_cannot_feel_is_named():
+    wall = {"xmax": fx.Admittance(lambda f: 1e-5j * f)}
+    with pytest.warns(fx.AccuracyWarning, match="leaves 'xmax' out"):
+        fx.solve_static(on_air(right=wall))

@@ -19,7 +19,8 @@ from fxacoustics.assembly.matrix import Matrix, weighted_sum
 from fxacoustics.conditions.values import require_known
 from fxacoustics.domain.fields import NamedFields
 from fxacoustics.domain.islands import islands
-from fxacoustics.errors import InputError
+from fxacoustics.domain.regions import listed
+from fxacoustics.errors import InputError, warn
 from fxacoustics.linalg.coupled import Pencil
 from fxacoustics.models.base import Model
 from fxacoustics.models.coupled.composite import Composite
@@ -228,5 +229,12 @@ def _sealed_fluids(
         leak = np.zeros(layout.owned) if damping is None else damping @ level
         leaks = bool(layout.norms(leak))
         row = leak if leaks else mass @ level
+        varying = [n for n, s in cavity.summands.items() if s.role == "damping" and s.variables]
+        if varying and not leaks:
+            warn(
+                f"Statics leaves {listed(varying)} out of the sealed fluid's spring, although a "
+                "porous material or a yielding wall softens it. For the limit at rest, use "
+                "fx.solve_harmonic at a low frequency."
+            )
         found.append((first, level, row, size / abs(layout.inner(level, row)), leaks))
     return found

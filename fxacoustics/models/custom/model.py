@@ -28,6 +28,7 @@ from fxacoustics.models.custom.signs import (
     equation_signs,
     field_numbers,
     is_symmetric_by_field,
+    require_tied_alike,
     with_signs,
 )
 from fxacoustics.models.custom.summands import ChangeDetector, sample_form
@@ -116,6 +117,7 @@ class FormModel(Model):
         assert mass is not None
         stiffness = mass if stiffness is None else stiffness
         signs, model = equation_signs(stiffness, mass, numbers)[numbers], copy.copy(self)
+        require_tied_alike(self.constraints, signs)
         model.summands = {name: with_signs(each, signs) for name, each in self.summands.items()}
         model.symmetric = False  # what was declared held for the old signs
         return model

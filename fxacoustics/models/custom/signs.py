@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.domain.fields import NamedFields
+from fxacoustics.errors import InputError
 from fxacoustics.models.terms import Summand
 from fxacoustics.parallel import Array, Layout
 
@@ -44,6 +46,18 @@ def equation_signs(stiffness: Matrix, mass: Matrix, numbers: Array) -> Array:
         s for s in choices if is_symmetric_by_field(_signed(stiffness, s[numbers]), numbers)
     )
     return next(symmetric, choices[0])
+
+
+def require_tied_alike(constraints: Constraints, signs: Array) -> None:
+    """Refuse an equation between unknowns of opposite local signs, which would change its force."""
+    for name, each in constraints.equations.items():
+        positive, sizes = constraints.layout.gather(signs) > 0, abs(each.matrix)
+        if ((sizes @ positive > 0) & (sizes @ ~positive > 0)).any():
+            raise InputError(
+                f"The constraint {name!r} ties two fields whose equations are written with "
+                "opposite signs. Multiply one field's terms by −1, so that the mass is positive "
+                "and the stiffness symmetric."
+            )
 
 
 def with_signs(summand: Summand, signs: Array) -> Summand:
