@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxacoustics.analyses.parts import checked_model, joined
+from fxacoustics.analyses.parts import aligning, checked_model, joined, signatures
 from fxacoustics.analyses.soundness import check_contrast, check_mass, check_round_off
 from fxacoustics.analyses.static import is_regular, singularity
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
@@ -86,7 +86,9 @@ def _solve(
         _check_frozen_terms(model, matrices, values, vectors, known["f"])
     notes += _check_mesh(model, np.abs(values) / (2 * math.pi))
     shapes = model.constraints.expand(vectors)
-    return values, residuals, shapes * np.exp(-0.5j * np.angle(_squares(model, shapes)))
+    shapes = shapes * np.exp(-0.5j * np.angle(_squares(model, shapes)))
+    signature = np.sum(signatures(model, shapes), axis=0)  # which fixes the sign that is left
+    return values, residuals, shapes * aligning(signature.real + signature.imag)
 
 
 def _squares(model: Model, shapes: Array) -> Array:

@@ -33,8 +33,9 @@ for method, spread in [("direct", 0), ("direct", 1), ("reduced", 0), ("reduced",
 
 found.save("response.npz")
 assert fx.load("response.npz").at(POINTS) == pytest.approx(found.at(POINTS))
-damped = [fx.solve_damped_modes(model, 2, frequency=100).eigenvalues for model in (shared, alone)]
-assert damped[0] == pytest.approx(damped[1], rel=1e-8)
+damped = [fx.solve_damped_modes(model, 2, frequency=100) for model in (shared, alone)]
+assert damped[0].eigenvalues == pytest.approx(damped[1].eigenvalues, rel=1e-8)
+assert damped[0].at(POINTS) == pytest.approx(damped[1].at(POINTS), rel=1e-5)
 
 # One frequency leaves a rank idle, and an error on one rank must reach the other.
 assert fx.solve_harmonic(shared, BAND[:1], spread=True).at(POINTS).shape == (1, 2)
