@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import NoReturn
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from fxacoustics.assembly.constraints import Constraints
 from fxacoustics.assembly.matrix import Matrix, weighted_sum
@@ -71,6 +73,18 @@ def solve_flow(
     )
 
 
+def _tied_islands(model: PotentialFlow) -> tuple[Array, Array]:
+    """As `number_islands`, but pieces that an equation ties together count as one. Collective."""
+    firsts, island = number_islands(model.space)
+    if len(firsts) == 1 or not model.constraints.equations:
+        return firsts, island
+    members = scipy.sparse.eye_array(len(firsts), format="csr")[model.space.layout.gather(island)]
+    rows = scipy.sparse.vstack([abs(each.matrix) for each in model.constraints.equations.values()])
+    touched = rows @ members
+    group = connected_components(touched.T @ touched, directed=False)[1]
+    return firsts[np.unique(group, return_index=True)[1]], group[island]
+
+
 class _Newton:
     """Solves Kφ − F + N(φ) + λ|F| = 0, where N holds the terms of a compressible gas.
 
@@ -83,7 +97,7 @@ class _Newton:
         self.model, self.layout, self.backend = model, model.space.layout, backend
         self.stiffness, self.load = model.stiffness, model.vector("load")
         self.phi, self.diagonal = model.prescribed(), self.stiffness.diagonal()
-        owned, (firsts, island) = self.layout.owned, number_islands(model.space)
+        owned, (firsts, island) = self.layout.owned, _tied_islands(model)
         self.island, self.count = island[:owned], len(firsts)
         leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
         prescribed, equations = model.constraints.fixed, model.constraints.equations

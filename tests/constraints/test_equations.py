@@ -196,3 +196,12 @@ def test_an_equation_between_fields_needs_their_signs_alike():
     tie = fx.Equation([(1, (0, 0), None, name) for name in model.fields])
     with pytest.raises(fx.InputError, match="opposite signs"):
         fx.solve_modes(model.with_constraints({"tie": tie}), 1)
+
+
+@pytest.mark.parametrize("outlet", [fx.Potential(0.0), fx.Velocity(-1.0)])
+def test_a_flow_passes_between_two_pieces_that_are_tied(outlet):
+    box = fx.shapes.box((3, 1), (3, 1)).mark_cells("ends", lambda x: abs(x[0] - 1.5) > 0.5)
+    flow = fx.PotentialFlow(box.restrict("ends"), {"xmin": fx.Velocity(1.0), "xmax": outlet}, 1)
+    ties = {f"y = {y}": fx.Equation([(1, (1, y)), (-1, (2, y))]) for y in (0, 1)}
+    first, last = fx.solve_static(flow.with_constraints(ties)).at([(0, 0.5), (3, 0.5)])
+    assert last - first == pytest.approx(2.0)
