@@ -35,11 +35,12 @@ def prescribed(space, value=None, where=lambda x: x[0] > -1):
     values = fem.Function(space.collapse()[0] if is_part else space)
     if value is not None:
         values.interpolate(value)
-    facets = mesh.locate_entities_boundary(space.mesh, 1, where)
-    space.mesh.topology.create_connectivity(1, 2)
+    dim = space.mesh.topology.dim - 1
+    facets = mesh.locate_entities_boundary(space.mesh, dim, where)
+    space.mesh.topology.create_connectivity(dim, dim + 1)
     if not is_part:
-        return fem.dirichletbc(values, fem.locate_dofs_topological(space, 1, facets))
-    dofs = fem.locate_dofs_topological((space, values.function_space), 1, facets)
+        return fem.dirichletbc(values, fem.locate_dofs_topological(space, dim, facets))
+    dofs = fem.locate_dofs_topological((space, values.function_space), dim, facets)
     return fem.dirichletbc(values, dofs, space)
 
 

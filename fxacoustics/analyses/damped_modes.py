@@ -14,7 +14,11 @@ from fxacoustics.checks import positive, whole
 from fxacoustics.conditions.values import evaluate, variables
 from fxacoustics.domain.fields import Field
 from fxacoustics.errors import InputError, SolverError, warn
-from fxacoustics.linalg.damped_spectrum import lowest_damped, undamped_pairs
+from fxacoustics.linalg.damped_spectrum import (
+    lowest_damped,
+    undamped_pairs,
+    undamped_pairs_in_any_units,
+)
 from fxacoustics.linalg.span import times
 from fxacoustics.models.base import Model
 from fxacoustics.models.terms import MATRIX_ROLES, Summand
@@ -70,7 +74,14 @@ def _solve(
     matrices = [model.constraints.matrix(each) for each in _polynomial(model, known)]
     check_mass(model)
     doubts = check_contrast(model)
-    undamped = undamped_pairs(matrices[0], matrices[2], count)
+    if model._is_mixed:  # the Hermitian part of a one-way coupling depends on the fields' units
+        stiffness, mass = (
+            model.constraints.matrix(model._mutual_part(each))
+            for each in _polynomial(model, known)[::2]
+        )
+        undamped = undamped_pairs_in_any_units(stiffness, mass, count)
+    else:
+        undamped = undamped_pairs(matrices[0], matrices[2], count)
     notes += check_round_off(members, undamped, doubts)
     if model._is_mixed:  # a field that no term holds would give false modes anywhere
         shifted = weighted_sum((undamped.values[-1] ** (n / 2), m) for n, m in enumerate(matrices))

@@ -5,11 +5,11 @@ searched in a growing disc round a fixed target in the complex plane.
 """
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.sparse
 
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.errors import InputError, LimitError, SolverError
@@ -45,6 +45,14 @@ def undamped_pairs(stiffness: Matrix, mass: Matrix, count: int) -> Eigenpairs:
                 "modes. Hold or join its separate bodies, or solve each alone."
             )
         rigid = min(4 * found, _MAX_RIGID) if found == len(pairs) else found
+
+
+def undamped_pairs_in_any_units(stiffness: Matrix, mass: Matrix, count: int) -> Eigenpairs:
+    """The same with each unknown scaled by its mass, or one field's round-off may dwarf another."""
+    sizes = np.abs(mass.diagonal())
+    scale = np.where(sizes > 0, sizes, 1.0) ** -0.5
+    pairs = undamped_pairs(_scaled(stiffness, scale), _scaled(mass, scale), count)
+    return dataclasses.replace(pairs, vectors=scale[:, None] * pairs.vectors)
 
 
 def lowest_damped(
@@ -107,15 +115,17 @@ def _bands(omegas: Array) -> Iterator[tuple[float, float]]:
 
 def _balanced(matrices: Sequence[Matrix], omega: float) -> tuple[list[Matrix], Array]:
     """Scale s by 1/ω and each unknown by its diagonal. Returns K, C, M and the owned scales."""
-    layout = matrices[0].layout
     sizes = np.sum([omega**n * np.abs(m.diagonal()) for n, m in enumerate(matrices)], axis=0)
     scale = np.where(sizes > 0, sizes, 1.0) ** -0.5
-    local = layout.expand(scale)
+    return [_scaled(m, scale, omega**n) for n, m in enumerate(matrices)], scale
 
-    def scaled(matrix: scipy.sparse.csr_array) -> Array:
-        return matrix.data * local[matrix.indices] * local.repeat(np.diff(matrix.indptr))
 
-    return [m.with_data(omega**n * scaled(m.local)) for n, m in enumerate(matrices)], scale
+def _scaled(matrix: Matrix, scale: Array, factor: float = 1.0) -> Matrix:
+    """Multiply a matrix by a factor, and its rows and columns by some owned scales."""
+    local, csr = matrix.layout.expand(scale), matrix.local
+    return matrix.with_data(
+        factor * (csr.data * local[csr.indices] * local.repeat(np.diff(csr.indptr)))
+    )
 
 
 def _search(

@@ -353,6 +353,10 @@ class Model(Picklable):
         """The model with each of those replaced by another on the same unknowns."""
         return change(self)
 
+    def _mutual_part(self, matrix: Matrix) -> Matrix:
+        """A matrix without the blocks by which a field acts on another that does not act back."""
+        return matrix
+
     def _with_signs(self) -> "Model":
         """An equivalent model whose equations have the signs that modes and energies need."""
         return self

@@ -253,6 +253,40 @@ def test_a_flux_does_not_move_the_mesh_in_a_picture():
         assert draw(deformation=0.1).axes[0].dataLim.bounds != pytest.approx((0, 0, 1, 1))
 
 
+def rod_pair():
+    """Two fields on a rod, zero at x = 0, whose first mode has the wavenumber π/2."""
+    line = mesh.create_unit_interval(MPI.COMM_WORLD, 40)
+    space, trial, test = arguments(line, *[element("P", "interval", 3)] * 2)
+    bcs = [prescribed(space.sub(n), lambda x: 0 * x[0], lambda x: x[0] == 0) for n in (0, 1)]
+    return trial, test, bcs
+
+
+@pytest.mark.parametrize("unit", [1.0, 1 / 6e-9, -1e3])
+def test_a_piezoelectric_rod_has_its_modes_in_any_unit_of_charge(unit):
+    (u, p), (v, q), bcs = rod_pair()
+    stress, charge = 1.1e11 * u.dx(0) + 15 * p.dx(0), 15 * u.dx(0) - 6e-9 * p.dx(0)
+    a = (inner(stress, v.dx(0)) + unit * inner(charge, q.dx(0))) * dx
+    model = fx.FormModel.from_ufl(a, 7500 * inner(u, v) * dx, bcs=bcs)
+    exact = np.sqrt((1.1e11 + 15**2 / 6e-9) / 7500) / 4
+    for solve in fx.solve_modes, fx.solve_damped_modes:
+        assert solve(model, 1).frequencies == pytest.approx([exact])
+    if unit != 1:
+        tie = fx.Equation([(1e9, (1.0,), None, "field 0"), (1, (1.0,), None, "field 1")])
+        with pytest.raises(fx.InputError, match="unlike units"):
+            fx.solve_modes(model.with_constraints({"tie": tie}), 1)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-3])
+def test_an_unsymmetric_pair_of_displacement_and_pressure_has_its_modes(unit):
+    (u, p), (v, q), bcs = rod_pair()
+    a = (1e9 * inner(grad(u), grad(v)) - inner(p, v) + unit * inner(grad(p), grad(q))) * dx
+    m = (100 * inner(u, v) + unit * inner(p / 1500**2 + 1000 * u, q)) * dx
+    k = np.pi / 2
+    pencil = np.linalg.solve([[100, 0], [1000, 1 / 1500**2]], [[1e9 * k**2, -1], [0, k**2]])
+    modes = fx.solve_damped_modes(fx.FormModel.from_ufl(a, m, bcs=bcs), 1)
+    assert abs(modes.eigenvalues) ** 2 == pytest.approx([np.linalg.eigvals(pencil).min()])
+
+
 def test_a_flux_follows_a_load_on_its_own_equation():
     """The pressure sin ωt on the boundary, with the start that makes p = cos(ωx) sin ωt exact."""
     space, model = mixed_laplace(SQUARE)

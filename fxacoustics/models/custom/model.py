@@ -30,6 +30,7 @@ from fxacoustics.models.custom.signs import (
     is_symmetric_by_field,
     require_tied_alike,
     with_signs,
+    without_one_way_blocks,
 )
 from fxacoustics.models.custom.summands import ChangeDetector, sample_form
 from fxacoustics.models.dirichlet import prescribe, unused_name
@@ -106,6 +107,9 @@ class FormModel(Model):
 
     def _is_symmetric(self, matrix: Matrix) -> bool:
         return is_symmetric_by_field(matrix, field_numbers(self._fields, matrix.layout))
+
+    def _mutual_part(self, matrix: Matrix) -> Matrix:
+        return without_one_way_blocks(matrix, field_numbers(self._fields, matrix.layout))
 
     def _with_signs(self) -> Model:
         if not (self._is_mixed and self.of_role("mass")):

@@ -1,7 +1,7 @@
 """Choose the sign of each equation of a mixed form.
 
-Any field's equation may be written with either sign, and the solution is the same. But modes and
-energies need the signs that make the matrices symmetric and the mass positive.
+Any field's equation may be written with either sign and in any unit, and the solution is the same.
+But modes and energies need the factors that make the matrices symmetric and the mass positive.
 """
 
 import dataclasses
@@ -39,25 +39,48 @@ def is_symmetric_by_field(matrix: Matrix, numbers: Array) -> bool:
 
 
 def equation_signs(stiffness: Matrix, mass: Matrix, numbers: Array) -> Array:
-    """A sign for each field, which makes its mass positive and, if any can, K symmetric."""
+    """A factor for each field, which makes its mass positive and, if any can, K symmetric.
+
+    The factors are ±1, unless the equations are symmetric only in other units.
+    """
     masses = np.sign(_sums(mass, numbers[: mass.layout.owned], mass.diagonal().real))
     choices = np.array(list(itertools.product(*([sign] if sign else [1, -1] for sign in masses))))
+    sizes, scales = _block_sizes(stiffness, numbers), np.zeros(len(masses))
+    while not scales.all():  # each group of coupled fields takes the unit of one that has a mass
+        scales[np.argmax((scales == 0) * (1 + abs(masses)))] = 1
+        for _, (i, j) in itertools.product(scales, np.argwhere(sizes * sizes.T)):
+            scales[j] = scales[j] or scales[i] * sizes[i, j] / sizes[j, i]
     symmetric = (
-        s for s in choices if is_symmetric_by_field(_signed(stiffness, s[numbers]), numbers)
+        s
+        for s in [*choices, *(choices * scales)]
+        if is_symmetric_by_field(_signed(stiffness, s[numbers]), numbers)
     )
     return next(symmetric, choices[0])
 
 
 def require_tied_alike(constraints: Constraints, signs: Array) -> None:
-    """Refuse an equation between unknowns of opposite local signs, which would change its force."""
+    """Refuse an equation between unknowns of unlike local factors, which would change its force."""
     for name, each in constraints.equations.items():
-        positive, sizes = constraints.layout.gather(signs) > 0, abs(each.matrix)
-        if ((sizes @ positive > 0) & (sizes @ ~positive > 0)).any():
+        factors, sizes = constraints.layout.gather(signs), abs(each.matrix)
+        if (np.sum([sizes @ (factors == one) > 0 for one in np.unique(factors)], 0) > 1).any():
             raise InputError(
                 f"The constraint {name!r} ties two fields whose equations are written with "
-                "opposite signs. Multiply one field's terms by −1, so that the mass is positive "
-                "and the stiffness symmetric."
+                "opposite signs or in unlike units. Scale one field's terms, so that the mass is "
+                "positive and the stiffness symmetric."
             )
+
+
+def without_one_way_blocks(matrix: Matrix, numbers: Array) -> Matrix:
+    """Drop the action of a field on another that does not act back in this matrix. Collective."""
+    mutual, (rows, columns) = _block_sizes(matrix, numbers).T > 0, matrix.local.tocoo().coords
+    return matrix.with_data(matrix.local.data * mutual[numbers[rows], numbers[columns]])
+
+
+def _block_sizes(matrix: Matrix, numbers: Array) -> Array:
+    """Sum the entries' magnitudes in the block between each two fields."""
+    count = max(matrix.layout.comm.allgather(numbers.max(initial=0))) + 1
+    member = np.eye(count)[numbers]
+    return matrix.layout.sum(member.T @ (abs(matrix.local) @ member))
 
 
 def with_signs(summand: Summand, signs: Array) -> Summand:
