@@ -100,7 +100,7 @@ class _Newton:
         owned, (firsts, island) = self.layout.owned, _tied_islands(model)
         self.island, self.count = island[:owned], len(firsts)
         leak = np.abs(self.sums(self.stiffness @ np.ones(owned)))
-        prescribed, equations = model.constraints.fixed, model.constraints.equations
+        prescribed, equations = model.constraints.prescribed, model.constraints.equations
         if model.constraints.is_complex or np.iscomplexobj(self.phi):
             raise InputError("A steady flow is real, so its constraints can have no phase.")
         level = model.constraints.expand_owned(np.ones(model.constraints.free.owned))

@@ -66,7 +66,7 @@ class Constraints:
 
     Args:
         layout: How all the unknowns are spread over the ranks.
-        fixed: A local mask of the prescribed unknowns, the same on every rank that holds one.
+        prescribed: A local mask of the prescribed unknowns, the same on every rank that holds one.
         equations: Sets of equations, by name. They may overlap, and may repeat each other.
 
     Attributes:
@@ -78,23 +78,24 @@ class Constraints:
     def __init__(
         self,
         layout: Layout,
-        fixed: Array | None = None,
+        prescribed: Array | None = None,
         equations: Mapping[str, Equations] | None = None,
     ) -> None:
         self.layout, self.equations = layout, dict(equations or {})
-        self.eliminated = self.fixed = np.zeros(layout.local, bool) if fixed is None else fixed
+        self.prescribed = np.zeros(layout.local, bool) if prescribed is None else prescribed
+        self.eliminated = self.prescribed
         self._rows: scipy.sparse.csr_array | None = None  # T, from local to local unknowns
         self.is_complex = False
         if self.equations:
             self._eliminate()
         else:
-            self.free = layout.subset(~self.fixed)
+            self.free = layout.subset(~self.prescribed)
 
     @classmethod
-    def on(cls, space: FieldSpace, fixed: Array | None = None) -> Self:
+    def on(cls, space: FieldSpace, prescribed: Array | None = None) -> Self:
         """The constraints of a field. A hanging node follows its neighbours, even if prescribed."""
         if not isinstance(space, Space) or space.ties is None:
-            return cls(space.layout, fixed)
+            return cls(space.layout, prescribed)
         nodes, identity = space.node_layout, scipy.sparse.eye_array(space.components)
         own = scipy.sparse.eye_array(nodes.local, format="csr")[: nodes.owned]
         hanging = space.ties.hanging[: nodes.owned]
@@ -102,8 +103,8 @@ class Constraints:
             scipy.sparse.kron(nodes.gather_rows(each[np.flatnonzero(hanging)]), identity, "csr")
             for each in (own, space.ties.matrix)
         )
-        fixed = None if fixed is None else fixed & ~space.hanging
-        return cls(space.layout, fixed, {HANGING: Equations(leading - masters, leading)})
+        prescribed = None if prescribed is None else prescribed & ~space.hanging
+        return cls(space.layout, prescribed, {HANGING: Equations(leading - masters, leading)})
 
     def _eliminate(self) -> None:
         layout, sets = self.layout, self.equations.values()
@@ -116,7 +117,7 @@ class Constraints:
         self._matrix = matrix = scipy.sparse.csr_array(scipy.sparse.hstack(blocks, "csr"))
         matrix.eliminate_zeros()
         preferred = np.concatenate([np.ravel(abs(each.leading).argmax(axis=1)) for each in sets])
-        known = np.r_[layout.gather(self.fixed), np.ones(len(sides), bool)]
+        known = np.r_[layout.gather(self.prescribed), np.ones(len(sides), bool)]
         self._solution = solution = eliminate(matrix, preferred, known)
         self._offsets = solution.weights @ scipy.sparse.diags_array(1.0 * known)
 
@@ -145,9 +146,8 @@ class Constraints:
         """T, from the local free unknowns to the local unknowns. Not collective."""
         if self._rows is not None:
             return self._rows
-        return scipy.sparse.eye_array(self.layout.local, format="csr")[
-            :, np.flatnonzero(~self.fixed)
-        ]
+        identity = scipy.sparse.eye_array(self.layout.local, format="csr")
+        return identity[:, np.flatnonzero(~self.prescribed)]
 
     @property
     def cuts(self) -> list[NodePairs]:
@@ -157,7 +157,7 @@ class Constraints:
     @property
     def reacting(self) -> Array:
         """An owned mask of the unknowns on which constraints exert a force. Not collective."""
-        mask = self.fixed[: self.layout.owned]
+        mask = self.prescribed[: self.layout.owned]
         if not self.equations:
             return mask
         return mask | np.isin(self.layout.indices[: self.layout.owned], self._matrix.indices)
@@ -166,8 +166,9 @@ class Constraints:
         """TᴴAT, the matrix between the free unknowns. Not collective."""
         if self._rows is not None:
             return Matrix(_congruent(matrix.local, self._rows), self.free)
-        keep = np.flatnonzero(~self.fixed)
-        return Matrix(matrix.local[keep][:, keep] if self.fixed.any() else matrix.local, self.free)
+        keep = np.flatnonzero(~self.prescribed)
+        local = matrix.local[keep][:, keep] if self.prescribed.any() else matrix.local
+        return Matrix(local, self.free)
 
     def vector(self, loads: Array) -> Array:
         """Tᴴb, the loads on the free unknowns, from an owned load or from several in columns."""
@@ -182,9 +183,9 @@ class Constraints:
         if self._rows is not None:
             return self._rows @ self.free.expand(free)
         owned = free
-        if self.fixed.any():
+        if self.prescribed.any():
             owned = np.zeros((self.layout.owned, *free.shape[1:]), free.dtype)
-            owned[~self.fixed[: self.layout.owned]] = free
+            owned[~self.prescribed[: self.layout.owned]] = free
         return self.layout.expand(owned)
 
     def expand_owned(self, free: Array) -> Array:
@@ -234,9 +235,10 @@ class Constraints:
 
     def reactions(self, residual: Array) -> Reactions:
         """Split the owned forces A u − b among the constraints that exert them."""
-        owned, fixed = self.layout.indices[: self.layout.owned], self.fixed[: self.layout.owned]
+        owned = self.layout.indices[: self.layout.owned]
+        prescribed = self.prescribed[: self.layout.owned]
         if not self.equations:
-            return Reactions(residual * fixed, residual * fixed, {})
+            return Reactions(residual * prescribed, residual * prescribed, {})
         from scipy.sparse.linalg import spsolve  # loaded late, to keep start-up quick
 
         # The residual is Cᴴλ wherever nothing is prescribed, and that gives the multipliers λ.
@@ -247,7 +249,7 @@ class Constraints:
             multipliers[pivots] = spsolve(
                 adjoint[dependents][:, pivots].astype(multipliers.dtype), forces
             )
-        total = supports = (residual - adjoint[owned] @ multipliers) * fixed
+        total = supports = (residual - adjoint[owned] @ multipliers) * prescribed
         by_set = {}
         for (name, each), span in zip(self.equations.items(), self._spans().values(), strict=True):
             if not name.endswith(HANGING):

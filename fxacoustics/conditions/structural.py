@@ -64,7 +64,7 @@ class Fixed:
 
     @property
     def motions(self) -> tuple[str, ...]:
-        """The letters of the components that are held."""
+        """The letters of the components that are prescribed."""
         return tuple(m for m in "xyzr" if self.components is None or m in self.components.lower())
 
 

@@ -78,11 +78,14 @@ def lower_degree(fine: Unknowns) -> tuple[Transfer, Unknowns]:
             found[corners] = mask.reshape(-1, space.components)[nodes[:, : kind.corners]]
         return on_any_rank(found)
 
-    local, dropped = local[np.flatnonzero(~constraints.eliminated)], at_corners(constraints.fixed)
+    local, dropped = (
+        local[np.flatnonzero(~constraints.eliminated)],
+        at_corners(constraints.prescribed),
+    )
     if constraints.equations:
         # A corner that depends on other unknowns stays, if it alone moves some free unknown.
         # Otherwise its column could be a combination of others, and the coarse matrix singular.
-        dependent = at_corners(constraints.eliminated & ~constraints.fixed)
+        dependent = at_corners(constraints.eliminated & ~constraints.prescribed)
         alone = (local != 0) @ dependent.astype(int) == 1
         dropped |= dependent & ~on_any_rank(local.T @ alone != 0)
     kept = Constraints(coarse.layout, dropped)

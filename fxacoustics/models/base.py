@@ -287,7 +287,7 @@ class Model(Picklable):
         return {
             name: dataclasses.replace(each, build=functools.partial(lifted, name, each), stale=None)
             for name, each in self.summands.items()
-            if each.role == "given"
+            if each.role == "prescribed"
         }
 
     def prescribed(self, **known: float) -> Array:

@@ -186,7 +186,8 @@ class Cavity(Model):
         """Warn of a point source that cannot make sound, or that could be on either side."""
         layout, weights = self.space.layout, np.abs(source.value())
         places = {}
-        places["where the pressure is prescribed, so it makes no sound"] = self.constraints.fixed
+        prescribed = self.constraints.prescribed
+        places["where the pressure is prescribed, so it makes no sound"] = prescribed
         if self.space.twins:
             walls = self.space.nodes_in(self.domain._thin_walls)  # type: ignore[arg-type]
             places["on a thin wall, so it may feed either side"] = walls

@@ -70,10 +70,10 @@ class Conduction(Model):
         self.space = displacement_space(domain, degree, components=1)
         warn_of_inner_faces(self.domain, placed, IN_SOLIDS)
         warn_of_sums(self.domain, [pair for pair in placed if isinstance(pair[1], Convection)])
-        held = [
+        temperatures = [
             (r, f"temperature on {r}", 0, c.value) for r, c in placed if isinstance(c, Temperature)
         ]
-        self.constraints, self.summands, self.supports = prescribe(self.space, held)
+        self.constraints, self.summands, self.supports = prescribe(self.space, temperatures)
         self._add(
             "conductance",
             *(Term("stiffness", functools.partial(_conductance, m), cells=c) for m, c in materials),
@@ -82,7 +82,7 @@ class Conduction(Model):
         self.exchanges: dict[str, list[str]] = {}
         for region, condition in placed:
             if not isinstance(condition, Temperature):
-                warn_if_prescribed(self.space, self.constraints.fixed, region, condition)
+                warn_if_prescribed(self.space, self.constraints.prescribed, region, condition)
             for name, term in _exchange_terms(region, condition).items():
                 self._add(name := unused_name(self.summands, f"{name} on {region}"), term)
                 self.exchanges.setdefault(region, []).append(name)

@@ -42,7 +42,7 @@ class ByMode(Summand):
     damping: ModalDamping
 
     def columns(
-        self, frequencies: Array, shapes: Array, stiffness: Matrix, mass: Matrix, held: Array
+        self, frequencies: Array, shapes: Array, stiffness: Matrix, mass: Matrix, reacting: Array
     ) -> Array:
         """The owned columns U of the damping matrix UUᵀ. Collective.
 
@@ -55,11 +55,11 @@ class ByMode(Summand):
             shapes: Their owned, mass-normalised columns.
             stiffness: K, between all the unknowns.
             mass: M, likewise.
-            held: An owned mask of the unknowns on which constraints exert a force.
+            reacting: An owned mask of the unknowns on which constraints exert a force.
         """
         omega = 2 * math.pi * frequencies
         forces = mass @ shapes
-        forces[held] = (stiffness @ shapes)[held] / np.where(omega > 0, omega, np.inf) ** 2
+        forces[reacting] = (stiffness @ shapes)[reacting] / np.where(omega > 0, omega, np.inf) ** 2
         return forces * np.sqrt(2 * omega * self.damping.ratios(frequencies))
 
     def check_count(self, modes: int) -> None:
@@ -74,7 +74,8 @@ class ByMode(Summand):
 def check_ground_drag(model: Model, in_time: bool = False) -> None:
     """Warn where Rayleigh's αM resists the motion of the supports themselves."""
     dragged = [each for _, each, _ in model._members if "mass damping" in each.summands]
-    if any(term.variables or not in_time for each in dragged for term in each.of_role("given")):
+    motions = [term for each in dragged for term in each.of_role("prescribed")]
+    if any(term.variables or not in_time for term in motions):
         warn(
             "A support moves, and Rayleigh's mass factor damps the absolute motion, as dashpots "
             "to the ground would. That drag bends the structure below its resonances. To damp the "

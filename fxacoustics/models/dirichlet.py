@@ -102,7 +102,7 @@ def value_summands(
             )
             depends = tuple(n for n in variables(each.value) if spatial and n != "x")
             factor = 1.0 if spatial else each.value
-            summands[each.name] = Summand("given", build, factor, depends, each.name)
+            summands[each.name] = Summand("prescribed", build, factor, depends, each.name)
     return summands
 
 
@@ -144,9 +144,9 @@ def prescribe(
     return Constraints.on(space, owners >= 0), value_summands(space, conditions, owners), masks
 
 
-def warn_if_prescribed(space: Space, fixed: Array, region: str, item: Any) -> None:
+def warn_if_prescribed(space: Space, prescribed: Array, region: str, item: Any) -> None:
     """Warn of a load or an attachment on a region that cannot move at all. Collective."""
-    free = ~fixed.reshape(-1, space.components).all(axis=1) & space.nodes_on(region)
+    free = ~prescribed.reshape(-1, space.components).all(axis=1) & space.nodes_on(region)
     if not space.layout.sum(int(free.sum())):
         warn(
             f"The {type(item).__name__} on {region!r} changes only the reactions, because every "

@@ -47,7 +47,7 @@ def constrain(model: "Model", changes: Mapping[str, "Constraint | None"]) -> Non
             if equations[name].values is not None:
                 zeros = functools.partial(np.zeros, old.layout.owned)  # `lift` fills them in
                 summands[name] = Summand(
-                    "given", zeros, given.value, label=f"The equation {name!r}"
+                    "prescribed", zeros, given.value, label=f"The equation {name!r}"
                 )
         elif isinstance(given, Periodic | Cyclic):
             if not model._is_nodal:
@@ -55,7 +55,7 @@ def constrain(model: "Model", changes: Mapping[str, "Constraint | None"]) -> Non
                     f"{type(given).__name__} pairs nodes, so it needs a model with one Lagrange "
                     "field. Give it to each part, or state the ties with fx.Equation."
                 )
-            equations[str(name)] = periodic_equations(model.space, old.fixed, name, given)
+            equations[str(name)] = periodic_equations(model.space, old.prescribed, name, given)
             model._check_cut(equations[str(name)])
         elif given is not None:
             raise InputError(
@@ -63,7 +63,7 @@ def constrain(model: "Model", changes: Mapping[str, "Constraint | None"]) -> Non
                 f"not {given!r}."
             )
     _note_sector(model, equations)
-    model.constraints, model.summands = Constraints(old.layout, old.fixed, equations), summands
+    model.constraints, model.summands = Constraints(old.layout, old.prescribed, equations), summands
 
 
 def _note_sector(model: "Model", equations: Mapping[str, Equations]) -> None:

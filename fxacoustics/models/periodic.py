@@ -42,7 +42,7 @@ def split_periodic(domain: Domain, boundaries: Any) -> tuple[Any, dict[str, Peri
 
 
 def periodic_equations(
-    space: Space, fixed: Array, name: str, condition: Periodic | Cyclic
+    space: Space, prescribed: Array, name: str, condition: Periodic | Cyclic
 ) -> Equations:
     """The equations u(here) − phase·R u(source) = 0 for the nodes of a face. Collective."""
     source = space.domain.named.resolve(condition.source)
@@ -77,7 +77,7 @@ def periodic_equations(
     rotation, count = np.eye(space.components), min(space.directions, space.components)
     if count > 1:
         rotation[:count, :count] = turn[:count, :count]
-    _check_supports(space, fixed, nodes, sources[partners], rotation, what)
+    _check_supports(space, prescribed, nodes, sources[partners], rotation, what)
     identity = scipy.sparse.eye_array(space.node_layout.size, format="csr")
     here = scipy.sparse.kron(identity[nodes], scipy.sparse.eye_array(space.components), "csr")
     matrix = here - scipy.sparse.kron(identity[sources[partners]], phase * rotation, "csr")
@@ -134,10 +134,10 @@ def _partners(points: Array, candidates: Array) -> Array:
 
 
 def _check_supports(
-    space: Space, fixed: Array, nodes: Array, sources: Array, rotation: Array, what: str
+    space: Space, mask: Array, nodes: Array, sources: Array, rotation: Array, what: str
 ) -> None:
     """Warn where supports along the global axes hold a pair of nodes in different directions."""
-    prescribed = space.layout.gather(fixed).reshape(-1, space.components)
+    prescribed = space.layout.gather(mask).reshape(-1, space.components)
     ours, theirs = prescribed[nodes], prescribed[sources]
     turned = theirs @ (np.abs(rotation.T) > 1e-9)
     if (ours.any(axis=1) & theirs.any(axis=1) & (turned != ours).any(axis=1)).any():

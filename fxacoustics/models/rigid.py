@@ -109,7 +109,7 @@ class _Bodies:
     def energies(self, springs: Sequence[Matrix]) -> Iterator[tuple[csr_array, Array]]:
         """Yield BᵀAB and each body's Σ|Aᵢⱼ|, for the prescribed unknowns and for each spring."""
         layout = self._layout
-        prescribed = self._constraints.fixed & (np.arange(layout.local) < layout.owned)
+        prescribed = self._constraints.prescribed & (np.arange(layout.local) < layout.owned)
         supports = scipy.sparse.diags_array(prescribed / self._units**2, format="csr")
         for matrix in [supports, *(each.local.real for each in springs)]:
             weights = np.bincount(

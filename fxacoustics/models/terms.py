@@ -101,7 +101,7 @@ class Summand:
     """A term as the analyses see it: `weight(...)` times `value(...)`.
 
     Attributes:
-        role: A term's role, or "given" for the values of prescribed unknowns.
+        role: A term's role, or "prescribed" for the values of prescribed unknowns.
         build: Makes a `Matrix` between all the unknowns, or an owned vector. Collective.
         factor: A number, or a function of f or t.
         depends: Which of "f" and "t" `build` takes, by name. With neither, it is called once.

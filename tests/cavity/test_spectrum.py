@@ -23,7 +23,7 @@ def cube():
 
 
 def dense_frequencies(cavity):
-    free = np.ix_(*[~cavity.constraints.fixed] * 2)
+    free = np.ix_(*[~cavity.constraints.prescribed] * 2)
     matrices = (matrix.local.toarray()[free] for matrix in (cavity.stiffness, cavity.mass))
     return np.sqrt(scipy.linalg.eigvalsh(*matrices).clip(0)) / (2 * np.pi)
 

@@ -10,7 +10,12 @@ import dataclasses
 from fxacoustics.errors import InputError
 from fxacoustics.models.base import Model
 
-_ROLES = {"damping": "mass", "stiffness": "damping", "load": "load_rate", "given": "given"}
+_ROLES = {
+    "damping": "mass",
+    "stiffness": "damping",
+    "load": "load_rate",
+    "prescribed": "prescribed",
+}
 
 
 def is_first_order(model: Model) -> bool:

@@ -97,7 +97,7 @@ class Identity:
 
     def _loads(self, times: list[float]) -> Array:
         """Compute the checksums of the loads and the varying matrices: (roles, times, 2)."""
-        roles = ("load", "load_rate", "given", "damping", "stiffness")
+        roles = ("load", "load_rate", "prescribed", "damping", "stiffness")
         sums = np.zeros((len(roles), len(times), 2))
         for total, role in zip(sums, roles, strict=True):
             for each in self._model.of_role(role):

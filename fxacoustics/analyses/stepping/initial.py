@@ -96,7 +96,7 @@ def expected_sizes(
         size = math.sqrt(mass) / (
             math.sqrt(abs(stiffness) / mass) + abs(damping) / mass + 1 / duration
         )
-    if system.model.of_role("load", "load_rate", "given"):
+    if system.model.of_role("load", "load_rate", "prescribed"):
         quickest = min([duration / 4, *(signal.pace for signal in signals)])
         h = base_step * 2.0 ** math.floor(math.log2(2 * quickest / base_step))
         # The damping's share of the first acceleration fades with the velocity, so it is left out.

@@ -145,7 +145,7 @@ class TimeSystem:
         self.varying = any(each.variables for each in model.of_role(*_ROLES))
         self._time: float | None = None
         self._mass_factor: Factor | None = None
-        self._has_prescribed = bool(model.of_role("given"))
+        self._has_prescribed = bool(model.of_role("prescribed"))
         self._assemble(0.0)
         check_mass(model)
         self._massless = self._free.mass.diagonal() == 0

@@ -20,7 +20,7 @@ from fxacoustics.models.base import Model
 from fxacoustics.models.terms import LOAD_ROLES, MATRIX_ROLES, Summand
 from fxacoustics.parallel import Array, Layout
 
-_POWERS = {**MATRIX_ROLES, **LOAD_ROLES, "given": 0}
+_POWERS = {**MATRIX_ROLES, **LOAD_ROLES, "prescribed": 0}
 _EXACT = 1e-13
 _MOST_TERMS = 64  # basis vectors in one expansion
 _MOST_ENTRIES = 400  # numbers in one expansion, for each of the model's unknowns
@@ -73,7 +73,7 @@ def expansions(
     expanded = {
         name: each
         for name, each in summands.items()
-        if each.depends and not each.low_rank and (expand or each.role == "given")
+        if each.depends and not each.low_rank and (expand or each.role == "prescribed")
     }
     while start < len(order):
         bases = {name: _Expansion(each, layout) for name, each in expanded.items()}
@@ -99,7 +99,7 @@ def expansions(
                 else [(_unexpanded(each, frequencies[rows]), 1.0)]
             )
         ]
-        roles = (MATRIX_ROLES, LOAD_ROLES, ("given",))
+        roles = (MATRIX_ROLES, LOAD_ROLES, ("prescribed",))
         matrices, loads, prescribed = ([s for s in shares if s.role in group] for group in roles)
         yield SweepTerms(
             frequencies[rows],

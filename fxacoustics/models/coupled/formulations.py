@@ -93,7 +93,7 @@ def symmetric_form(model: Composite, frequency: float, two_way: bool) -> Rewritt
     scale = _scale(model, {"f": frequency}) / (2 * math.pi * frequency)
 
     def factor(term: Summand, f: float) -> complex:
-        if term.role == "given":
+        if term.role == "prescribed":
             return term.weight(f=f) / scale
         power = 2 if term.role in MATRIX_ROLES else 1
         return scale**power * (2 * math.pi * f) ** 2 * term.weight(f=f)
@@ -192,7 +192,8 @@ def sealed_form(model: Composite, **known: float) -> Rewritten:
         for name, term in model.summands.items()
     }
     form = Rewritten(model, terms | {COUPLING: Summand("stiffness", lambda: Matrix(added, layout))})
-    form.constraints = Constraints(layout, layout.expand(old.fixed[: layout.owned]), old.equations)
+    prescribed = layout.expand(old.prescribed[: layout.owned])
+    form.constraints = Constraints(layout, prescribed, old.equations)
     return form
 
 

@@ -109,8 +109,8 @@ class Joint:
                 equations[prefix + name] = dataclasses.replace(
                     each, matrix=widened(number, each.matrix), leading=widened(number, each.leading)
                 )
-        fixed = np.concatenate([member.fixed[: member.layout.owned] for member in members])
-        return Constraints(self.layout, self.layout.expand(fixed), equations)
+        prescribed = np.concatenate([each.prescribed[: each.layout.owned] for each in members])
+        return Constraints(self.layout, self.layout.expand(prescribed), equations)
 
     def split(self, owned: Array) -> list[Array]:
         """Each member's owned part of a joint vector, or of several in columns."""

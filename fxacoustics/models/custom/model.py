@@ -205,7 +205,7 @@ class FormModel(Model):
 
         if conditions.inputs():
             self.supports["bcs"] = conditions.prescribed
-            self.summands["bcs"] = Summand("given", values, label="bcs", stale=watch.changed)
+            self.summands["bcs"] = Summand("prescribed", values, label="bcs", stale=watch.changed)
 
     def _follow_changes(self) -> None:
         if any(self._recipe):

@@ -85,7 +85,7 @@ def _block_sizes(matrix: Matrix, numbers: Array) -> Array:
 
 def with_signs(summand: Summand, signs: Array) -> Summand:
     """A summand whose equations are multiplied by these local signs."""
-    if summand.role == "given":
+    if summand.role == "prescribed":
         return summand
     return dataclasses.replace(
         summand, build=lambda **known: _signed(summand.value(**known), signs)

@@ -75,10 +75,11 @@ def _displacement(base: "Solid", state: BaseState) -> Array:
         base.require_held()
     except InputError as error:
         raise InputError(f"The preload has no static solution. {error}") from None
-    space, held = base.space, base.constraints
+    space, constraints = base.space, base.constraints
     load = space.layout.reduce((space.sampler(state.points).T @ state.forces).ravel())
-    with factorize(held.matrix(base.stiffness), "positive", unknowns=base.unknowns) as factor:
-        return held.expand(factor.solve(held.vector(load)))
+    stiffness = constraints.matrix(base.stiffness)
+    with factorize(stiffness, "positive", unknowns=base.unknowns) as factor:
+        return constraints.expand(factor.solve(constraints.vector(load)))
 
 
 def _stretching(nodal: Array, group: Group) -> Array:

@@ -84,7 +84,7 @@ class StructuralConditions:
                 continue
             # A load along a beam with two clamped ends is a usual way to find its end forces.
             if domain.dim > 1 or isinstance(item, Force | Moment | Spring | PointMass):
-                warn_if_prescribed(space, self.constraints.fixed, region, item)
+                warn_if_prescribed(space, self.constraints.prescribed, region, item)
             self._apply(region, item)
         for item in _checked("attachments", attachments, _ATTACHMENTS):
             self._apply(None, item)
