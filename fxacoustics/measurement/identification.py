@@ -90,8 +90,6 @@ def identify(
             "The FRF holds imaginary parts only. Export the real parts too, or use method='peak' "
             "(--method peak)."
         )
-    # Once it has freed a large block, glibc reuses the fits' arrays and does not map each anew.
-    np.empty(2**24, np.uint8)
     # Threads round their sums differently, which could tip a choice between poles.
     with _BLAS_LIMIT, _blas().limit(limits=1):
         notes = []
