@@ -32,6 +32,11 @@ def room(**walls):
     return fx.Cavity(square, fx.Fluid(), {"ymax": fx.Velocity(1.0), **walls})
 
 
+def lever(ratio=2.0, gap=0.0):
+    link = fx.Equation([(1, (1, 0, 0), "z"), (-1 / ratio, (0.5, 0, 0), "z")], lambda t: gap * t**2)
+    return bar().with_constraints({"lever": link})
+
+
 def resume(first, second, path, **options):
     fx.solve_transient(first, 3e-4, step=1e-4, checkpoint=path / "run.npz")
     return fx.solve_transient(
@@ -45,6 +50,7 @@ OTHERS = {
     "a lining moved": lambda: (room(xmin=fx.Admittance(0.2)), room(xmax=fx.Admittance(0.2))),
     "a thin wall added": lambda: (room(), room(left=fx.Rigid())),
     "a thin wall moved": lambda: (room(right=fx.Rigid()), room(left=fx.Rigid())),
+    "a lever reversed": lambda: (lever(2.0), lever(-2.0)),
     "a coupling's sign": lambda: [fx.MatrixModel(1.0, k) for k in (RING, abs(RING))],
     "the spin reversed": lambda: [fx.MatrixModel(1.0, RING, c) for c in (SPIN, -SPIN)],
     "beside a penalty": lambda: [
@@ -57,6 +63,11 @@ OTHERS = {
 def test_another_model_is_refused(change, tmp_path):
     with pytest.raises(fx.InputError, match="differs in its model"):
         resume(*OTHERS[change](), tmp_path)
+
+
+def test_a_changed_value_of_an_equation_is_named(tmp_path):
+    with pytest.warns(fx.AccuracyWarning, match="differs in its loads"):
+        resume(lever(gap=1.0), lever(gap=2.0), tmp_path)
 
 
 @pytest.mark.filterwarnings("error:.*differs in its")

@@ -10,6 +10,7 @@ import numpy as np
 
 from fxacoustics.analyses.stepping.loop import TimeLoop
 from fxacoustics.analyses.stepping.signals import patterns, projected
+from fxacoustics.assembly.constraints import HANGING
 from fxacoustics.assembly.matrix import Matrix
 from fxacoustics.models.terms import MATRIX_ROLES
 from fxacoustics.parallel import Array
@@ -73,9 +74,12 @@ class Identity:
     @functools.cached_property
     def _terms(self) -> list[list[float]]:
         """A tag and two checksums for the constraints, and for each matrix at the start."""
-        eliminated = self._model.constraints.eliminated[: self._layout.owned]
-        t = self._loop.settings.start
-        return [[-1.0, *self._checksum(eliminated)]] + [
+        constraints, t = self._model.constraints, self._loop.settings.start
+        tied = [[-1.0, *self._checksum(constraints.eliminated[: self._layout.owned])]]
+        if any(not name.endswith(HANGING) for name in constraints.equations):
+            allowed = constraints.expand_owned(constraints.select(self._patterns[0]))
+            tied.append([-2.0, *self._checksum(allowed)])
+        return tied + [
             [MATRIX_ROLES[each.role], *self._matrix_checksum(weight, each.value(t=t))]
             for each in self._model.of_role(*MATRIX_ROLES)
             if (weight := each.weight(t=t))
@@ -98,9 +102,10 @@ class Identity:
     def _loads(self, times: list[float]) -> Array:
         """Compute the checksums of the loads and the varying matrices: (roles, times, 2)."""
         roles = ("load", "load_rate", "prescribed", "damping", "stiffness")
+        prescribed = self._model.prescribed_values().values()
         sums = np.zeros((len(roles), len(times), 2))
         for total, role in zip(sums, roles, strict=True):
-            for each in self._model.of_role(role):
+            for each in prescribed if role == "prescribed" else self._model.of_role(role):
                 if role in MATRIX_ROLES and not each.variables:
                     continue
                 value = functools.partial(projected, self._model, each, self._patterns)
