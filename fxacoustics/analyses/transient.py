@@ -126,7 +126,7 @@ def solve_transient(
     stepper = Stepper(system, settings.scheme, backend, reuse, first_order)
     with contextlib.closing(stepper):
         signals = find_signals(system, settings.start, settings.finish, resolution)
-        if model.constraints.equations:
+        if model.constraints.can_conflict:
             peaks = [signal.extremes[1] for signal in signals]
             for t in [*np.linspace(settings.start, settings.finish, 8), *peaks]:
                 model.prescribed(t=t)  # which refuses values that break a constraint

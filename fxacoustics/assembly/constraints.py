@@ -155,6 +155,11 @@ class Constraints:
         return [each.pairs for each in self.equations.values() if each.pairs]
 
     @property
+    def can_conflict(self) -> bool:
+        """Whether an equation holds only if the prescribed values agree. Not collective."""
+        return bool(self.equations) and len(self._solution.leftover) > 0
+
+    @property
     def reacting(self) -> Array:
         """An owned mask of the unknowns on which constraints exert a force. Not collective."""
         mask = self.prescribed[: self.layout.owned]
@@ -214,7 +219,7 @@ class Constraints:
             lifted: The terms of g, each from `lift` and times its factor.
             factors: The factor of each right-hand side, by the name of its set.
         """
-        if not self.equations or not lifted:
+        if not self.can_conflict or not lifted:
             return
         leftover, terms = self._solution.leftover, list(map(self.layout.gather, lifted))
         rows, sides = self._matrix[leftover], [factors.get(name, 0) for name in self.equations]

@@ -186,6 +186,15 @@ def test_a_short_pulse_may_not_break_an_equation():
         fx.solve_transient(model.with_constraints({"a": fx.Equation([(1, 0)]), "b": pulse}), 1.0)
 
 
+def test_one_frequency_may_not_break_an_equation():
+    tone = fx.Equation([(1, 0)], lambda f: float(f == 2))
+    model = fx.MatrixModel(1.0, np.ones(2)).with_constraints(
+        {"a": fx.Equation([(1, 0)]), "b": tone}
+    )
+    with pytest.raises(fx.InputError, match="contradicts"):
+        fx.solve_harmonic(model, np.arange(1.0, 10.0))
+
+
 def test_an_equation_between_fields_needs_their_signs_alike():
     mesh = fx.shapes.box((1, 0.4), (2, 1)).mesh
     pair = basix.ufl.mixed_element([basix.ufl.element("P", mesh.basix_cell(), 1)] * 2)

@@ -67,8 +67,9 @@ def expansions(
     """
     layout, summands = model.constraints.layout, model.summands | model.prescribed_values()
     order, start = np.argsort(frequencies, kind="stable"), 0
-    if model.constraints.equations:
-        for f in frequencies[order[np.linspace(0, len(order) - 1, 3).astype(int)]].tolist():
+    if model.constraints.can_conflict:
+        varies = any(each.variables for each in model.of_role("prescribed"))
+        for f in frequencies[: None if varies else 1].tolist():
             model.prescribed(f=f)  # which refuses values that break a constraint
     expanded = {
         name: each
