@@ -36,7 +36,8 @@ class Table:
             [heading, *(format(value, self.formats.get(heading, "")) for value in values)]
             for heading, values in self.columns.items()
         ]
-        return list(zip(*cells, strict=True))
+        rows = list(zip(*cells, strict=True))
+        return [] if len(rows) == 1 and self.note else rows  # headings alone say nothing
 
     def __repr__(self) -> str:
         rows = self._rows()
