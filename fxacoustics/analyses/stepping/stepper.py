@@ -242,7 +242,7 @@ class Stepper:
         # Unknowns that are velocities need no further derivative, which would stress faint ringing.
         first, last = (state.u if self._integrates else state.v for state in (before, after))
         columns = np.column_stack([(last - first) / after.step, (last + first) / 2])
-        return after.step * self.system.quadratic_forms(after.time, columns)[0]
+        return after.step * self.system.mass_form(after.time, columns)
 
     def _measure(
         self, before: State, after: State, shift: Array, remainder: Array, negligible: float

@@ -239,12 +239,11 @@ class TimeSystem:
         matrices, x = self._free, free
         if prescribed is not None:
             matrices, x = self._whole, self.constraints.expand_owned(free) + prescribed
-        sums = np.zeros((3, x.shape[1]))
-        for row, matrix in enumerate(matrices):
-            if matrix is not None:
-                plain = isinstance(matrix.local, np.ndarray) or x.shape[1] == 1
-                sums[row] = np.einsum("ij,ij->j", x, matrix @ x if plain else multiply(matrix, x))
-        return self.layout.sum(sums)
+        return self.layout.sum(np.array([_quadratic_form(matrix, x) for matrix in matrices]))
+
+    def mass_form(self, t: float, free: Array) -> Array:
+        """Compute xᵀMx alone, for each column of free values."""
+        return self.layout.sum(_quadratic_form(self.matrices(t).mass, free))
 
     def round_off(self, t: float, u: Array, duration: float) -> float:
         """Estimate the relative round-off in the Rayleigh quotient ω² of the motion u.
@@ -268,6 +267,14 @@ class TimeSystem:
         if self._mass_factor is not None:
             self._mass_factor.close()
         self._mass_factor = None
+
+
+def _quadratic_form(matrix: Matrix | None, x: Array) -> Array:
+    """Compute this rank's share of xᵀAx for each owned column; zero if there is no matrix."""
+    if matrix is None:
+        return np.zeros(x.shape[1])
+    plain = isinstance(matrix.local, np.ndarray) or x.shape[1] == 1
+    return np.einsum("ij,ij->j", x, matrix @ x if plain else multiply(matrix, x))
 
 
 def _combined(terms: list[tuple[float, Matrix]]) -> Matrix:

@@ -217,7 +217,10 @@ class Group:
 
     def take(self, rows: Any) -> "Group":
         """The group of some of these cells."""
-        return dataclasses.replace(self, cells=self.cells[rows])
+        some, law = dataclasses.replace(self, cells=self.cells[rows]), vars(self).get("law")
+        if law and len(law.moduli) == len(law.hourglass) == 1:
+            vars(some)["law"] = law  # reading the form again would slow every chunk
+        return some
 
     def within(self, chosen: Selection | None) -> "Group":
         """The cells that are also in a selection."""
