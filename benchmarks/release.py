@@ -3,7 +3,7 @@
     python benchmarks/release.py [revision [job ...]]
 
 It needs the git history. The two versions take turns, each in its own process on one core, and each
-one's best of three counts. The noise is the gap between the release's own two best times.
+one's best of five counts. The noise is the gap between the release's own two best times.
 """
 
 import subprocess
@@ -22,7 +22,7 @@ from transient import TIP, cantilever
 
 import fxacoustics as fx
 
-RELEASE, RUNS = "b863817", 3
+RELEASE, RUNS = "b863817", 5
 AIR, STEEL = fx.Fluid(c=343.0, rho=1.2), fx.Elastic(2.07e11, 0.3, 7800.0)
 EARS = [(1.1, 0.4, 0.95), (2.3, 1.1, 0.9)]
 BAND = np.linspace(20, 300, 500)
@@ -90,20 +90,18 @@ JOBS: dict[str, Callable[[], object]] = {
 
 def main(revision: str = RELEASE, *chosen: str) -> None:
     """Print the table."""
-    here = Path(__file__).parents[1]
+    here = str(Path(__file__).parents[1])
     table("job", "s", "time over the release's", "noise", "memory over the release's")
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", revision], cwd=here)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for job in chosen or JOBS:
-            runs = [
-                [measure(__file__, "--job", job, PYTHONPATH=str(tree)) for tree in (here, old)]
-                for _ in range(RUNS)
-            ]
-            ours, theirs = (
-                sorted(run["seconds"] for run in side) for side in zip(*runs, strict=True)
-            )
-            memory = runs[-1][0]["bytes"] / runs[-1][1]["bytes"]
+            runs: dict[str, list[dict]] = {here: [], old: []}
+            # Whichever runs first pays more for fresh memory, so the order alternates.
+            for tree in ([here, old, old, here] * RUNS)[: 2 * RUNS]:
+                runs[tree].append(measure(__file__, "--job", job, PYTHONPATH=tree))
+            ours, theirs = (sorted(run["seconds"] for run in side) for side in runs.values())
+            memory = runs[here][-1]["bytes"] / runs[old][-1]["bytes"]
             noise = theirs[1] / theirs[0] - 1
             row(
                 job, f"{ours[0]:.2f}", f"{ours[0] / theirs[0]:.2f}", f"{noise:.0%}", f"{memory:.2f}"
