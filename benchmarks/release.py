@@ -3,7 +3,7 @@
     python benchmarks/release.py [revision [job ...]]
 
 It needs the git history. The two versions take turns, each in its own process on one core, and each
-one's best of five counts. The noise is the gap between the release's own two best times.
+one's best of three counts. The noise is the gap between the release's own two best times.
 """
 
 import subprocess
@@ -22,7 +22,7 @@ from transient import TIP, cantilever
 
 import fxacoustics as fx
 
-RELEASE, RUNS = "b863817", 5
+RELEASE, RUNS = "b863817", 3
 AIR, STEEL = fx.Fluid(c=343.0, rho=1.2), fx.Elastic(2.07e11, 0.3, 7800.0)
 EARS = [(1.1, 0.4, 0.95), (2.3, 1.1, 0.9)]
 BAND = np.linspace(20, 300, 500)
@@ -97,7 +97,6 @@ def main(revision: str = RELEASE, *chosen: str) -> None:
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for job in chosen or JOBS:
             runs: dict[str, list[dict]] = {here: [], old: []}
-            # Whichever runs first pays more for fresh memory, so the order alternates.
             for tree in ([here, old, old, here] * RUNS)[: 2 * RUNS]:
                 runs[tree].append(measure(__file__, "--job", job, PYTHONPATH=tree))
             ours, theirs = (sorted(run["seconds"] for run in side) for side in runs.values())
@@ -112,6 +111,9 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--job"]:
         warnings.simplefilter("ignore")
         fx.shapes.box((1, 1), 1)  # loads DOLFINx before the clock starts
+        # A virtual machine hands idle memory back to its host, and getting it again can double a
+        # short job's time. So another process touches it first.
+        subprocess.run([sys.executable, "-c", "b'x' * 1_500_000_000"], check=True)
         start = time.process_time()
         JOBS[sys.argv[2]]()
         report(seconds=time.process_time() - start)
